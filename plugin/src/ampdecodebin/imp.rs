@@ -1,0 +1,187 @@
+//! The element as GStreamer sees it: pads, properties and states.
+
+use super::input::Input;
+use super::output::Outlet;
+use super::playback::{Kind, Shared};
+use super::reporter::{self, Report};
+use super::{CAT, properties, track};
+use gst::glib;
+use gst::prelude::*;
+use gst::subclass::prelude::*;
+use parking_lot::Mutex;
+use std::sync::LazyLock;
+use std::sync::atomic::AtomicBool;
+use std::thread::JoinHandle;
+
+pub struct AmpDecodeBin {
+    pub(super) sink_pad: gst::Pad,
+    pub(super) playback: Shared,
+    pub(super) input: Mutex<Input>,
+    pub(super) outlets: [Outlet; 2],
+    pub(super) has_all_pads: AtomicBool,
+    pub(super) subscribers: Mutex<Vec<crossbeam_channel::Sender<Report>>>,
+    threads: Mutex<Vec<JoinHandle<()>>>,
+}
+
+#[glib::object_subclass]
+impl ObjectSubclass for AmpDecodeBin {
+    const NAME: &'static str = "GstAmpDecodeBin";
+    type Type = super::AmpDecodeBin;
+    type ParentType = gst::Element;
+
+    fn with_class(class: &Self::Class) -> Self {
+        let template = class.pad_template("sink").expect("the class has a sink template");
+        let sink_pad = gst::Pad::builder_from_template(&template)
+            .chain_function(|_, parent, buffer| {
+                Self::catch_panic_pad_function(
+                    parent,
+                    || Err(gst::FlowError::Error),
+                    |this| this.take_buffer(&buffer),
+                )
+            })
+            .event_function(|_, parent, event| {
+                Self::catch_panic_pad_function(parent, || false, |this| this.take_event(event))
+            })
+            .build();
+        Self {
+            sink_pad,
+            playback: Shared::default(),
+            input: Mutex::default(),
+            outlets: [Kind::Video, Kind::Audio].map(Outlet::new),
+            has_all_pads: AtomicBool::new(false),
+            subscribers: Mutex::default(),
+            threads: Mutex::default(),
+        }
+    }
+}
+
+impl ObjectImpl for AmpDecodeBin {
+    fn properties() -> &'static [glib::ParamSpec] {
+        static PROPERTIES: LazyLock<Vec<glib::ParamSpec>> = LazyLock::new(properties::describe);
+        &PROPERTIES
+    }
+
+    fn set_property(&self, _: usize, value: &glib::Value, spec: &glib::ParamSpec) {
+        gst::info!(CAT, imp = self, "{} = {value:?}", spec.name());
+        self.obj().configure(|settings| properties::set(settings, spec.name(), value));
+    }
+
+    fn property(&self, _: usize, spec: &glib::ParamSpec) -> glib::Value {
+        let playback = self.playback.lock();
+        match spec.name() {
+            "stats" => reporter::structure("application/x-amp-stats", &playback.receiver.sample()).to_value(),
+            name => properties::get(playback.receiver.settings(), name),
+        }
+    }
+
+    fn constructed(&self) {
+        self.parent_constructed();
+        self.obj().add_pad(&self.sink_pad).expect("a new element has no other sink pad");
+        self.obj().set_element_flags(gst::ElementFlags::REQUIRE_CLOCK);
+    }
+}
+
+impl GstObjectImpl for AmpDecodeBin {}
+
+impl ElementImpl for AmpDecodeBin {
+    fn metadata() -> Option<&'static gst::subclass::ElementMetadata> {
+        static METADATA: LazyLock<gst::subclass::ElementMetadata> = LazyLock::new(|| {
+            gst::subclass::ElementMetadata::new(
+                "Adaptive playout decoder",
+                "Generic/Decoder/Network",
+                "Decodes live MPEG-2 TS, varies the playout rate to avoid underflow, and scores the result",
+                "The amplay developers",
+            )
+        });
+        Some(&METADATA)
+    }
+
+    fn pad_templates() -> &'static [gst::PadTemplate] {
+        static TEMPLATES: LazyLock<Vec<gst::PadTemplate>> = LazyLock::new(|| {
+            let mut input = gst::Caps::new_empty_simple("video/mpegts");
+            input.merge(
+                gst::Caps::builder("application/x-rtp")
+                    .field("encoding-name", gst::List::new(["MP2T", "MP2T-ES"]))
+                    .build(),
+            );
+            input.merge(gst::Caps::builder("application/x-rtp").field("payload", 33).build());
+            let output =
+                |kind: Kind| (kind.name(), gst::PadDirection::Src, gst::PadPresence::Sometimes, kind.caps());
+            [
+                ("sink", gst::PadDirection::Sink, gst::PadPresence::Always, input),
+                output(Kind::Video),
+                output(Kind::Audio),
+            ]
+            .map(|(name, direction, presence, caps)| {
+                gst::PadTemplate::new(name, direction, presence, &caps).expect("the template is valid")
+            })
+            .into()
+        });
+        &TEMPLATES
+    }
+
+    /// The element is live whatever feeds it, since it plays by the clock.
+    fn change_state(
+        &self,
+        transition: gst::StateChange,
+    ) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
+        use gst::StateChange::{PausedToPlaying, PausedToReady, PlayingToPaused, ReadyToPaused};
+        gst::debug!(CAT, imp = self, "{transition}");
+        match transition {
+            ReadyToPaused => self.start()?,
+            PausedToPlaying | PlayingToPaused => {
+                self.playback.update(|playback| playback.is_playing = transition == PausedToPlaying)
+            }
+            PausedToReady => self.playback.update(|playback| {
+                playback.is_stopping = true;
+                playback.abandon_media();
+            }),
+            _ => {}
+        }
+        let success = self.parent_change_state(transition)?;
+        match transition {
+            ReadyToPaused | PlayingToPaused => return Ok(gst::StateChangeSuccess::NoPreroll),
+            PausedToReady => self.stop(),
+            _ => {}
+        }
+        Ok(success)
+    }
+}
+
+impl AmpDecodeBin {
+    fn start(&self) -> Result<(), gst::StateChangeError> {
+        *self.input.lock() = Input::default();
+        self.playback.update(|playback| {
+            (playback.is_stopping, playback.is_flushing) = (false, false);
+            playback.restart();
+        });
+        let jobs: [(_, fn(&super::AmpDecodeBin)); 3] = [
+            ("amp-playout", reporter::run),
+            ("amp-video", |element| track::run(element, Kind::Video)),
+            ("amp-audio", |element| track::run(element, Kind::Audio)),
+        ];
+        for (name, job) in jobs {
+            let element = self.obj().clone();
+            match std::thread::Builder::new().name(name.to_owned()).spawn(move || job(&element)) {
+                Ok(thread) => self.threads.lock().push(thread),
+                Err(error) => {
+                    gst::element_imp_error!(self, gst::CoreError::Thread, ("Cannot start a thread: {error}"));
+                    self.playback.update(|playback| playback.is_stopping = true);
+                    self.stop();
+                    return Err(gst::StateChangeError);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn stop(&self) {
+        for thread in std::mem::take(&mut *self.threads.lock()) {
+            if thread.join().is_err() {
+                gst::element_imp_error!(self, gst::LibraryError::Failed, ("A playout thread panicked"));
+            }
+        }
+        self.outlets.iter().for_each(|outlet| outlet.remove(&self.obj()));
+        self.has_all_pads.store(false, std::sync::atomic::Ordering::Relaxed);
+    }
+}

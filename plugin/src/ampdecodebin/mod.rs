@@ -1,0 +1,95 @@
+//! `ampdecodebin` buffers a live transport stream, plays it a little slower or faster to keep the
+//! buffer from running dry, and gives decoded video and audio with timestamps to match.
+//!
+//! ```text
+//! gst-launch-1.0 udpsrc uri=udp://239.1.1.1:5004 ! ampdecodebin name=d \
+//!     d. ! videoconvert ! autovideosink  d. ! audioconvert ! autoaudiosink
+//! ```
+
+mod audio_output;
+mod decoder;
+mod imp;
+mod input;
+mod output;
+mod playback;
+mod properties;
+mod reporter;
+mod stretch;
+mod track;
+mod video_output;
+
+pub use reporter::Report;
+
+use amplay_core::{Datagram, Policy, Settings, StreamSummary};
+use gst::glib;
+use gst::prelude::*;
+use gst::subclass::prelude::*;
+use std::net::SocketAddr;
+use std::sync::LazyLock;
+use std::time::Instant;
+
+static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
+    gst::DebugCategory::new("ampdecodebin", gst::DebugColorFlags::empty(), Some("Adaptive media playout"))
+});
+
+glib::wrapper! {
+    /// The element, with typed access to what its properties and messages give.
+    pub struct AmpDecodeBin(ObjectSubclass<imp::AmpDecodeBin>) @extends gst::Element, gst::Object;
+}
+
+impl AmpDecodeBin {
+    /// An element with these settings.
+    pub fn new(settings: Settings) -> Self {
+        let element: Self = glib::Object::new();
+        element.configure(|current| *current = settings);
+        element
+    }
+
+    /// Changes the settings, at any time.
+    pub fn configure(&self, change: impl FnOnce(&mut Settings)) {
+        self.imp().playback.update(|playback| playback.configure(change));
+    }
+
+    /// Has these policies run on the same arrivals, without decoding. Call it before playing.
+    pub fn set_shadows(&self, policies: &[Policy]) {
+        self.imp().playback.update(|playback| playback.set_shadows(policies));
+    }
+
+    /// Ten reports a second while playing. A receiver that falls a minute behind misses some.
+    pub fn subscribe(&self) -> crossbeam_channel::Receiver<Report> {
+        let (sender, receiver) = crossbeam_channel::bounded(600);
+        self.imp().subscribers.lock().push(sender);
+        receiver
+    }
+
+    /// The figures of the run so far. They last until the element is started again.
+    pub fn summary(&self, source: &str) -> StreamSummary {
+        self.imp().playback.lock().receiver.summary(source)
+    }
+
+    /// Takes a datagram from an application that reads its own socket, in place of the sink pad.
+    pub fn feed(&self, arrival: Instant, payload: &[u8], origin: Option<SocketAddr>) {
+        self.imp().playback.update_playing(self, |playback, now| {
+            let mut datagram = Datagram::new(now.saturating_sub(arrival.elapsed()), payload);
+            datagram.origin = origin;
+            playback.each_receiver(|receiver| receiver.push(datagram));
+        });
+    }
+
+    /// Adds datagrams that such a socket had no room for, so that they do not count as network loss.
+    pub fn count_host_drops(&self, datagrams: u64) {
+        self.imp().playback.lock().each_receiver(|receiver| receiver.count_host_drops(datagrams));
+    }
+
+    /// Ends the measurement now, so that the summary covers all that has arrived.
+    pub fn stop_measuring(&self) {
+        self.imp().playback.update_playing(self, |playback, now| {
+            playback.receiver.advance(now);
+            playback.receiver.stop();
+        });
+    }
+}
+
+pub fn register(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {
+    gst::Element::register(Some(plugin), "ampdecodebin", gst::Rank::NONE, AmpDecodeBin::static_type())
+}

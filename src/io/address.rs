@@ -1,0 +1,149 @@
+//! UDP and RTP addresses, as VLC, ffmpeg and set-top boxes write them.
+
+use super::text::excerpt;
+use std::fmt;
+use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::str::FromStr;
+
+/// An address that cannot be read.
+#[derive(Debug, thiserror::Error)]
+#[error("'{text}' is not a usable address: {cause}")]
+pub struct AddressError {
+    text: String,
+    cause: String,
+}
+
+/// Where a stream is received or sent.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct UdpAddress {
+    /// A multicast group, an address of this machine, or the unspecified address for any.
+    pub socket: SocketAddr,
+    /// Whether it was written as `rtp://`. That decides what is sent; reception goes by the bytes.
+    pub is_rtp: bool,
+    /// If not empty, the only senders to receive from.
+    pub sources: Vec<IpAddr>,
+    /// The interface to use, by name or by one of its addresses.
+    pub interface: Option<String>,
+    /// The socket buffer to ask for.
+    pub buffer_bytes: Option<usize>,
+    /// The hop limit of multicast that is sent.
+    pub ttl: Option<u8>,
+    /// Options that were given, and have no effect.
+    pub ignored_options: Vec<String>,
+}
+
+impl UdpAddress {
+    /// An address with no options.
+    pub fn new(socket: SocketAddr, is_rtp: bool) -> Self {
+        Self {
+            socket,
+            is_rtp,
+            sources: Vec::new(),
+            interface: None,
+            buffer_bytes: None,
+            ttl: None,
+            ignored_options: Vec::new(),
+        }
+    }
+
+    fn parse(text: &str) -> Result<Self, String> {
+        let (scheme, rest) = text.split_once("://").unwrap_or(("udp", text));
+        let is_rtp = match scheme.to_ascii_lowercase().as_str() {
+            "rtp" => true,
+            "udp" | "igmp" => false,
+            _ => return Err("it should start with rtp:// or udp://".to_owned()),
+        };
+        let (place, query) = rest.split_once('?').unwrap_or((rest, ""));
+        let (source, place) =
+            place.trim_end_matches('/').rsplit_once('@').unwrap_or(("", place.trim_end_matches('/')));
+        let (host, port) = place
+            .rsplit_once(':')
+            .filter(|_| !place.ends_with(']'))
+            .ok_or("it has no port, as in rtp://239.1.1.1:5004")?;
+        if host.contains(':') && !host.starts_with('[') {
+            return Err("an IPv6 address needs brackets and a port, as in udp://[ff3e::1]:1234".to_owned());
+        }
+        let port =
+            port.parse().ok().filter(|&port| port > 0).ok_or("the port must be a number from 1 to 65535")?;
+        let (host, zone) = host
+            .trim_matches(['[', ']'])
+            .split_once('%')
+            .map_or((host, None), |(host, zone)| (host, Some(zone)));
+        let mut address = Self::new(
+            SocketAddr::new(if host.is_empty() { Ipv4Addr::UNSPECIFIED.into() } else { ip(host)? }, port),
+            is_rtp,
+        );
+        address.interface = zone
+            .map(|zone| zone.strip_prefix("25").filter(|name| !name.is_empty()).unwrap_or(zone).to_owned());
+        if !source.is_empty() {
+            address.sources.push(ip(source)?);
+        }
+        for option in query.split('&').filter(|option| !option.is_empty()) {
+            address.set_option(option)?;
+        }
+        address.check_sources()?;
+        Ok(address)
+    }
+
+    fn set_option(&mut self, option: &str) -> Result<(), String> {
+        let (name, value) = option.split_once('=').unwrap_or((option, ""));
+        match name.to_ascii_lowercase().as_str() {
+            "localaddr" => self.interface = Some(ip(value)?.to_string()),
+            "sources" => self.sources.extend(value.split(',').map(ip).collect::<Result<Vec<_>, _>>()?),
+            "buffer_size" => {
+                let bytes = value.parse().ok().filter(|bytes| (1..=1 << 30).contains(bytes));
+                self.buffer_bytes = Some(bytes.ok_or("buffer_size must be a number of bytes, up to 1 GiB")?);
+            }
+            "ttl" => self.ttl = Some(value.parse().map_err(|_| "ttl must be a number from 0 to 255")?),
+            _ => self.ignored_options.push(excerpt(name)),
+        }
+        Ok(())
+    }
+
+    pub(super) fn check_sources(&self) -> Result<(), String> {
+        let is_usable =
+            |source: &&IpAddr| source.is_ipv4() == self.socket.is_ipv4() && !source.is_multicast();
+        match self.sources.iter().find(|source| !is_usable(source)) {
+            Some(source) => Err(format!("{source} cannot be a sender to {}", self.socket.ip())),
+            None => Ok(()),
+        }
+    }
+}
+
+pub(super) fn ip(text: &str) -> Result<IpAddr, String> {
+    if text.eq_ignore_ascii_case("localhost") {
+        return Ok(Ipv4Addr::LOCALHOST.into());
+    }
+    text.trim_matches(['[', ']']).parse().map_err(|_| format!("'{}' is not an IP address", excerpt(text)))
+}
+
+impl FromStr for UdpAddress {
+    type Err = AddressError;
+
+    fn from_str(text: &str) -> Result<Self, AddressError> {
+        Self::parse(text.trim()).map_err(|cause| AddressError { text: excerpt(text), cause })
+    }
+}
+
+impl fmt::Display for UdpAddress {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(if self.is_rtp { "rtp://" } else { "udp://" })?;
+        match self.sources[..] {
+            [IpAddr::V4(source)] => write!(f, "{source}@")?,
+            [IpAddr::V6(source)] => write!(f, "[{source}]@")?,
+            _ => {}
+        }
+        if self.socket.ip() == Ipv4Addr::UNSPECIFIED {
+            write!(f, "{}:{}", if self.sources.len() == 1 { "" } else { "@" }, self.socket.port())?;
+        } else {
+            write!(f, "{}", self.socket)?;
+        }
+        let sources: Vec<_> = self.sources.iter().map(IpAddr::to_string).collect();
+        let sources = (sources.len() > 1).then(|| format!("sources={}", sources.join(",")));
+        let local =
+            self.interface.iter().filter(|name| ip(name).is_ok()).map(|name| format!("localaddr={name}"));
+        let options: Vec<_> = sources.into_iter().chain(local).collect();
+        if options.is_empty() { Ok(()) } else { write!(f, "?{}", options.join("&")) }
+    }
+}

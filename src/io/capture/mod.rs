@@ -1,0 +1,285 @@
+//! Reads TS files and captures as timed input, in constant memory.
+
+pub(super) mod blocks;
+mod flows;
+mod frames;
+
+pub use flows::Flow;
+
+use crate::pacer::{Paced, Pacer};
+use crate::receiver::Datagram;
+use blocks::{Record, Records};
+use flows::{Flows, MAX_FLOWS, Stray};
+use frames::{Frames, Skip};
+use std::collections::BTreeMap;
+use std::io::{self, BufReader, Cursor, ErrorKind, Read};
+use std::ops::ControlFlow;
+use std::time::Duration;
+
+const READ_BYTES: usize = 128 << 10;
+const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
+const RTP_HEADER_BYTES: usize = 12;
+/// A file with no packet in this many bytes is taken not to be a transport stream.
+const MAX_LEADING_JUNK: u64 = 16 << 20;
+
+/// A file that gives no input at all.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum FileError {
+    /// Reading it failed.
+    #[error(transparent)]
+    Io(#[from] io::Error),
+    /// It has no bytes.
+    #[error("it is empty")]
+    Empty,
+    /// It is some other kind of file.
+    #[error("it is not an MPEG-2 transport stream or a pcap or pcapng capture")]
+    NotTs,
+    /// It is a capture of something else.
+    #[error("no flow in this capture carries an MPEG-2 transport stream. {}", .0.join(" "))]
+    NoFlows(Vec<String>),
+}
+
+/// The next piece of input.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Captured<'a> {
+    /// Packets of a TS file, timed by its own clock.
+    Packets(Paced<'a>),
+    /// A datagram of a capture, timed from the Unix epoch, and the number of its flow.
+    Datagram(usize, Datagram<'a>),
+    /// The datagrams that the recording host dropped since the last such entry.
+    HostDrops(u64),
+}
+
+impl Captured<'_> {
+    /// When it arrived, or is to be sent.
+    pub fn time(&self) -> Option<Duration> {
+        match self {
+            Self::Packets(paced) => Some(paced.at),
+            Self::Datagram(_, datagram) => Some(datagram.arrival),
+            Self::HostDrops(_) => None,
+        }
+    }
+}
+
+/// What is known once a file has been read.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Reading {
+    /// The flows of a capture, by number.
+    pub flows: Vec<Flow>,
+    /// When a recording was stopped. Silence before that time was real.
+    pub stopped_at: Option<Duration>,
+    /// What was skipped, and why.
+    pub notes: Vec<String>,
+}
+
+/// A transport stream or a capture, plain or gzipped, told apart by its first bytes.
+pub struct InputFile<'a> {
+    head: Vec<u8>,
+    input: Box<dyn Read + Send + 'a>,
+}
+
+impl<'a> InputFile<'a> {
+    /// Looks at the first bytes.
+    pub fn new(input: impl Read + Send + 'a) -> Result<Self, FileError> {
+        let file = Self::peek(Box::new(input))?;
+        if file.head.starts_with(&GZIP_MAGIC) && file.head.get(2) == Some(&8) {
+            return Self::peek(Box::new(flate2::read::MultiGzDecoder::new(file.input)));
+        }
+        Ok(file)
+    }
+
+    fn peek(mut input: Box<dyn Read + Send + 'a>) -> Result<Self, FileError> {
+        let mut head = Vec::new();
+        input.by_ref().take(4).read_to_end(&mut head)?;
+        if head.is_empty() {
+            return Err(FileError::Empty);
+        }
+        Ok(Self { input: Box::new(Cursor::new(head.clone()).chain(input)), head })
+    }
+
+    /// Whether it has arrival times.
+    pub fn is_capture(&self) -> bool {
+        blocks::is_capture(&self.head)
+    }
+
+    /// Hands over all its input in order, or until `take` breaks off.
+    pub fn read(self, take: impl FnMut(Captured) -> ControlFlow<()>) -> Result<Reading, FileError> {
+        self.read_with(&mut Pacer::default(), take)
+    }
+
+    /// As [`read`](Self::read). A TS file follows on from what the pacer has had before.
+    pub fn read_with(
+        self,
+        pacer: &mut Pacer,
+        take: impl FnMut(Captured) -> ControlFlow<()>,
+    ) -> Result<Reading, FileError> {
+        if self.is_capture() { self.read_capture(take) } else { self.read_ts(pacer, take) }
+    }
+
+    fn read_ts(
+        mut self,
+        pacer: &mut Pacer,
+        mut take: impl FnMut(Captured) -> ControlFlow<()>,
+    ) -> Result<Reading, FileError> {
+        let (mut buffer, mut reading, packets_before) =
+            (vec![0; READ_BYTES], Reading::default(), pacer.packets());
+        let is_wanted = std::cell::Cell::new(true);
+        let mut emit =
+            |paced: Paced| is_wanted.set(is_wanted.get() && take(Captured::Packets(paced)).is_continue());
+        while is_wanted.get() && (pacer.packets() > 0 || pacer.skipped_bytes() < MAX_LEADING_JUNK) {
+            match self.input.read(&mut buffer) {
+                Ok(0) => break,
+                Ok(length) => pacer.push(&buffer[..length], &mut emit),
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) if pacer.packets() == packets_before => return Err(error.into()),
+                Err(error) => {
+                    reading.notes.push(ending_note(&error));
+                    break;
+                }
+            }
+        }
+        pacer.finish(&mut emit);
+        if pacer.packets() == packets_before { Err(FileError::NotTs) } else { Ok(reading) }
+    }
+
+    fn read_capture(self, mut take: impl FnMut(Captured) -> ControlFlow<()>) -> Result<Reading, FileError> {
+        let records = Records::new(BufReader::with_capacity(READ_BYTES, self.input), &self.head);
+        let mut records = records.map_err(|error| FileError::NoFlows(vec![ending_note(&error)]))?;
+        let (mut sorter, mut reading) = (Sorter::default(), Reading::default());
+        let mut dropped = 0;
+        loop {
+            let flow = match records.next() {
+                Ok(None) => break,
+                Err(error) => ControlFlow::Break(reading.notes.push(ending_note(&error))),
+                Ok(Some((Record::Frame { time, interface, link_type, bytes }, is_recording))) => {
+                    sorter.sort(time, (interface, link_type, is_recording), bytes, &mut take)
+                }
+                Ok(Some((Record::Statistics { time, dropped_by_host }, is_recording))) => {
+                    let total = dropped_by_host.unwrap_or(0).max(dropped);
+                    let fresh = total - std::mem::replace(&mut dropped, total);
+                    reading.stopped_at = is_recording.then_some(time);
+                    if is_recording && dropped_by_host.is_some() {
+                        take(Captured::HostDrops(fresh))
+                    } else {
+                        ControlFlow::Continue(())
+                    }
+                }
+                Ok(Some((Record::Untimed, _))) => ControlFlow::Continue(sorter.count("without a timestamp")),
+                Ok(Some((Record::Other, _))) => ControlFlow::Continue(()),
+            };
+            if flow.is_break() {
+                break;
+            }
+        }
+        if dropped > 0 && !records.is_recording {
+            reading
+                .notes
+                .push(format!("The capturing host dropped {dropped} packets, which may show here as loss."));
+        }
+        reading.notes.extend(sorter.notes());
+        reading.flows = sorter.flows.all;
+        if reading.flows.is_empty() { Err(FileError::NoFlows(reading.notes)) } else { Ok(reading) }
+    }
+}
+
+fn ending_note(error: &io::Error) -> String {
+    match error.kind() {
+        ErrorKind::UnexpectedEof => "The file is cut off in mid-record; all before that was read.".to_owned(),
+        _ => format!("Reading stopped early, because {error}."),
+    }
+}
+
+/// Hands on the frames that are media, and counts the others by why they are not.
+#[derive(Default)]
+struct Sorter {
+    frames: Frames,
+    flows: Flows,
+    skipped: BTreeMap<&'static str, u64>,
+    unknown_link: Option<i32>,
+    headers_only: u64,
+    over_limit: u64,
+}
+
+impl Sorter {
+    fn sort(
+        &mut self,
+        time: Duration,
+        (interface, link_type, is_recording): (u32, i32, bool),
+        frame: &[u8],
+        take: &mut impl FnMut(Captured) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        let reason = match self.frames.read(link_type, interface, frame) {
+            Ok(None) => return ControlFlow::Continue(()),
+            Ok(Some(udp)) => {
+                // Of a truncated datagram only the RTP header can be believed.
+                let header = udp
+                    .payload
+                    .first_chunk::<RTP_HEADER_BYTES>()
+                    .filter(|header| udp.is_truncated && header[0] >> 6 == 2);
+                let header = header.map(|header| {
+                    std::array::from_fn::<_, RTP_HEADER_BYTES, _>(
+                        |at| if at == 0 { 0x80 } else { header[at] },
+                    )
+                });
+                let payload = header.as_ref().map_or(udp.payload, |header| header);
+                let is_usable = !udp.is_truncated || header.is_some();
+                match is_usable.then(|| self.flows.place(&udp, payload, interface, is_recording)) {
+                    Some(Ok(flow)) => {
+                        self.headers_only += u64::from(udp.is_truncated);
+                        return take(Captured::Datagram(
+                            flow,
+                            Datagram { arrival: time, payload, origin: Some(udp.source) },
+                        ));
+                    }
+                    Some(Err(Stray::OverLimit)) => return ControlFlow::Continue(self.over_limit += 1),
+                    _ if udp.is_truncated => "cut short by the snap length",
+                    _ => "of UDP without a transport stream (such as FEC or RTCP)",
+                }
+            }
+            Err(Skip::NotUdp) => "other than UDP (such as ICMP, IGMP or TCP)",
+            Err(Skip::Malformed) => "with malformed or cut-off headers",
+            Err(Skip::LinkType(link_type)) => {
+                self.unknown_link = Some(link_type);
+                "of an unsupported link type"
+            }
+        };
+        ControlFlow::Continue(self.count(reason))
+    }
+
+    fn count(&mut self, reason: &'static str) {
+        *self.skipped.entry(reason).or_default() += 1;
+    }
+
+    fn notes(&self) -> Vec<String> {
+        let packets = |count: u64| format!("{count} packet{}", if count == 1 { "" } else { "s" });
+        let mut notes: Vec<_> = self
+            .skipped
+            .iter()
+            .map(|(reason, &count)| format!("Skipped {} {reason}.", packets(count)))
+            .collect();
+        notes.extend(self.unknown_link.map(|link_type| format!("Link type {link_type} cannot be read.")));
+        let mut note = |count: u64, text: String| notes.extend((count > 0).then_some(text));
+        note(
+            self.over_limit,
+            format!("Skipped {} of flows past the limit of {MAX_FLOWS}.", packets(self.over_limit)),
+        );
+        note(
+            self.headers_only,
+            format!(
+                "The snap length cut {} short: only their RTP headers were used.",
+                packets(self.headers_only)
+            ),
+        );
+        note(
+            self.frames.unassembled_bytes,
+            format!(
+                "Skipped {} bytes of IP fragments that made no whole datagram.",
+                self.frames.unassembled_bytes
+            ),
+        );
+        notes
+    }
+}

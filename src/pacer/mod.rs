@@ -1,0 +1,216 @@
+//! Gives the packets of a TS file the times at which its own clock would send them.
+
+mod laps;
+
+use crate::stream::framer::{Framer, Framing};
+use crate::stream::packet::{PACKET_BYTES, Packet, Stamp};
+use crate::stream::pes::PesHeader;
+use laps::Laps;
+use std::time::Duration;
+
+const PACKETS_PER_DATAGRAM: usize = 7;
+/// Packets wait for the next clock reading. Past either limit they go at the last known rate.
+const MAX_WAITING_PACKETS: usize = 65_536;
+const MAX_MARKS: usize = 2048;
+/// Another clock takes over when it has run this long with no reading of the current one.
+const TAKEOVER_S: f64 = 2.5;
+/// The pace of a stream with no clock at all: 4 Mbit/s.
+const DEFAULT_PACKET_S: f64 = PACKET_BYTES as f64 * 8.0 / 4e6;
+
+/// Up to seven packets that are sent together.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Paced<'a> {
+    /// When, counted from the start of the file.
+    pub at: Duration,
+    /// Whole packets of 188 bytes.
+    pub packets: &'a [u8],
+    pub(crate) framing: Framing,
+}
+
+/// A PID's PCR, or where there is none, its DTS.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Clock {
+    Pcr(u16),
+    Dts(u16),
+}
+
+#[derive(Clone, Copy)]
+struct Mark {
+    packet: u64,
+    clock: Clock,
+    reading: Stamp,
+}
+
+/// Paces a transport stream by its PCR, or by its DTS if it has none.
+#[derive(Default)]
+pub struct Pacer {
+    framer: Framer,
+    schedule: Schedule,
+}
+
+impl Pacer {
+    /// Takes the next bytes of the file, and emits the packets whose times are now known.
+    pub fn push(&mut self, bytes: &[u8], mut emit: impl FnMut(Paced)) {
+        // In pieces, so that sync faults are reported near where they are.
+        for piece in bytes.chunks(PACKET_BYTES * 256) {
+            self.schedule.framing = self.framer.framing;
+            self.framer.push(piece, &mut |packet| self.schedule.push(packet, &mut emit));
+        }
+    }
+
+    /// Emits the rest at the end of the file. If more is pushed, it is taken as the same file
+    /// over again, and made to follow on without continuity errors.
+    pub fn finish(&mut self, mut emit: impl FnMut(Paced)) {
+        self.framer.finish(&mut |packet| self.schedule.push(packet, &mut emit));
+        self.schedule.framing = self.framer.framing;
+        self.schedule.finish(&mut emit);
+    }
+
+    /// How many packets have been found.
+    pub fn packets(&self) -> u64 {
+        self.schedule.sent + self.schedule.waiting.len() as u64
+    }
+
+    /// How many bytes were part of no packet.
+    pub fn skipped_bytes(&self) -> u64 {
+        self.framer.framing.skipped_bytes
+    }
+}
+
+#[derive(Default)]
+struct Schedule {
+    waiting: Vec<[u8; PACKET_BYTES]>,
+    sent: u64,
+    /// Packets before this one have their time, and this one goes at `timed_s`.
+    timed: u64,
+    timed_s: f64,
+    packet_s: Option<f64>,
+    last: Option<Mark>,
+    last_step_s: Option<f64>,
+    /// Readings of other clocks since the last of the current one.
+    marks: Vec<Mark>,
+    laps: Laps,
+    framing: Framing,
+    emitted_s: f64,
+}
+
+impl Schedule {
+    fn push(&mut self, packet: Packet, emit: &mut impl FnMut(Paced)) {
+        let number = self.sent + self.waiting.len() as u64;
+        let pes = packet.starts_unit().then(|| PesHeader::parse(packet.payload())).flatten();
+        self.waiting.push(*packet.0);
+        if let Some(copy) = self.waiting.last_mut() {
+            self.laps.follow_on(copy, pes.as_ref());
+        }
+        let pcr = packet.pcr().map(|reading| (Clock::Pcr(packet.pid()), reading));
+        let dts = pes.and_then(|pes| pes.stamps).map(|stamps| (Clock::Dts(packet.pid()), stamps.dts));
+        if let Some((clock, reading)) = pcr.or(dts).filter(|_| !packet.has_transport_error()) {
+            self.read_clock(Mark { packet: number, clock, reading }, emit);
+        }
+        if self.waiting.len() >= MAX_WAITING_PACKETS || self.marks.len() >= MAX_MARKS {
+            self.time_the_rest(emit);
+        }
+    }
+
+    fn read_clock(&mut self, mark: Mark, emit: &mut impl FnMut(Paced)) {
+        let is_current =
+            self.last.map_or(matches!(mark.clock, Clock::Pcr(_)), |last| last.clock == mark.clock);
+        if is_current {
+            self.marks.clear();
+            return self.time_up_to(mark, emit);
+        }
+        self.marks.push(mark);
+        let first = self.marks.iter().find(|first| first.clock == mark.clock).unwrap_or(&mark);
+        if mark.reading.seconds_since(first.reading) > TAKEOVER_S {
+            self.switch_to_best_clock(emit);
+        }
+    }
+
+    /// The clock with the most readings since the current one fell silent, a PCR before a DTS.
+    fn switch_to_best_clock(&mut self, emit: &mut impl FnMut(Paced)) {
+        let marks = std::mem::take(&mut self.marks);
+        let merit = |candidate: &&Mark| {
+            let readings = marks.iter().filter(|mark| mark.clock == candidate.clock).count();
+            (readings > 1 && matches!(candidate.clock, Clock::Pcr(_)), readings)
+        };
+        let Some(best) = marks.iter().take(32).max_by_key(merit) else { return };
+        (self.last, self.last_step_s) = (None, None);
+        for &mark in marks.iter().filter(|mark| mark.clock == best.clock) {
+            self.time_up_to(mark, emit);
+        }
+    }
+
+    fn time_up_to(&mut self, mark: Mark, emit: &mut impl FnMut(Paced)) {
+        let Some(last) = self.last.replace(mark) else { return };
+        let step_s = mark.reading.seconds_since(last.reading);
+        let longest_s = self.last_step_s.map_or(TAKEOVER_S, |before_s| (3.0 * before_s).clamp(1.1, 10.0));
+        if step_s == 0.0 {
+            self.last = Some(last);
+        } else if (0.0..=longest_s).contains(&step_s) {
+            self.last_step_s = Some(step_s);
+            let packet_s = step_s / (mark.packet - last.packet).max(1) as f64;
+            // What comes before the first reading is tables, mostly, and takes next to no time.
+            let lead_in = last.packet.saturating_sub(self.timed).max(1) as f64;
+            self.emit_until(last.packet, packet_s.min(step_s.max(0.1) / lead_in), emit);
+            self.packet_s = Some(packet_s);
+            self.emit_until(mark.packet, packet_s, emit);
+        } else {
+            // A jump: go on as before, but for no longer than a usual step.
+            let count = mark.packet.saturating_sub(self.timed).max(1) as f64;
+            let packet_s =
+                self.packet_s.unwrap_or(DEFAULT_PACKET_S).min(self.last_step_s.unwrap_or(0.1) / count);
+            self.emit_until(mark.packet, packet_s, emit);
+        }
+    }
+
+    fn time_the_rest(&mut self, emit: &mut impl FnMut(Paced)) {
+        if self.packet_s.is_none() {
+            self.switch_to_best_clock(emit);
+        }
+        self.marks.clear();
+        let end = self.sent + self.waiting.len() as u64;
+        let count = end.saturating_sub(self.timed).max(1) as f64;
+        let longest_s = self
+            .last_step_s
+            .filter(|_| self.waiting.len() < MAX_WAITING_PACKETS)
+            .map_or(f64::INFINITY, |step_s| 2.0 * step_s);
+        self.emit_until(end, self.packet_s.unwrap_or(DEFAULT_PACKET_S).min(longest_s / count), emit);
+        self.last = None;
+    }
+
+    fn finish(&mut self, emit: &mut impl FnMut(Paced)) {
+        self.time_the_rest(emit);
+        if !self.waiting.is_empty() {
+            self.emitted_s = self.emitted_s.max(self.timed_s);
+            emit(Paced {
+                at: duration(self.emitted_s),
+                packets: self.waiting.as_flattened(),
+                framing: self.framing,
+            });
+            self.sent += self.waiting.drain(..).len() as u64;
+        }
+        self.timed_s = self.laps.finish(self.timed_s);
+    }
+
+    /// A datagram goes when its last packet is due.
+    fn emit_until(&mut self, end: u64, packet_s: f64, emit: &mut impl FnMut(Paced)) {
+        let Some(count) = end.checked_sub(self.timed) else { return };
+        let (datagrams, _) = self.waiting[..(end - self.sent) as usize].as_chunks::<PACKETS_PER_DATAGRAM>();
+        for datagram in datagrams {
+            self.sent += PACKETS_PER_DATAGRAM as u64;
+            self.emitted_s = self.emitted_s.max(self.timed_s + (self.sent - self.timed) as f64 * packet_s);
+            emit(Paced {
+                at: duration(self.emitted_s),
+                packets: datagram.as_flattened(),
+                framing: self.framing,
+            });
+        }
+        self.waiting.drain(..datagrams.len() * PACKETS_PER_DATAGRAM);
+        (self.timed, self.timed_s) = (end, self.timed_s + count as f64 * packet_s);
+    }
+}
+
+fn duration(seconds: f64) -> Duration {
+    Duration::from_nanos((seconds * 1e9) as u64)
+}

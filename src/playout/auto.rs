@@ -1,0 +1,108 @@
+//! Adaptive playout that takes its thresholds from the measured delay, and its rate limits from
+//! what the MOS charges. `docs/auto.md` explains it.
+
+use super::arrivals::DELAY_MEMORY_S;
+use super::law::{Law, Situation};
+use crate::qoe::product::{RATE_COST, UNDERFLOW_COST};
+
+/// The playback threshold without jitter. Jitter can double it.
+const START_S: f64 = 0.3;
+/// What should be left in the buffer when the worst recent delay comes again.
+const RESERVE_S: f64 = 1.2;
+/// The buffer on a path that has shown no delay yet.
+const LEAST_TARGET_S: f64 = 2.2;
+/// From L to H, where the rate is exactly 1.
+const BAND_S: f64 = 0.5;
+/// How long a spell of trouble is expected to last: this, plus the worst recent delay.
+const TROUBLE_S: [f64; 2] = [4.0, 6.0];
+/// Giving latency back earns no score, so it goes at a rate that costs next to none.
+const SPEEDUP: f64 = 0.03;
+const SPEEDUP_PAST_LIMIT: f64 = 0.10;
+/// The rate change just outside the band, so that the band is reached and not only approached.
+const EDGE: f64 = 0.005;
+const MAX_RATE_CHANGE_PER_S: f64 = 0.1;
+
+/// Slowing by x for t seconds saves a stall of x·t, worth `UNDERFLOW_COST`·x·t/60 of a minute's
+/// score, and costs about `RATE_COST`·x²/4 of it. The balance is best at this times t.
+const SLOWDOWN_PER_TROUBLE_S: f64 = UNDERFLOW_COST / 60.0 / (RATE_COST / 2.0);
+
+pub struct Auto {
+    rate: f64,
+}
+
+/// What the delay so far calls for, in seconds of buffer.
+struct Plan {
+    low_s: f64,
+    high_s: f64,
+    slowdown: f64,
+}
+
+impl Auto {
+    pub fn from_rate(rate: f64) -> Self {
+        Self { rate }
+    }
+
+    fn plan(&self, situation: &Situation) -> Plan {
+        // This counts an outage while it lasts, before any late frame has come to show it.
+        let delay_s = situation.latency_s - situation.buffered_s();
+        let least_s = situation.arrivals.least_delay_s;
+        let faded = situation.arrivals.delays.iter().map(|slot| {
+            let age = ((situation.now_s - slot.start_s) / DELAY_MEMORY_S).min(1.0);
+            least_s + (slot.most_s - least_s) * (1.0 - age * age)
+        });
+        let worst_s = faded.fold(delay_s, f64::max);
+
+        let reserve_s =
+            RESERVE_S.max(situation.audio_lag_s + RESERVE_S / 2.0).max(3.0 * situation.interval_s);
+        let wanted_s = (worst_s + reserve_s).max(least_s + LEAST_TARGET_S);
+        let allowed_s = allowed_latency_s(situation);
+        let band_s = BAND_S.min(allowed_s / 6.0).max(2.0 * situation.interval_s);
+        let target_s = wanted_s.min(least_s + allowed_s - 1.5 * band_s);
+        let low_s = (target_s - delay_s).max(self.threshold(situation) * situation.interval_s);
+        let trouble_s = (TROUBLE_S[0] + worst_s - least_s).clamp(TROUBLE_S[0], TROUBLE_S[1]);
+        Plan { low_s, high_s: low_s + band_s, slowdown: SLOWDOWN_PER_TROUBLE_S * trouble_s }
+    }
+}
+
+impl Law for Auto {
+    fn threshold(&self, situation: &Situation) -> f64 {
+        let jitter =
+            situation.arrivals.gop_jitter_s / (situation.settings.amp.jitter_scale * situation.interval_s);
+        let threshold_s =
+            (START_S * (1.0 + jitter.clamp(0.0, 1.0))).max(situation.audio_lag_s + situation.interval_s);
+        (threshold_s.min(allowed_latency_s(situation) / 2.0) / situation.interval_s).ceil().max(2.0)
+    }
+
+    fn rate(&mut self, situation: &Situation) -> f64 {
+        let (Plan { low_s, high_s, slowdown }, buffered_s) = (self.plan(situation), situation.buffered_s());
+        let wanted = if buffered_s < low_s {
+            1.0 - slowdown + (buffered_s / low_s).powi(2) * (slowdown - EDGE)
+        } else if buffered_s <= high_s {
+            1.0
+        } else {
+            let speedup = if self.excess_s(situation) > 0.0 { SPEEDUP_PAST_LIMIT } else { SPEEDUP };
+            let room = 1.0 - ((buffered_s - high_s) / (high_s - low_s)).min(1.0);
+            1.0 + speedup - room * room * (speedup - EDGE)
+        };
+        let step = MAX_RATE_CHANGE_PER_S * situation.interval_s;
+        self.rate = wanted.clamp(self.rate - step, self.rate + step);
+        self.rate
+    }
+
+    fn band(&self, situation: &Situation) -> Option<[f64; 2]> {
+        let plan = self.plan(situation);
+        Some([plan.low_s, plan.high_s].map(|seconds| seconds / situation.interval_s))
+    }
+
+    fn room(&self, situation: &Situation) -> f64 {
+        1.25 * situation.settings.max_latency.as_secs_f64() / situation.interval_s
+    }
+
+    fn excess_s(&self, situation: &Situation) -> f64 {
+        situation.latency_s - situation.arrivals.least_delay_s - allowed_latency_s(situation)
+    }
+}
+
+fn allowed_latency_s(situation: &Situation) -> f64 {
+    situation.settings.max_latency.saturating_sub(situation.settings.output_delay).as_secs_f64()
+}

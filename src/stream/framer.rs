@@ -1,0 +1,133 @@
+//! Finds transport stream packets in bytes, however those are split into reads.
+
+use super::packet::{PACKET_BYTES, Packet, SYNC_BYTE};
+
+/// Plain packets, packets behind a 4-byte timestamp, and packets with 16 bytes of parity.
+const STRIDES: [usize; 3] = [PACKET_BYTES, 192, 204];
+/// TR 101 290, 1.1: five sync bytes in a row acquire sync, and two bad ones lose it.
+const SYNCS_TO_LOCK: usize = 5;
+const HUNT_BYTES: usize = (SYNCS_TO_LOCK - 1) * 204 + 1;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Framing {
+    pub stride: Option<usize>,
+    pub sync_losses: u64,
+    pub bad_sync_bytes: u64,
+    pub skipped_bytes: u64,
+}
+
+#[derive(Default)]
+pub struct Framer {
+    pub framing: Framing,
+    locked: Option<usize>,
+    carry: Vec<u8>,
+    /// Parity or timestamp bytes still to pass before the next sync byte.
+    padding: usize,
+}
+
+impl Framer {
+    pub fn push(&mut self, bytes: &[u8], emit: &mut impl FnMut(Packet)) {
+        if self.carry.is_empty() {
+            let used = self.consume(bytes, false, emit);
+            self.carry.extend_from_slice(&bytes[used..]);
+        } else {
+            let mut carry = std::mem::take(&mut self.carry);
+            carry.extend_from_slice(bytes);
+            let used = self.consume(&carry, false, emit);
+            carry.drain(..used);
+            self.carry = carry;
+        }
+    }
+
+    /// As `push`, but a private header in front of whole packets is not a loss of sync.
+    pub fn push_datagram(&mut self, bytes: &[u8], emit: &mut impl FnMut(Packet)) {
+        let header = bytes.len() % PACKET_BYTES;
+        let has_header = header > 0
+            && bytes.len() > PACKET_BYTES
+            && (self.carry.is_empty() || self.locked.is_none())
+            && is_whole_packets(&bytes[header..])
+            && !STRIDES.iter().any(|&stride| syncs_throughout(bytes, stride));
+        self.push(if has_header { &bytes[header..] } else { bytes }, emit);
+    }
+
+    /// Takes what is left, which may be too short for a full hunt, and starts afresh.
+    pub fn finish(&mut self, emit: &mut impl FnMut(Packet)) {
+        let carry = std::mem::take(&mut self.carry);
+        let used = self.consume(&carry, true, emit);
+        self.framing.skipped_bytes += (carry.len() - used) as u64;
+        (self.locked, self.padding) = (None, 0);
+    }
+
+    fn consume(&mut self, bytes: &[u8], last: bool, emit: &mut impl FnMut(Packet)) -> usize {
+        let mut rest = bytes;
+        loop {
+            let padding = self.padding.min(rest.len());
+            self.padding -= padding;
+            rest = &rest[padding..];
+            let Some(stride) = self.locked else {
+                let skipped = self.hunt(rest, last);
+                self.framing.skipped_bytes += skipped as u64;
+                rest = &rest[skipped..];
+                if self.locked.is_none() {
+                    break;
+                }
+                continue;
+            };
+            let Some((packet, after)) = rest.split_first_chunk() else { break };
+            if packet[0] == SYNC_BYTE {
+                emit(Packet(packet));
+            } else {
+                let Some(&next) = rest.get(stride) else { break };
+                self.framing.bad_sync_bytes += 1;
+                if next != SYNC_BYTE {
+                    self.framing.sync_losses += 1;
+                    self.locked = None;
+                    continue;
+                }
+                self.framing.skipped_bytes += stride as u64;
+            }
+            (rest, self.padding) = (after, stride - PACKET_BYTES);
+        }
+        bytes.len() - rest.len()
+    }
+
+    /// Returns how many bytes can start no packet.
+    fn hunt(&mut self, bytes: &[u8], last: bool) -> usize {
+        for start in memchr::memchr_iter(SYNC_BYTE, bytes) {
+            let ahead = &bytes[start..bytes.len().min(start + HUNT_BYTES)];
+            if ahead.len() < HUNT_BYTES && !last {
+                return start;
+            }
+            let enough = ahead.len() == HUNT_BYTES || (start == 0 && is_whole_packets(ahead));
+            self.locked = STRIDES.into_iter().find(|&stride| enough && syncs_throughout(ahead, stride));
+            if self.locked.is_some() {
+                self.framing.stride = self.locked;
+                return start;
+            }
+        }
+        bytes.len()
+    }
+}
+
+fn syncs_throughout(bytes: &[u8], stride: usize) -> bool {
+    bytes.iter().step_by(stride).all(|&byte| byte == SYNC_BYTE)
+}
+
+/// Whether the bytes are one or more packets and nothing else.
+pub fn is_whole_packets(bytes: &[u8]) -> bool {
+    let fits = |stride: usize, lead: usize| {
+        bytes.len().is_multiple_of(stride) && syncs_throughout(&bytes[lead..], stride)
+    };
+    bytes.len() >= PACKET_BYTES && (fits(PACKET_BYTES, 0) || fits(192, 4) || fits(204, 0))
+}
+
+/// Whether packets run from some point near the start of the bytes to their end.
+pub fn contains_packets(bytes: &[u8]) -> bool {
+    let ends_in_one_packet =
+        bytes.len() < 2 * PACKET_BYTES && is_whole_packets(&bytes[bytes.len() % PACKET_BYTES..]);
+    ends_in_one_packet
+        || memchr::memchr_iter(SYNC_BYTE, &bytes[..bytes.len().min(256)]).any(|start| {
+            let ahead = &bytes[start..];
+            STRIDES.iter().any(|&stride| ahead.len() > stride && syncs_throughout(ahead, stride))
+        })
+}

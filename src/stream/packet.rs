@@ -1,0 +1,90 @@
+//! A transport stream packet, read in place (ISO/IEC 13818-1, 2.4.3).
+
+use mpeg2ts::time::Timestamp;
+use mpeg2ts::ts::Pid;
+
+pub const PACKET_BYTES: usize = 188;
+pub const SYNC_BYTE: u8 = 0x47;
+pub const PID_COUNT: usize = Pid::MAX as usize + 1;
+pub const TICKS_PER_SECOND: f64 = Timestamp::RESOLUTION as f64;
+
+const DISCONTINUITY_FLAG: u8 = 0x80;
+const PCR_FLAG: u8 = 0x10;
+
+/// A reading of the 33-bit, 90 kHz clock that PTS, DTS and PCR share.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Stamp(pub u64);
+
+impl Stamp {
+    /// The shorter way round the clock, so a wrap is an ordinary step.
+    pub fn seconds_since(self, earlier: Stamp) -> f64 {
+        let ticks = (self.0.wrapping_sub(earlier.0) << 31) as i64 >> 31;
+        ticks as f64 / TICKS_PER_SECOND
+    }
+
+    pub fn plus_seconds(self, seconds: f64) -> Stamp {
+        let ticks = (seconds * TICKS_PER_SECOND).round() as i64;
+        Stamp(self.0.wrapping_add_signed(ticks) & Timestamp::MAX)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Packet<'a>(pub &'a [u8; PACKET_BYTES]);
+
+impl<'a> Packet<'a> {
+    pub fn pid(self) -> u16 {
+        u16::from_be_bytes([self.0[1], self.0[2]]) & Pid::MAX
+    }
+
+    pub fn has_transport_error(self) -> bool {
+        self.0[1] & 0x80 != 0
+    }
+
+    pub fn starts_unit(self) -> bool {
+        self.0[1] & 0x40 != 0
+    }
+
+    pub fn is_scrambled(self) -> bool {
+        self.0[3] & 0xc0 != 0
+    }
+
+    pub fn has_payload(self) -> bool {
+        self.0[3] & 0x10 != 0
+    }
+
+    pub fn continuity_counter(self) -> u8 {
+        self.0[3] & 0x0f
+    }
+
+    fn has_adaptation_field(self) -> bool {
+        self.0[3] & 0x20 != 0
+    }
+
+    fn adaptation_flags(self) -> u8 {
+        if self.has_adaptation_field() && self.0[4] > 0 { self.0[5] } else { 0 }
+    }
+
+    pub fn flags_discontinuity(self) -> bool {
+        self.adaptation_flags() & DISCONTINUITY_FLAG != 0
+    }
+
+    pub fn pcr(self) -> Option<Stamp> {
+        let b = self.0;
+        (self.adaptation_flags() & PCR_FLAG != 0 && b[4] >= 7)
+            .then(|| Stamp(u64::from_be_bytes([0, 0, 0, b[6], b[7], b[8], b[9], b[10]]) >> 7))
+    }
+
+    pub fn payload(self) -> &'a [u8] {
+        let start = if self.has_adaptation_field() { 5 + usize::from(self.0[4]) } else { 4 };
+        if self.has_payload() { self.0.get(start..).unwrap_or_default() } else { &[] }
+    }
+}
+
+pub fn set_continuity_counter(packet: &mut [u8; PACKET_BYTES], counter: u8) {
+    packet[3] = packet[3] & 0xf0 | counter & 0x0f;
+}
+
+/// Only for a packet that has a PCR, and so has the flags byte.
+pub fn flag_discontinuity(packet: &mut [u8; PACKET_BYTES]) {
+    packet[5] |= DISCONTINUITY_FLAG;
+}

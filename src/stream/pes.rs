@@ -1,0 +1,82 @@
+//! PES headers (ISO/IEC 13818-1, 2.4.3.6).
+
+use super::packet::Stamp;
+
+const FIXED_BYTES: usize = 9;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Stamps {
+    pub pts: Stamp,
+    /// The PTS, where the header gives no DTS.
+    pub dts: Stamp,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct PesHeader {
+    pub stream_id: u8,
+    pub stamps: Option<Stamps>,
+    pub is_scrambled: bool,
+    /// `None` where the packet runs until the next one starts.
+    pub body_bytes: Option<usize>,
+    pub header_bytes: usize,
+}
+
+impl PesHeader {
+    pub fn parse(bytes: &[u8]) -> Option<Self> {
+        let &[0, 0, 1, stream_id, high, low, marker @ 0x80..=0xbf, flags, optional_bytes] =
+            bytes.first_chunk()?
+        else {
+            return None;
+        };
+        let header_bytes = FIXED_BYTES + usize::from(optional_bytes);
+        let optional = bytes.get(FIXED_BYTES..header_bytes)?;
+        let pts = stamp(optional).filter(|_| flags & 0x80 != 0);
+        let dts = optional.get(5..).and_then(stamp).filter(|_| flags & 0x40 != 0);
+        Some(Self {
+            stream_id,
+            stamps: pts.map(|pts| Stamps { pts, dts: dts.unwrap_or(pts) }),
+            is_scrambled: marker & 0x30 != 0,
+            body_bytes: (usize::from(u16::from_be_bytes([high, low])) + 6).checked_sub(header_bytes),
+            header_bytes,
+        })
+    }
+}
+
+fn stamp(bytes: &[u8]) -> Option<Stamp> {
+    let [a, b, c, d, e] = bytes.first_chunk()?.map(u64::from);
+    Some(Stamp((a >> 1 & 7) << 30 | b << 22 | (c >> 1) << 15 | d << 7 | e >> 1))
+}
+
+/// Separates headers from bodies, also where a header runs on into the next TS packet.
+#[derive(Default)]
+pub struct PesReader {
+    partial_header: Vec<u8>,
+    in_body: bool,
+}
+
+impl PesReader {
+    /// The header that this payload completes, if any, and its share of the body.
+    pub fn read<'a>(&mut self, starts_unit: bool, payload: &'a [u8]) -> (Option<PesHeader>, &'a [u8]) {
+        if starts_unit {
+            self.partial_header.clear();
+            self.in_body = false;
+        } else if self.partial_header.is_empty() {
+            return (None, if self.in_body { payload } else { &[] });
+        }
+        let earlier = self.partial_header.len();
+        self.partial_header.extend_from_slice(payload);
+        let Some(header) = PesHeader::parse(&self.partial_header) else {
+            if self.partial_header.len() >= FIXED_BYTES + usize::from(u8::MAX) {
+                self.partial_header.clear();
+            }
+            return (None, &[]);
+        };
+        self.partial_header.clear();
+        self.in_body = !header.is_scrambled;
+        (Some(header), if self.in_body { &payload[header.header_bytes - earlier..] } else { &[] })
+    }
+
+    pub fn lose_data(&mut self) {
+        self.partial_header.clear();
+    }
+}

@@ -1,0 +1,77 @@
+//! Text in DVB tables (ETSI EN 300 468, annex A).
+
+use encoding_rs::{BIG5, EUC_KR, Encoding, GBK, UTF_8, UTF_16BE};
+use unicode_normalization::UnicodeNormalization;
+
+/// The default table from 0xA0 up. Its row 0xC0 holds accents, which come before their letter.
+const LATIN_HIGH: &str = concat!(
+    "\u{a0}¡¢£€¥#§¤‘“«←↑→↓°±²³×µ¶·÷’”»¼½¾¿",
+    " \u{300}\u{301}\u{302}\u{303}\u{304}\u{306}\u{307}\u{308} \u{30a}\u{327} \u{30b}\u{328}\u{30c}",
+    "―¹®©™♪¬¦    ⅛⅜⅝⅞ΩÆĐªĦ ĲĿŁØŒºÞŦŊŉĸæđðħıĳŀłøœßþŧŋ\u{ad}",
+);
+
+/// The result holds no control characters.
+pub fn decode(bytes: &[u8]) -> String {
+    let (encoding, text) = match bytes {
+        [selector @ 0x01..=0x0b, text @ ..] => (iso_8859(selector + 4), text),
+        [0x10, 0, part, text @ ..] => (iso_8859(*part), text),
+        [0x11, text @ ..] => (Some(UTF_16BE), text),
+        [0x12, text @ ..] => (Some(EUC_KR), text),
+        [0x13, text @ ..] => (Some(GBK), text),
+        [0x14, text @ ..] => (Some(BIG5), text),
+        [0x15, text @ ..] => (Some(UTF_8), text),
+        text => (None, text),
+    };
+    let decoded = match encoding {
+        Some(encoding) if encoding.is_single_byte() => {
+            // 0x80 to 0x9F are DVB's control codes, where the Windows tables have letters.
+            let printable: Vec<u8> =
+                text.iter().copied().filter(|byte| !(0x80..0xa0).contains(byte)).collect();
+            encoding.decode_without_bom_handling(&printable).0.into_owned()
+        }
+        Some(encoding) => encoding.decode_without_bom_handling(text).0.into_owned(),
+        None => default_table(text),
+    };
+    let is_control = |c: &char| c.is_control() || ('\u{e080}'..='\u{e09f}').contains(c);
+    decoded.chars().filter(|c| !is_control(c)).collect::<String>().trim().to_owned()
+}
+
+fn iso_8859(part: u8) -> Option<&'static Encoding> {
+    Encoding::for_label(format!("iso-8859-{part}").as_bytes())
+}
+
+fn default_table(bytes: &[u8]) -> String {
+    let (mut text, mut accent) = (String::new(), None);
+    for &byte in bytes {
+        let high = byte.checked_sub(0xa0).and_then(|index| LATIN_HIGH.chars().nth(usize::from(index)));
+        if (0xc1..=0xcf).contains(&byte) {
+            accent = high;
+        } else {
+            text.push(high.unwrap_or(char::from(byte)));
+            text.extend(accent.take());
+        }
+    }
+    text.nfc().collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_character_table_is_read() {
+        assert_eq!(LATIN_HIGH.chars().count(), 96);
+        assert_eq!(decode(b"T\xc2el\xc2e \xe9resund"), "Télé Øresund");
+        assert_eq!(decode(b"\x01\xbf\xd5\xe0\xd2\xeb\xd9"), "Первый");
+        assert_eq!(decode(b"\x05Kanal \xde"), "Kanal Ş");
+        assert_eq!(decode(b"\x10\x00\x02\xc8T 1"), "ČT 1");
+        assert_eq!(decode(b"\x11\x4e\x2d\x00A"), "中A");
+        assert_eq!(decode("\x15Ελλάδα".as_bytes()), "Ελλάδα");
+    }
+
+    #[test]
+    fn control_codes_are_dropped() {
+        assert_eq!(decode(b"\x86News\x87 \x1b[2J24\n"), "News [2J24");
+        assert_eq!(decode(b"\x05\x86News\x87"), "News");
+    }
+}

@@ -1,0 +1,269 @@
+//! Cuts video into frames.
+//!
+//! A PES start is where a frame usually begins, but real streams put one field, half a frame or
+//! fifteen frames in a PES packet. So a PES start supplies the timestamps, and the picture
+//! headers that follow it decide what a frame is.
+
+mod h264;
+mod hevc;
+mod interval;
+mod mpeg;
+mod syntax;
+
+pub use interval::FrameInterval;
+
+use super::codec::Codec;
+use super::pes::{PesHeader, Stamps};
+use super::track::Content;
+use memchr::memmem::Finder;
+use std::collections::VecDeque;
+use std::sync::{Arc, LazyLock};
+use syntax::{Element, Field, Format, Syntax};
+
+/// A larger frame is dropped and counted. Level 5.1 HEVC allows 5 MB.
+const MAX_FRAME_BYTES: usize = 16 << 20;
+/// Searching in blocks of this size lets the vector code pay off.
+const SCAN_BYTES: usize = 4096;
+const DEFAULT_INTERVAL_S: f64 = 0.04;
+const START_CODE_BYTES: usize = 3;
+
+static START_CODE: LazyLock<Finder> = LazyLock::new(|| Finder::new(&[0, 0, 1]));
+
+/// The frame being collected. Positions count bytes from the start of the elementary stream.
+#[derive(Default)]
+struct OpenFrame {
+    start: u64,
+    stamps: Option<Stamps>,
+    pictures: u8,
+    first_field: Option<Field>,
+    is_intra: bool,
+    is_recovery_point: bool,
+}
+
+impl OpenFrame {
+    fn awaits_second_field(&self) -> bool {
+        self.pictures == 1 && self.first_field.is_some()
+    }
+}
+
+pub struct VideoCutter {
+    syntax: Box<dyn Syntax>,
+    keeps_data: bool,
+    buffer: Vec<u8>,
+    buffer_start: u64,
+    /// How much of `buffer` has been searched.
+    scanned: usize,
+    /// A PES packet has started, and its first picture is not found yet.
+    expects_picture: bool,
+    stamps: VecDeque<(u64, Stamps)>,
+    frame: OpenFrame,
+    /// What follows a lone field: either its second field, or the next frame.
+    undecided: Option<OpenFrame>,
+    follows_loss: bool,
+    interval: FrameInterval,
+    format: Format,
+    counted: u64,
+    pub oversized: u64,
+}
+
+impl VideoCutter {
+    pub fn new(codec: Codec, keeps_data: bool) -> Self {
+        Self {
+            syntax: match codec {
+                Codec::H264 => Box::<h264::H264>::default(),
+                Codec::Hevc => Box::<hevc::Hevc>::default(),
+                Codec::Mpeg4 => Box::new(mpeg::Mpeg4),
+                _ => Box::new(mpeg::Mpeg2),
+            },
+            keeps_data,
+            buffer: Vec::new(),
+            buffer_start: 0,
+            scanned: 0,
+            expects_picture: false,
+            stamps: VecDeque::new(),
+            frame: OpenFrame::default(),
+            undecided: None,
+            follows_loss: false,
+            interval: FrameInterval::default(),
+            format: Format::default(),
+            counted: 0,
+            oversized: 0,
+        }
+    }
+
+    pub fn frames(&self) -> u64 {
+        self.counted.saturating_sub(self.format.overcounted)
+    }
+
+    pub fn size(&self) -> Option<(u32, u32)> {
+        self.format.size
+    }
+
+    pub fn fps(&self) -> Option<f64> {
+        self.interval.fps(self.format.declared_fps.filter(|fps| (1.0..=300.0).contains(fps)))
+    }
+
+    pub fn interval_s(&self) -> f64 {
+        self.interval.recent_s().or_else(|| self.fps().map(f64::recip)).unwrap_or(DEFAULT_INTERVAL_S)
+    }
+
+    pub fn push(&mut self, header: Option<&PesHeader>, body: &[u8], cut: &mut Vec<Content>) {
+        if let Some(header) = header {
+            self.scan(false, cut);
+            self.expects_picture = true;
+            if let Some(stamps) = header.stamps {
+                if self.stamps.len() == 4 {
+                    self.stamps.pop_front();
+                }
+                self.stamps.push_back((self.end(), stamps));
+            }
+        }
+        self.buffer.extend_from_slice(body);
+        if self.expects_picture || self.buffer.len() - self.scanned >= SCAN_BYTES {
+            self.scan(false, cut);
+        }
+    }
+
+    pub fn lose_data(&mut self) {
+        self.follows_loss = true;
+    }
+
+    pub fn finish(&mut self, cut: &mut Vec<Content>) {
+        self.scan(true, cut);
+        if self.undecided.take_if(|next| next.pictures == 0).is_none() {
+            self.settle_undecided(cut);
+        }
+        if self.frame.awaits_second_field() {
+            self.frame.pictures = 0;
+        }
+        self.begin_frame(OpenFrame { start: self.end(), ..OpenFrame::default() }, cut);
+        self.scanned = self.buffer.len();
+        self.stamps.clear();
+    }
+
+    fn end(&self) -> u64 {
+        self.buffer_start + self.buffer.len() as u64
+    }
+
+    fn scan(&mut self, is_last: bool, cut: &mut Vec<Content>) {
+        loop {
+            let Some(found) = START_CODE.find(&self.buffer[self.scanned..]) else {
+                self.scanned = self.scanned.max(self.buffer.len().saturating_sub(START_CODE_BYTES - 1));
+                break;
+            };
+            self.scanned += found;
+            let after = &self.buffer[self.scanned + START_CODE_BYTES..];
+            let Some(&first) = after.first() else { break };
+            let wanted = self.syntax.bytes_wanted(first);
+            let view = &after[..after.len().min(wanted)];
+            let length = START_CODE.find(&view[1..]).map(|next| next + 1);
+            if length.is_none() && view.len() < wanted && !is_last {
+                break;
+            }
+            let was_known = self.format.is_known;
+            let element = self.syntax.read(&view[..length.unwrap_or(view.len())], &mut self.format);
+            // The zero that makes a four-byte start code goes with it.
+            let leading_zero = self.scanned > 0 && self.buffer[self.scanned - 1] == 0;
+            let position = self.buffer_start + (self.scanned - usize::from(leading_zero)) as u64;
+            self.scanned += START_CODE_BYTES;
+            self.apply(element, position.max(self.frame.start), cut);
+            if !was_known && self.format.overcounted > 0 {
+                self.interval = FrameInterval::default();
+            }
+        }
+        self.forget_used_bytes();
+    }
+
+    fn apply(&mut self, element: Element, position: u64, cut: &mut Vec<Content>) {
+        match element {
+            Element::Prefix | Element::RecoveryPoint => {
+                self.frame_ahead(position, cut).is_recovery_point |= element == Element::RecoveryPoint;
+            }
+            Element::Picture { is_intra, field } => {
+                self.expects_picture = false;
+                if self.undecided.as_ref().is_some_and(|next| next.pictures > 0) {
+                    self.settle_undecided(cut);
+                }
+                let stamps = self.take_stamps(position);
+                let frame = self.frame_ahead(position, cut);
+                (frame.pictures, frame.is_intra, frame.stamps) = (1, is_intra, stamps);
+                if let Some(field) = field {
+                    self.mark_field(field, cut);
+                }
+            }
+            Element::IsField(field) => self.mark_field(field, cut),
+            Element::PredictedSlice if self.frame.pictures == 1 && self.undecided.is_none() => {
+                self.frame.is_intra = false;
+            }
+            Element::PredictedSlice | Element::Other => {}
+        }
+    }
+
+    /// The frame that a header at `position` belongs to, which ends any complete one before it.
+    fn frame_ahead(&mut self, position: u64, cut: &mut Vec<Content>) -> &mut OpenFrame {
+        if self.undecided.as_ref().is_some_and(|next| next.pictures > 0) {
+            self.settle_undecided(cut);
+        }
+        let next = OpenFrame { start: position, ..OpenFrame::default() };
+        if self.frame.awaits_second_field() {
+            return self.undecided.get_or_insert(next);
+        }
+        if self.frame.pictures > 0 {
+            self.begin_frame(next, cut);
+        }
+        &mut self.frame
+    }
+
+    fn mark_field(&mut self, field: Field, cut: &mut Vec<Content>) {
+        if self.undecided.is_some() && self.frame.first_field.is_some_and(|first| field.completes(first)) {
+            (self.undecided, self.frame.pictures) = (None, 2);
+        } else {
+            self.settle_undecided(cut);
+            self.frame.first_field = Some(field);
+        }
+    }
+
+    fn settle_undecided(&mut self, cut: &mut Vec<Content>) {
+        if let Some(next) = self.undecided.take() {
+            self.begin_frame(next, cut);
+        }
+    }
+
+    /// A PES header times the first picture that starts after it.
+    fn take_stamps(&mut self, position: u64) -> Option<Stamps> {
+        let passed = self.stamps.iter().take_while(|&&(start, _)| start <= position + 1).count();
+        self.stamps.drain(..passed).next_back().map(|(_, stamps)| stamps)
+    }
+
+    fn begin_frame(&mut self, next: OpenFrame, cut: &mut Vec<Content>) {
+        let done = std::mem::replace(&mut self.frame, next);
+        if done.pictures == 0 {
+            return;
+        }
+        self.counted += 1;
+        self.interval.observe(done.stamps.map(|stamps| stamps.dts));
+        let index = |position: u64| (position - self.buffer_start) as usize;
+        cut.push(Content {
+            stamps: done.stamps,
+            is_intra: self.format.is_known && (done.is_intra || done.is_recovery_point),
+            follows_loss: std::mem::take(&mut self.follows_loss),
+            bytes: self.frame.start.saturating_sub(done.start) as usize,
+            data: self
+                .keeps_data
+                .then(|| Arc::new(self.buffer[index(done.start)..index(self.frame.start)].to_vec())),
+        });
+    }
+
+    fn forget_used_bytes(&mut self) {
+        let scanned_to = self.buffer_start + self.scanned as u64;
+        if scanned_to.saturating_sub(self.frame.start) > MAX_FRAME_BYTES as u64 {
+            self.oversized += 1;
+            (self.frame, self.undecided) = (OpenFrame { start: scanned_to, ..OpenFrame::default() }, None);
+        }
+        let needed_from = if self.keeps_data { self.frame.start } else { scanned_to.saturating_sub(1) };
+        let used = (needed_from.saturating_sub(self.buffer_start) as usize).min(self.scanned);
+        self.buffer.drain(..used);
+        self.buffer_start += used as u64;
+        self.scanned -= used;
+    }
+}

@@ -1,0 +1,52 @@
+//! What the frame cutter needs to know about any video codec.
+
+/// The meaning of what follows a start code.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Element {
+    /// Comes before a picture: a delimiter, a parameter set, supplemental data.
+    Prefix,
+    /// A prefix that says decoding may start at the next picture.
+    RecoveryPoint,
+    Picture {
+        is_intra: bool,
+        field: Option<Field>,
+    },
+    /// Says of the picture just begun that it is a field.
+    IsField(Field),
+    /// A later slice, predicted from another picture.
+    PredictedSlice,
+    Other,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Field {
+    pub is_bottom: bool,
+    pub frame_number: u32,
+}
+
+impl Field {
+    pub fn completes(self, first: Field) -> bool {
+        self.is_bottom != first.is_bottom && self.frame_number == first.frame_number
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Format {
+    /// The headers that a decoder needs have been seen.
+    pub is_known: bool,
+    pub size: Option<(u32, u32)>,
+    pub declared_fps: Option<f64>,
+    /// Pictures counted as frames before the headers showed them to be second fields.
+    pub overcounted: u64,
+}
+
+pub trait Syntax: Send {
+    /// How many bytes after a start code `read` needs, given the first of them.
+    fn bytes_wanted(&self, first: u8) -> usize;
+    /// `bytes` is never empty, and may be shorter than wanted.
+    fn read(&mut self, bytes: &[u8], format: &mut Format) -> Element;
+}
+
+/// The most of a parameter set or of supplemental data that is read.
+pub const LONG_HEADER_BYTES: usize = 1024;
+pub const SHORT_HEADER_BYTES: usize = 16;

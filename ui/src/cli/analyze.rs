@@ -1,0 +1,165 @@
+//! `amplay analyze`.
+
+use super::options::{PolicyOptions, duration, keep_apart, log_file};
+use crate::offline::{Sampler, open_with_progress};
+use crate::output::log::Log;
+use crate::output::{html, print_summary};
+use crate::stop::Stop;
+use amplay_core::io::{Captured, Reading};
+use amplay_core::{Receiver, Settings, Summary};
+use anyhow::{Context, Result, bail};
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+use std::time::Duration;
+
+/// A report charts this many flows, and gives the others as tables.
+const MAX_CHARTED_FLOWS: usize = 64;
+
+/// Scores every flow and programme of a TS file or a capture, in virtual time
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  amplay analyze headend.pcapng --html report.html")]
+pub struct Analyze {
+    /// A transport stream, or a pcap or pcapng capture; any of them may be gzipped
+    file: PathBuf,
+    /// Write a report with charts, as one self-contained file
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+    /// Print the summary as JSON
+    #[arg(long)]
+    json: bool,
+    /// Write the live figures of each second to a .csv or .jsonl file
+    #[arg(long, value_name = "FILE", value_parser = log_file)]
+    log: Option<PathBuf>,
+    /// Stop this far into the file
+    #[arg(long, value_name = "SECONDS", value_parser = duration)]
+    duration: Option<Duration>,
+    #[command(flatten)]
+    policy: PolicyOptions,
+}
+
+struct FlowRun {
+    receiver: Receiver,
+    sampler: Option<Sampler>,
+}
+
+struct Run {
+    settings: Settings,
+    flows: Vec<FlowRun>,
+    log: Option<Log>,
+    is_charted: bool,
+    file: String,
+    host_drops: Option<u64>,
+}
+
+impl Run {
+    fn flow_at(&mut self, number: usize, now: Duration) -> &mut Receiver {
+        if number == self.flows.len() {
+            let step = match &self.log {
+                Some(_) => Some(Duration::from_secs(1)),
+                None => (self.is_charted && number < MAX_CHARTED_FLOWS).then_some(Duration::from_millis(200)),
+            };
+            self.flows
+                .push(FlowRun { receiver: Receiver::new(self.settings), sampler: step.map(Sampler::new) });
+        }
+        let FlowRun { receiver, sampler } = &mut self.flows[number];
+        if let Some(sampler) = sampler {
+            sampler.run_until(receiver, now, |_, samples| {
+                if let Some(log) = &mut self.log {
+                    log.write(&format!("{}#{}", self.file, number + 1), samples);
+                }
+            });
+            if !self.is_charted || number >= MAX_CHARTED_FLOWS {
+                sampler.moments.clear();
+            }
+        }
+        receiver
+    }
+
+    fn take(&mut self, captured: Captured) {
+        match captured {
+            Captured::Packets(paced) => self.flow_at(0, paced.at).push_paced(paced.at, &paced),
+            Captured::Datagram(number, datagram) => self.flow_at(number, datagram.arrival).push(datagram),
+            Captured::HostDrops(count) => *self.host_drops.get_or_insert(0) += count,
+            _ => {}
+        }
+        if let Some(first) = self.flows.first_mut() {
+            self.host_drops.take().into_iter().for_each(|count| first.receiver.count_host_drops(count));
+        }
+    }
+
+    fn summarize(&mut self, reading: Reading) -> Summary {
+        let mut streams = Vec::new();
+        for number in 0..self.flows.len() {
+            // A recording knows when the viewer stopped; any other file just ends.
+            match reading.stopped_at {
+                Some(end) => {
+                    let receiver = self.flow_at(number, end);
+                    receiver.advance(end);
+                    receiver.stop();
+                }
+                None => self.flows[number].receiver.finish(),
+            }
+            let source = reading
+                .flows
+                .get(number)
+                .map_or_else(|| self.file.clone(), |flow| flow.label(&reading.flows));
+            streams.push(self.flows[number].receiver.summary(&source));
+        }
+        let mut summary = Summary::new(streams);
+        summary.notes = reading.notes;
+        summary
+    }
+}
+
+impl Analyze {
+    pub fn run(self) -> Result<()> {
+        keep_apart(&self.file, [&self.html, &self.log])?;
+        let (settings, stop, file) =
+            (self.policy.settings()?, Stop::on_signals()?, self.file.display().to_string());
+        let (input, progress) = open_with_progress(&self.file).context(file.clone())?;
+        let log = self.log.as_deref().map(Log::create).transpose()?;
+        let mut run = Run {
+            settings,
+            flows: Vec::new(),
+            log,
+            is_charted: self.html.is_some(),
+            file: file.clone(),
+            host_drops: None,
+        };
+        let (mut start, mut is_cut_short) = (None, false);
+        let reading = input.read(|captured| {
+            let elapsed = captured.time().map(|time| time.saturating_sub(*start.get_or_insert(time)));
+            is_cut_short =
+                stop.is_due() || elapsed.zip(self.duration).is_some_and(|(elapsed, limit)| elapsed > limit);
+            if is_cut_short {
+                return ControlFlow::Break(());
+            }
+            run.take(captured);
+            ControlFlow::Continue(())
+        });
+        progress.finish_and_clear();
+        let mut reading = reading.context(file.clone())?;
+        if is_cut_short {
+            reading.stopped_at = None;
+            reading.notes.push("The run was stopped before the end of the file.".to_owned());
+        }
+        let mut summary = run.summarize(reading);
+        if let Some(path) = &self.html {
+            let samplers: Vec<_> = run.flows.iter().map(|flow| flow.sampler.as_ref()).collect();
+            html::write(path, &html::analysis(&file, &summary, &samplers))?;
+        }
+        // A stray datagram can look like TS until its packets are looked for.
+        summary.streams.retain(|stream| stream.ts.packets > 0 || stream.ssrc.is_some());
+        if summary.streams.is_empty() && !is_cut_short {
+            bail!("{file}: no flow in this capture carries an MPEG-2 transport stream");
+        }
+        print_summary(&summary, self.json)?;
+        run.log.map_or(Ok(()), Log::finish)?;
+        match settings.program {
+            Some(number) if summary.streams.iter().all(|stream| stream.programs.is_empty()) => {
+                bail!("{file} has no programme {number}")
+            }
+            _ => Ok(()),
+        }
+    }
+}

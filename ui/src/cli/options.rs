@@ -1,0 +1,154 @@
+//! Options and value parsers that several commands share.
+
+use super::Usage;
+use amplay_core::io::read_text;
+use amplay_core::{AmpParameters, Concealment, PathSpec, Policy, Settings};
+use anyhow::Result;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+const MAX_TRACE_BYTES: u64 = 256 << 20;
+
+pub fn number(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<f64, String> + Clone {
+    move |text| {
+        let value = text.trim().parse().ok().filter(|value| range.contains(value));
+        value.ok_or_else(|| format!("it must be a number from {} to {}", range.start(), range.end()))
+    }
+}
+
+pub fn seconds(range: RangeInclusive<f64>) -> impl Fn(&str) -> Result<Duration, String> + Clone {
+    move |text| number(range.clone())(text).map(Duration::from_secs_f64)
+}
+
+pub fn duration(text: &str) -> Result<Duration, String> {
+    seconds(0.001..=1e9)(text)
+}
+
+pub fn path_spec(text: &str) -> Result<PathSpec, amplay_core::PathError> {
+    PathSpec::parse(text, |file| {
+        read_text(Path::new(file), MAX_TRACE_BYTES).map_err(|error| error.to_string())
+    })
+}
+
+pub fn path_help() -> String {
+    format!("The network to model: stages joined by '+'\n\n{}", PathSpec::SYNTAX)
+}
+
+fn named<T: Copy + Send + Sync + 'static>(
+    values: Vec<(&'static str, T)>,
+) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(values.iter().map(|&(name, _)| name)).try_map(move |chosen| {
+        values
+            .iter()
+            .find(|(name, _)| name.eq_ignore_ascii_case(&chosen))
+            .map(|&(_, value)| value)
+            .ok_or("unknown name")
+    })
+}
+
+pub fn concealment() -> impl TypedValueParser<Value = Concealment> {
+    named(Concealment::NAMED.to_vec())
+}
+
+pub fn log_file(text: &str) -> Result<PathBuf, &'static str> {
+    Some(PathBuf::from(text))
+        .filter(|path| crate::output::log::Log::supports(path))
+        .ok_or("its name must end in .csv or .jsonl")
+}
+
+/// Refuses to write over a file that is being read.
+pub fn keep_apart(input: &Path, outputs: [&Option<PathBuf>; 2]) -> Result<()> {
+    let input = input.canonicalize().ok();
+    match outputs.into_iter().flatten().find(|output| input.is_some() && output.canonicalize().ok() == input)
+    {
+        Some(output) => {
+            Err(Usage(format!("{} is the input, and would be overwritten", output.display())).into())
+        }
+        None => Ok(()),
+    }
+}
+
+#[derive(clap::Args)]
+pub struct PolicyOptions {
+    /// When to start playing, and how fast
+    #[arg(long, default_value_t, ignore_case = true, value_parser = named(Policy::OWN.iter().map(|&policy| (policy.name(), policy)).collect()))]
+    policy: Policy,
+    #[command(flatten)]
+    engine: EngineOptions,
+}
+
+impl PolicyOptions {
+    pub fn settings(&self) -> Result<Settings> {
+        Ok(self.engine.settings()?.with_policy(self.policy))
+    }
+}
+
+const AMP: &str = "Parameters of policy amp";
+
+#[derive(clap::Args)]
+pub struct EngineOptions {
+    /// The threshold of policy fixed [default: 100 frames]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds(0.0..=600.0))]
+    buffer: Option<Duration>,
+    /// The most latency that policy auto lets build up [default: 15]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds(0.2..=600.0))]
+    max_latency: Option<Duration>,
+    /// The programme to use, by its number in the PAT
+    #[arg(long, value_name = "N")]
+    program: Option<u16>,
+    /// How far back the live scores look [default: 60]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds(1.0..=3600.0))]
+    window: Option<Duration>,
+    /// The longest wait for a missing RTP datagram [default: 2]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds(0.0..=60.0))]
+    reorder_window: Option<Duration>,
+    /// How the G.1071 score assumes that a decoder hides loss
+    #[arg(long, value_name = "NAME", default_value = "slicing", ignore_case = true, value_parser = concealment())]
+    concealment: Concealment,
+
+    /// L0, the playback threshold without jitter
+    #[arg(long, help_heading = AMP, value_name = "N", default_value_t = AmpParameters::default().start_frames)]
+    start_frames: u32,
+    /// L, below which playout slows down
+    #[arg(long, help_heading = AMP, value_name = "N", default_value_t = AmpParameters::default().low_frames)]
+    low_frames: u32,
+    /// H, above which playout speeds up
+    #[arg(long, help_heading = AMP, value_name = "N", default_value_t = AmpParameters::default().high_frames)]
+    high_frames: u32,
+    /// N, past which playout skips ahead
+    #[arg(long, help_heading = AMP, value_name = "N", default_value_t = AmpParameters::default().capacity_frames)]
+    capacity_frames: u32,
+    /// c, the jitter in frame intervals at which the threshold reaches L
+    #[arg(long, help_heading = AMP, value_name = "X", default_value_t = AmpParameters::default().jitter_scale)]
+    jitter_scale: f64,
+    /// r, how far from 1 the rate may go between L and H
+    #[arg(long, help_heading = AMP, value_name = "X", default_value_t = AmpParameters::default().tracking_range)]
+    tracking_range: f64,
+    /// r1, the slowdown with an empty buffer
+    #[arg(long, help_heading = AMP, value_name = "X", default_value_t = AmpParameters::default().max_slowdown)]
+    max_slowdown: f64,
+    /// r2, the speedup with a full buffer
+    #[arg(long, help_heading = AMP, value_name = "X", default_value_t = AmpParameters::default().max_speedup)]
+    max_speedup: f64,
+}
+
+impl EngineOptions {
+    pub fn settings(&self) -> Result<Settings> {
+        let mut settings = Settings::default();
+        (settings.program, settings.concealment) = (self.program, self.concealment);
+        settings.reorder_window = self.reorder_window.unwrap_or(settings.reorder_window);
+        let playout = &mut settings.playout;
+        playout.fixed_buffer = self.buffer;
+        playout.max_latency = self.max_latency.unwrap_or(playout.max_latency);
+        playout.window = self.window.unwrap_or(playout.window);
+        let amp = &mut playout.amp;
+        (amp.start_frames, amp.low_frames) = (self.start_frames, self.low_frames);
+        (amp.high_frames, amp.capacity_frames) = (self.high_frames, self.capacity_frames);
+        (amp.jitter_scale, amp.tracking_range) = (self.jitter_scale, self.tracking_range);
+        (amp.max_slowdown, amp.max_speedup) = (self.max_slowdown, self.max_speedup);
+        amp.validate().map_err(|error| Usage(error.to_string()))?;
+        Ok(settings)
+    }
+}

@@ -1,0 +1,143 @@
+//! `amplay play`.
+
+use super::Usage;
+use super::options::{PolicyOptions, duration, keep_apart, log_file};
+use crate::dashboard::{self, Extras};
+use crate::output::log::Log;
+use crate::output::{print_summary, say};
+use crate::player::{self, Session, Setup};
+use crate::stop::Stop;
+use amplay_core::io::{Channel, Lineup, Recorder, Source};
+use anyhow::Result;
+use std::path::PathBuf;
+use std::time::Duration;
+
+/// How long a window gets to close once the run is over and its summary is out.
+const WINDOW_GRACE: Duration = Duration::from_secs(2);
+
+/// Watches a stream, beside its live score
+#[derive(clap::Args)]
+#[command(
+    after_help = "Examples:\n  amplay play rtp://239.1.1.1:5004\n  amplay play channels.m3u --channel News --record news.pcapng"
+)]
+pub struct Play {
+    /// An rtp://, udp://, http:// or srt:// address, a TS file, a capture, an .sdp file or an .m3u list
+    source: String,
+    /// The channel of a list to start with, by name or by number from 1
+    #[arg(long, value_name = "NAME")]
+    channel: Option<String>,
+    /// Which flow of a capture, counted from 1 as analyze lists them
+    #[arg(long, value_name = "N", default_value = "1", value_parser = clap::value_parser!(u16).range(1..))]
+    flow: u16,
+    /// The audio track to play, by PID
+    #[arg(long, value_name = "PID")]
+    audio_pid: Option<u16>,
+    /// The interface to receive on
+    #[arg(long, value_name = "NAME")]
+    interface: Option<String>,
+    /// Keep the window open when a file ends
+    #[arg(long)]
+    keep_open: bool,
+    #[command(flatten)]
+    watch: WatchOptions,
+}
+
+#[derive(clap::Args)]
+pub struct WatchOptions {
+    /// Decode without window or sound, and show a status line
+    #[arg(long)]
+    headless: bool,
+    /// Stop after this long
+    #[arg(long, value_name = "SECONDS", value_parser = duration)]
+    duration: Option<Duration>,
+    /// Print the summary as JSON
+    #[arg(long)]
+    json: bool,
+    /// Write the live figures of each second to a .csv or .jsonl file
+    #[arg(long, value_name = "FILE", value_parser = log_file)]
+    log: Option<PathBuf>,
+    /// Record to a .pcapng file, with arrival times, or to a .ts file
+    #[arg(long, value_name = "FILE", value_parser = record_file)]
+    record: Option<PathBuf>,
+    #[command(flatten)]
+    policy: PolicyOptions,
+}
+
+fn record_file(text: &str) -> Result<PathBuf, &'static str> {
+    Some(PathBuf::from(text))
+        .filter(|path| Recorder::supports(path))
+        .ok_or("its name must end in .pcapng or .ts")
+}
+
+impl Play {
+    pub fn run(self) -> Result<()> {
+        let mut setup = self.watch.setup()?;
+        let lineup = Lineup::open(&self.source)?;
+        lineup.warnings.iter().for_each(|warning| say(warning));
+        let channel = self.choose(&lineup.channels)?.clone();
+        if let Source::File(path) = &channel.source {
+            keep_apart(path, [&self.watch.log, &self.watch.record])?;
+        }
+        (setup.interface, setup.flow, setup.settings.audio_pid) =
+            (self.interface, usize::from(self.flow - 1), self.audio_pid);
+        setup.keeps_open = self.keep_open;
+        let session = Session::start(setup, channel, Stop::on_signals()?)?;
+        self.watch.run(session, Extras { channels: lineup.channels, trouble: None })
+    }
+
+    fn choose<'a>(&self, channels: &'a [Channel]) -> Result<&'a Channel, Usage> {
+        let wanted = self.channel.as_deref().unwrap_or("1").trim().to_lowercase();
+        let is_named =
+            |channel: &&Channel| channel.name.as_ref().is_some_and(|name| name.to_lowercase() == wanted);
+        let by_name = channels.iter().find(is_named).filter(|_| self.channel.is_some());
+        let by_number = || channels.get(wanted.parse::<usize>().ok()?.checked_sub(1)?);
+        by_name.or_else(by_number).ok_or_else(|| {
+            Usage(format!("none of the {} channels is called or numbered '{wanted}'", channels.len()))
+        })
+    }
+}
+
+impl WatchOptions {
+    pub fn setup(&self) -> Result<Setup> {
+        let has_display = ["DISPLAY", "WAYLAND_DISPLAY"]
+            .iter()
+            .any(|name| std::env::var_os(name).is_some_and(|value| !value.is_empty()));
+        if !self.headless && !has_display {
+            say("There is no display, so this runs as with --headless.");
+        }
+        Ok(Setup {
+            settings: self.policy.settings()?,
+            has_window: !self.headless && has_display,
+            record: self.record.clone(),
+            ..Setup::default()
+        })
+    }
+
+    /// The session has a thread of its own, so that the window can never hold up its log or its end.
+    pub fn run(self, mut session: Session, extras: Extras) -> Result<()> {
+        let log = self.log.as_deref().map(Log::create).transpose()?;
+        let (remote, json, limit) = (session.remote(), self.json, self.duration);
+        let run = move || {
+            let (summary, outcome) = session.run(log, limit);
+            print_summary(&summary, json).and(outcome)
+        };
+        let Some(remote) = remote else { return run() };
+        let (closed, window_is_closed) = crossbeam_channel::bounded::<()>(0);
+        let thread = std::thread::spawn(move || {
+            let outcome = run();
+            if window_is_closed.recv_timeout(WINDOW_GRACE).is_err_and(|error| error.is_timeout()) {
+                std::process::exit(super::exit_code(outcome).into());
+            }
+            outcome
+        });
+        let commands = remote.commands.clone();
+        let command = match dashboard::show(remote, extras) {
+            Ok(()) => player::Command::Quit,
+            Err(error) => player::Command::LoseWindow(error.to_string()),
+        };
+        // The session may have ended already.
+        let _ = commands.send(command);
+        drop(closed);
+        thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    }
+}

@@ -1,0 +1,104 @@
+//! `amplay score`: the models on their own.
+
+use super::options::{concealment, number};
+use crate::output::{print, print_json};
+use amplay_core::{Concealment, Mos, VideoQuality};
+use anyhow::Result;
+use serde_json::json;
+
+/// Works out a score from figures that you give
+#[derive(clap::Subcommand)]
+pub enum Score {
+    /// The product-form MOS of underflow, loss, initial delay and playout rate
+    #[command(
+        after_help = "Example:\n  amplay score playout --underflow-ratio 0.02 --loss-percent 0.1 --delay 1.2 --rate 0.9"
+    )]
+    Playout {
+        /// The share of time spent in underflow, from 0 to 1
+        #[arg(long, value_name = "X", default_value = "0", value_parser = number(0.0..=1.0))]
+        underflow_ratio: f64,
+        /// Packet loss in percent
+        #[arg(long, value_name = "X", default_value = "0", value_parser = number(0.0..=100.0))]
+        loss_percent: f64,
+        /// The initial delay in seconds
+        #[arg(long, value_name = "X", default_value = "0", value_parser = number(0.0..=1e6))]
+        delay: f64,
+        /// The playout rate; give it twice for the lowest and the highest
+        #[arg(long, value_name = "X", default_value = "1", value_delimiter = ',', value_parser = number(0.001..=100.0))]
+        rate: Vec<f64>,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+    /// The G.1071 video score of bitrate, picture size, frame rate and loss
+    #[command(
+        after_help = "Example:\n  amplay score g1071 --mbps 2.5 --size 720x480 --fps 30 --loss-percent 0.1"
+    )]
+    G1071 {
+        /// The bitrate of the video alone
+        #[arg(long, value_name = "X", value_parser = number(0.001..=1e5))]
+        mbps: f64,
+        /// The picture size in pixels
+        #[arg(long, value_name = "WxH", value_parser = size)]
+        size: (u32, u32),
+        /// Frames a second
+        #[arg(long, value_name = "X", value_parser = number(0.01..=1000.0))]
+        fps: f64,
+        /// Packet loss in percent
+        #[arg(long, value_name = "X", default_value = "0", value_parser = number(0.0..=100.0))]
+        loss_percent: f64,
+        /// TS packets in a mean burst of loss; a whole datagram is 7
+        #[arg(long, value_name = "N", default_value = "1", value_parser = number(1.0..=1e6))]
+        burst: f64,
+        /// How the decoder hides loss
+        #[arg(long, value_name = "NAME", default_value = "slicing", ignore_case = true, value_parser = concealment())]
+        concealment: Concealment,
+        /// Print JSON
+        #[arg(long)]
+        json: bool,
+    },
+}
+
+fn size(text: &str) -> Result<(u32, u32), &'static str> {
+    let side = |text: &str| text.trim().parse().ok().filter(|&pixels| pixels > 0);
+    text.split_once(['x', 'X', '×'])
+        .and_then(|(width, height)| side(width).zip(side(height)))
+        .ok_or("it must be like 1920x1080")
+}
+
+impl Score {
+    pub fn run(self) -> Result<()> {
+        match self {
+            Self::Playout { underflow_ratio, loss_percent, delay, rate, json } => {
+                let rates = [f64::min, f64::max].map(|pick| rate.iter().copied().reduce(pick).unwrap_or(1.0));
+                let mos = Mos::new(underflow_ratio, loss_percent, delay, rates);
+                if json {
+                    return print_json(&json!({"format": 1, "mos": mos}));
+                }
+                let parts = [
+                    ("underflow", mos.underflow),
+                    ("loss", mos.loss),
+                    ("delay", mos.delay),
+                    ("rate", mos.rate),
+                ];
+                let parts = parts.map(|(name, score)| format!("{name:<10} {score:.3}\n")).concat();
+                print(&format!("{:<10} {:.3}  {}\n{parts}", "MOS", mos.overall, Mos::grade(mos.overall)))
+            }
+            Self::G1071 { mbps, size, fps, loss_percent, burst, concealment, json } => {
+                let mut quality = VideoQuality::new(mbps, size, fps);
+                (quality.loss_percent, quality.burst_packets, quality.concealment) =
+                    (loss_percent, burst, concealment);
+                if !quality.is_sd_or_hd() {
+                    crate::output::say("G.1071 was made for SD and HD pictures, and this size is neither.");
+                }
+                let score = quality.score();
+                if json {
+                    return print_json(
+                        &json!({"format": 1, "mos": {"g1071": score}, "g1071_in_scope": quality.is_sd_or_hd()}),
+                    );
+                }
+                print(&format!("G.1071 {score:.3}  {}\n", Mos::grade(score)))
+            }
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! The lower half: the playout charts, one metric's history, or the stream's health.
+
+use super::chart::{Chart, Look::*};
+use super::history::{SPANS, Series};
+use super::metric::Metric;
+use super::model::{Model, Tab};
+use super::theme::{self, BLUE, GAP, MUTED, ORANGE, PINK, RED, TEAL, TEXT};
+use super::{health_panel, in_cells};
+use egui::{Align, Layout, Ui};
+
+pub fn show(ui: &mut Ui, model: &mut Model) {
+    ui.horizontal(|ui| {
+        ui.selectable_value(&mut model.tab, Tab::Playout, "Playout");
+        ui.selectable_value(&mut model.tab, Tab::Health, "Stream health");
+        if let Tab::Metric(metric) = model.tab {
+            ui.selectable_value(&mut model.tab, Tab::Metric(metric), format!("{} history", metric.title()));
+        }
+        ui.with_layout(Layout::right_to_left(Align::Center), |ui| controls(ui, model));
+    });
+    ui.add_space(2.0);
+    let (charts, columns) = match model.tab {
+        Tab::Playout => (playout_charts(model), 3),
+        Tab::Metric(metric) => (metric_charts(metric), 2),
+        Tab::Health => return health_panel::show(ui, model),
+    };
+    in_cells(ui, charts.len(), columns, |ui, index| charts[index].show(ui, model));
+}
+
+fn controls(ui: &mut Ui, model: &mut Model) {
+    let mut is_held = model.held.is_some();
+    if ui
+        .toggle_value(&mut is_held, "Hold")
+        .on_hover_text("Stop the charts to read them. Playback goes on.")
+        .changed()
+    {
+        model.held = is_held.then(|| model.history.clone());
+    }
+    ui.add_space(GAP);
+    for (span, (label, _)) in SPANS.iter().enumerate().rev() {
+        ui.selectable_value(&mut model.span, span, *label);
+    }
+    ui.add_space(GAP);
+    ui.checkbox(&mut model.shows_shadows, "Other policies").on_hover_text(
+        "Lay the MOS and buffer of the other policies over the live ones. They run on the same arrivals, \
+         without decoding. 'mpv' is a model of that player's 1 s buffer.",
+    );
+    ui.add_space(GAP);
+    ui.label(theme::caption("red bands are underflows").color(RED.gamma_multiply(0.85)));
+}
+
+fn playout_charts(model: &Model) -> Vec<Chart> {
+    vec![
+        Chart::new("Buffer, frames", 0, [0.0, 40.0])
+            .with("n", Series::Buffer, BLUE, Main)
+            .with("P", Series::Threshold, TEXT, Thin)
+            .with("L", Series::Low, MUTED, Thin)
+            .with("H", Series::High, MUTED, Thin)
+            .with("N", Series::Capacity, RED, Ceiling)
+            .with_shadows(model, Series::ShadowBuffer),
+        Chart::new("Playout rate, × normal", 3, [0.95, 1.05]).with("", Series::Rate, BLUE, Main),
+        Chart::new("Latency, s", 2, [0.0, 2.0]).with("", Series::Latency, BLUE, Main),
+        Chart::new("Frame interarrival, ms", 0, [0.0, 80.0])
+            .with("average", Series::InterarrivalMean, BLUE, Main)
+            .with("longest", Series::Interarrival, MUTED, Thin),
+        Chart::new("Jitter, ms", 1, [0.0, 4.0]).with("GOP (J)", Series::GopJitter, BLUE, Main).with(
+            "RTP",
+            Series::RtpJitter,
+            TEAL,
+            Thin,
+        ),
+        Chart::new("Losses", 0, [0.0, 4.0])
+            .with("datagrams", Series::Lost, ORANGE, Stems)
+            .with("by this host", Series::HostDrops, PINK, Stems)
+            .with("continuity", Series::ContinuityErrors, MUTED, Stems),
+    ]
+}
+
+fn metric_charts(metric: Metric) -> Vec<Chart> {
+    let (value, score) = match metric {
+        Metric::Underflow => (
+            Chart::new("Time in underflow within the live window, %", 1, [0.0, 4.0]).with(
+                "",
+                Series::UnderflowPercent,
+                BLUE,
+                Main,
+            ),
+            Series::UnderflowScore,
+        ),
+        Metric::Loss => (
+            Chart::new("Packet loss within the live window, %", 2, [0.0, 0.2]).with(
+                "",
+                Series::LossPercent,
+                BLUE,
+                Main,
+            ),
+            Series::LossScore,
+        ),
+        Metric::Delay => (
+            Chart::new("Wait for the first picture, s", 2, [0.0, 2.0]).with(
+                "",
+                Series::InitialDelay,
+                BLUE,
+                Main,
+            ),
+            Series::DelayScore,
+        ),
+        Metric::Rate => (
+            Chart::new("Playout rate within the live window", 3, [0.95, 1.05])
+                .with("now", Series::Rate, BLUE, Main)
+                .with("lowest", Series::RateMin, ORANGE, Thin)
+                .with("highest", Series::RateMax, TEAL, Thin),
+            Series::RateScore,
+        ),
+    };
+    vec![
+        value,
+        Chart::new("Score", 2, [1.0, 5.0]).with(metric.title(), score, BLUE, Main).with(
+            "overall",
+            Series::Mos,
+            MUTED,
+            Thin,
+        ),
+    ]
+}

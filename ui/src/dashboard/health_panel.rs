@@ -1,0 +1,49 @@
+//! Why the score is what it is: transport figures, TR 101 290, PIDs and events.
+
+use super::model::Model;
+use super::theme::{self, MUTED, ORANGE, TEXT};
+use crate::output::tables::{self, Table};
+use egui::{RichText, Ui};
+
+pub fn show(ui: &mut Ui, model: &Model) {
+    let Some(stream) = model.summary.as_ref().filter(|stream| stream.transport.is_some()) else {
+        ui.centered_and_justified(|ui| ui.label(RichText::new("No stream has arrived yet.").color(MUTED)));
+        return;
+    };
+    let is_count = |cell: &String| cell.parse::<u64>().is_ok_and(|count| count > 0);
+    let events = &stream.health.events;
+    super::in_cells(ui, 4, 4, |ui, index| {
+        ui.style_mut().override_text_style = Some(egui::TextStyle::Small);
+        egui::ScrollArea::vertical().id_salt(index).auto_shrink(false).show(ui, |ui| match index {
+            0 => {
+                for row in tables::facts(stream).rows.iter().filter(|row| row[0] != "TR 101 290") {
+                    ui.horizontal_wrapped(|ui| {
+                        ui.label(theme::caption(&row[0]));
+                        ui.label(&row[1]);
+                    });
+                }
+                stream.notes.iter().for_each(|note| drop(ui.label(theme::caption(note))));
+            }
+            1 => grid(ui, &tables::indicators(stream), |_, row| is_count(&row[1])),
+            2 => grid(ui, &tables::pids(stream), |_, row| is_count(&row[3])),
+            _ => {
+                grid(ui, &tables::events(stream), |index, _| events[events.len() - 1 - index].kind.is_fault())
+            }
+        });
+    });
+}
+
+fn grid(ui: &mut Ui, table: &Table, is_fault: impl Fn(usize, &[String]) -> bool) {
+    egui::Grid::new(table.header[0]).spacing([12.0, 2.0]).min_row_height(0.0).min_col_width(0.0).show(
+        ui,
+        |ui| {
+            table.header.iter().for_each(|heading| drop(ui.label(theme::caption(*heading))));
+            ui.end_row();
+            for (index, row) in table.rows.iter().enumerate().take(200) {
+                let colour = if is_fault(index, row) { ORANGE } else { TEXT };
+                row.iter().for_each(|cell| drop(ui.label(RichText::new(cell).color(colour))));
+                ui.end_row();
+            }
+        },
+    );
+}

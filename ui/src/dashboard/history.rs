@@ -1,0 +1,145 @@
+//! The past of every charted figure, in the same memory after a day as after a minute.
+
+use amplay_core::{Policy, Sample, State};
+use std::collections::{BTreeMap, VecDeque};
+
+const POINTS: usize = 400;
+
+pub const SPANS: [(&str, f64); 4] = [("1 min", 60.0), ("10 min", 600.0), ("1 h", 3600.0), ("24 h", 86_400.0)];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Series {
+    Mos,
+    G1071,
+    UnderflowScore,
+    LossScore,
+    DelayScore,
+    RateScore,
+    UnderflowPercent,
+    LossPercent,
+    InitialDelay,
+    RateMin,
+    RateMax,
+    Buffer,
+    Threshold,
+    Low,
+    High,
+    Capacity,
+    Rate,
+    Latency,
+    Interarrival,
+    InterarrivalMean,
+    RtpJitter,
+    GopJitter,
+    Lost,
+    HostDrops,
+    ContinuityErrors,
+    Underflow,
+    ShadowMos(&'static str),
+    ShadowBuffer(&'static str),
+}
+
+/// How the samples within one point are combined: so that trouble never averages away.
+#[derive(Clone, Copy)]
+enum Keep {
+    Least,
+    Most,
+    Sum,
+}
+
+#[derive(Clone, Default)]
+pub struct History {
+    /// For each span: the number of each point, and its value, or NaN for none.
+    spans: [BTreeMap<Series, VecDeque<(u32, f32)>>; SPANS.len()],
+    previous: Sample,
+}
+
+impl History {
+    pub fn now_s(&self) -> f64 {
+        self.previous.time_s
+    }
+
+    pub fn add(&mut self, sample: &Sample, shadows: &[Sample]) {
+        use Keep::{Least, Most, Sum};
+        let before = std::mem::replace(&mut self.previous, sample.clone());
+        let growth =
+            |now: Option<u64>, then: Option<u64>| now.map(|now| now.saturating_sub(then.unwrap_or(0)) as f64);
+        let is_stalled = sample.state == State::Underflow
+            || (sample.underflows > before.underflows && sample.program == before.program);
+        let live = [
+            (Series::Mos, Least, sample.mos),
+            (Series::G1071, Least, sample.g1071),
+            (Series::UnderflowScore, Least, sample.mos_underflow),
+            (Series::LossScore, Least, sample.mos_loss),
+            (Series::DelayScore, Least, sample.mos_delay),
+            (Series::RateScore, Least, sample.mos_rate),
+            (Series::UnderflowPercent, Most, sample.underflow_ratio.map(|ratio| ratio * 100.0)),
+            (Series::LossPercent, Most, sample.loss_percent),
+            (Series::InitialDelay, Most, sample.initial_delay_s),
+            (Series::RateMin, Least, sample.rate_min),
+            (Series::RateMax, Most, sample.rate_max),
+            (Series::Buffer, Least, Some(sample.buffer_frames)),
+            (Series::Threshold, Most, sample.threshold_frames),
+            (Series::Low, Most, sample.low_frames),
+            (Series::High, Most, sample.high_frames),
+            (Series::Capacity, Most, sample.capacity_frames),
+            (Series::Rate, Least, sample.rate),
+            (Series::Latency, Most, sample.latency_s),
+            (Series::Interarrival, Most, sample.interarrival_ms),
+            (Series::InterarrivalMean, Most, sample.interarrival_mean_ms),
+            (Series::RtpJitter, Most, sample.rtp_jitter_ms),
+            (Series::GopJitter, Most, sample.gop_jitter_ms),
+            (Series::Lost, Sum, growth(sample.lost, before.lost)),
+            (Series::HostDrops, Sum, growth(sample.dropped_by_host, before.dropped_by_host)),
+            (
+                Series::ContinuityErrors,
+                Sum,
+                growth(Some(sample.continuity_errors), Some(before.continuity_errors)),
+            ),
+            (Series::Underflow, Most, is_stalled.then_some(1.0)),
+        ];
+        let shadows = shadows.iter().flat_map(|shadow| {
+            let name = Policy::name(shadow.policy);
+            [
+                (Series::ShadowMos(name), Least, shadow.mos),
+                (Series::ShadowBuffer(name), Least, Some(shadow.buffer_frames)),
+            ]
+        });
+        for (series, keep, value) in live.into_iter().chain(shadows) {
+            for (span, all) in self.spans.iter_mut().enumerate() {
+                record(
+                    all.entry(series).or_default(),
+                    (sample.time_s / step_s(span)) as u32,
+                    keep,
+                    value.map_or(f32::NAN, |value| value as f32),
+                );
+            }
+        }
+    }
+
+    /// Times in seconds and values, oldest first.
+    pub fn points(&self, span: usize, series: Series) -> impl DoubleEndedIterator<Item = (f64, Option<f64>)> {
+        let points = self.spans[span].get(&series).into_iter().flatten();
+        points.map(move |&(number, value)| {
+            (f64::from(number) * step_s(span), Some(f64::from(value)).filter(|value| !value.is_nan()))
+        })
+    }
+}
+
+pub fn step_s(span: usize) -> f64 {
+    SPANS[span].1 / POINTS as f64
+}
+
+fn record(points: &mut VecDeque<(u32, f32)>, number: u32, keep: Keep, value: f32) {
+    match points.back_mut() {
+        Some((last, kept)) if *last >= number => {
+            *kept = match keep {
+                Keep::Least => kept.min(value),
+                Keep::Sum if !kept.is_nan() && !value.is_nan() => *kept + value,
+                Keep::Most | Keep::Sum => kept.max(value),
+            }
+        }
+        _ => points.push_back((number, value)),
+    }
+    while points.pop_front_if(|(oldest, _)| number.saturating_sub(*oldest) as usize > POINTS).is_some() {}
+}

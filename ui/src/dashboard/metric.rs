@@ -1,0 +1,67 @@
+//! The four things that the MOS charges for.
+
+use crate::output::figure;
+use amplay_core::Sample;
+
+/// A part that scores above this is not worth a complaint.
+const HARMLESS: f64 = 4.85;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Metric {
+    Underflow,
+    Loss,
+    Delay,
+    Rate,
+}
+
+impl Metric {
+    pub const ALL: [Self; 4] = [Self::Underflow, Self::Loss, Self::Delay, Self::Rate];
+
+    pub fn title(self) -> &'static str {
+        match self {
+            Self::Underflow => "Underflow",
+            Self::Loss => "Packet loss",
+            Self::Delay => "Initial delay",
+            Self::Rate => "Playout rate",
+        }
+    }
+
+    pub fn score(self, sample: &Sample) -> Option<f64> {
+        match self {
+            Self::Underflow => sample.mos_underflow,
+            Self::Loss => sample.mos_loss,
+            Self::Delay => sample.mos_delay,
+            Self::Rate => sample.mos_rate,
+        }
+    }
+
+    pub fn value(self, sample: &Sample) -> String {
+        match self {
+            Self::Underflow => figure(sample.underflow_ratio.map(|ratio| ratio * 100.0), 1, " %"),
+            Self::Loss => figure(sample.loss_percent, 2, " %"),
+            Self::Delay => figure(sample.initial_delay_s, 2, " s"),
+            Self::Rate => match sample.rate_min.zip(sample.rate_max) {
+                Some((low, high)) if high - low >= 0.005 => format!("{low:.2}–{high:.2}×"),
+                _ => figure(sample.rate_min, 2, "×"),
+            },
+        }
+    }
+}
+
+/// One sentence on what is costing the most.
+pub fn verdict(sample: &Sample, window_s: f64) -> String {
+    let scored = Metric::ALL.into_iter().filter_map(|metric| Some((metric, metric.score(sample)?)));
+    let Some((worst, score)) = scored.min_by(|a, b| a.1.total_cmp(&b.1)) else {
+        return "The score starts with the first picture.".to_owned();
+    };
+    let value = worst.value(sample);
+    match worst {
+        _ if score > HARMLESS => "Nothing is costing much: no part takes more than 3 %.".to_owned(),
+        Metric::Underflow => format!(
+            "Underflow costs the most: the picture stood still for {value} of the last {window_s:.0} s."
+        ),
+        Metric::Loss => format!("Packet loss costs the most: {value} in the last {window_s:.0} s."),
+        Metric::Delay => format!("The wait for the first picture costs the most: {value}."),
+        Metric::Rate => format!("The playout rate costs the most: {value} in the last {window_s:.0} s."),
+    }
+}

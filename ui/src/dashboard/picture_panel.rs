@@ -1,0 +1,99 @@
+//! The picture, and what playout is doing.
+
+use super::model::Model;
+use super::theme::{self, BLUE, MUTED, RED, TEXT, YELLOW};
+use crate::output::{figure, tables};
+use amplay_core::State;
+use egui::{Align, Color32, Layout, Rect, RichText, Ui, UiBuilder, pos2, vec2};
+
+const STATUS_HEIGHT: f32 = 24.0;
+
+/// A texture, and its width over its height as shown.
+pub type Shown = (egui::TextureHandle, f32);
+
+/// Returns the size of the picture's place, in points.
+pub fn show(ui: &mut Ui, model: &Model, picture: Option<&Shown>) -> egui::Vec2 {
+    let whole = ui.available_rect_before_wrap();
+    let (place, status) = whole.split_top_bottom_at_y(whole.bottom() - STATUS_HEIGHT);
+    ui.painter().rect_filled(place, 0, Color32::BLACK);
+    let picture = picture.filter(|_| model.failure.is_none());
+    if let Some((texture, aspect)) = picture {
+        let width = place.width().min(place.height() * aspect);
+        let fitted = Rect::from_center_size(place.center(), vec2(width, width / aspect));
+        ui.painter().image(
+            texture.id(),
+            fitted,
+            Rect::from_min_max(pos2(0.0, 0.0), pos2(1.0, 1.0)),
+            Color32::WHITE,
+        );
+    }
+    let (word, colour, detail) = describe(model);
+    let is_quiet = model.sample.state == State::Playing && model.failure.is_none();
+    if picture.is_none() {
+        let middle = place.shrink2(vec2(place.width() * 0.1, 0.0)).with_min_y(place.center().y - 44.0);
+        ui.scope_builder(UiBuilder::new().max_rect(middle).layout(Layout::top_down(Align::Center)), |ui| {
+            ui.label(RichText::new(word).size(22.0).color(colour));
+            ui.label(RichText::new(&detail).color(TEXT));
+        });
+    } else if !is_quiet && !detail.is_empty() {
+        ui.scope_builder(UiBuilder::new().max_rect(place.shrink(theme::GAP)), |ui| {
+            theme::card().show(ui, |ui| {
+                ui.label(RichText::new(word).size(17.0).color(colour));
+                ui.label(&detail);
+            });
+        });
+    }
+    ui.scope_builder(UiBuilder::new().max_rect(status).layout(Layout::left_to_right(Align::Max)), |ui| {
+        ui.label(RichText::new(word).color(colour));
+        ui.add(egui::Label::new(RichText::new(facts(model)).color(MUTED)).truncate());
+    });
+    place.size()
+}
+
+fn describe(model: &Model) -> (&'static str, Color32, String) {
+    let sample = &model.sample;
+    let threshold = sample.threshold_frames.unwrap_or_default().ceil();
+    let filling = || {
+        model
+            .silence
+            .clone()
+            .unwrap_or_else(|| format!("{:.0} of {threshold:.0} frames", sample.buffer_frames))
+    };
+    match (&model.failure, sample.state) {
+        (Some(failure), _) => ("Error", RED, failure.clone()),
+        (_, State::Buffering) => ("Buffering", YELLOW, filling()),
+        (_, State::Underflow) => ("Underflow", RED, filling()),
+        (_, State::Playing) => {
+            let is_audio_only = model
+                .program()
+                .is_some_and(|program| program.video.as_ref().is_none_or(|video| video.frames <= Some(0)));
+            (
+                "Playing",
+                BLUE,
+                if is_audio_only { "This programme has sound only.".to_owned() } else { String::new() },
+            )
+        }
+        (_, State::Ended) => ("Ended", MUTED, String::new()),
+        _ => (
+            "Waiting",
+            MUTED,
+            model
+                .silence
+                .clone()
+                .or(model.obstacle.clone())
+                .unwrap_or_else(|| format!("for {}", model.address)),
+        ),
+    }
+}
+
+fn facts(model: &Model) -> String {
+    let (sample, program) = (&model.sample, model.program());
+    let facts = [
+        sample.rate.map(|rate| format!("{rate:.2}×")),
+        sample.latency_s.map(|latency_s| format!("latency {latency_s:.1} s")),
+        sample.latency_s.map(|_| format!("stalled {:.1} s", sample.underflow_s)),
+        program.and_then(tables::video_format),
+        sample.mbps.map(|mbps| figure(Some(mbps), 2, " Mbit/s")),
+    ];
+    facts.into_iter().flatten().collect::<Vec<_>>().join("  ·  ")
+}

@@ -1,0 +1,92 @@
+//! The overall MOS, its chart, and a card for each of its parts.
+
+use super::chart::{Chart, Look};
+use super::history::Series;
+use super::metric::{Metric, verdict};
+use super::model::{Model, Tab};
+use super::theme::{self, BLUE, GAP, MUTED, RAISED, SURFACE, TEXT};
+use crate::output::figure;
+use amplay_core::Mos;
+use egui::{Align, Align2, FontId, Layout, Rect, RichText, Sense, Stroke, StrokeKind, Ui, vec2};
+
+const CARD_HEIGHT: f32 = 68.0;
+
+pub fn show(ui: &mut Ui, model: &mut Model) {
+    let whole = ui.available_rect_before_wrap();
+    let (upper, lower) = whole.split_top_bottom_at_y(whole.bottom() - CARD_HEIGHT - GAP);
+    super::in_card(ui, upper, |ui| {
+        headline(ui, model);
+        ui.add(
+            egui::Label::new(verdict(&model.sample, model.settings.playout.window.as_secs_f64())).truncate(),
+        );
+        ui.add_space(2.0);
+        let chart = Chart::new("MOS over time", 2, [1.0, 5.0]).with("live", Series::Mos, BLUE, Look::Main);
+        chart
+            .with_shadows(model, Series::ShadowMos)
+            .with("G.1071", Series::G1071, MUTED, Look::Thin)
+            .show(ui, model);
+    });
+    let width = (lower.width() + GAP) / Metric::ALL.len() as f32;
+    for (index, metric) in Metric::ALL.into_iter().enumerate() {
+        let corner = lower.min + vec2(index as f32 * width, GAP);
+        card(ui, Rect::from_min_size(corner, vec2(width - GAP, CARD_HEIGHT)), metric, model);
+    }
+}
+
+fn headline(ui: &mut Ui, model: &Model) {
+    let (mos, colour) = (model.sample.mos, theme::score_colour(model.sample.mos));
+    ui.horizontal(|ui| {
+        ui.label(RichText::new(figure(mos, 2, "")).size(54.0).color(colour));
+        ui.vertical(|ui| {
+            ui.add_space(10.0);
+            ui.label(RichText::new(mos.map_or("No score yet", Mos::grade)).size(22.0).color(colour));
+            ui.label(theme::caption(format!("MOS of the last {:.0} s", model.settings.playout.window.as_secs_f64())));
+        });
+        ui.with_layout(Layout::top_down(Align::Max), |ui| {
+            let is_in_scope = model.program().and_then(|program| program.video.as_ref()?.g1071_in_scope) != Some(false);
+            ui.add_space(10.0);
+            ui.label(RichText::new(figure(model.sample.g1071, 2, "")).size(22.0).color(if is_in_scope { TEXT } else { MUTED }));
+            ui.label(theme::caption(if is_in_scope { "G.1071 picture score" } else { "G.1071, outside its scope" })).on_hover_text(
+                "The MOS is blind to picture quality. This score takes it from the bitrate, size, frame rate and \
+                 loss of the last 8 s. It was made for H.264 in SD and HD.",
+            );
+        });
+    });
+}
+
+fn card(ui: &mut Ui, place: Rect, metric: Metric, model: &mut Model) {
+    let response = ui.allocate_rect(place, Sense::click()).on_hover_cursor(egui::CursorIcon::PointingHand);
+    let is_open = model.tab == Tab::Metric(metric);
+    response.widget_info(|| egui::WidgetInfo::selected(egui::Role::Button, true, is_open, metric.title()));
+    if response.clicked() {
+        model.tab = if is_open { Tab::Playout } else { Tab::Metric(metric) };
+    }
+    let (score, painter, inner) =
+        (metric.score(&model.sample), ui.painter_at(place), place.shrink2(vec2(10.0, 8.0)));
+    let colour = theme::score_colour(score);
+    let outline = if is_open || response.has_focus() { Stroke::new(1.0, BLUE) } else { Stroke::NONE };
+    painter.rect(place, 6, if response.hovered() { RAISED } else { SURFACE }, outline, StrokeKind::Inside);
+    painter.text(inner.left_top(), Align2::LEFT_TOP, metric.title(), FontId::proportional(11.5), MUTED);
+    painter.text(
+        inner.left_center() + vec2(0.0, 1.0),
+        Align2::LEFT_CENTER,
+        metric.value(&model.sample),
+        FontId::proportional(17.0),
+        TEXT,
+    );
+    painter.text(
+        inner.right_bottom() + vec2(0.0, 3.0),
+        Align2::RIGHT_BOTTOM,
+        figure(score, 2, ""),
+        FontId::proportional(13.5),
+        colour,
+    );
+    let bar = Rect::from_min_size(inner.left_bottom() - vec2(0.0, 6.0), vec2(inner.width() - 34.0, 3.0));
+    painter.rect_filled(bar, 1, theme::BACKGROUND);
+    painter.rect_filled(
+        bar.with_max_x(bar.left() + bar.width() * score.unwrap_or(0.0) as f32 / 5.0),
+        1,
+        colour,
+    );
+    response.on_hover_text("Its value and its score out of 5. Click for its history.");
+}

@@ -1,0 +1,164 @@
+//! The address bar, the pickers, the policy switch and the volume.
+
+use super::model::Model;
+use super::theme::{self, BLUE, GAP, MUTED, YELLOW};
+use crate::output::tables;
+use crate::player::Command;
+use amplay_core::io::{Channel, printable};
+use amplay_core::{AudioSummary, Availability, Policy};
+use egui::{Align, ComboBox, Layout, RichText, Ui};
+
+const PICKER_WIDTH: f32 = 130.0;
+
+pub fn show(ui: &mut Ui, model: &mut Model) {
+    ui.horizontal(|ui| {
+        ui.label(RichText::new("amplay").size(17.0).color(BLUE));
+        ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+            volume(ui, model);
+            ui.separator();
+            policy_switch(ui, model);
+            ui.separator();
+            audio_picker(ui, model);
+            program_picker(ui, model);
+            channel_picker(ui, model);
+            address_bar(ui, model);
+        });
+    });
+    if let Some(notice) = model.notice.clone().filter(|notice| Some(notice) != model.obstacle.as_ref()) {
+        ui.horizontal(|ui| {
+            if ui.small_button("Dismiss").clicked() {
+                model.notice = None;
+            }
+            ui.add(egui::Label::new(RichText::new(notice).color(YELLOW)).wrap());
+        });
+    }
+}
+
+fn address_bar(ui: &mut Ui, model: &mut Model) {
+    let is_clicked = ui.button("Open").clicked();
+    let field = egui::TextEdit::singleline(&mut model.address)
+        .hint_text("rtp://239.1.1.1:5004, a file or a channel list");
+    let field = ui.add(field.desired_width(ui.available_width()).margin(egui::vec2(GAP, 3.0)));
+    if is_clicked || (field.lost_focus() && ui.input(|input| input.key_pressed(egui::Key::Enter))) {
+        // The bar shows a source without its password, so the same text means the same source.
+        let current = model.channel.clone().filter(|channel| channel.source.to_string() == model.address);
+        model.commands.push(current.map_or_else(|| Command::Open(model.address.clone()), Command::Tune));
+    }
+}
+
+fn policy_switch(ui: &mut Ui, model: &mut Model) {
+    for &policy in Policy::OWN.iter().rev() {
+        let explanation = match policy {
+            Policy::Auto => "Starts fast, and sets its own buffer from the delay that it measures.",
+            Policy::Amp => "Adaptive playout with the published thresholds.",
+            _ => "A fixed threshold, and always normal speed.",
+        };
+        if ui
+            .selectable_label(model.settings.playout.policy == policy, policy.name())
+            .on_hover_text(explanation)
+            .clicked()
+        {
+            model.configure(|settings| settings.playout.policy = policy);
+        }
+    }
+    ui.label(RichText::new("Policy").color(MUTED));
+}
+
+fn volume(ui: &mut Ui, model: &mut Model) {
+    if !model.has_sound {
+        ui.label(RichText::new("No sound device").color(MUTED));
+        return;
+    }
+    ui.spacing_mut().slider_width = 80.0;
+    let slider = ui.add(egui::Slider::new(&mut model.volume, 0.0..=1.0).show_value(false));
+    if slider.labelled_by(ui.label(RichText::new("Volume").color(MUTED)).id).changed() {
+        model.commands.push(Command::SetVolume(model.volume));
+    }
+}
+
+fn picker(ui: &mut Ui, name: &str, chosen: String, list: impl FnOnce(&mut Ui)) {
+    let size = egui::vec2(PICKER_WIDTH, ui.available_height());
+    ui.allocate_ui_with_layout(size, Layout::left_to_right(Align::Center), |ui| {
+        let response = ComboBox::from_id_salt(name)
+            .selected_text(chosen)
+            .width(PICKER_WIDTH)
+            .truncate()
+            .height(420.0)
+            .show_ui(ui, list)
+            .response;
+        response.widget_info(|| egui::WidgetInfo::labeled(egui::Role::ComboBox, true, name));
+        response.on_hover_text(name);
+    });
+}
+
+fn channel_picker(ui: &mut Ui, model: &mut Model) {
+    let name =
+        |channel: &Channel| printable(&channel.name.clone().unwrap_or_else(|| channel.source.to_string()));
+    if model.channels.len() < 2 {
+        return;
+    }
+    picker(ui, "Channel", model.channel.as_ref().map(name).unwrap_or_default(), |ui| {
+        ui.set_min_width(260.0);
+        let row_height = ui.text_style_height(&egui::TextStyle::Button) + 2.0 * ui.spacing().button_padding.y;
+        egui::ScrollArea::vertical().max_height(400.0).show_rows(
+            ui,
+            row_height,
+            model.channels.len(),
+            |ui, rows| {
+                for channel in &model.channels[rows] {
+                    let group = theme::caption(printable(channel.group.as_deref().unwrap_or_default()));
+                    let row =
+                        egui::Button::selectable(model.channel.as_ref() == Some(channel), name(channel))
+                            .right_text(group);
+                    if ui.add(row.truncate()).clicked() {
+                        model.commands.push(Command::Tune(channel.clone()));
+                    }
+                }
+            },
+        );
+    });
+}
+
+fn program_picker(ui: &mut Ui, model: &mut Model) {
+    let Some(stream) = model.summary.as_ref().filter(|stream| !stream.programs.is_empty()) else { return };
+    let mut picked = None;
+    picker(ui, "Programme", model.program().map_or("Programme".to_owned(), tables::program_name), |ui| {
+        for program in &stream.programs {
+            let is_playable = program.status == Availability::Playable;
+            let row = egui::Button::selectable(program.selected, tables::program_name(program));
+            let row =
+                if is_playable { row } else { row.right_text(theme::caption(program.status.describe())) };
+            if ui.add_enabled(is_playable, row).clicked() {
+                picked = Some(program.number);
+            }
+        }
+    });
+    if picked.is_some() {
+        model.configure(|settings| (settings.program, settings.audio_pid) = (picked, None));
+    }
+}
+
+fn audio_picker(ui: &mut Ui, model: &mut Model) {
+    let Some(tracks) = model.program().map(|program| &program.audio).filter(|tracks| tracks.len() > 1) else {
+        return;
+    };
+    let name = |track: &AudioSummary| {
+        format!("{} {}, PID {}", track.language.as_deref().unwrap_or("Audio"), track.codec.name(), track.pid)
+    };
+    let mut picked = None;
+    picker(
+        ui,
+        "Audio track",
+        tracks.iter().find(|track| track.selected).map(name).unwrap_or_default(),
+        |ui| {
+            for track in tracks {
+                if ui.selectable_label(track.selected, name(track)).clicked() {
+                    picked = Some(track.pid);
+                }
+            }
+        },
+    );
+    if picked.is_some() {
+        model.configure(|settings| settings.audio_pid = picked);
+    }
+}

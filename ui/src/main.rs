@@ -1,0 +1,18 @@
+//! The program `amplay`.
+
+mod cli;
+#[cfg(feature = "player")]
+mod dashboard;
+mod offline;
+mod output;
+#[cfg(feature = "player")]
+mod player;
+mod sender;
+mod stop;
+
+use clap::Parser;
+use std::process::ExitCode;
+
+fn main() -> ExitCode {
+    cli::exit_code(cli::Cli::parse().run()).into()
+}

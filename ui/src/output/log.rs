@@ -1,0 +1,87 @@
+//! The live figures, a row a second, as CSV or JSON lines.
+
+use amplay_core::Sample;
+use amplay_core::io::printable;
+use anyhow::{Context, Result};
+use serde_json::{Map, Value};
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+/// Each call writes whole rows at once, so a log that is cut off is complete up to there.
+pub struct Log {
+    file: File,
+    path: PathBuf,
+    is_csv: bool,
+    failure: Option<io::Error>,
+}
+
+impl Log {
+    pub fn supports(path: &Path) -> bool {
+        has_extension(path, "csv") || has_extension(path, "jsonl")
+    }
+
+    pub fn create(path: &Path) -> Result<Self> {
+        let file = File::create(path).with_context(|| format!("cannot create {}", path.display()))?;
+        let mut log = Self { file, path: path.to_owned(), is_csv: has_extension(path, "csv"), failure: None };
+        if log.is_csv {
+            log.failure = log.file.write_all(&csv_line(row("", &Sample::default()).keys().cloned())).err();
+        }
+        Ok(log)
+    }
+
+    /// After a failure the run goes on without its log, and `finish` reports it.
+    pub fn write(&mut self, source: &str, samples: &[Sample]) {
+        if self.failure.is_some() {
+            return;
+        }
+        let lines = samples.iter().map(|sample| row(source, sample)).flat_map(|row| match self.is_csv {
+            true => csv_line(row.into_values().map(csv_cell)),
+            false => format!("{}\n", Value::Object(row)).into_bytes(),
+        });
+        self.failure = self.file.write_all(&lines.collect::<Vec<_>>()).err();
+        if let Some(error) = &self.failure {
+            super::say(&format!("The log {} stops here: {error}", self.path.display()));
+        }
+    }
+
+    pub fn finish(self) -> Result<()> {
+        self.failure
+            .map_or(Ok(()), Err)
+            .with_context(|| format!("the log {} is incomplete", self.path.display()))
+    }
+}
+
+fn has_extension(path: &Path, wanted: &str) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
+}
+
+fn row(source: &str, sample: &Sample) -> Map<String, Value> {
+    let mut row = match serde_json::to_value(sample) {
+        Ok(Value::Object(fields)) => fields,
+        _ => Map::new(),
+    };
+    for value in row.values_mut().filter(|value| value.is_f64()) {
+        *value = value.as_f64().map(|number| (number * 1e6).round() / 1e6).into();
+    }
+    row.shift_insert(1, "source".to_owned(), source.into());
+    row
+}
+
+fn csv_cell(value: Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        // A spreadsheet would run it as a formula.
+        Value::String(text) if text.trim_start().starts_with(['=', '+', '-', '@']) => {
+            format!("'{}", printable(&text))
+        }
+        Value::String(text) => printable(&text),
+        other => other.to_string(),
+    }
+}
+
+fn csv_line(cells: impl Iterator<Item = String>) -> Vec<u8> {
+    let mut writer = csv::Writer::from_writer(Vec::new());
+    writer.write_record(cells).expect("writing to memory cannot fail");
+    writer.into_inner().expect("writing to memory cannot fail")
+}

@@ -1,0 +1,71 @@
+//! Results as text, JSON, HTML and logs.
+
+mod chart;
+pub mod html;
+pub mod log;
+#[cfg(feature = "player")]
+pub mod status_line;
+pub mod tables;
+
+use amplay_core::Summary;
+use amplay_core::io::printable;
+use anyhow::{Context, Result};
+use std::io::{ErrorKind, IsTerminal, Write};
+
+/// What stands for a figure that is not known.
+pub const UNKNOWN: &str = "–";
+
+/// Tells the user something that is not a result.
+pub fn say(message: &str) {
+    let clear_status_line = if std::io::stderr().is_terminal() { "\r\x1b[K" } else { "" };
+    // With standard error gone there is nobody left to tell.
+    let _ = writeln!(std::io::stderr(), "{clear_status_line}amplay: {}", printable(message));
+}
+
+pub fn print(text: &str) -> Result<()> {
+    match std::io::stdout().write_all(text.as_bytes()).and_then(|()| std::io::stdout().flush()) {
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
+        written => written.context("cannot write to standard output"),
+    }
+}
+
+pub fn print_json(document: &impl serde::Serialize) -> Result<()> {
+    // JSON leaves these controls bare, and a terminal would obey them.
+    let escape = |c: char| {
+        if ('\u{7f}'..='\u{9f}').contains(&c) { format!("\\u{:04x}", u32::from(c)) } else { c.into() }
+    };
+    print(&(serde_json::to_string_pretty(document)?.chars().map(escape).collect::<String>() + "\n"))
+}
+
+pub fn print_summary(summary: &Summary, as_json: bool) -> Result<()> {
+    if as_json {
+        return print_json(summary);
+    }
+    let streams = summary.streams.iter().map(|stream| {
+        let tables =
+            [tables::facts(stream), tables::programs(stream), tables::playout(stream), tables::pids(stream)];
+        let tables: String = tables.iter().map(tables::Table::to_text).collect();
+        format!("{}\n{tables}{}", printable(&tables::title(stream)), paragraphs(&stream.notes))
+    });
+    print(&(streams.collect::<Vec<_>>().join("\n") + &paragraphs(&summary.notes)))
+}
+
+pub fn paragraphs(notes: &[String]) -> String {
+    notes.iter().map(|note| printable(note) + "\n").collect()
+}
+
+pub fn figure(value: Option<f64>, decimals: usize, unit: &str) -> String {
+    value.map_or(UNKNOWN.to_owned(), |value| format!("{value:.decimals$}{unit}"))
+}
+
+pub fn count(value: Option<impl ToString>) -> String {
+    value.map_or(UNKNOWN.to_owned(), |value| value.to_string())
+}
+
+/// As `m:ss`, or `h:mm:ss`.
+pub fn clock(seconds: f64) -> String {
+    match seconds as u64 {
+        whole @ ..3600 => format!("{}:{:02}", whole / 60, whole % 60),
+        whole => format!("{}:{:02}:{:02}", whole / 3600, whole / 60 % 60, whole % 60),
+    }
+}

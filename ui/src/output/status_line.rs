@@ -1,0 +1,39 @@
+//! The live figures on one line of standard error.
+
+use super::{clock, count, figure};
+use amplay_core::{Mos, Sample};
+use std::io::{IsTerminal, Write};
+
+/// On a terminal it redraws in place; elsewhere each call adds a line.
+pub fn show(sample: &Sample) {
+    let line = format!(
+        "{} {:<9} MOS {} {:<9} G.1071 {}  buffer {:.1} s  rate {}  latency {}  underflows {}  lost {}",
+        clock(sample.time_s),
+        sample.state.name(),
+        figure(sample.mos, 2, ""),
+        sample.mos.map_or("", Mos::grade),
+        figure(sample.g1071, 2, ""),
+        sample.buffer_s,
+        figure(sample.rate, 2, ""),
+        figure(sample.latency_s, 1, " s"),
+        sample.underflows,
+        count(sample.lost),
+    );
+    // Wrapping is off while it is drawn, as a wrapped line could not be drawn over.
+    draw(&if std::io::stderr().is_terminal() {
+        format!("\r\x1b[?7l{line}\x1b[K\x1b[?7h")
+    } else {
+        line + "\n"
+    });
+}
+
+pub fn clear() {
+    if std::io::stderr().is_terminal() {
+        draw("\r\x1b[K");
+    }
+}
+
+fn draw(text: &str) {
+    // Playback goes on whether or not anybody can see this.
+    let _ = std::io::stderr().write_all(text.as_bytes());
+}

@@ -1,0 +1,238 @@
+//! Summaries as tables of text, for the terminal, the HTML report and the dashboard alike.
+
+use super::{UNKNOWN, clock, count, figure};
+use amplay_core::io::printable;
+use amplay_core::{Mos, ProgramSummary, StreamSummary, Summary};
+
+pub struct Table {
+    /// Empty for a list of labels and values.
+    pub header: Vec<&'static str>,
+    pub rows: Vec<Vec<String>>,
+}
+
+impl Table {
+    fn new<const N: usize>(header: &[&'static str], rows: impl IntoIterator<Item = [String; N]>) -> Self {
+        Self {
+            header: header.to_vec(),
+            rows: rows.into_iter().map(|row| row.iter().map(|cell| printable(cell)).collect()).collect(),
+        }
+    }
+
+    pub fn to_text(&self) -> String {
+        if self.rows.is_empty() {
+            return String::new();
+        }
+        let mut table = comfy_table::Table::new();
+        table.load_preset(comfy_table::presets::NOTHING).add_rows(self.rows.clone());
+        if !self.header.is_empty() {
+            table.set_header(self.header.clone()).set_style(comfy_table::TableComponent::HeaderLines, '─');
+            table.set_style(comfy_table::TableComponent::MiddleHeaderIntersections, '─');
+        }
+        table.trim_fmt() + "\n\n"
+    }
+}
+
+pub fn title(stream: &StreamSummary) -> String {
+    stream
+        .channel
+        .as_ref()
+        .map_or_else(|| stream.source.clone(), |name| format!("{name} ({})", stream.source))
+}
+
+pub fn facts(stream: &StreamSummary) -> Table {
+    let (datagrams, ts, health) = (&stream.datagrams, &stream.ts, &stream.health);
+    let listed = |counts: &[(Option<u64>, &str)]| {
+        counts
+            .iter()
+            .filter_map(|(count, what)| Some(format!("{} {what}", (*count)?)))
+            .collect::<Vec<_>>()
+            .join(", ")
+    };
+    let if_any = |count: Option<u64>| count.filter(|&count| count > 0);
+    let faults = health
+        .tr101290
+        .iter()
+        .filter_map(|check| Some(format!("{} {} ×{}", check.id, check.name, if_any(check.count)?)));
+    let faults = Some(faults.collect::<Vec<_>>().join(", ")).filter(|faults| !faults.is_empty());
+    let left_out = health
+        .tr101290
+        .iter()
+        .filter(|check| check.count.is_none())
+        .map(|check| format!("{} {}", check.id, check.name));
+    let bursts = health.loss_bursts.as_ref().filter(|bursts| bursts.count > 0);
+    let rows = [
+        (
+            "Stream",
+            stream
+                .transport
+                .map(|kind| format!("{kind}, {:.1} s, {}", stream.duration_s, figure(ts.mbps, 2, " Mbit/s"))),
+        ),
+        (
+            "Datagrams",
+            datagrams.received.map(|_| {
+                listed(&[
+                    (datagrams.received, "received"),
+                    (datagrams.lost, "lost"),
+                    (datagrams.duplicate, "duplicate"),
+                    (datagrams.reordered, "reordered"),
+                    (if_any(datagrams.too_late), "too late"),
+                    (datagrams.dropped_by_host, "dropped by host"),
+                    (if_any(datagrams.other_sender), "from another sender"),
+                    (if_any(datagrams.not_media), "not media"),
+                ])
+            }),
+        ),
+        (
+            "TS",
+            Some(listed(&[
+                (Some(ts.packets), "packets"),
+                (Some(ts.continuity_errors), "continuity errors"),
+                (if_any(Some(ts.skipped_bytes)), "bytes skipped"),
+            ])),
+        ),
+        (
+            "Loss",
+            ts.loss_percent.map(|percent| {
+                format!("{percent:.3} %, media loss rate {}", figure(health.media_loss_rate, 2, " packets/s"))
+            }),
+        ),
+        (
+            "Loss bursts",
+            bursts.map(|bursts| {
+                format!(
+                    "{}, of {} datagrams on average, {} at most",
+                    bursts.count,
+                    figure(bursts.mean, 1, ""),
+                    bursts.longest
+                )
+            }),
+        ),
+        (
+            "Jitter",
+            health.jitter_mean_ms.map(|mean| {
+                format!("{mean:.2} ms on average, {} at most", figure(health.jitter_max_ms, 2, " ms"))
+            }),
+        ),
+        ("Delay factor", health.delay_factor_max_ms.map(|most| format!("{most:.1} ms at most"))),
+        (
+            "TR 101 290",
+            (ts.packets > 0).then(|| {
+                format!(
+                    "{} (left out: {})",
+                    faults.as_deref().unwrap_or("no errors"),
+                    left_out.collect::<Vec<_>>().join(", ")
+                )
+            }),
+        ),
+    ];
+    Table::new(&[], rows.into_iter().filter_map(|(label, value)| Some([label.to_owned(), value?])))
+}
+
+pub fn program_name(program: &ProgramSummary) -> String {
+    program
+        .name
+        .as_ref()
+        .map_or_else(|| program.number.to_string(), |name| format!("{} {}", program.number, printable(name)))
+}
+
+pub fn video_format(program: &ProgramSummary) -> Option<String> {
+    let video = program.video.as_ref()?;
+    let size = video.width.zip(video.height).map(|(width, height)| format!(" {width}×{height}"));
+    let fps = video.fps.map(|fps| format!(" {} fps", (fps * 100.0).round() / 100.0));
+    Some(format!("{}{}{}", video.codec.name(), size.unwrap_or_default(), fps.unwrap_or_default()))
+}
+
+pub fn programs(stream: &StreamSummary) -> Table {
+    let row = |program: &ProgramSummary| {
+        let video = program.video.as_ref();
+        let audio = program
+            .audio
+            .iter()
+            .map(|audio| format!("{} {}", audio.codec.name(), audio.language.as_deref().unwrap_or("")));
+        let is_out_of_scope = video.is_some_and(|video| video.g1071_in_scope == Some(false));
+        [
+            program_name(program),
+            program.status.describe().to_owned(),
+            count(video_format(program)),
+            count(video.and_then(|video| video.frames)),
+            audio
+                .map(|track| track.trim().to_owned())
+                .reduce(|all, next| format!("{all}, {next}"))
+                .unwrap_or(UNKNOWN.to_owned()),
+            program.mos.overall.map_or(UNKNOWN.to_owned(), |mos| format!("{mos:.2} {}", Mos::grade(mos))),
+            figure(program.mos.g1071, 2, if is_out_of_scope { " (not H.264 SD/HD)" } else { "" }),
+        ]
+    };
+    Table::new(
+        &["Programme", "Status", "Video", "Frames", "Audio", "MOS", "G.1071"],
+        stream.programs.iter().map(row),
+    )
+}
+
+const PLAYOUT_HEADER: [&str; 6] =
+    ["MOS", "Start (score)", "Underflows (score)", "Loss (score)", "Rate (score)", "Latency"];
+
+fn playout_row(label: String, ProgramSummary { playout, mos, .. }: &ProgramSummary) -> [String; 7] {
+    let scored = |value: String, score| format!("{value} ({})", figure(score, 2, ""));
+    [
+        label,
+        figure(mos.overall, 2, ""),
+        scored(figure(playout.initial_delay_s, 2, " s"), mos.delay),
+        scored(
+            format!("{}, {}", count(playout.underflows), figure(playout.underflow_s, 2, " s")),
+            mos.underflow,
+        ),
+        scored(figure(playout.loss_percent, 3, " %"), mos.loss),
+        scored(format!("{}–{}", figure(playout.rate_min, 2, ""), figure(playout.rate_max, 2, "")), mos.rate),
+        figure(playout.mean_latency_s, 2, " s"),
+    ]
+}
+
+pub fn playout(stream: &StreamSummary) -> Table {
+    let played = stream.programs.iter().filter(|program| program.playout.initial_delay_s.is_some());
+    let rows =
+        played.map(|program| playout_row(format!("{}, {}", program.number, program.playout.policy), program));
+    Table::new(&[&["Playout"], &PLAYOUT_HEADER[..]].concat(), rows)
+}
+
+/// The programme that each policy of a comparison played.
+pub fn compared(summary: &Summary) -> impl Iterator<Item = &ProgramSummary> {
+    summary.streams.iter().filter_map(|stream| stream.programs.iter().find(|program| program.selected))
+}
+
+pub fn comparison(summary: &Summary) -> Table {
+    let rows = compared(summary).map(|program| playout_row(program.playout.policy.to_string(), program));
+    Table::new(&[&["Policy"], &PLAYOUT_HEADER[..]].concat(), rows)
+}
+
+pub fn pids(stream: &StreamSummary) -> Table {
+    let rows = stream.health.pids.iter().map(|pid| {
+        let content = format!("{}{}", pid.content, if pid.scrambled { ", scrambled" } else { "" });
+        [
+            pid.pid.to_string(),
+            content,
+            figure(pid.mbps.map(|mbps| mbps * 1e3), 1, ""),
+            pid.continuity_errors.to_string(),
+        ]
+    });
+    Table::new(&["PID", "Content", "kbit/s", "CC errors"], rows)
+}
+
+pub fn indicators(stream: &StreamSummary) -> Table {
+    let rows = stream.health.tr101290.iter().map(|check| {
+        [
+            format!("{} {}", check.id, check.name),
+            check.count.map_or("left out".to_owned(), |count| count.to_string()),
+        ]
+    });
+    Table::new(&["TR 101 290", "Count"], rows)
+}
+
+/// Newest first.
+pub fn events(stream: &StreamSummary) -> Table {
+    let time = |at_s: f64| format!("{}.{}", clock(at_s), (at_s.fract() * 10.0) as u8);
+    Table::new(
+        &["Time", "Event"],
+        stream.health.events.iter().rev().map(|event| [time(event.at_s), event.to_string()]),
+    )
+}

@@ -1,0 +1,115 @@
+//! Threads that give the element its datagrams, from a socket or from a capture.
+
+use super::recording::Tap;
+use crate::offline::Outgoing;
+use crate::stop::Stop;
+use amplay_core::io::{Batch, InputFile, Listener};
+use anyhow::{Context, Result, bail};
+use gst::prelude::*;
+use gstamp::AmpDecodeBin;
+use std::ops::ControlFlow;
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+const SILENCE: Duration = Duration::from_secs(2);
+const REJOIN_INTERVAL: Duration = Duration::from_secs(10);
+/// Letting datagrams gather saves most wake-ups; the kernel has timed them already.
+const GATHER: Duration = Duration::from_millis(2);
+
+pub enum News {
+    Notice(String),
+    /// With advice when it begins, and without when it ends.
+    Silence(Option<String>),
+    Failed(anyhow::Error),
+}
+
+pub struct Feeder {
+    pub element: AmpDecodeBin,
+    pub tap: Option<Tap>,
+    pub news: crossbeam_channel::Sender<News>,
+    pub stop: Stop,
+}
+
+impl Feeder {
+    pub fn tell(&self, news: News) {
+        // The player may be closing.
+        let _ = self.news.try_send(news);
+    }
+
+    pub fn listen(&self, mut listener: Listener) -> Result<()> {
+        let (mut batch, mut heard, mut rejoin_at, mut has_dropped) =
+            (Batch::default(), Instant::now(), None, false);
+        self.element.count_host_drops(0);
+        while !self.stop.is_due() {
+            if listener.wait(Duration::from_millis(50)) {
+                let mut dropped = 0;
+                let has_more = listener.read(&mut batch, |received| {
+                    dropped += received.dropped_before;
+                    self.element.feed(received.arrival, received.payload, received.origin);
+                    if let Some(tap) = &self.tap {
+                        tap.push(
+                            received.arrival,
+                            received.payload,
+                            received.origin,
+                            received.dropped_before,
+                        );
+                    }
+                    heard = received.arrival;
+                });
+                if dropped > 0 {
+                    self.element.count_host_drops(dropped);
+                    if !std::mem::replace(&mut has_dropped, true) {
+                        self.tell(News::Notice(listener.overflow_advice()));
+                    }
+                }
+                if !has_more.context("cannot read from the socket")? {
+                    std::thread::sleep(GATHER);
+                }
+            }
+            match (heard.elapsed() >= SILENCE, rejoin_at) {
+                (false, Some(_)) => self.tell(News::Silence(rejoin_at.take().and(None))),
+                (true, None) => {
+                    rejoin_at = Some(Instant::now() + REJOIN_INTERVAL);
+                    self.tell(News::Silence(Some(listener.silence_advice())));
+                }
+                (true, Some(at)) if Instant::now() >= at => {
+                    rejoin_at = Some(at + REJOIN_INTERVAL);
+                    // The interface may be down for now; the next try may work.
+                    let _ = listener.rejoin();
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// Feeds one flow of a capture with its original timing.
+    pub fn replay(&self, path: &Path, flow: usize) -> Result<()> {
+        let start = Instant::now();
+        let open = || InputFile::new(std::fs::File::open(path)?);
+        let reading = Outgoing { rtp_seed: None, is_looped: false, flow }.read(open, |at, payload| {
+            if !self.stop.sleep_until(start + at) {
+                return ControlFlow::Break(());
+            }
+            self.element.feed(start + at, payload, None);
+            if let Some(tap) = &self.tap {
+                tap.push(start + at, payload, None, 0);
+            }
+            ControlFlow::Continue(())
+        });
+        if self.stop.is_due() {
+            return Ok(());
+        }
+        let reading = reading.with_context(|| path.display().to_string())?;
+        match reading.flows.len() {
+            count if flow >= count => bail!("{} has no flow {}", path.display(), flow + 1),
+            1 => {}
+            count => self
+                .tell(News::Notice(format!("This was flow {} of {count}; --flow picks another.", flow + 1))),
+        }
+        if let Some(pad) = self.element.static_pad("sink") {
+            pad.send_event(gst::event::Eos::new());
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,240 @@
+//! One source being played.
+
+use super::feeder::{Feeder, News};
+use super::recording::{Recording, Tap};
+use super::{Screen, Setup, sound};
+use crate::stop::Stop;
+use amplay_core::io::{Channel, InputFile, Listener, Source};
+use amplay_core::{Policy, StreamSummary};
+use anyhow::{Context, Result, anyhow};
+use gst::prelude::*;
+use gstamp::{AmpDecodeBin, Report};
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::Instant;
+
+const SHADOWS: [Policy; 4] = [Policy::Auto, Policy::Amp, Policy::Fixed, Policy::Mpv];
+/// Fixed, so that the picture does not jump when the sound joins it.
+const SILENT_LATENCY: gst::ClockTime = gst::ClockTime::from_mseconds(40);
+const SOUND_LATENCY: gst::ClockTime = gst::ClockTime::from_mseconds(110);
+
+enum Input {
+    Socket(Listener),
+    Capture(PathBuf),
+    Element(gst::Element),
+}
+
+pub enum Happening {
+    News(News),
+    Ended,
+    SoundFailed,
+}
+
+pub struct Player {
+    pub channel: Channel,
+    pub element: AmpDecodeBin,
+    pub reports: crossbeam_channel::Receiver<Report>,
+    pub local_address: Option<SocketAddr>,
+    pipeline: gst::Pipeline,
+    sound: Option<gst::Bin>,
+    news: crossbeam_channel::Receiver<News>,
+    feeding: Option<JoinHandle<()>>,
+    stop: Stop,
+    recording: Option<Recording>,
+}
+
+impl Player {
+    /// Without a screen, picture and sound are decoded and thrown away.
+    pub fn open(mut channel: Channel, setup: &Setup, screen: Option<&Arc<Screen>>) -> Result<Self> {
+        let input = open_input(&channel.source, setup)?;
+        let local_address =
+            if let Input::Socket(listener) = &input { Some(listener.local_address()) } else { None };
+        if let (Source::Udp(address), Some(bound)) = (&mut channel.source, local_address) {
+            address.socket.set_port(bound.port());
+        }
+        let (tell, news) = crossbeam_channel::bounded(64);
+        let recording = setup.record.as_ref().map(|path| {
+            let (tell, destination) =
+                (tell.clone(), local_address.unwrap_or((Ipv4Addr::UNSPECIFIED, 5004).into()));
+            Recording::start(path, destination, move |notice| drop(tell.try_send(News::Notice(notice))))
+        });
+        let element = AmpDecodeBin::new(setup.settings);
+        element.set_shadows(if screen.is_some() { &SHADOWS } else { &[] });
+        let mut player = Self {
+            channel,
+            reports: element.subscribe(),
+            local_address,
+            pipeline: gst::Pipeline::new(),
+            sound: (screen.is_some() && !setup.is_silent).then(sound::branch).flatten(),
+            news,
+            feeding: None,
+            stop: Stop::default(),
+            recording: recording.transpose()?,
+            element,
+        };
+        let tap = player.recording.as_ref().map(|recording| recording.tap.clone());
+        player.add_outputs(screen)?;
+        if let Input::Element(source) = &input {
+            player.add_source(source, tap.clone())?;
+        }
+        if player.pipeline.set_state(gst::State::Playing).is_err() {
+            let failure = std::iter::from_fn(|| player.poll()).find_map(|happening| match happening {
+                Happening::News(News::Failed(error)) => Some(error),
+                _ => None,
+            });
+            return Err(failure
+                .unwrap_or_else(|| anyhow!("GStreamer cannot start playing {}", player.channel.source)));
+        }
+        let (feeder, flow) = (
+            Feeder { element: player.element.clone(), tap, news: tell, stop: player.stop.clone() },
+            setup.flow,
+        );
+        player.feeding = Some(std::thread::spawn(move || {
+            let fed = match input {
+                Input::Socket(listener) => feeder.listen(listener),
+                Input::Capture(path) => feeder.replay(&path, flow),
+                Input::Element(_) => Ok(()),
+            };
+            fed.unwrap_or_else(|error| feeder.tell(News::Failed(error)));
+        }));
+        Ok(player)
+    }
+
+    pub fn has_sound(&self) -> bool {
+        self.sound.is_some()
+    }
+
+    pub fn set_volume(&self, volume: f64) {
+        if let Some(element) = self.sound.as_ref().and_then(|sound| sound.by_name("volume")) {
+            // Loudness goes roughly with the cube root of amplitude.
+            element.set_property("volume", volume.clamp(0.0, 1.0).powi(3));
+        }
+    }
+
+    pub fn poll(&self) -> Option<Happening> {
+        let bus = self.pipeline.bus()?;
+        let from_bus = || bus.iter().find_map(|message| self.interpret(&message));
+        self.news.try_recv().ok().map(Happening::News).or_else(from_bus)
+    }
+
+    /// Gives the summary, and whether the recording is whole.
+    pub fn close(mut self) -> (StreamSummary, Result<()>) {
+        self.stop.request();
+        if let Some(Err(panic)) = self.feeding.take().map(JoinHandle::join) {
+            std::panic::resume_unwind(panic);
+        }
+        self.element.stop_measuring();
+        let end = Instant::now();
+        let mut summary = self.element.summary(&self.channel.source.to_string());
+        summary.channel = self.channel.name.clone();
+        let _ = self.pipeline.set_state(gst::State::Null);
+        (summary, self.recording.take().map_or(Ok(()), |recording| recording.finish(end)))
+    }
+
+    fn interpret(&self, message: &gst::Message) -> Option<Happening> {
+        let is_from = |bin: &gst::Bin| message.src().is_some_and(|source| source.has_as_ancestor(bin));
+        let is_ours = message.src().is_some_and(|source| source == self.element.upcast_ref::<gst::Object>());
+        match message.view() {
+            gst::MessageView::Error(_) if self.sound.as_ref().is_some_and(is_from) => {
+                Some(Happening::SoundFailed)
+            }
+            gst::MessageView::Error(error) => {
+                Some(Happening::News(News::Failed(anyhow!("{}: {}", self.channel.source, error.error()))))
+            }
+            gst::MessageView::Warning(warning) if is_ours => {
+                Some(Happening::News(News::Notice(warning.error().to_string())))
+            }
+            gst::MessageView::Eos(_) => Some(Happening::Ended),
+            _ => None,
+        }
+    }
+
+    /// A branch joins the pipeline only when it has something to play, as EOS waits for every sink.
+    fn add_outputs(&self, screen: Option<&Arc<Screen>>) -> Result<()> {
+        let discard = || {
+            gst::parse::bin_from_description("fakesink sync=true async=false enable-last-sample=false", true)
+        };
+        let video = screen.map_or_else(|| Ok(discard()?), Screen::branch)?;
+        let audio = self.sound.clone().map_or_else(discard, Ok)?;
+        self.pipeline.use_clock(Some(&gst::SystemClock::obtain()));
+        self.pipeline.set_latency(if self.sound.is_some() { SOUND_LATENCY } else { SILENT_LATENCY });
+        self.pipeline.add(&self.element)?;
+        self.element.connect_pad_added(move |element, pad| {
+            let branch = if pad.name() == "video" { &video } else { &audio };
+            let join = || {
+                let pipeline =
+                    element.parent().and_downcast::<gst::Pipeline>().context("the player has closed")?;
+                pipeline.add(branch)?;
+                branch.sync_state_with_parent()?;
+                pad.link(&branch.static_pad("sink").context("the branch has no input")?)?;
+                anyhow::Ok(pipeline.recalculate_latency())
+            };
+            if let Err(error) = join() {
+                gst::element_error!(
+                    element,
+                    gst::CoreError::Negotiation,
+                    ("Cannot play the {}: {error}", pad.name())
+                );
+            }
+        });
+        Ok(())
+    }
+
+    fn add_source(&self, source: &gst::Element, tap: Option<Tap>) -> Result<()> {
+        self.pipeline.add(source)?;
+        // Without the caps check, as an HTTP server may call a transport stream anything.
+        let (from, to) = source
+            .static_pad("src")
+            .zip(self.element.static_pad("sink"))
+            .context("the source has no output")?;
+        from.link_full(&to, gst::PadLinkCheck::HIERARCHY)?;
+        if let Some(tap) = tap {
+            from.add_probe(gst::PadProbeType::BUFFER, move |_, probe| {
+                if let Some(bytes) = probe.buffer().and_then(|buffer| buffer.map_readable().ok()) {
+                    bytes.chunks(7 * 188).for_each(|chunk| tap.push(Instant::now(), chunk, None, 0));
+                }
+                gst::PadProbeReturn::Ok
+            });
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Player {
+    fn drop(&mut self) {
+        self.stop.request();
+        let _ = self.pipeline.set_state(gst::State::Null);
+    }
+}
+
+fn open_input(source: &Source, setup: &Setup) -> Result<Input> {
+    match source {
+        Source::Udp(address) => {
+            let mut address = address.clone();
+            address.interface = address.interface.or(setup.interface.clone());
+            Ok(Input::Socket(Listener::open(&address)?))
+        }
+        Source::File(path) => {
+            // Looking into a pipe would use its bytes up.
+            let look = || InputFile::new(std::fs::File::open(path)?).map(|file| file.is_capture());
+            if (path.is_file() || path.is_dir()) && look().with_context(|| path.display().to_string())? {
+                return Ok(Input::Capture(path.clone()));
+            }
+            Ok(Input::Element(gst::ElementFactory::make("filesrc").property("location", path).build()?))
+        }
+        Source::Uri(uri) => {
+            let package =
+                if uri.starts_with("srt") { "gstreamer1.0-plugins-bad" } else { "gstreamer1.0-plugins-good" };
+            let element = gst::Element::make_from_uri(gst::URIType::Src, uri, None);
+            Ok(Input::Element(element.map_err(|error| match error.kind() {
+                Some(gst::URIError::UnsupportedProtocol) => {
+                    anyhow!("GStreamer cannot open {source}; install {package}")
+                }
+                _ => anyhow!("{source} is not a usable address"),
+            })?))
+        }
+        _ => Err(anyhow!("{source} cannot be played")),
+    }
+}

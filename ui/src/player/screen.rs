@@ -1,0 +1,102 @@
+//! The way from the pipeline to the window. Neither side ever waits for the other.
+
+use anyhow::{Context, Result};
+use gst::prelude::*;
+use gst_video::VideoFrameExt;
+use parking_lot::Mutex;
+use std::sync::{Arc, OnceLock};
+
+pub struct Picture {
+    pub image: egui::ColorImage,
+    /// Width over height, as it is to be shown.
+    pub aspect: f32,
+}
+
+#[derive(Default)]
+pub struct Screen {
+    /// A picture that the window has not taken in time is replaced by the next.
+    latest: Mutex<Option<Picture>>,
+    window: OnceLock<egui::Context>,
+    view: Mutex<(Option<[i32; 2]>, gst::glib::WeakRef<gst::Element>)>,
+}
+
+impl Screen {
+    pub fn attach(&self, window: &egui::Context) {
+        self.window.get_or_init(|| window.clone());
+    }
+
+    pub fn wake(&self) {
+        if let Some(window) = self.window.get() {
+            window.request_repaint();
+        }
+    }
+
+    pub fn take_picture(&self) -> Option<Picture> {
+        self.latest.lock().take()
+    }
+
+    /// Pictures larger than their place in the window are scaled down before they are converted.
+    pub fn set_view_size(&self, pixels: egui::Vec2) {
+        let size =
+            Some([pixels.x, pixels.y].map(|side| (side as u32).clamp(1, 16384).next_multiple_of(64) as i32));
+        let (current, filter) = &mut *self.view.lock();
+        if std::mem::replace(current, size) != size
+            && let Some(filter) = filter.upgrade()
+        {
+            filter.set_property("caps", caps_within(size));
+        }
+    }
+
+    pub(super) fn branch(self: &Arc<Self>) -> Result<gst::Bin> {
+        let description = "videoconvert ! deinterlace fields=top ! videoscale add-borders=false ! videoconvert \
+                           ! capsfilter name=size ! queue max-size-buffers=4 max-size-bytes=0 silent=true \
+                           ! appsink name=window async=false enable-last-sample=false";
+        let bin = gst::parse::bin_from_description(description, true).context(
+            "GStreamer lacks an element; install gstreamer1.0-plugins-base and gstreamer1.0-plugins-good",
+        )?;
+        let (filter, sink) =
+            bin.by_name("size").zip(bin.by_name("window")).context("the video branch is incomplete")?;
+        let (size, current_filter) = &mut *self.view.lock();
+        filter.set_property("caps", caps_within(*size));
+        *current_filter = filter.downgrade();
+        let screen = self.clone();
+        let callbacks = gst_app::AppSinkCallbacks::builder().new_sample(move |sink| {
+            let shown = sink.pull_sample().ok().as_ref().and_then(picture);
+            *screen.latest.lock() = shown;
+            screen.wake();
+            Ok(gst::FlowSuccess::Ok)
+        });
+        sink.downcast_ref::<gst_app::AppSink>()
+            .context("the video branch has no appsink")?
+            .set_callbacks(callbacks.build());
+        Ok(bin)
+    }
+}
+
+fn caps_within(size: Option<[i32; 2]>) -> gst::Caps {
+    let [width, height] = size.unwrap_or([1920, 1088]);
+    gst_video::VideoCapsBuilder::new()
+        .format(gst_video::VideoFormat::Rgba)
+        .width_range(1..=width)
+        .height_range(1..=height)
+        .build()
+}
+
+fn picture(sample: &gst::Sample) -> Option<Picture> {
+    let info = gst_video::VideoInfo::from_caps(sample.caps()?).ok()?;
+    let frame = gst_video::VideoFrameRef::from_buffer_ref_readable(sample.buffer()?, &info).ok()?;
+    let size = [info.width() as usize, info.height() as usize];
+    let mut pixels = Vec::with_capacity(size[0] * size[1]);
+    for row in frame.plane_data(0).ok()?.chunks(frame.plane_stride()[0] as usize).take(size[1]) {
+        pixels.extend(
+            row.as_chunks()
+                .0
+                .iter()
+                .take(size[0])
+                .map(|&[red, green, blue, _]| egui::Color32::from_rgb(red, green, blue)),
+        );
+    }
+    let aspect = size[0] as f32 * info.par().numer() as f32 / (size[1] as f32 * info.par().denom() as f32);
+    (pixels.len() == size[0] * size[1])
+        .then(|| Picture { image: egui::ColorImage::new(size, pixels), aspect })
+}

@@ -1,0 +1,291 @@
+//! One run of the player: the sources played in it, its log, and what the window asks of it.
+
+use super::Screen;
+use super::feeder::News;
+use super::pipeline::{Happening, Player};
+use crate::output::log::Log;
+use crate::output::{say, status_line};
+use crate::stop::Stop;
+use amplay_core::io::{Channel, Lineup};
+use amplay_core::{Sample, Settings, StreamSummary, Summary};
+use anyhow::{Context, Result, anyhow};
+use crossbeam_channel::{Receiver, Sender};
+use gstamp::Report;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::{Arc, Once};
+use std::time::Duration;
+
+/// The summary covers this many sources, the latest.
+const MAX_STREAMS: usize = 256;
+/// A window that takes no updates for five minutes misses some, and holds up nothing.
+const MAX_UPDATES: usize = 3000;
+const POLL: Duration = Duration::from_millis(25);
+
+#[derive(Default)]
+pub struct Setup {
+    pub settings: Settings,
+    pub has_window: bool,
+    pub keeps_open: bool,
+    pub is_silent: bool,
+    pub interface: Option<String>,
+    pub flow: usize,
+    /// Of the first source only.
+    pub record: Option<PathBuf>,
+}
+
+#[derive(Debug, PartialEq)]
+pub enum Command {
+    /// Whatever was typed into the address bar.
+    Open(String),
+    Tune(Channel),
+    Configure(Settings),
+    SetVolume(f64),
+    LoseWindow(String),
+    Quit,
+}
+
+pub enum Update {
+    Opened { channel: Channel, settings: Settings, has_sound: bool },
+    Listed(Vec<Channel>),
+    Report(Box<Report>),
+    Notice(String),
+    Silence(Option<String>),
+    Failed(String),
+    Finished,
+}
+
+/// The window's end of a session.
+pub struct Remote {
+    pub commands: Sender<Command>,
+    pub updates: Receiver<Update>,
+    pub screen: Arc<Screen>,
+    /// To be called once the window is up.
+    pub readiness: Arc<Once>,
+}
+
+pub struct Session {
+    setup: Setup,
+    stop: Stop,
+    player: Option<Player>,
+    screen: Arc<Screen>,
+    commands: Receiver<Command>,
+    updates: Sender<Update>,
+    remote: Option<Remote>,
+    readiness: Arc<Once>,
+    volume: f64,
+    log: Option<Log>,
+    unlogged: Option<Sample>,
+    streams: Vec<StreamSummary>,
+    failure: Option<anyhow::Error>,
+    recording_failure: Option<anyhow::Error>,
+}
+
+impl Session {
+    pub fn start(setup: Setup, channel: Channel, stop: Stop) -> Result<Self> {
+        gst::init().context("cannot start GStreamer")?;
+        let ((to_session, commands), (updates, to_window)) =
+            (crossbeam_channel::unbounded(), crossbeam_channel::bounded(MAX_UPDATES));
+        let (screen, readiness) = (Arc::<Screen>::default(), Arc::new(Once::new()));
+        let remote = Remote {
+            commands: to_session,
+            updates: to_window,
+            screen: screen.clone(),
+            readiness: readiness.clone(),
+        };
+        let mut session = Self {
+            remote: setup.has_window.then_some(remote),
+            setup,
+            stop,
+            player: None,
+            screen,
+            commands,
+            updates,
+            readiness,
+            volume: 1.0,
+            log: None,
+            unlogged: None,
+            streams: Vec::new(),
+            failure: None,
+            recording_failure: None,
+        };
+        session.open(channel)?;
+        Ok(session)
+    }
+
+    pub fn remote(&mut self) -> Option<Remote> {
+        self.remote.take()
+    }
+
+    pub fn local_address(&self) -> Option<SocketAddr> {
+        self.player.as_ref()?.local_address
+    }
+
+    /// Completes when a stream that starts now would be seen from its start.
+    pub fn readiness(&self) -> Arc<Once> {
+        self.readiness.clone()
+    }
+
+    pub fn run(mut self, log: Option<Log>, limit: Option<Duration>) -> (Summary, Result<()>) {
+        (self.log, self.stop) = (log, self.stop.clone().or_after(limit));
+        while !self.stop.is_due() {
+            if !self.setup.has_window {
+                self.readiness.call_once(|| ());
+            }
+            let reports =
+                self.player.as_ref().map_or_else(crossbeam_channel::never, |player| player.reports.clone());
+            if let Ok(report) = reports.recv_timeout(POLL) {
+                self.take_report(report);
+            }
+            while let Some(happening) = self.player.as_ref().and_then(Player::poll) {
+                self.take_happening(happening);
+            }
+            while let Ok(command) = self.commands.try_recv() {
+                self.obey(command);
+            }
+        }
+        self.close();
+        self.readiness.call_once(|| ());
+        status_line::clear();
+        self.update(Update::Finished);
+        let is_junk =
+            |stream: &&StreamSummary| stream.ts.packets == 0 && stream.datagrams.not_media > Some(0);
+        let junk = self
+            .streams
+            .last()
+            .filter(is_junk)
+            .map(|stream| anyhow!("what arrived on {} is not an MPEG-2 transport stream", stream.source));
+        let failure = self.failure.or(self.recording_failure).or(junk);
+        (Summary::new(self.streams), failure.map_or(Ok(()), Err).and(self.log.map_or(Ok(()), Log::finish)))
+    }
+
+    fn open(&mut self, channel: Channel) -> Result<()> {
+        self.close();
+        let player = Player::open(channel, &self.setup, self.setup.has_window.then_some(&self.screen))?;
+        player.set_volume(self.volume);
+        let has_sound = player.has_sound();
+        self.update(Update::Opened {
+            channel: player.channel.clone(),
+            settings: self.setup.settings,
+            has_sound,
+        });
+        if self.setup.has_window && !has_sound && !std::mem::replace(&mut self.setup.is_silent, true) {
+            say("There is no sound device, so this plays silently.");
+        }
+        (self.player, self.failure, self.setup.record) = (Some(player), None, None);
+        Ok(())
+    }
+
+    fn close(&mut self) {
+        let Some(player) = self.player.take() else { return };
+        let (summary, recorded) = player.close();
+        if let Some((log, last)) = self.log.as_mut().zip(self.unlogged.take()) {
+            log.write(&summary.source, &[last]);
+        }
+        self.recording_failure = self.recording_failure.take().or(recorded.err());
+        if self.streams.len() == MAX_STREAMS {
+            self.streams.remove(0);
+        }
+        self.streams.push(summary);
+        self.screen.take_picture();
+    }
+
+    fn take_report(&mut self, report: Report) {
+        self.unlogged = Some(report.sample.clone());
+        if report.summary.is_some() {
+            if let Some((log, player)) = self.log.as_mut().zip(self.player.as_ref()) {
+                log.write(&player.channel.source.to_string(), self.unlogged.take().as_slice());
+            }
+            if !self.setup.has_window {
+                status_line::show(&report.sample);
+            }
+        }
+        self.update(Update::Report(Box::new(report)));
+    }
+
+    fn take_happening(&mut self, happening: Happening) {
+        match happening {
+            Happening::News(News::Notice(notice)) => self.notify(notice),
+            Happening::News(News::Silence(advice)) => {
+                advice.iter().for_each(|advice| say(advice));
+                self.update(Update::Silence(advice));
+            }
+            Happening::News(News::Failed(error)) => {
+                self.close();
+                self.fail(error);
+            }
+            Happening::SoundFailed => {
+                self.setup.is_silent = true;
+                if let Some(Err(error)) = self
+                    .player
+                    .as_ref()
+                    .map(|player| player.channel.clone())
+                    .map(|channel| self.open(channel))
+                {
+                    self.fail(error);
+                }
+                self.notify("The sound device failed, so this plays silently.".to_owned());
+            }
+            Happening::Ended if self.setup.has_window && self.setup.keeps_open => {}
+            Happening::Ended => self.stop.request(),
+        }
+    }
+
+    fn obey(&mut self, command: Command) {
+        match command {
+            Command::Open(text) => match Lineup::open(text.trim()) {
+                Ok(mut lineup) => {
+                    let first = lineup.channels[0].clone();
+                    self.update(Update::Listed(std::mem::take(&mut lineup.channels)));
+                    self.obey(Command::Tune(first));
+                    lineup.warnings.into_iter().for_each(|warning| self.notify(warning));
+                }
+                // A slip in the address bar does not stop what is playing.
+                Err(error) => self.notify(error.to_string()),
+            },
+            Command::Tune(channel) => {
+                (self.setup.settings.program, self.setup.settings.audio_pid) = (None, None);
+                (self.setup.flow, self.setup.keeps_open) = (0, true);
+                self.open(channel).unwrap_or_else(|error| self.fail(error));
+            }
+            Command::Configure(settings) => {
+                self.setup.settings = settings;
+                self.player.iter().for_each(|player| player.element.configure(|current| *current = settings));
+            }
+            Command::SetVolume(volume) => {
+                self.volume = volume;
+                self.player.iter().for_each(|player| player.set_volume(volume));
+            }
+            Command::LoseWindow(cause) => {
+                say(&format!("The window cannot be opened ({cause}), so this goes on with a status line."));
+                self.setup.has_window = false;
+                if self.failure.is_some() {
+                    self.stop.request();
+                }
+            }
+            Command::Quit => self.stop.request(),
+        }
+    }
+
+    /// A window stays open to show the error, and to take another address.
+    fn fail(&mut self, error: anyhow::Error) {
+        self.update(Update::Failed(format!("{error:#}")));
+        self.failure = Some(error);
+        if !self.setup.has_window {
+            self.stop.request();
+        }
+    }
+
+    fn notify(&self, notice: String) {
+        say(&notice);
+        self.update(Update::Notice(notice));
+    }
+
+    fn update(&self, update: Update) {
+        // While pictures come, they redraw the window often enough.
+        let has_pictures = matches!(&update, Update::Report(report) if report.summary.is_none() && report.sample.g1071.is_some() && report.sample.rate.is_some());
+        if self.setup.has_window && self.updates.try_send(update).is_ok() && !has_pictures {
+            self.screen.wake();
+        }
+    }
+}
