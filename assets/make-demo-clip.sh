@@ -21,7 +21,7 @@ ffmpeg -v error -y -filter_complex "
     [sky][ring]overlay=160:20[dial];
     [dial][dot]overlay=x='302+130*sin(2*PI*t)':y='162-130*cos(2*PI*t)',
         $text:y=128:fontsize=44:text=amplay,
-        $text:y=196:fontsize=24:text='frame %{eif\\:n\\:d\\:3}',format=yuv420p[video];
+        $text:y=196:fontsize=24:text='frame %{eif\\:n\\:d\\:3}',scale=854:480:flags=lanczos,setsar=1,format=yuv420p[video];
     aevalsrc='$sound':s=48000:n=1152:d=12[audio]" \
     -map '[video]' -map '[audio]' -t 12 -c:v libx264 -preset slow -crf 22 -g 12 -bf 2 -sc_threshold 0 \
     -c:a mp2 -b:a 64k -metadata service_name='amplay demo' -metadata service_provider=amplay \

@@ -109,7 +109,7 @@ impl Listener {
 
     /// What to tell a user when nothing has come.
     pub fn silence_advice(&self) -> String {
-        let socket = self.address.socket;
+        let socket = self.local_address();
         let name = self.interface.as_ref().map(|interface| interface.name.clone());
         if socket.ip().is_multicast() {
             let name = name

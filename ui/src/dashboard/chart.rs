@@ -58,7 +58,12 @@ impl Chart {
         let end_s = model.charted().now_s().max(span_s);
         let [low, high] = self.value_range(model);
         let time_axis = AxisHints::new_x().formatter(|mark, _| clock(mark.value)).label_spacing(30.0..=31.0);
-        let value_axis = AxisHints::new_y().min_thickness(32.0).label_spacing(10.0..=11.0);
+        let value_step = round_step((high - low) / 4.0);
+        let decimals = (-value_step.log10().floor()).max(0.0) as usize;
+        let value_axis = AxisHints::new_y()
+            .formatter(move |mark, _| figure(Some(mark.value), decimals, ""))
+            .min_thickness(32.0)
+            .label_spacing(10.0..=11.0);
         ui.style_mut().override_text_style = Some(egui::TextStyle::Small);
         ui.style_mut().text_styles.insert(egui::TextStyle::Body, egui::FontId::proportional(11.0));
         ui.visuals_mut().override_text_color = Some(MUTED);
@@ -68,7 +73,7 @@ impl Chart {
             .custom_x_axes(vec![time_axis])
             .custom_y_axes(vec![value_axis])
             .x_grid_spacer(move |input| marks(&input, span_s / 6.0))
-            .y_grid_spacer(move |input| marks(&input, round_step((high - low) / 4.0)))
+            .y_grid_spacer(move |input| marks(&input, value_step))
             .grid_color(RAISED)
             .grid_fade(0.0)
             .show_background(false)
@@ -84,7 +89,7 @@ impl Chart {
                 let margin = (high - low) * 0.06;
                 plot.set_plot_bounds(PlotBounds::from_min_max(
                     [end_s - span_s, low - margin],
-                    [end_s, high + margin],
+                    [end_s + span_s / 50.0, high + margin],
                 ));
                 mark_underflows(plot, model);
                 self.curves.iter().rev().for_each(|curve| draw(plot, model, curve));
@@ -94,7 +99,7 @@ impl Chart {
     fn legend(&self, ui: &mut Ui, model: &Model) {
         ui.horizontal_wrapped(|ui| {
             ui.spacing_mut().interact_size.y = 0.0;
-            ui.spacing_mut().item_spacing.y = 0.0;
+            ui.spacing_mut().item_spacing = egui::vec2(6.0, 0.0);
             ui.label(egui::RichText::new(self.title).small());
             for curve in &self.curves {
                 let mut values =
@@ -163,6 +168,7 @@ fn draw(plot: &mut PlotUi, model: &Model, curve: &Curve) {
             Line::new("", corners)
                 .color(curve.colour)
                 .width(if curve.look == Look::Main { 1.8 } else { 1.0 })
+                .allow_band(false)
                 .allow_hover(false),
         );
     }

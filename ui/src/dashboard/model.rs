@@ -82,6 +82,13 @@ impl Model {
         self.summary.as_ref()?.programs.iter().find(|program| program.selected)
     }
 
+    /// How far back the live scores look, which is less at first.
+    pub fn window_s(&self) -> f64 {
+        let played_s =
+            self.sample.initial_delay_s.map_or(f64::INFINITY, |delay_s| self.sample.time_s - delay_s);
+        self.settings.playout.window.as_secs_f64().min(played_s.max(1.0))
+    }
+
     pub fn charted(&self) -> &History {
         self.held.as_ref().unwrap_or(&self.history)
     }

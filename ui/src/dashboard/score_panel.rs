@@ -16,9 +16,7 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
     let (upper, lower) = whole.split_top_bottom_at_y(whole.bottom() - CARD_HEIGHT - GAP);
     super::in_card(ui, upper, |ui| {
         headline(ui, model);
-        ui.add(
-            egui::Label::new(verdict(&model.sample, model.settings.playout.window.as_secs_f64())).truncate(),
-        );
+        ui.add(egui::Label::new(verdict(&model.sample, model.window_s())).truncate());
         ui.add_space(2.0);
         let chart = Chart::new("MOS over time", 2, [1.0, 5.0]).with("live", Series::Mos, BLUE, Look::Main);
         chart
@@ -40,7 +38,7 @@ fn headline(ui: &mut Ui, model: &Model) {
         ui.vertical(|ui| {
             ui.add_space(10.0);
             ui.label(RichText::new(mos.map_or("No score yet", Mos::grade)).size(22.0).color(colour));
-            ui.label(theme::caption(format!("MOS of the last {:.0} s", model.settings.playout.window.as_secs_f64())));
+            ui.label(theme::caption(format!("MOS of the last {:.0} s", model.window_s())));
         });
         ui.with_layout(Layout::top_down(Align::Max), |ui| {
             let is_in_scope = model.program().and_then(|program| program.video.as_ref()?.g1071_in_scope) != Some(false);

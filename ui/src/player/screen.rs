@@ -27,7 +27,8 @@ impl Screen {
 
     pub fn wake(&self) {
         if let Some(window) = self.window.get() {
-            window.request_repaint();
+            // With no delay at all, egui would draw twice.
+            window.request_repaint_after(std::time::Duration::from_nanos(1));
         }
     }
 
