@@ -183,10 +183,10 @@ fn interface_and_time(time: Duration) -> Vec<u8> {
 
 impl Sink for Pending {
     fn deliver(&mut self, _: f64, payload: &[u8]) {
-        self.framer.push_datagram(payload, &mut |packet| self.bytes.extend(packet.0));
+        self.framer.push_datagram(payload, &mut |packet, _| self.bytes.extend(packet.0));
     }
 
     fn sender_restarted(&mut self, _: f64) {
-        self.framer.finish(&mut |packet| self.bytes.extend(packet.0));
+        self.framer.finish(&mut |packet, _| self.bytes.extend(packet.0));
     }
 }

@@ -52,17 +52,13 @@ pub struct Pacer {
 impl Pacer {
     /// Takes the next bytes of the file, and emits the packets whose times are now known.
     pub fn push(&mut self, bytes: &[u8], mut emit: impl FnMut(Paced)) {
-        // In pieces, so that sync faults are reported near where they are.
-        for piece in bytes.chunks(PACKET_BYTES * 256) {
-            self.schedule.framing = self.framer.framing;
-            self.framer.push(piece, &mut |packet| self.schedule.push(packet, &mut emit));
-        }
+        self.framer.push(bytes, &mut |packet, framing| self.schedule.push(packet, framing, &mut emit));
     }
 
     /// Emits the rest at the end of the file. If more is pushed, it is taken as the same file
     /// over again, and made to follow on without continuity errors.
     pub fn finish(&mut self, mut emit: impl FnMut(Paced)) {
-        self.framer.finish(&mut |packet| self.schedule.push(packet, &mut emit));
+        self.framer.finish(&mut |packet, framing| self.schedule.push(packet, framing, &mut emit));
         self.schedule.framing = self.framer.framing;
         self.schedule.finish(&mut emit);
     }
@@ -96,7 +92,8 @@ struct Schedule {
 }
 
 impl Schedule {
-    fn push(&mut self, packet: Packet, emit: &mut impl FnMut(Paced)) {
+    fn push(&mut self, packet: Packet, framing: &Framing, emit: &mut impl FnMut(Paced)) {
+        self.framing = *framing;
         let number = self.sent + self.waiting.len() as u64;
         let pes = packet.starts_unit().then(|| PesHeader::parse(packet.payload())).flatten();
         self.waiting.push(*packet.0);

@@ -40,10 +40,11 @@ impl Bottleneck {
             self.backlog_s = (self.backlog_s + (load - 1.0) * (until_s - self.now_s)).clamp(0.0, QUEUE_S);
             self.now_s = until_s;
         }
-        // A full queue takes from each flow in proportion to what it offers.
-        let offered = if self.is_on { peak_load } else { 0.0 } + own_load.min(1.0);
+        // Cross traffic that alone overloads the link never leaves room. The queue then takes from
+        // each flow in proportion to what it offers.
+        let is_flooded = self.is_on && peak_load >= 1.0;
         let is_full = self.backlog_s + bits / link_bps > QUEUE_S;
-        if is_full && (!self.is_on || random.f64() * offered > 1.0) {
+        if is_full && (!is_flooded || random.f64() * (peak_load + own_load.min(1.0)) > 1.0) {
             return None;
         }
         self.backlog_s += bits / link_bps;

@@ -197,6 +197,12 @@ impl Playout {
         self.frames.len() as f64 * self.interval_s
     }
 
+    /// Whether it needs the held frames at once: it is about to run dry, or has no room for them.
+    pub fn cannot_wait(&self, now_s: f64) -> bool {
+        let is_dry = self.frames.is_empty() && self.next_step_s().is_some_and(|step_s| step_s <= now_s);
+        is_dry || self.fullness() > self.capacity(now_s)
+    }
+
     pub fn position_s(&self) -> f64 {
         self.position_s
     }

@@ -23,7 +23,7 @@ impl Intake {
     }
 
     pub fn break_off(&mut self) {
-        self.framer.finish(&mut |packet| self.demux.push(self.arrival_s, packet));
+        self.framer.finish(&mut |packet, _| self.demux.push(self.arrival_s, packet));
         self.demux.break_off(self.arrival_s);
     }
 
@@ -60,7 +60,7 @@ impl Sink for Intake {
     fn deliver(&mut self, arrival_s: f64, payload: &[u8]) {
         self.arrival_s = self.arrival_s.max(arrival_s);
         let before = self.framer.framing;
-        self.framer.push_datagram(payload, &mut |packet| self.demux.push(self.arrival_s, packet));
+        self.framer.push_datagram(payload, &mut |packet, _| self.demux.push(self.arrival_s, packet));
         self.note_sync_faults(before);
     }
 

@@ -339,9 +339,11 @@ impl Receiver {
 
     /// Does all that is due at `now_s`, and works out when more will be.
     fn play(&mut self) {
+        self.count_held_frames();
         while self.gap_deadline_s().is_some_and(|deadline_s| deadline_s <= self.now_s) {
             self.transport.reorder.give_up_gap(&mut self.intake);
             self.route_units();
+            self.count_held_frames();
         }
         for index in 0..self.programs.len() {
             self.play_program(index);
@@ -350,12 +352,17 @@ impl Receiver {
         self.next_event_s = steps.chain(self.gap_deadline_s()).fold(f64::INFINITY, f64::min);
     }
 
+    fn count_held_frames(&mut self) {
+        let has_gap = self.transport.reorder.gap_since_s.is_some();
+        for program in self.programs.iter_mut().filter(|program| has_gap || program.playout.held_frames > 0.0)
+        {
+            program.count_held_frames(&self.intake.demux);
+        }
+    }
+
     fn play_program(&mut self, index: usize) {
         let audio_pid = self.keeps_media.then(|| self.played_audio_pid(&self.programs[index])).flatten();
         let (program, demux) = (&mut self.programs[index], &mut self.intake.demux);
-        if self.transport.reorder.gap_since_s.is_some() || program.playout.held_frames > 0.0 {
-            program.count_held_frames(demux);
-        }
         let before = (program.playout.state, program.playout.skipped_frames);
         program.playout.run(self.now_s);
         let mut note = |kind, count| demux.events.note_many(self.now_s, kind, program.timing_pid(), count);
@@ -381,9 +388,7 @@ impl Receiver {
         let since_s = self.transport.reorder.gap_since_s?;
         let running = || self.programs.iter().filter(|program| program.is_listed && program.has_frames());
         let mut playouts = running().map(|program| &program.playout);
-        if playouts.clone().any(|playout| {
-            playout.ready_s() == 0.0 && playout.next_step_s().is_some_and(|step_s| step_s <= self.now_s)
-        }) {
+        if playouts.clone().any(|playout| playout.cannot_wait(self.now_s)) {
             return Some(self.now_s);
         }
         let is_hungry = running().next().is_none()

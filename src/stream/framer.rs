@@ -26,7 +26,7 @@ pub struct Framer {
 }
 
 impl Framer {
-    pub fn push(&mut self, bytes: &[u8], emit: &mut impl FnMut(Packet)) {
+    pub fn push(&mut self, bytes: &[u8], emit: &mut impl FnMut(Packet, &Framing)) {
         if self.carry.is_empty() {
             let used = self.consume(bytes, false, emit);
             self.carry.extend_from_slice(&bytes[used..]);
@@ -40,7 +40,7 @@ impl Framer {
     }
 
     /// As `push`, but a private header in front of whole packets is not a loss of sync.
-    pub fn push_datagram(&mut self, bytes: &[u8], emit: &mut impl FnMut(Packet)) {
+    pub fn push_datagram(&mut self, bytes: &[u8], emit: &mut impl FnMut(Packet, &Framing)) {
         let header = bytes.len() % PACKET_BYTES;
         let has_header = header > 0
             && bytes.len() > PACKET_BYTES
@@ -51,14 +51,14 @@ impl Framer {
     }
 
     /// Takes what is left, which may be too short for a full hunt, and starts afresh.
-    pub fn finish(&mut self, emit: &mut impl FnMut(Packet)) {
+    pub fn finish(&mut self, emit: &mut impl FnMut(Packet, &Framing)) {
         let carry = std::mem::take(&mut self.carry);
         let used = self.consume(&carry, true, emit);
         self.framing.skipped_bytes += (carry.len() - used) as u64;
         (self.locked, self.padding) = (None, 0);
     }
 
-    fn consume(&mut self, bytes: &[u8], last: bool, emit: &mut impl FnMut(Packet)) -> usize {
+    fn consume(&mut self, bytes: &[u8], last: bool, emit: &mut impl FnMut(Packet, &Framing)) -> usize {
         let mut rest = bytes;
         loop {
             let padding = self.padding.min(rest.len());
@@ -75,7 +75,7 @@ impl Framer {
             };
             let Some((packet, after)) = rest.split_first_chunk() else { break };
             if packet[0] == SYNC_BYTE {
-                emit(Packet(packet));
+                emit(Packet(packet), &self.framing);
             } else {
                 let Some(&next) = rest.get(stride) else { break };
                 self.framing.bad_sync_bytes += 1;

@@ -63,8 +63,8 @@ pub struct PidState {
     pub content: Recurrence,
     counter: Option<u8>,
     was_repeated: bool,
-    /// The end of the last packet, to tell a duplicate from the loss of fifteen.
-    last_tail: [u8; 8],
+    /// Some of the last packet past any PCR, to tell a duplicate from the loss of fifteen.
+    last_bytes: [u8; 32],
     last_pcr: Option<(Stamp, f64)>,
 }
 
@@ -81,7 +81,7 @@ impl PidState {
             content: Recurrence::default(),
             counter: None,
             was_repeated: false,
-            last_tail: [0; 8],
+            last_bytes: [0; 32],
             last_pcr: None,
         }
     }
@@ -102,15 +102,16 @@ impl PidState {
             }
             return Continuity::InOrder;
         }
-        let tail = std::array::from_fn(|index| packet.0[PACKET_BYTES - 8 + index]);
-        let same_tail = std::mem::replace(&mut self.last_tail, tail) == tail;
+        let bytes =
+            std::array::from_fn(|index| packet.0[if index < 16 { 12 } else { PACKET_BYTES - 32 } + index]);
+        let is_same = std::mem::replace(&mut self.last_bytes, bytes) == bytes;
         let was_repeated = std::mem::take(&mut self.was_repeated);
         let counter = packet.continuity_counter();
         let Some(before) = self.counter.replace(counter) else { return Continuity::InOrder };
         match counter.wrapping_sub(before).wrapping_sub(1) & 0x0f {
             0 => Continuity::InOrder,
             _ if packet.flags_discontinuity() => Continuity::InOrder,
-            15 if same_tail => {
+            15 if is_same => {
                 self.was_repeated = true;
                 if was_repeated { Continuity::Broken(0) } else { Continuity::Duplicate }
             }

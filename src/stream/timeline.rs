@@ -43,7 +43,9 @@ pub struct Timeline {
     /// One timestamp out of line is not yet a jump.
     suspect: Option<Suspect>,
     pub newest_s: f64,
-    newest_arrival_s: f64,
+    /// Of the last two units: the frame before a hole is complete only once the hole has ended.
+    arrivals_s: [f64; 2],
+    follows_loss: bool,
     cut_s: f64,
 }
 
@@ -65,7 +67,8 @@ impl Timeline {
                 .then_some(placed.decode_s + wait_s);
         }
         placed.cut_s = self.cut_s;
-        (self.newest_s, self.newest_arrival_s) = (placed.decode_s, unit.arrival_s);
+        (self.newest_s, self.follows_loss) = (placed.decode_s, unit.content.follows_loss);
+        self.arrivals_s = [self.arrivals_s[1], unit.arrival_s];
         placed
     }
 
@@ -95,11 +98,12 @@ impl Timeline {
             (placed.decode_s, placed.is_break, placed.confirms_jump) = (epoch.last_s, true, true);
         } else {
             let hole_s = current.last_s + dts.seconds_since(current.last) - in_turn_s;
-            let silence_s = unit.arrival_s - self.newest_arrival_s;
-            self.suspect = Some(Suspect {
-                epoch: fresh,
-                cut_s: time_passed(hole_s, silence_s, unit.content.follows_loss),
-            });
+            let [before_s, last_s] = self.arrivals_s;
+            let silence_s =
+                (unit.arrival_s - last_s).max(if before_s > 0.0 { last_s - before_s } else { 0.0 });
+            let follows_loss = self.follows_loss || unit.content.follows_loss;
+            self.suspect =
+                Some(Suspect { epoch: fresh, cut_s: time_passed(hole_s, silence_s, follows_loss) });
             placed.is_break = true;
         }
     }

@@ -75,17 +75,17 @@ pub struct Sampler {
 }
 
 impl Sampler {
+    /// A log has a row a second; charts alone can be finer.
+    pub fn step(has_log: bool) -> Duration {
+        Duration::from_millis(if has_log { 1000 } else { 200 })
+    }
+
     pub fn new(step: Duration) -> Self {
         Self { step, next: None, moments: Vec::new(), stride: 1, taken: 0 }
     }
 
     /// Brings the receiver up to `now`, and gives `each` the samples that fall due on the way.
-    pub fn run_until(
-        &mut self,
-        receiver: &mut Receiver,
-        now: Duration,
-        mut each: impl FnMut(&Receiver, &[Sample]),
-    ) {
+    pub fn run_until(&mut self, receiver: &mut Receiver, now: Duration, mut each: impl FnMut(&[Sample])) {
         let mut next = self.next.unwrap_or(now + self.step);
         // A silence of years, from a clock that was set, is sampled only at its start.
         for _ in 0..3600 {
@@ -94,7 +94,7 @@ impl Sampler {
             }
             receiver.advance(next);
             let samples = receiver.samples();
-            each(receiver, &samples);
+            each(&samples);
             self.keep(samples);
             next += self.step;
         }

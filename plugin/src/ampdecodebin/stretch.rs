@@ -73,7 +73,7 @@ impl Stretcher {
     /// Appends the hop that plays from `media_s`. Returns `false` if it needs more input first.
     pub fn render(&mut self, media_s: f64, output: &mut Vec<f32>) -> bool {
         let (target, search, drift) = (self.frames(media_s), self.frames(SEARCH_S), self.frames(MAX_DRIFT_S));
-        if target + drift + self.hop as i64 > self.end() {
+        if target + drift + 2 * self.hop as i64 > self.end() {
             return false;
         }
         let onward = self.cursor.map(|cursor| (cursor, self.hop_from(cursor)));

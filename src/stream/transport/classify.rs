@@ -1,6 +1,7 @@
 //! Tells RTP from plain UDP, and media from everything else, by the bytes alone.
 
 use crate::stream::framer::{contains_packets, is_whole_packets};
+use crate::stream::packet::PACKET_BYTES;
 use rtp_types::RtpPacket;
 use std::net::SocketAddr;
 
@@ -42,7 +43,11 @@ pub fn classify(
                 payload,
             ));
         }
-        if !continues_plain {
+        // FEC over an odd number of packets has their sync bytes, so only a header too short for RTP is let by.
+        let header_bytes = bytes.len() % PACKET_BYTES;
+        let has_private_header =
+            header_bytes < RtpPacket::MIN_RTP_PACKET_LEN && is_whole_packets(&bytes[header_bytes..]);
+        if !continues_plain && !has_private_header {
             return None;
         }
     }

@@ -1,6 +1,8 @@
 //! NAL units of H.264 (ITU-T H.264, 7.3).
 
-use super::syntax::{Element, Field, Format, LONG_HEADER_BYTES, SHORT_HEADER_BYTES, Syntax};
+use super::syntax::{
+    Element, Field, Format, LONG_HEADER_BYTES, SHORT_HEADER_BYTES, Syntax, without_trailing_zeros,
+};
 use h264_reader::nal::sps::{FrameMbsFlags, SeqParameterSet};
 use h264_reader::rbsp::{BitRead, BitReader, ByteReader};
 
@@ -35,6 +37,7 @@ impl Syntax for H264 {
     }
 
     fn read(&mut self, bytes: &[u8], format: &mut Format) -> Element {
+        let bytes = without_trailing_zeros(bytes);
         match bytes[0] & 0x9f {
             SLICE | PARTITION_A | IDR_SLICE => {
                 let element = slice(bytes, self.layout).unwrap_or(Element::Other);
@@ -58,7 +61,6 @@ impl Syntax for H264 {
 impl H264 {
     fn read_sps(&mut self, bytes: &[u8], format: &mut Format) {
         format.is_known = true;
-        let bytes = &bytes[..bytes.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)];
         if bytes == self.last_sps {
             return;
         }

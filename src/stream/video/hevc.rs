@@ -1,7 +1,9 @@
 //! NAL units of HEVC (ITU-T H.265, 7.3).
 
 use super::h264::has_recovery_point;
-use super::syntax::{Element, Field, Format, LONG_HEADER_BYTES, SHORT_HEADER_BYTES, Syntax};
+use super::syntax::{
+    Element, Field, Format, LONG_HEADER_BYTES, SHORT_HEADER_BYTES, Syntax, without_trailing_zeros,
+};
 use h264_reader::rbsp::{BitRead, BitReader, ByteReader};
 
 const VPS: u8 = 32;
@@ -23,7 +25,7 @@ impl Syntax for Hevc {
     }
 
     fn read(&mut self, bytes: &[u8], format: &mut Format) -> Element {
-        let [first, second, body @ ..] = bytes else { return Element::Other };
+        let [first, second, body @ ..] = without_trailing_zeros(bytes) else { return Element::Other };
         let is_base_layer = first & 1 == 0 && second >> 3 == 0;
         let mut bits = BitReader::new(ByteReader::without_skip(body));
         match first >> 1 {

@@ -50,3 +50,8 @@ pub trait Syntax: Send {
 /// The most of a parameter set or of supplemental data that is read.
 pub const LONG_HEADER_BYTES: usize = 1024;
 pub const SHORT_HEADER_BYTES: usize = 16;
+
+/// Zeros after a NAL unit are padding or the next start code, and would not parse as part of it.
+pub fn without_trailing_zeros(bytes: &[u8]) -> &[u8] {
+    &bytes[..=bytes.iter().rposition(|&byte| byte != 0).unwrap_or(0)]
+}

@@ -54,16 +54,13 @@ struct Run {
 impl Run {
     fn flow_at(&mut self, number: usize, now: Duration) -> &mut Receiver {
         if number == self.flows.len() {
-            let step = match &self.log {
-                Some(_) => Some(Duration::from_secs(1)),
-                None => (self.is_charted && number < MAX_CHARTED_FLOWS).then_some(Duration::from_millis(200)),
-            };
-            self.flows
-                .push(FlowRun { receiver: Receiver::new(self.settings), sampler: step.map(Sampler::new) });
+            let is_sampled = self.log.is_some() || (self.is_charted && number < MAX_CHARTED_FLOWS);
+            let sampler = is_sampled.then(|| Sampler::new(Sampler::step(self.log.is_some())));
+            self.flows.push(FlowRun { receiver: Receiver::new(self.settings), sampler });
         }
         let FlowRun { receiver, sampler } = &mut self.flows[number];
         if let Some(sampler) = sampler {
-            sampler.run_until(receiver, now, |_, samples| {
+            sampler.run_until(receiver, now, |samples| {
                 if let Some(log) = &mut self.log {
                     log.write(&format!("{}#{}", self.file, number + 1), samples);
                 }

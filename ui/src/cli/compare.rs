@@ -1,8 +1,9 @@
 //! `amplay compare`.
 
 use super::Usage;
-use super::options::{EngineOptions, duration, keep_apart, path_help, path_spec};
+use super::options::{EngineOptions, duration, keep_apart, log_file, path_help, path_spec};
 use crate::offline::{Outgoing, Sampler, open_with_progress};
+use crate::output::log::Log;
 use crate::output::{html, print, print_json, tables};
 use crate::stop::Stop;
 use amplay_core::{Datagram, Path, Policy, Receiver, Summary};
@@ -33,6 +34,9 @@ pub struct Compare {
     /// Write a report with charts, as one self-contained file
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
+    /// Write each policy's live figures of each second to a .csv or .jsonl file
+    #[arg(long, value_name = "FILE", value_parser = log_file)]
+    log: Option<PathBuf>,
     /// Print a summary with one stream for each policy, as JSON
     #[arg(long)]
     json: bool,
@@ -42,18 +46,21 @@ pub struct Compare {
 
 impl Compare {
     pub fn run(self) -> Result<()> {
-        keep_apart(&self.file, [&self.html, &None])?;
+        keep_apart(&self.file, [&self.html, &self.log])?;
         let (settings, stop, file) =
             (self.engine.settings()?, Stop::on_signals()?, self.file.display().to_string());
         let mut path = Path::new(path_spec(&self.path).map_err(|error| Usage(error.to_string()))?);
-        let contender =
-            |&policy| (Receiver::new(settings.with_policy(policy)), Sampler::new(Duration::from_millis(200)));
+        let mut log = self.log.as_deref().map(Log::create).transpose()?;
+        let step = Sampler::step(log.is_some());
+        let contender = |&policy| (Receiver::new(settings.with_policy(policy)), Sampler::new(step));
         let mut contenders: Vec<_> = Policy::OWN.iter().chain(Policy::RIVALS).map(contender).collect();
         let mut deliver_until = |path: &mut Path, until| {
             while let Some((arrival, payload)) = path.receive(until) {
                 for (receiver, sampler) in &mut contenders {
-                    if self.html.is_some() {
-                        sampler.run_until(receiver, arrival, |_, _| ());
+                    if self.html.is_some() || log.is_some() {
+                        sampler.run_until(receiver, arrival, |samples| {
+                            log.iter_mut().for_each(|log| log.write(&file, samples))
+                        });
                     }
                     receiver.push(Datagram::new(arrival, &payload));
                 }
@@ -95,6 +102,7 @@ impl Compare {
             let samplers: Vec<_> = contenders.iter().map(|(_, sampler)| sampler).collect();
             html::write(path, &html::comparison(&source, &summary, &samplers))?;
         }
+        log.map_or(Ok(()), Log::finish)?;
         if self.json {
             return print_json(&summary);
         }

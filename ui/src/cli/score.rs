@@ -47,8 +47,8 @@ pub enum Score {
         /// Packet loss in percent
         #[arg(long, value_name = "X", default_value = "0", value_parser = number(0.0..=100.0))]
         loss_percent: f64,
-        /// TS packets in a mean burst of loss; a whole datagram is 7
-        #[arg(long, value_name = "N", default_value = "1", value_parser = number(1.0..=1e6))]
+        /// Datagrams in a mean burst of loss, each of 7 TS packets
+        #[arg(long, value_name = "N", default_value = "1", value_parser = number(0.1..=1e6))]
         burst: f64,
         /// How the decoder hides loss
         #[arg(long, value_name = "NAME", default_value = "slicing", ignore_case = true, value_parser = concealment())]
@@ -87,7 +87,7 @@ impl Score {
             Self::G1071 { mbps, size, fps, loss_percent, burst, concealment, json } => {
                 let mut quality = VideoQuality::new(mbps, size, fps);
                 (quality.loss_percent, quality.burst_packets, quality.concealment) =
-                    (loss_percent, burst, concealment);
+                    (loss_percent, 7.0 * burst, concealment);
                 if !quality.is_sd_or_hd() {
                     crate::output::say("G.1071 was made for SD and HD pictures, and this size is neither.");
                 }

@@ -1,1 +1,139 @@
+//! The dashboard's flows, driven through its accessibility tree.
 
+use super::history::Series;
+use super::*;
+use crate::player::Command;
+use amplay_core::io::Lineup;
+use amplay_core::{Pacer, Policy, Receiver, Sample, Settings, State};
+use egui_kittest::Harness;
+use egui_kittest::kittest::Queryable;
+
+struct Bench {
+    harness: Harness<'static, Option<Dashboard>>,
+    commands: crossbeam_channel::Receiver<Command>,
+}
+
+impl Bench {
+    /// A dashboard some seconds into the demo clip.
+    fn new(extras: Extras) -> Self {
+        let (to_session, commands) = crossbeam_channel::unbounded();
+        let remote = Remote {
+            commands: to_session,
+            updates: crossbeam_channel::never(),
+            screen: Arc::default(),
+            readiness: Arc::new(std::sync::Once::new()),
+        };
+        let mut parts = Some((remote, extras));
+        let draw = move |ui: &mut Ui, dashboard: &mut Option<Dashboard>| {
+            let create =
+                || parts.take().map(|(remote, extras)| Dashboard::new(ui.ctx(), remote, extras)).unwrap();
+            dashboard.get_or_insert_with(create).draw(ui);
+        };
+        let harness = Harness::builder()
+            .with_size([1280.0, 800.0])
+            .with_accessibility_check(false)
+            .build_ui_state(draw, None);
+        let mut bench = Self { harness, commands };
+        let mut receiver = Receiver::with_media(Settings::default().with_policy(Policy::Amp));
+        Pacer::default().push(include_bytes!("../../../assets/demo.ts"), |paced| {
+            receiver.push_paced(paced.at, &paced);
+            bench.model().history.add(&receiver.sample(), &[]);
+        });
+        (bench.model().sample, bench.model().summary) = (receiver.sample(), Some(receiver.summary("")));
+        bench.harness.run();
+        bench
+    }
+
+    fn model(&mut self) -> &mut Model {
+        &mut self.harness.state_mut().as_mut().unwrap().model
+    }
+
+    fn click(&mut self, label: &str) {
+        self.harness.get_by_label(label).click();
+        self.harness.run();
+    }
+
+    fn shows(&mut self, text: &str) -> bool {
+        self.harness.run();
+        self.harness.query_all_by_label_contains(text).next().is_some()
+    }
+}
+
+#[test]
+fn the_score_comes_with_its_word_and_its_main_cost() {
+    let mut bench = Bench::new(Extras::default());
+    assert!(bench.shows("The playout rate costs the most"));
+    bench.model().sample.mos = Some(2.04);
+    assert!(bench.shows("Poor") && bench.shows("2.04"));
+}
+
+#[test]
+fn clicking_a_metric_opens_its_history() {
+    let mut bench = Bench::new(Extras::default());
+    assert!(!bench.shows("Packet loss within the live window"));
+    bench.click("Packet loss");
+    assert!(bench.shows("Packet loss within the live window"));
+    bench.click("Stream health");
+    assert!(bench.shows("1.4 Continuity_count_error") && bench.shows("playback started"));
+}
+
+#[test]
+fn the_controls_send_their_commands() {
+    let channels =
+        Lineup::parse(b"#EXTINF:-1,One\nudp://@:1\n#EXTINF:-1,Two\nudp://@:2", "".as_ref()).unwrap().channels;
+    let mut bench = Bench::new(Extras { channels: channels.clone(), trouble: None });
+    bench.click("fixed");
+    bench.harness.get_by_role(egui::Role::TextInput).focus();
+    bench.harness.run();
+    bench.harness.get_by_role(egui::Role::TextInput).type_text("rtp://@:9");
+    bench.click("Open");
+    bench.click("Channel");
+    bench.harness.get_by_label_contains("Two").click();
+    bench.harness.run();
+    let expected = [
+        Command::Configure(Settings::default().with_policy(Policy::Fixed)),
+        Command::Open("rtp://@:9".into()),
+        Command::Tune(channels[1].clone()),
+    ];
+    assert_eq!(bench.commands.try_iter().collect::<Vec<_>>(), expected);
+}
+
+#[test]
+fn the_demo_causes_outages_and_shows_the_other_policies() {
+    let trouble = Arc::new(Mutex::new(Trouble::default()));
+    let mut bench = Bench::new(Extras { channels: Vec::new(), trouble: Some(trouble.clone()) });
+    let mut shadow = bench.model().sample.clone();
+    (shadow.policy, shadow.mos) = (Policy::Mpv, Some(1.23));
+    let live = bench.model().sample.clone();
+    bench.model().history.add(&live, std::slice::from_ref(&shadow));
+    bench.model().shadows = vec![shadow];
+    assert!(bench.shows("mpv\u{a0}1.23"));
+    bench.click("Other policies");
+    assert!(!bench.shows("mpv\u{a0}1.23"));
+    bench.click("3 s");
+    assert_eq!(trouble.lock().outage_s, Some(3.0));
+}
+
+#[test]
+fn each_state_is_named_with_its_detail() {
+    let mut bench = Bench::new(Extras::default());
+    let sample = &mut bench.model().sample;
+    (sample.state, sample.buffer_frames, sample.threshold_frames) = (State::Buffering, 12.0, Some(30.0));
+    assert!(bench.shows("Buffering") && bench.shows("12 of 30 frames"));
+    bench.model().sample.state = State::Waiting;
+    bench.model().apply(Update::Silence(Some("Nothing is arriving".into())));
+    assert!(bench.shows("Waiting") && bench.shows("Nothing is arriving"));
+    bench.model().apply(Update::Failed("port in use".into()));
+    assert!(bench.shows("Error") && bench.shows("port in use"));
+}
+
+#[test]
+fn two_days_of_history_stay_small_and_keep_their_worst_moment() {
+    let (mut history, mut sample) = (history::History::default(), Sample::default());
+    for step in 0..20_000 {
+        (sample.time_s, sample.mos) = (f64::from(step) * 9.0, Some(if step == 15_000 { 1.0 } else { 4.8 }));
+        history.add(&sample, &[]);
+    }
+    assert!((0..4).all(|span| history.points(span, Series::Mos).count() <= 401));
+    assert_eq!(history.points(3, Series::Mos).filter(|&(_, mos)| mos == Some(1.0)).count(), 1);
+}

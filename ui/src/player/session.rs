@@ -74,6 +74,7 @@ pub struct Session {
     remote: Option<Remote>,
     readiness: Arc<Once>,
     volume: f64,
+    has_explained_obstacle: bool,
     log: Option<Log>,
     unlogged: Option<Sample>,
     streams: Vec<StreamSummary>,
@@ -103,6 +104,7 @@ impl Session {
             updates,
             readiness,
             volume: 1.0,
+            has_explained_obstacle: false,
             log: None,
             unlogged: None,
             streams: Vec::new(),
@@ -149,12 +151,11 @@ impl Session {
         status_line::clear();
         self.update(Update::Finished);
         let is_junk =
-            |stream: &&StreamSummary| stream.ts.packets == 0 && stream.datagrams.not_media > Some(0);
-        let junk = self
-            .streams
-            .last()
-            .filter(is_junk)
-            .map(|stream| anyhow!("what arrived on {} is not an MPEG-2 transport stream", stream.source));
+            |stream: &&StreamSummary| stream.transport.is_none() && stream.datagrams.not_media > Some(0);
+        let junk = self.streams.last().filter(is_junk).map(|stream| match self.has_explained_obstacle {
+            true => anyhow!("nothing could be played from {}", stream.source),
+            false => anyhow!("what arrived on {} is not an MPEG-2 transport stream", stream.source),
+        });
         let failure = self.failure.or(self.recording_failure).or(junk);
         (Summary::new(self.streams), failure.map_or(Ok(()), Err).and(self.log.map_or(Ok(()), Log::finish)))
     }
@@ -192,6 +193,7 @@ impl Session {
 
     fn take_report(&mut self, report: Report) {
         self.unlogged = Some(report.sample.clone());
+        self.has_explained_obstacle |= report.obstacle.is_some();
         if report.summary.is_some() {
             if let Some((log, player)) = self.log.as_mut().zip(self.player.as_ref()) {
                 log.write(&player.channel.source.to_string(), self.unlogged.take().as_slice());

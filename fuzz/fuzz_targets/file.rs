@@ -1,0 +1,23 @@
+//! Captures of every format, and the pacing of TS files.
+
+#![no_main]
+
+use amplay_core::io::{Captured, InputFile};
+use amplay_core::{Receiver, Settings};
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| {
+    let mut receiver = Receiver::new(Settings::default());
+    let reading = InputFile::new(data).and_then(|file| {
+        file.read(|captured| {
+            match captured {
+                Captured::Packets(paced) => receiver.push_paced(paced.at, &paced),
+                Captured::Datagram(_, datagram) => receiver.push(datagram),
+                _ => {}
+            }
+            std::ops::ControlFlow::Continue(())
+        })
+    });
+    reading.iter().flat_map(|reading| reading.flows.iter().map(|flow| flow.label(&reading.flows))).for_each(drop);
+    receiver.finish();
+    receiver.summary("");
+});

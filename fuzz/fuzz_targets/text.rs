@@ -1,0 +1,23 @@
+//! Channel lists, SDP files, addresses, path specs and traces.
+
+#![no_main]
+
+use amplay_core::io::{Lineup, UdpAddress};
+use amplay_core::{Path, PathSpec};
+use std::time::Duration;
+
+libfuzzer_sys::fuzz_target!(|data: &[u8]| {
+    for channel in Lineup::parse(data, "/nonexistent".as_ref()).map(|lineup| lineup.channels).unwrap_or_default() {
+        channel.source.to_string();
+    }
+    let text = String::from_utf8_lossy(data);
+    if let Ok(address) = text.parse::<UdpAddress>() {
+        assert_eq!(address.to_string().parse::<UdpAddress>().map(|again| again.socket).ok(), Some(address.socket));
+    }
+    let (spec, trace) = text.split_once('\n').unwrap_or((&text, ""));
+    if let Ok(spec) = PathSpec::parse(spec, |_| Ok(trace.to_owned())) {
+        let mut path = Path::new(spec);
+        (0..20).for_each(|second| path.send(Duration::from_secs(second), data));
+        while path.receive(Duration::MAX).is_some() {}
+    }
+});

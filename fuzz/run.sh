@@ -1,0 +1,33 @@
+#!/bin/bash
+# Runs each fuzz target, or those named, for FUZZ_SECONDS (300). Needs cargo-fuzz and ffmpeg.
+set -euo pipefail
+cd "$(dirname "$0")"
+
+seed() { mkdir -p "corpus/$1" && cat >"corpus/$1/seed-$2"; }
+tiny() { ffmpeg -v error -f lavfi -i testsrc=s=64x64 -f lavfi -i sine -t 0.3 -b:a 32k "$@" -; }
+
+number=0
+for codec in mpeg2video:mpeg2video mpeg4:m4v libx264:h264 libx265:hevc; do
+    tiny -c:v "${codec%:*}" -f mpegts 2>/dev/null | seed file "$number"
+    # One video PES of 510 bytes: its length, flags and PTS, and then the start of the video.
+    { printf '\0%b\0\377\0\0\200\200\5\41\0\1\0\1' "\\0$number" && tiny -an -c:v "${codec%:*}" -f "${codec#*:}" 2>/dev/null; } | seed elementary "$number"
+    number=$((number + 1))
+done
+for sequence in 1 2 3 4 5 6; do
+    printf '\20\5\60\200\41\0%b\0\0\0\0\0\0\0\7' "\\0$sequence"
+    dd if=../assets/demo.ts bs=1316 skip=$((sequence - 1)) count=1 status=none
+done | seed datagrams rtp
+printf '\0\3\0\1\301\0\0\0\1\340\40\0\0\0\1\5\0\1\301\0\0\341\0\360\0\33\341\0\360\6\12\4eng\0%.0s' 1 2 3 | seed tables pmt
+printf '\3\6\0\1\301\0\0\0\1\377\0\1\374\200\13\110\11\1\0\6\20\0\2abc%.0s' 1 2 3 4 5 6 | seed tables sdt
+printf '#EXTM3U\n#EXTINF:-1 tvg-name="a" group-title="b",c\nrtp://192.0.2.1@232.1.1.1:5004?localaddr=::1\n' | seed text m3u
+printf 'v=0\ns=a\nc=IN IP4 232.1.1.1/32\na=source-filter: incl IN IP4 * 192.0.2.1\nm=video 1 RTP/AVP 96\na=rtpmap:96 MP2T/90000\n' | seed text sdp
+printf 'loss:1+burst:1:2+jitter:5+reorder:1:5+duplicate:9+outage:1:2+blackout:3:1+ramp:1:2:3+pareto:9+trace:f:1\n0 1\n2 3\n' | seed text path
+cargo run --quiet --manifest-path ../Cargo.toml -p amplay -- demo --headless --duration 0.3 --record corpus/file/seed.pcapng >/dev/null 2>&1
+
+targets=("$@")
+[ $# -gt 0 ] || targets=(datagrams elementary tables file text)
+for target in "${targets[@]}"; do
+    # Without a sanitizer it builds on stable Rust; the parsers have no unsafe code to check.
+    cargo fuzz run --fuzz-dir . --sanitizer none --debug-assertions "$target" -- \
+        -max_total_time="${FUZZ_SECONDS:-300}" -timeout=5 -rss_limit_mb=1024 -max_len=16384
+done

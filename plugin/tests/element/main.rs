@@ -1,0 +1,5 @@
+//! The element in real pipelines. Checks are on timestamps and counts, never on how long things took.
+
+mod behaviour;
+mod rig;
+mod timing;

@@ -1,0 +1,57 @@
+//! Real streams, which are not ours to ship. `AMPLAY_FIELD_DIR` names a folder of them with an
+//! `expected.tsv`: file, video PID, size, frame rate, least and most frames.
+
+use crate::support::assert_near;
+use amplay_core::io::{Captured, InputFile};
+use amplay_core::{Receiver, Settings, StreamSummary};
+use std::path::{Path, PathBuf};
+
+fn first_stream(file: &Path) -> StreamSummary {
+    let mut receiver = Receiver::new(Settings::default());
+    let reading = InputFile::new(std::fs::File::open(file).unwrap()).unwrap().read(|captured| {
+        match captured {
+            Captured::Packets(paced) => receiver.push_paced(paced.at, &paced),
+            Captured::Datagram(0, datagram) => receiver.push(datagram),
+            _ => {}
+        }
+        std::ops::ControlFlow::Continue(())
+    });
+    reading.unwrap();
+    receiver.finish();
+    receiver.summary("")
+}
+
+#[test]
+fn real_streams_give_their_known_values() {
+    let Some(folder) = std::env::var_os("AMPLAY_FIELD_DIR").map(PathBuf::from) else {
+        return eprintln!("skipped: AMPLAY_FIELD_DIR is not set");
+    };
+    let table = std::fs::read_to_string(folder.join("expected.tsv")).unwrap();
+    assert!(table.lines().count() > 1);
+    for row in table.lines().skip(1) {
+        let [file, pid, size, fps, least, most, ..] = row.split('\t').collect::<Vec<_>>()[..] else {
+            panic!("{row}")
+        };
+        let stream = first_stream(&folder.join(file));
+        let played = stream
+            .programs
+            .iter()
+            .find(|program| program.selected)
+            .and_then(|program| program.video.as_ref());
+        assert!(stream.ts.packets > 0, "{file}");
+        let Some(video) = played.filter(|video| video.frames > Some(0)) else {
+            assert_eq!(pid, "", "{file}");
+            continue;
+        };
+        assert_eq!(
+            (video.pid.to_string(), format!("{}x{}", video.width.unwrap(), video.height.unwrap())),
+            (pid.into(), size.into()),
+            "{file}"
+        );
+        assert_near(video.fps, fps.parse().unwrap(), 0.005);
+        assert!(
+            (least.parse().unwrap()..=most.parse().unwrap()).contains(&video.frames.unwrap()),
+            "{file}: {video:?}"
+        );
+    }
+}

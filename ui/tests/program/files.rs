@@ -1,0 +1,80 @@
+use crate::support::*;
+use serde_json::json;
+
+#[test]
+fn scores_come_from_the_command_line() {
+    let place = Place::new();
+    let playout = place
+        .run("amplay score playout --underflow-ratio 0 --loss-percent 0.025 --delay 1.2 --rate 0.71,1 --json")
+        .json();
+    assert!((number(&playout, "/mos/overall") - 3.71).abs() < 0.005);
+    let video = place.run("amplay score g1071 --mbps 2.5 --size 720x480 --fps 30 --loss-percent 0.1 --concealment freezing --json").json();
+    assert!((number(&video, "/mos/g1071") - 2.454080).abs() < 1e-6);
+    place.run("amplay score playout --underflow-ratio 2").assert_fails(2, "from 0 to 1");
+}
+
+#[test]
+fn a_file_is_analyzed_into_a_summary_a_log_and_a_report() {
+    let place = Place::new();
+    let summary =
+        place.run("amplay analyze clip.ts --policy fixed --json --log log.csv --html report.html").json();
+    let (stream, program) = (&summary["streams"][0], &summary["streams"][0]["programs"][0]);
+    assert_eq!(
+        (&summary["format"], &stream["datagrams"]["received"], &program["name"]),
+        (&json!(1), &json!(null), &json!("amplay demo"))
+    );
+    assert_eq!(
+        ["codec", "width", "fps", "frames"].map(|field| &program["video"][field]),
+        [&json!("h264"), &json!(854), &json!(25.0), &json!(300)]
+    );
+    assert!((number(program, "/playout/initial_delay_s") - 4.0).abs() < 0.1);
+    assert!(
+        place.read("log.csv").starts_with("time_s,source,program,policy,state,mos,")
+            && place.read("log.csv").lines().count() >= 12
+    );
+    assert_eq!(place.read("report.html").matches("<svg").count(), 6);
+    assert!(place.run("amplay analyze clip.ts").stdout.contains("assume a perfect network"));
+}
+
+#[test]
+fn text_from_streams_and_files_stays_text() {
+    let place = Place::new();
+    place
+        .run("ffmpeg -v error -i clip.ts -t 3 -c copy -metadata service_name=<script>\x1b[2J ./=<b>.ts")
+        .succeeded();
+    let printed = place.run("amplay analyze =<b>.ts --html report.html --log log.csv").succeeded().stdout;
+    assert!(printed.contains("<script>") && !printed.contains('\x1b'));
+    let report = place.read("report.html");
+    assert!(
+        report.contains("&lt;script&gt;") && !report.contains("<script") && report.contains("=&lt;b&gt;.ts")
+    );
+    assert!(place.read("log.csv").contains(",'=<b>.ts"));
+}
+
+#[test]
+fn every_policy_is_compared_on_the_same_arrivals() {
+    let place = Place::new();
+    std::fs::write(place.path("link.txt"), "\u{feff}0 2\r\n20 0\r\n22 2\r\n90 2\r\n").unwrap();
+    let summary = place.run("amplay compare clip.ts --loop --duration 60 --path trace:link.txt+loss:0.1 --json --html report.html").json();
+    let streams = summary["streams"].as_array().unwrap();
+    let policies: Vec<_> =
+        streams.iter().map(|stream| stream["programs"][0]["playout"]["policy"].as_str().unwrap()).collect();
+    assert_eq!(policies, ["auto", "amp", "fixed", "mpv", "vlc", "media3", "dashjs"]);
+    assert!(streams.iter().all(|stream| stream["datagrams"] == streams[0]["datagrams"]));
+    assert_eq!([2, 3].map(|index| number(&streams[index], "/programs/0/playout/underflows")), [0.0, 1.0]);
+    assert_eq!(place.read("report.html").matches("<svg").count(), 4);
+}
+
+#[test]
+fn bad_input_is_refused_with_its_cause() {
+    let place = Place::new();
+    std::fs::write(place.path("text.ts"), "G is not a sync byte. ".repeat(999)).unwrap();
+    place.run("amplay analyze text.ts").assert_fails(1, "text.ts: it is not an MPEG-2 transport stream");
+    place.run("amplay analyze /dev/zero").assert_fails(1, "not an MPEG-2 transport stream");
+    place.run("amplay analyze none.ts").assert_fails(1, "none.ts: No such file");
+    place.run("amplay analyze clip.ts --program 9").assert_fails(1, "has no programme 9");
+    place.run("amplay analyze clip.ts --html clip.ts").assert_fails(2, "would be overwritten");
+    place.run("amplay analyze clip.ts --low-frames 900").assert_fails(2, "low ≤ high");
+    place.run("amplay compare clip.ts --path loss:x").assert_fails(2, "PERCENT must be a number");
+    place.run("amplay send text.ts rtp://127.0.0.1:9").assert_fails(1, "not an MPEG-2 transport stream");
+}

@@ -1,0 +1,115 @@
+//! Multicast, inside a network namespace that lasts as long as the test.
+
+use crate::support::*;
+
+const LINKS: &str = "set -e
+ip link set lo up
+for n in 1 2; do
+    ip link add tx$n type veth peer name rx$n
+    ip address add 192.0.2.$n/32 dev tx$n
+    ip address add 192.0.2.1$n/32 dev tx$n
+    ip address add 192.0.2.10$n/32 dev rx$n
+    ip address add 2001:db8::$n/128 dev tx$n nodad
+    ip address add 2001:db8::1$n/128 dev tx$n nodad
+    ip link set tx$n up
+    ip link set rx$n up
+done
+for setting in /proc/sys/net/ipv4/conf/*; do echo 0 > $setting/rp_filter; echo 1 > $setting/accept_local; done
+echo $$ > holder
+exec sleep 120";
+
+/// The process that holds the namespace, or `None` without the right to make one.
+fn enter_namespace(place: &mut Place) -> Option<Running> {
+    if place.run("unshare --net true").code != Some(0) {
+        assert!(
+            std::env::var_os("AMPLAY_REQUIRE_ROOT_TESTS").is_none(),
+            "a network namespace cannot be made"
+        );
+        // Written past the test harness, which hides what a passing test prints.
+        std::io::Write::write_all(
+            &mut std::io::stderr(),
+            b"skipped: making a network namespace needs root\n",
+        )
+        .unwrap();
+        return None;
+    }
+    std::fs::write(place.path("links.sh"), LINKS).unwrap();
+    let holder = place.start("unshare --net sh links.sh");
+    wait_for("the namespace", || place.read("holder").ends_with('\n'));
+    place.prefix = format!("nsenter --net --target {}", place.read("holder"));
+    Some(holder)
+}
+
+/// Every sender is running; each receiver must hear its own and no other.
+fn assert_each_hears_one(senders: &[&str], receivers: &[&str]) {
+    let mut place = Place::new();
+    let Some(_namespace) = enter_namespace(&mut place) else { return };
+    let _senders: Vec<_> = senders
+        .iter()
+        .map(|sender| place.start(&format!("amplay send clip.ts {sender} --loop --duration 60")))
+        .collect();
+    let players: Vec<_> = receivers.iter().map(|receiver| place.start_player(receiver)).collect();
+    players.iter().for_each(|player| player.await_stderr("playing"));
+    let mut ssrcs = std::collections::BTreeSet::new();
+    for (player, receiver) in players.into_iter().zip(receivers) {
+        let stream = player.interrupt().stream();
+        assert_eq!(
+            ["lost", "duplicate", "other_sender"]
+                .map(|count| number(&stream["datagrams"], &format!("/{count}"))),
+            [0.0; 3],
+            "{receiver}"
+        );
+        assert!(ssrcs.insert(stream["ssrc"].as_u64()), "{receiver}");
+    }
+}
+
+#[test]
+fn two_groups_on_one_port_and_one_group_on_two_interfaces_stay_apart() {
+    assert_each_hears_one(
+        &[
+            "rtp://239.1.1.1:5004 --interface tx1",
+            "rtp://239.1.1.2:5004 --interface tx1",
+            "rtp://239.1.1.1:5004 --interface tx2",
+        ],
+        &[
+            "rtp://239.1.1.1:5004 --interface rx1",
+            "igmp://239.1.1.2:5004 --interface rx1",
+            "rtp://@239.1.1.1:5004?localaddr=192.0.2.102",
+        ],
+    );
+}
+
+#[test]
+fn a_source_specific_join_hears_one_sender() {
+    assert_each_hears_one(
+        &["rtp://232.1.1.1:5004?localaddr=192.0.2.1", "rtp://232.1.1.1:5004?localaddr=192.0.2.11"],
+        &[
+            "rtp://192.0.2.1@232.1.1.1:5004 --interface rx1",
+            "rtp://232.1.1.1:5004?sources=192.0.2.11 --interface rx1",
+        ],
+    );
+}
+
+#[test]
+fn ipv6_groups_work_with_and_without_a_source() {
+    assert_each_hears_one(
+        &[
+            "rtp://[ff3e::1]:5004?localaddr=2001:db8::1",
+            "rtp://[ff3e::1]:5004?localaddr=2001:db8::11",
+            "rtp://[ff3e::1]:5004?localaddr=2001:db8::2",
+        ],
+        &["rtp://[2001:db8::11]@[ff3e::1]:5004 --interface rx1", "udp://[ff3e::1]:5004 --interface rx2"],
+    );
+}
+
+#[test]
+fn a_silent_group_names_the_interface_and_the_usual_causes() {
+    let mut place = Place::new();
+    let Some(_namespace) = enter_namespace(&mut place) else { return };
+    place
+        .run("amplay play rtp://239.1.1.1:5004 --headless")
+        .assert_fails(1, "choose an interface with --interface");
+    let player = place.start_player("rtp://239.1.1.1:5004 --interface rx2");
+    player.await_stderr("rp_filter");
+    assert!(player.output("err").contains("on rx2") && player.output("err").contains("IGMP"));
+}

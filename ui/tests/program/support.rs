@@ -1,0 +1,165 @@
+#![allow(dead_code, reason = "a build without the player uses only a part")]
+
+use serde_json::Value;
+use std::fs::File;
+use std::net::UdpSocket;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command};
+use std::time::{Duration, Instant};
+use tempfile::TempDir;
+
+pub const AMPLAY: &str = env!("CARGO_BIN_EXE_amplay");
+/// Only a hang takes this long.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+/// A folder to run commands in, with the demo clip in it as `clip.ts`.
+pub struct Place {
+    folder: TempDir,
+    /// What each command line starts with.
+    pub prefix: String,
+}
+
+pub struct Running {
+    child: Child,
+    outputs: TempDir,
+}
+
+pub struct Finished {
+    pub code: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Place {
+    pub fn new() -> Self {
+        let place = Self { folder: tempfile::tempdir().unwrap(), prefix: String::new() };
+        std::fs::copy(Path::new(env!("CARGO_MANIFEST_DIR")).join("../assets/demo.ts"), place.path("clip.ts"))
+            .unwrap();
+        place
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap_or_default()
+    }
+
+    /// The line is split at spaces, and the word `amplay` is the program under test.
+    pub fn start(&self, line: &str) -> Running {
+        let mut words = self
+            .prefix
+            .split_whitespace()
+            .chain(line.split_whitespace())
+            .map(|word| if word == "amplay" { AMPLAY } else { word });
+        let (mut command, outputs) = (Command::new(words.next().unwrap()), tempfile::tempdir().unwrap());
+        let [stdout, stderr] = ["out", "err"].map(|name| File::create(outputs.path().join(name)).unwrap());
+        command
+            .args(words)
+            .current_dir(self.folder.path())
+            .stdin(std::process::Stdio::null())
+            .stdout(stdout)
+            .stderr(stderr);
+        Running {
+            child: command.env_remove("DISPLAY").env_remove("WAYLAND_DISPLAY").spawn().unwrap(),
+            outputs,
+        }
+    }
+
+    pub fn run(&self, line: &str) -> Finished {
+        self.start(line).finish()
+    }
+
+    /// Starts a player, and waits until its first status line shows that it is listening.
+    pub fn start_player(&self, arguments: &str) -> Running {
+        let player = self.start(&format!("amplay play --headless --json {arguments}"));
+        player.await_stderr(" MOS ");
+        player
+    }
+}
+
+impl Running {
+    pub fn output(&self, name: &str) -> String {
+        std::fs::read_to_string(self.outputs.path().join(name)).unwrap()
+    }
+
+    pub fn await_stderr(&self, text: &str) {
+        wait_for(text, || self.output("err").contains(text));
+    }
+
+    pub fn signal(&self, name: &str) {
+        assert!(
+            Command::new("sh")
+                .args(["-c", &format!("kill -{name} {}", self.child.id())])
+                .status()
+                .unwrap()
+                .success()
+        );
+    }
+
+    pub fn interrupt(self) -> Finished {
+        self.signal("INT");
+        self.finish()
+    }
+
+    pub fn finish(mut self) -> Finished {
+        wait_for("the program to end", || self.child.try_wait().unwrap().is_some());
+        Finished {
+            code: self.child.wait().unwrap().code(),
+            stdout: self.output("out"),
+            stderr: self.output("err"),
+        }
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
+
+impl Finished {
+    #[track_caller]
+    pub fn succeeded(self) -> Self {
+        assert_eq!(self.code, Some(0), "{}", self.stderr);
+        self
+    }
+
+    #[track_caller]
+    pub fn json(self) -> Value {
+        serde_json::from_str(&self.succeeded().stdout).unwrap()
+    }
+
+    #[track_caller]
+    pub fn stream(self) -> Value {
+        self.json()["streams"][0].take()
+    }
+
+    #[track_caller]
+    pub fn assert_fails(&self, code: i32, message: &str) {
+        assert!(self.code == Some(code) && self.stderr.contains(message), "{:?}: {}", self.code, self.stderr);
+    }
+}
+
+#[track_caller]
+pub fn wait_for(what: &str, mut is_done: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !is_done() {
+        assert!(start.elapsed() < PATIENCE, "gave up waiting for {what}");
+        std::thread::sleep(Duration::from_millis(20));
+    }
+}
+
+pub fn free_port() -> u16 {
+    UdpSocket::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
+}
+
+#[track_caller]
+pub fn number(value: &Value, pointer: &str) -> f64 {
+    value
+        .pointer(pointer)
+        .and_then(Value::as_f64)
+        .unwrap_or_else(|| panic!("no number at {pointer} in {value}"))
+}
