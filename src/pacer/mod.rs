@@ -12,7 +12,8 @@ const PACKETS_PER_DATAGRAM: usize = 7;
 /// Packets wait for the next clock reading. Past either limit they go at the last known rate.
 const MAX_WAITING_PACKETS: usize = 65_536;
 const MAX_MARKS: usize = 2048;
-/// Another clock takes over when it has run this long with no reading of the current one.
+/// Another clock takes over when it has run this long with no reading of the current one;
+/// another PCR does so sooner.
 const TAKEOVER_S: f64 = 2.5;
 /// The pace of a stream with no clock at all: 4 Mbit/s.
 const DEFAULT_PACKET_S: f64 = PACKET_BYTES as f64 * 8.0 / 4e6;
@@ -119,7 +120,11 @@ impl Schedule {
         }
         self.marks.push(mark);
         let first = self.marks.iter().find(|first| first.clock == mark.clock).unwrap_or(&mark);
-        if mark.reading.seconds_since(first.reading) > TAKEOVER_S {
+        let patience_s = match (mark.clock, self.last_step_s) {
+            (Clock::Pcr(_), Some(step_s)) => (5.0 * step_s).clamp(0.5, TAKEOVER_S),
+            _ => TAKEOVER_S,
+        };
+        if mark.reading.seconds_since(first.reading) > patience_s {
             self.switch_to_best_clock(emit);
         }
     }

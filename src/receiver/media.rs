@@ -10,6 +10,7 @@ use std::sync::Arc;
 /// Decoders get their input this long before it is due, which hides their own delay.
 pub const DECODE_LEAD_S: f64 = 0.25;
 const MAX_AUDIO_UNITS: usize = 8192;
+const MAX_OVERTAKEN: usize = 8;
 
 /// One video frame, or a run of audio frames, for a decoder.
 #[derive(Clone, Debug)]
@@ -53,12 +54,19 @@ impl MediaUnit {
     }
 }
 
+/// Its media time is worked out only when it is due, as by then any jump in the timestamps is known.
+struct Sound {
+    unit: Unit,
+    /// The media time that the video had reached when it came.
+    near_s: f64,
+    /// It is of the track that was being played when the PMT changed, and so plays on.
+    outlives_its_track: bool,
+}
+
 #[derive(Default)]
 pub struct MediaQueue {
     video: VecDeque<MediaUnit>,
-    /// Each with the media time that the video had reached when it came. Its own is worked out
-    /// only when it is due, as by then any jump in the timestamps is known.
-    audio: VecDeque<(Unit, f64)>,
+    audio: VecDeque<Sound>,
     audio_bytes: usize,
     released: VecDeque<MediaUnit>,
 }
@@ -73,12 +81,17 @@ impl MediaQueue {
             return;
         }
         self.audio_bytes += unit.content.bytes;
-        self.audio.push_back((unit.clone(), near_s));
+        self.audio.push_back(Sound { unit: unit.clone(), near_s, outlives_its_track: false });
         while (self.audio_bytes > max_bytes || self.audio.len() > MAX_AUDIO_UNITS)
-            && let Some((dropped, _)) = self.audio.pop_front()
+            && let Some(dropped) = self.audio.pop_front()
         {
-            self.audio_bytes -= dropped.content.bytes;
+            self.audio_bytes -= dropped.unit.content.bytes;
         }
+    }
+
+    /// What is buffered of a track that has left the PMT is still to be heard.
+    pub fn retire_audio(&mut self, pid: u16) {
+        self.audio.iter_mut().for_each(|sound| sound.outlives_its_track |= sound.unit.pid == pid);
     }
 
     /// Lets go of what is nearly due, keeping it for `take` if this programme is being played.
@@ -95,17 +108,27 @@ impl MediaQueue {
                 self.released.push_back(unit);
             }
         }
-        self.audio.retain(|(unit, near_s)| {
+        let timed = |Sound { unit, near_s, .. }: &Sound| {
             let earliest_s = position_s - unit.interval_s - DECODE_LEAD_S;
-            let media_s =
-                unit.content.stamps.and_then(|stamps| timeline.locate(stamps.pts, *near_s, earliest_s));
-            let is_untimed = unit.content.stamps.is_none();
-            let is_due = media_s.map_or(is_untimed && *near_s <= due_s, |media_s| media_s <= due_s);
-            if is_due && is_played && audio_pid == Some(unit.pid) {
-                self.released.extend(MediaUnit::of(unit, media_s.unwrap_or(position_s), media_s));
+            let Some(stamps) = unit.content.stamps else { return (*near_s <= due_s).then_some(None) };
+            timeline.locate(stamps.pts, *near_s, earliest_s).filter(|&media_s| media_s <= due_s).map(Some)
+        };
+        let is_heard = |sound: &Sound| audio_pid == Some(sound.unit.pid) || sound.outlives_its_track;
+        // Sound is played in the order that it came, so what has been overtaken has lost its turn.
+        // Only a few at a time, or one wrong timestamp would silence all that is queued before it.
+        let next_few =
+            self.audio.iter().enumerate().filter(|(_, sound)| is_heard(sound)).take(MAX_OVERTAKEN + 1);
+        let mut overtaken =
+            next_few.filter(|(_, sound)| timed(sound).is_some()).last().map_or(0, |(index, _)| index);
+        self.audio.retain(|sound| {
+            let due = timed(sound);
+            if let Some(media_s) = due.filter(|_| is_played && is_heard(sound)) {
+                self.released.extend(MediaUnit::of(&sound.unit, media_s.unwrap_or(position_s), media_s));
             }
-            let stays = !is_due && position_s < near_s + MAX_AUDIO_SKEW_S;
-            self.audio_bytes -= if stays { 0 } else { unit.content.bytes };
+            let has_lost_its_turn = overtaken > 0 && is_heard(sound);
+            overtaken = overtaken.saturating_sub(1);
+            let stays = due.is_none() && !has_lost_its_turn && position_s < sound.near_s + MAX_AUDIO_SKEW_S;
+            self.audio_bytes -= if stays { 0 } else { sound.unit.content.bytes };
             stays
         });
         // Only a caller that never takes its media gets this far behind.

@@ -238,10 +238,6 @@ impl Receiver {
         self.programs.get(self.selected?)
     }
 
-    pub(crate) fn played_audio_pid(&self, program: &Program) -> Option<u16> {
-        self.settings.audio_pid.filter(|&pid| program.audio_rank(pid).is_some()).or(program.audio_pid)
-    }
-
     pub(crate) fn tally(&self) -> Tally {
         Tally::of(&self.transport, &self.intake.demux)
     }
@@ -323,7 +319,7 @@ impl Receiver {
                 self.programs.push(Program::new(self.settings.playout));
                 self.programs.len() - 1
             });
-            self.programs[index].follow(listing);
+            self.programs[index].follow(listing, self.settings.audio_pid);
         }
         let with_video = self.programs.iter().filter(|program| program.video_pid.is_some()).count();
         for program in &mut self.programs {
@@ -361,7 +357,6 @@ impl Receiver {
     }
 
     fn play_program(&mut self, index: usize) {
-        let audio_pid = self.keeps_media.then(|| self.played_audio_pid(&self.programs[index])).flatten();
         let (program, demux) = (&mut self.programs[index], &mut self.intake.demux);
         let before = (program.playout.state, program.playout.skipped_frames);
         program.playout.run(self.now_s);
@@ -374,6 +369,7 @@ impl Receiver {
         }
         note(EventKind::Overflow, program.playout.skipped_frames - before.1);
         if !program.media.is_empty() {
+            let audio_pid = program.played_audio_pid(self.settings.audio_pid);
             program.media.release(
                 &program.playout,
                 &program.timeline,

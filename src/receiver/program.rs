@@ -39,7 +39,7 @@ pub struct Program {
     first_video: Option<(u16, Codec)>,
     pub video_trail: Trail<VideoTotals>,
     /// The first audio track that carries something.
-    pub audio_pid: Option<u16>,
+    audio_pid: Option<u16>,
     audio_since_s: Option<f64>,
     audio_frames: u64,
     next_audio_frame_s: Option<f64>,
@@ -65,7 +65,8 @@ impl Program {
         }
     }
 
-    pub fn follow(&mut self, listing: &Listing) {
+    pub fn follow(&mut self, listing: &Listing, wanted_audio_pid: Option<u16>) {
+        let played = self.played_audio_pid(wanted_audio_pid);
         let video = listing
             .media()
             .find(|(_, codec)| codec.is_video())
@@ -76,6 +77,13 @@ impl Program {
         self.is_listed = true;
         self.video_pid = video.map(|(pid, _)| pid);
         self.audio_pid = self.audio_pid.filter(|&pid| self.audio_rank(pid).is_some());
+        if let Some(gone) = played.filter(|&pid| self.audio_rank(pid).is_none()) {
+            self.media.retire_audio(gone);
+        }
+    }
+
+    pub fn played_audio_pid(&self, wanted: Option<u16>) -> Option<u16> {
+        wanted.filter(|&pid| self.audio_rank(pid).is_some()).or(self.audio_pid)
     }
 
     pub fn has_video(&self) -> bool {
@@ -87,7 +95,7 @@ impl Program {
     }
 
     /// Where a PID stands among the audio tracks.
-    pub fn audio_rank(&self, pid: u16) -> Option<usize> {
+    fn audio_rank(&self, pid: u16) -> Option<usize> {
         self.listing.media().position(|(component, codec)| component.pid == pid && !codec.is_video())
     }
 

@@ -293,7 +293,7 @@ impl Receiver {
             pid: component.pid,
             codec,
             language: component.language.clone(),
-            selected: self.played_audio_pid(program) == Some(component.pid),
+            selected: program.played_audio_pid(self.settings.audio_pid) == Some(component.pid),
         });
         ProgramSummary {
             number: program.listing.number,

@@ -1,0 +1,41 @@
+# Debian's own Python, which is the one that its packages install modules for.
+PYTHON ?= /usr/bin/python3
+
+.PHONY: demo build test lint bench experiments fuzz
+
+demo: build
+	target/release/amplay demo $(ARGS)
+
+build:
+	@scripts/install-packages run
+	cargo build --release --locked
+
+test:
+	@scripts/install-packages test
+	cargo test --workspace --locked --no-fail-fast
+
+lint: target/lint
+	cargo fmt --check
+	rustfmt --check --edition 2024 fuzz/src/*.rs fuzz/fuzz_targets/*.rs
+	cargo clippy --workspace --all-targets -- -D warnings
+	cargo clippy --package amplay --no-default-features --all-targets -- -D warnings
+	shellcheck .ci/run scripts/* assets/*.sh fuzz/*.sh
+	target/lint/bin/ruff check --no-cache bench
+	target/lint/bin/ruff format --no-cache --check bench
+	target/lint/bin/mypy --cache-dir target/mypy --config-file bench/pyproject.toml bench
+
+target/lint:
+	@scripts/install-packages lint
+	python3 -m venv $@
+	$@/bin/pip install --quiet ruff==0.8.6 mypy==1.14.1 || { rm -r $@; exit 1; }
+
+bench: build
+	@scripts/install-packages bench
+	$(PYTHON) bench/speed.py $(ARGS)
+
+experiments: build
+	@scripts/install-packages bench
+	$(PYTHON) bench/experiments.py
+
+fuzz:
+	fuzz/run.sh $(ARGS)
