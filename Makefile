@@ -31,6 +31,7 @@ target/lint:
 
 bench: build
 	@scripts/install-packages bench
+	cargo build --release --locked --example bench-peer
 	$(PYTHON) bench/speed.py $(ARGS)
 
 experiments: build

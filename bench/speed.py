@@ -1,6 +1,6 @@
 """Measures amplay beside its peers, in the same run. Traffic stays on loopback.
 
-Usage: speed.py [player]
+Usage: speed.py [player] [monitor] [analyze]
 """
 
 import json
@@ -16,7 +16,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from common import AMPLAY, make_clip, print_table
+from common import AMPLAY, ROOT, WORK, make_clip, print_table
 
 
 @dataclass
@@ -82,7 +82,70 @@ def player() -> None:
     print_table(["1080p30 frames", "`amplay play --headless`", "Stock pipeline", "Ratio"], [row])
 
 
-BENCHMARKS = {"player": player}
+def monitor() -> None:
+    """The floor reads the same sockets at the same pace, and does nothing with what it reads."""
+    peer, clip, first_port, rows = str(ROOT / "target/release/examples/bench-peer"), hd_clip(), 20000, []
+    for streams in [20, 50, 100, 200]:
+        where, sent = [str(first_port), str(streams)], list[int]()
+
+        def send(where: list[str] = where, sent: list[int] = sent) -> None:
+            sent.append(int(subprocess.check_output([peer, "send", *where, str(clip), "20"])))
+
+        urls = [f"rtp://127.0.0.1:{first_port + index}" for index in range(streams)]
+        floor, ours = (
+            measure([peer, "read", *where], send),
+            measure([AMPLAY, "monitor", *urls, "--json"], send),
+        )
+        received = sum(stream["datagrams"]["received"] for stream in json.loads(ours.output)["streams"])
+        ours_us, floor_us = ours.cpu_s * 1e6 / received, floor.cpu_s * 1e6 / int(floor.output)
+        costs = [f"{ours_us:.2f} µs", f"{floor_us:.2f} µs", f"{ours_us / floor_us:.2f}"]
+        rows.append([str(streams), str(sent[1] - received), *costs, f"{ours.peak_mb:.0f} MB"])
+    print_table(["Streams of 8 Mbit/s", "Lost", "CPU a datagram", "Floor", "Ratio", "Peak memory"], rows)
+
+
+def long_files() -> tuple[Path, Path, Path]:
+    """A 1 GB transport stream, and captures of it of 20 and 200 MB."""
+    clip, short, long = WORK / "long.ts", WORK / "short.pcapng", WORK / "long.pcapng"
+    if not long.exists():
+        looped = ["ffmpeg", "-v", "error", "-y", "-stream_loop", "33", "-i", str(hd_clip())]
+        subprocess.run([*looped, *"-c copy -muxrate 8M".split(), str(clip)], check=True)
+        for capture, seconds in [(short, "20"), (long, "200")]:
+            peer = [str(ROOT / "target/release/examples/bench-peer"), "record", "5004", "1"]
+            subprocess.run([*peer, str(clip), seconds, str(capture)], check=True, stdout=subprocess.DEVNULL)
+    return clip, short, long
+
+
+def analyze() -> None:
+    clip, short, long = long_files()
+    tshark = "tshark -q -d udp.port==5004,rtp -z rtp,streams -r"
+    contests = [
+        (
+            clip,
+            ["ffprobe -v error -count_packets -show_entries stream=nb_read_packets", "tsreport -b", "cat"],
+        ),
+        (short, [tshark]),
+        (long, [tshark]),
+    ]
+
+    def best(command: str, file: Path) -> Cost:
+        words = ["sh", "-c", 'exec cat "$0" >/dev/null'] if command == "cat" else command.split()
+        return min((measure([*words, str(file)]) for _ in range(3)), key=lambda cost: cost.wall_s)
+
+    rows = []
+    for file, peers in contests:
+        ours = best(f"{AMPLAY} analyze", file)
+        for peer in peers:
+            theirs_s, name = best(peer, file).wall_s, peer.split()[0]
+            own = [
+                f"{file.stat().st_size / 1e6:.0f} MB {file.suffix}",
+                f"{ours.wall_s:.3f} s",
+                f"{ours.peak_mb:.0f} MB",
+            ]
+            rows.append([*own, f"`{name}`", f"{theirs_s:.3f} s", f"{theirs_s / ours.wall_s:.2f}"])
+    print_table(["File", "`amplay analyze`", "Peak memory", "Peer", "Its time", "Times as fast"], rows)
+
+
+BENCHMARKS = {"player": player, "monitor": monitor, "analyze": analyze}
 
 if __name__ == "__main__":
     if not set(sys.argv[1:]) <= set(BENCHMARKS):

@@ -72,6 +72,8 @@ pub struct Receiver {
     /// When the first media came, and when measuring stopped.
     pub(crate) start_s: Option<f64>,
     pub(crate) end_s: Option<f64>,
+    /// When the first media was handed over, which for a backlog is long after it came.
+    pub(crate) tuned_s: Option<f64>,
     pub(crate) is_file: bool,
     pub(crate) dropped_by_host: Option<u64>,
     pub(crate) trail: Trail<Tally>,
@@ -105,6 +107,7 @@ impl Receiver {
             now_s: 0.0,
             start_s: None,
             end_s: None,
+            tuned_s: None,
             is_file: false,
             dropped_by_host: None,
             trail: Trail::default(),
@@ -133,6 +136,9 @@ impl Receiver {
     }
 
     /// Takes a datagram, after playing up to its arrival. Ignored once the input has ended.
+    ///
+    /// A backlog may be pushed after [`advance`](Self::advance) has passed its arrival times. The
+    /// initial delay then counts from when it was pushed.
     pub fn push(&mut self, datagram: Datagram) {
         if let Some(arrival_s) = self.before_input(datagram.arrival) {
             self.transport.push(arrival_s, datagram.origin, datagram.payload, &mut self.intake);
@@ -250,6 +256,7 @@ impl Receiver {
     }
 
     fn after_input(&mut self) {
+        self.tuned_s = self.tuned_s.or(self.start_s.map(|_| self.now_s));
         if self.now_s >= self.next_sweep_s {
             self.next_sweep_s = self.now_s + SWEEP_S;
             self.intake.demux.sweep(self.intake.arrival_s());

@@ -49,6 +49,8 @@ pub struct Indicator {
 pub struct LossBursts {
     /// How many runs there were.
     pub count: u64,
+    /// The datagrams in all of them.
+    pub datagrams: u64,
     /// Their mean length.
     pub mean: Option<f64>,
     /// The longest.
@@ -117,6 +119,7 @@ impl Receiver {
             jitter_max_ms: jitter.map(|[.., max]| max),
             loss_bursts: transport.is_rtp().then(|| LossBursts {
                 count: bursts.count,
+                datagrams: bursts.datagrams,
                 mean: (bursts.count > 0).then(|| bursts.datagrams as f64 / bursts.count as f64),
                 longest: bursts.longest,
                 histogram: bursts.histogram,

@@ -39,7 +39,7 @@ impl Receiver {
     }
 
     fn initial_delay_s(&self, program: &Program) -> Option<f64> {
-        let waited_s = program.playout.meter.as_ref()?.began_s - self.start_s?;
+        let waited_s = program.playout.meter.as_ref()?.began_s - self.tuned_s?;
         Some(waited_s + self.settings.playout.output_delay.as_secs_f64())
     }
 

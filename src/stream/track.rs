@@ -30,7 +30,7 @@ pub struct Content {
 
 pub enum Cutter {
     Video(Box<VideoCutter>),
-    Audio(AudioCutter),
+    Audio(Box<AudioCutter>),
 }
 
 pub struct Track {
@@ -49,7 +49,7 @@ impl Track {
         let cutter = if codec.is_video() {
             Cutter::Video(Box::new(VideoCutter::new(codec, keeps_data)))
         } else {
-            Cutter::Audio(AudioCutter::new(keeps_data))
+            Cutter::Audio(Box::new(AudioCutter::new(keeps_data)))
         };
         Self {
             codec,

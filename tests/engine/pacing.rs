@@ -16,7 +16,11 @@ fn a_file_takes_its_own_time_with_any_kind_of_clock() {
     let clocks: [fn(&mut Mux, usize, f64); 5] = [
         |mux, _, dts| mux.pcr(VIDEO_PID, dts),
         |_, _, _| (),
-        |mux, number, dts| (number % 25 == 0).then(|| mux.pcr(VIDEO_PID, dts)).unwrap_or(()),
+        |mux, number, dts| {
+            if number % 25 == 0 {
+                mux.pcr(VIDEO_PID, dts)
+            }
+        },
         |mux, number, dts| mux.pcr(VIDEO_PID, if number < 200 { dts - 15.0 } else { dts + 500.0 }),
         |mux, number, dts| mux.pcr(if number < 200 { 70 } else { 71 }, dts),
     ];

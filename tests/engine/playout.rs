@@ -80,6 +80,16 @@ fn the_end_of_input_is_no_underflow_and_a_short_input_still_plays() {
 }
 
 #[test]
+fn a_backlog_starts_at_once_and_is_no_initial_delay() {
+    let mut receiver = Receiver::new(settings(Policy::Auto));
+    receiver.advance(at(2.5));
+    feed(&mut receiver, rtp(programme(20)), |_| ());
+    let sample = receiver.sample();
+    assert_eq!((sample.initial_delay_s, sample.underflows), (Some(0.0), 0));
+    assert!(sample.rate_min > Some(0.99), "{sample:?}");
+}
+
+#[test]
 fn a_full_buffer_skips_to_an_intra_picture() {
     let stream = run(settings(Policy::Amp), through("outage:10:40", rtp(programme(60))));
     let skipped = stream.programs[0].playout.skipped_frames.unwrap();

@@ -3,12 +3,15 @@
 mod cli;
 #[cfg(feature = "player")]
 mod dashboard;
+mod monitor;
 mod offline;
 mod output;
 #[cfg(feature = "player")]
 mod player;
 mod sender;
+mod snapshot;
 mod stop;
+mod telemetry;
 
 use clap::Parser;
 use std::process::ExitCode;

@@ -3,7 +3,7 @@
 use super::CAT;
 use super::imp::AmpDecodeBin;
 use super::playback::running_time;
-use amplay_core::{Datagram, Paced, Pacer};
+use amplay_core::{Paced, Pacer};
 use gio::prelude::*;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
@@ -122,9 +122,7 @@ impl AmpDecodeBin {
         self.playback.update_playing(&self.obj(), |playback, now| {
             let arrival =
                 stamp.filter(|&stamp| now.checked_sub(stamp).is_some_and(|age| age < MAX_STAMP_AGE));
-            let mut datagram = Datagram::new(arrival.unwrap_or(now), payload);
-            datagram.origin = origin;
-            playback.each_receiver(|receiver| receiver.push(datagram));
+            playback.push(arrival.unwrap_or(now), payload, origin);
         });
     }
 

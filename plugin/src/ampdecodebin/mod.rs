@@ -20,7 +20,7 @@ mod video_output;
 
 pub use reporter::Report;
 
-use amplay_core::{Datagram, Policy, Settings, StreamSummary};
+use amplay_core::{Policy, Settings, StreamSummary};
 use gst::glib;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
@@ -70,9 +70,19 @@ impl AmpDecodeBin {
     /// Takes a datagram from an application that reads its own socket, in place of the sink pad.
     pub fn feed(&self, arrival: Instant, payload: &[u8], origin: Option<SocketAddr>) {
         self.imp().playback.update_playing(self, |playback, now| {
-            let mut datagram = Datagram::new(now.saturating_sub(arrival.elapsed()), payload);
-            datagram.origin = origin;
-            playback.each_receiver(|receiver| receiver.push(datagram));
+            playback.push(now.saturating_sub(arrival.elapsed()), payload, origin);
+        });
+    }
+
+    /// As [`feed`](Self::feed), for datagrams that came before playing was asked for. Playback starts
+    /// from the first of them, so the pipeline's base time must be no later than that one.
+    pub fn feed_backlog<'a>(&self, backlog: impl Iterator<Item = (Instant, &'a [u8], Option<SocketAddr>)>) {
+        self.imp().playback.update_playing(self, |playback, now| {
+            let called = Instant::now();
+            playback.each_receiver(|receiver| receiver.advance(now));
+            for (arrival, payload, origin) in backlog {
+                playback.push(now.saturating_sub(called.saturating_duration_since(arrival)), payload, origin);
+            }
         });
     }
 

@@ -1,10 +1,11 @@
 //! The engine, and the little else that the element's threads share.
 
 use super::AmpDecodeBin;
-use amplay_core::{MediaUnit, Policy, Receiver, Settings, State};
+use amplay_core::{Datagram, MediaUnit, Policy, Receiver, Settings, State};
 use gst::prelude::*;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use std::collections::VecDeque;
+use std::net::SocketAddr;
 use std::time::Duration;
 
 /// The time that the element allows between playout and the sinks.
@@ -78,6 +79,12 @@ impl Playback {
     pub fn each_receiver(&mut self, mut act: impl FnMut(&mut Receiver)) {
         act(&mut self.receiver);
         self.shadows.iter_mut().for_each(act);
+    }
+
+    pub fn push(&mut self, arrival: Duration, payload: &[u8], origin: Option<SocketAddr>) {
+        let mut datagram = Datagram::new(arrival, payload);
+        datagram.origin = origin;
+        self.each_receiver(|receiver| receiver.push(datagram));
     }
 
     /// Forgets the stream, and keeps the settings.

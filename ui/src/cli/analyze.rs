@@ -62,7 +62,7 @@ impl Run {
         if let Some(sampler) = sampler {
             sampler.run_until(receiver, now, |samples| {
                 if let Some(log) = &mut self.log {
-                    log.write(&format!("{}#{}", self.file, number + 1), samples);
+                    log.write(&format!("{}#{}", self.file, number + 1), None, samples);
                 }
             });
             if !self.is_charted || number >= MAX_CHARTED_FLOWS {

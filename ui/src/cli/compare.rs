@@ -59,7 +59,7 @@ impl Compare {
                 for (receiver, sampler) in &mut contenders {
                     if self.html.is_some() || log.is_some() {
                         sampler.run_until(receiver, arrival, |samples| {
-                            log.iter_mut().for_each(|log| log.write(&file, samples))
+                            log.iter_mut().for_each(|log| log.write(&file, None, samples))
                         });
                     }
                     receiver.push(Datagram::new(arrival, &payload));

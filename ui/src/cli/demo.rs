@@ -35,7 +35,8 @@ impl Demo {
         let path = path_spec(&base).map_err(|error| Usage(error.to_string()))?;
 
         let any_port = UdpAddress::new((Ipv4Addr::LOCALHOST, 0).into(), true);
-        let session = Session::start(self.watch.setup()?, Source::Udp(any_port).into(), Stop::on_signals()?)?;
+        let session =
+            Session::start(self.watch.setup()?, Source::Udp(any_port).into(), &[], Stop::on_signals()?)?;
         let address = UdpAddress::new(session.local_address().context("the player has no socket")?, true);
         let stop = Stop::default();
         let sender = Sender::open(&address, path, stop.clone())?;

@@ -4,6 +4,8 @@ mod analyze;
 mod compare;
 #[cfg(feature = "player")]
 mod demo;
+mod fleet_options;
+mod monitor;
 mod options;
 #[cfg(feature = "player")]
 mod play;
@@ -29,6 +31,7 @@ enum Command {
     Send(send::Send),
     Analyze(analyze::Analyze),
     Compare(compare::Compare),
+    Monitor(monitor::Monitor),
     #[command(subcommand)]
     Score(score::Score),
 }
@@ -43,6 +46,7 @@ impl Cli {
             Command::Send(send) => send.run(),
             Command::Analyze(analyze) => analyze.run(),
             Command::Compare(compare) => compare.run(),
+            Command::Monitor(monitor) => monitor.run(),
             Command::Score(score) => score.run(),
         }
     }

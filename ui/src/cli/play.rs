@@ -1,6 +1,7 @@
 //! `amplay play`.
 
 use super::Usage;
+use super::fleet_options::FleetOptions;
 use super::options::{PolicyOptions, duration, keep_apart, log_file};
 use crate::dashboard::{self, Extras};
 use crate::output::log::Log;
@@ -12,6 +13,7 @@ use anyhow::Result;
 use std::path::PathBuf;
 use std::time::Duration;
 
+const WALL_SIZE: u16 = 256;
 /// How long a window gets to close once the run is over and its summary is out.
 const WINDOW_GRACE: Duration = Duration::from_secs(2);
 
@@ -35,6 +37,9 @@ pub struct Play {
     /// The interface to receive on
     #[arg(long, value_name = "NAME")]
     interface: Option<String>,
+    /// How many channels of a list to receive at once, for the channel wall
+    #[arg(long, value_name = "N", default_value_t = WALL_SIZE, value_parser = clap::value_parser!(u16).range(..=4096))]
+    wall: u16,
     /// Keep the window open when a file ends
     #[arg(long)]
     keep_open: bool,
@@ -61,6 +66,8 @@ pub struct WatchOptions {
     record: Option<PathBuf>,
     #[command(flatten)]
     policy: PolicyOptions,
+    #[command(flatten)]
+    fleet: FleetOptions,
 }
 
 fn record_file(text: &str) -> Result<PathBuf, &'static str> {
@@ -80,8 +87,8 @@ impl Play {
         }
         (setup.interface, setup.flow, setup.settings.audio_pid) =
             (self.interface, usize::from(self.flow - 1), self.audio_pid);
-        setup.keeps_open = self.keep_open;
-        let session = Session::start(setup, channel, Stop::on_signals()?)?;
+        (setup.keeps_open, setup.wall_size) = (self.keep_open, self.wall.into());
+        let session = Session::start(setup, channel, &lineup.channels, Stop::on_signals()?)?;
         self.watch.run(session, Extras { channels: lineup.channels, trouble: None })
     }
 
@@ -109,17 +116,20 @@ impl WatchOptions {
             settings: self.policy.settings()?,
             has_window: !self.headless && has_display,
             record: self.record.clone(),
+            wall_size: WALL_SIZE.into(),
             ..Setup::default()
         })
     }
 
     /// The session has a thread of its own, so that the window can never hold up its log or its end.
     pub fn run(self, mut session: Session, extras: Extras) -> Result<()> {
-        let log = self.log.as_deref().map(Log::create).transpose()?;
+        let (mut telemetry, log) = (self.fleet.start()?, self.log.as_deref().map(Log::create).transpose()?);
         let (remote, json, limit) = (session.remote(), self.json, self.duration);
         let run = move || {
-            let (summary, outcome) = session.run(log, limit);
-            print_summary(&summary, json).and(outcome)
+            let (summary, outcome) = session.run(log, &mut telemetry, limit);
+            let printed = print_summary(&summary, json);
+            telemetry.finish();
+            printed.and(outcome)
         };
         let Some(remote) = remote else { return run() };
         let (closed, window_is_closed) = crossbeam_channel::bounded::<()>(0);

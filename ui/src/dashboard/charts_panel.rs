@@ -5,11 +5,14 @@ use super::history::{SPANS, Series};
 use super::metric::Metric;
 use super::model::{Model, Tab};
 use super::theme::{self, BLUE, GAP, MUTED, ORANGE, PINK, RED, TEAL, TEXT};
-use super::{health_panel, in_cells};
+use super::{health_panel, in_cells, wall_panel};
 use egui::{Align, Layout, Ui};
 
 pub fn show(ui: &mut Ui, model: &mut Model) {
     ui.horizontal(|ui| {
+        if model.channels.len() > 1 {
+            ui.selectable_value(&mut model.tab, Tab::Channels, "Channel wall");
+        }
         ui.selectable_value(&mut model.tab, Tab::Playout, "Playout");
         ui.selectable_value(&mut model.tab, Tab::Health, "Stream health");
         if let Tab::Metric(metric) = model.tab {
@@ -21,12 +24,17 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
     let (charts, columns) = match model.tab {
         Tab::Playout => (playout_charts(model), 3),
         Tab::Metric(metric) => (metric_charts(metric), 2),
+        Tab::Channels => return wall_panel::show(ui, model),
         Tab::Health => return health_panel::show(ui, model),
     };
     in_cells(ui, charts.len(), columns, |ui, index| charts[index].show(ui, model));
 }
 
 fn controls(ui: &mut Ui, model: &mut Model) {
+    if model.tab == Tab::Channels {
+        ui.checkbox(&mut model.is_worst_first, "Worst first");
+        return;
+    }
     let mut is_held = model.held.is_some();
     if ui
         .toggle_value(&mut is_held, "Hold")

@@ -1,10 +1,8 @@
 //! The four things that the MOS charges for.
 
 use crate::output::figure;
+use crate::snapshot::HARMLESS;
 use amplay_core::Sample;
-
-/// A part that scores above this is not worth a complaint.
-const HARMLESS: f64 = 4.85;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Metric {

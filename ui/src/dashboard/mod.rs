@@ -13,6 +13,7 @@ mod tests;
 mod theme;
 mod toolbar;
 mod trouble_panel;
+mod wall_panel;
 
 pub use trouble_panel::Trouble;
 
@@ -56,7 +57,8 @@ impl Dashboard {
     fn new(context: &egui::Context, remote: Remote, Extras { channels, trouble }: Extras) -> Self {
         theme::apply(context);
         remote.screen.attach(context);
-        let model = Model { channels, volume: 1.0, shows_shadows: trouble.is_some(), ..Model::default() };
+        let mut model = Model { volume: 1.0, shows_shadows: trouble.is_some(), ..Model::default() };
+        model.apply(Update::Listed(channels));
         Self { model, remote, trouble, picture: None }
     }
 
@@ -138,6 +140,20 @@ fn in_card(ui: &mut Ui, place: Rect, content: impl FnOnce(&mut Ui)) {
     let mut inner = ui.new_child(UiBuilder::new().max_rect(place - card.inner_margin));
     inner.shrink_clip_rect(place);
     content(&mut inner);
+}
+
+/// Draws the background of a card that can be clicked.
+fn card_button(ui: &mut Ui, place: Rect, label: &str, is_chosen: bool) -> egui::Response {
+    let response = ui.interact(
+        place,
+        ui.make_persistent_id((label, place.left() as i32, place.top() as i32)),
+        egui::Sense::click(),
+    );
+    response.widget_info(|| egui::WidgetInfo::selected(egui::Role::Button, true, is_chosen, label));
+    let outline = egui::Stroke::new(if is_chosen || response.has_focus() { 1.0 } else { 0.0 }, theme::BLUE);
+    let fill = if response.hovered() { theme::RAISED } else { theme::SURFACE };
+    ui.painter().rect(place, theme::card().corner_radius, fill, outline, egui::StrokeKind::Inside);
+    response.on_hover_cursor(egui::CursorIcon::PointingHand)
 }
 
 /// Shares the space that is left between cards of one size.

@@ -2,6 +2,7 @@
 
 use super::history::History;
 use super::metric::Metric;
+use super::wall_panel::Wall;
 use crate::player::{Command, Update};
 use amplay_core::io::{Channel, printable};
 use amplay_core::{ProgramSummary, Sample, Settings, StreamSummary};
@@ -11,6 +12,7 @@ pub enum Tab {
     #[default]
     Playout,
     Health,
+    Channels,
     Metric(Metric),
 }
 
@@ -18,6 +20,7 @@ pub enum Tab {
 pub struct Model {
     pub channel: Option<Channel>,
     pub channels: Vec<Channel>,
+    pub wall: Wall,
     pub settings: Settings,
     pub has_sound: bool,
     pub sample: Sample,
@@ -34,6 +37,7 @@ pub struct Model {
     pub tab: Tab,
     pub span: usize,
     pub shows_shadows: bool,
+    pub is_worst_first: bool,
     /// The charts as they were when the user held them.
     pub held: Option<History>,
     /// What the user has asked for since the last frame.
@@ -44,11 +48,14 @@ impl Model {
     pub fn apply(&mut self, update: Update) {
         match update {
             Update::Opened { channel, settings, has_sound } => {
-                let Self { channels, volume, tab, span, shows_shadows, .. } = std::mem::take(self);
+                let Self { channels, wall, volume, tab, span, shows_shadows, is_worst_first, .. } =
+                    std::mem::take(self);
                 let address = printable(&channel.source.to_string());
                 *self = Self {
-                    channel: Some(channel),
+                    channel: Some(*channel),
                     channels,
+                    wall,
+                    is_worst_first,
                     settings,
                     has_sound,
                     address,
@@ -59,7 +66,11 @@ impl Model {
                     ..Self::default()
                 };
             }
-            Update::Listed(channels) => self.channels = channels,
+            Update::Listed(channels) => {
+                self.tab = if channels.len() > 1 { Tab::Channels } else { Tab::Playout };
+                (self.channels, self.wall) = (channels, Wall::default());
+            }
+            Update::Wall(tiles) => self.wall.update(tiles),
             Update::Report(report) => {
                 if report.sample.time_s > 0.0 && report.sample.state != amplay_core::State::Ended {
                     self.history.add(&report.sample, &report.shadows);

@@ -4,10 +4,10 @@ use super::chart::{Chart, Look};
 use super::history::Series;
 use super::metric::{Metric, verdict};
 use super::model::{Model, Tab};
-use super::theme::{self, BLUE, GAP, MUTED, RAISED, SURFACE, TEXT};
+use super::theme::{self, BLUE, GAP, MUTED, TEXT};
 use crate::output::figure;
 use amplay_core::Mos;
-use egui::{Align, Align2, FontId, Layout, Rect, RichText, Sense, Stroke, StrokeKind, Ui, vec2};
+use egui::{Align, Align2, FontId, Layout, Rect, RichText, Ui, vec2};
 
 const CARD_HEIGHT: f32 = 68.0;
 
@@ -53,17 +53,14 @@ fn headline(ui: &mut Ui, model: &Model) {
 }
 
 fn card(ui: &mut Ui, place: Rect, metric: Metric, model: &mut Model) {
-    let response = ui.allocate_rect(place, Sense::click()).on_hover_cursor(egui::CursorIcon::PointingHand);
     let is_open = model.tab == Tab::Metric(metric);
-    response.widget_info(|| egui::WidgetInfo::selected(egui::Role::Button, true, is_open, metric.title()));
+    let response = super::card_button(ui, place, metric.title(), is_open);
     if response.clicked() {
         model.tab = if is_open { Tab::Playout } else { Tab::Metric(metric) };
     }
     let (score, painter, inner) =
         (metric.score(&model.sample), ui.painter_at(place), place.shrink2(vec2(10.0, 8.0)));
     let colour = theme::score_colour(score);
-    let outline = if is_open || response.has_focus() { Stroke::new(1.0, BLUE) } else { Stroke::NONE };
-    painter.rect(place, 6, if response.hovered() { RAISED } else { SURFACE }, outline, StrokeKind::Inside);
     painter.text(inner.left_top(), Align2::LEFT_TOP, metric.title(), FontId::proportional(11.5), MUTED);
     painter.text(
         inner.left_center() + vec2(0.0, 1.0),

@@ -2,7 +2,7 @@
 
 use super::history::Series;
 use super::*;
-use crate::player::Command;
+use crate::player::{Command, Tile};
 use amplay_core::io::Lineup;
 use amplay_core::{Pacer, Policy, Receiver, Sample, Settings, State};
 use egui_kittest::Harness;
@@ -87,6 +87,7 @@ fn the_controls_send_their_commands() {
     bench.harness.run();
     bench.harness.get_by_role(egui::Role::TextInput).type_text("rtp://@:9");
     bench.click("Open");
+    bench.click("Playout");
     bench.click("Channel");
     bench.harness.get_by_label_contains("Two").click();
     bench.harness.run();
@@ -112,6 +113,29 @@ fn the_demo_causes_outages_and_shows_the_other_policies() {
     assert!(!bench.shows("mpv\u{a0}1.23"));
     bench.click("3 s");
     assert_eq!(trouble.lock().outage_s, Some(3.0));
+}
+
+#[test]
+fn a_tile_of_the_wall_plays_its_channel_and_the_worst_can_come_first() {
+    let channels =
+        Lineup::parse(b"#EXTINF:-1,One\nudp://@:1\n#EXTINF:-1,Two\nudp://@:2", "".as_ref()).unwrap().channels;
+    let mut bench = Bench::new(Extras { channels: channels.clone(), trouble: None });
+    let tile = |(channel, rank): (&Channel, f64)| Tile {
+        source: channel.source.to_string(),
+        mos: Some(rank),
+        g1071: None,
+        fault: None,
+        rank,
+    };
+    bench.model().apply(Update::Wall(channels.iter().zip([4.9, 2.0]).map(tile).collect()));
+    let is_two_first = |bench: &Bench| {
+        bench.harness.get_by_label("Two").rect().left() < bench.harness.get_by_label("One").rect().left()
+    };
+    assert!(!is_two_first(&bench));
+    bench.click("Worst first");
+    assert!(is_two_first(&bench));
+    bench.click("Two");
+    assert_eq!(bench.commands.try_recv(), Ok(Command::Tune(channels[1].clone())));
 }
 
 #[test]

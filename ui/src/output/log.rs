@@ -25,20 +25,22 @@ impl Log {
         let file = File::create(path).with_context(|| format!("cannot create {}", path.display()))?;
         let mut log = Self { file, path: path.to_owned(), is_csv: has_extension(path, "csv"), failure: None };
         if log.is_csv {
-            log.failure = log.file.write_all(&csv_line(row("", &Sample::default()).keys().cloned())).err();
+            log.failure =
+                log.file.write_all(&csv_line(row("", None, &Sample::default()).keys().cloned())).err();
         }
         Ok(log)
     }
 
     /// After a failure the run goes on without its log, and `finish` reports it.
-    pub fn write(&mut self, source: &str, samples: &[Sample]) {
+    pub fn write(&mut self, source: &str, channel: Option<&str>, samples: &[Sample]) {
         if self.failure.is_some() {
             return;
         }
-        let lines = samples.iter().map(|sample| row(source, sample)).flat_map(|row| match self.is_csv {
-            true => csv_line(row.into_values().map(csv_cell)),
-            false => format!("{}\n", Value::Object(row)).into_bytes(),
-        });
+        let lines =
+            samples.iter().map(|sample| row(source, channel, sample)).flat_map(|row| match self.is_csv {
+                true => csv_line(row.into_values().map(csv_cell)),
+                false => format!("{}\n", Value::Object(row)).into_bytes(),
+            });
         self.failure = self.file.write_all(&lines.collect::<Vec<_>>()).err();
         if let Some(error) = &self.failure {
             super::say(&format!("The log {} stops here: {error}", self.path.display()));
@@ -56,7 +58,7 @@ fn has_extension(path: &Path, wanted: &str) -> bool {
     path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
 }
 
-fn row(source: &str, sample: &Sample) -> Map<String, Value> {
+fn row(source: &str, channel: Option<&str>, sample: &Sample) -> Map<String, Value> {
     let mut row = match serde_json::to_value(sample) {
         Ok(Value::Object(fields)) => fields,
         _ => Map::new(),
@@ -65,6 +67,7 @@ fn row(source: &str, sample: &Sample) -> Map<String, Value> {
         *value = value.as_f64().map(|number| (number * 1e6).round() / 1e6).into();
     }
     row.shift_insert(1, "source".to_owned(), source.into());
+    row.shift_insert(2, "channel".to_owned(), channel.into());
     row
 }
 

@@ -2,6 +2,7 @@
 
 mod chart;
 pub mod html;
+pub mod live_table;
 pub mod log;
 #[cfg(feature = "player")]
 pub mod status_line;

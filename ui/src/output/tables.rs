@@ -11,7 +11,7 @@ pub struct Table {
 }
 
 impl Table {
-    fn new<const N: usize>(header: &[&'static str], rows: impl IntoIterator<Item = [String; N]>) -> Self {
+    pub fn new<const N: usize>(header: &[&'static str], rows: impl IntoIterator<Item = [String; N]>) -> Self {
         Self {
             header: header.to_vec(),
             rows: rows.into_iter().map(|row| row.iter().map(|cell| printable(cell)).collect()).collect(),
@@ -203,6 +203,34 @@ pub fn compared(summary: &Summary) -> impl Iterator<Item = &ProgramSummary> {
 pub fn comparison(summary: &Summary) -> Table {
     let rows = compared(summary).map(|program| playout_row(program.playout.policy.to_string(), program));
     Table::new(&[&["Policy"], &PLAYOUT_HEADER[..]].concat(), rows)
+}
+
+/// A row for each programme of each stream, worst first.
+pub fn lineup(summary: &Summary) -> Table {
+    let mut rows = Vec::new();
+    for stream in &summary.streams {
+        let programs = stream.programs.iter().map(Some).chain(stream.programs.is_empty().then_some(None));
+        rows.extend(programs.map(|program| (stream, program)));
+    }
+    let mos = |program: Option<&ProgramSummary>| program.and_then(|program| program.mos.overall);
+    rows.sort_by(|a, b| mos(a.1).unwrap_or(-1.0).total_cmp(&mos(b.1).unwrap_or(-1.0)));
+    let row = |(stream, program): (&StreamSummary, Option<&ProgramSummary>)| {
+        let idle = if stream.ts.packets == 0 { "no transport stream" } else { "no programme" };
+        [
+            figure(mos(program), 2, ""),
+            figure(program.and_then(|program| program.mos.g1071), 2, ""),
+            title(stream),
+            count(program.map(program_name)),
+            program.map_or(idle, |program| program.status.describe()).to_owned(),
+            figure(stream.ts.loss_percent, 3, " %"),
+            figure(program.and_then(|program| program.playout.underflow_s), 1, " s"),
+            stream.ts.continuity_errors.to_string(),
+        ]
+    };
+    Table::new(
+        &["MOS", "G.1071", "Stream", "Programme", "Status", "Loss", "Underflow", "CC errors"],
+        rows.into_iter().map(row),
+    )
 }
 
 pub fn pids(stream: &StreamSummary) -> Table {

@@ -1,6 +1,7 @@
 //! Threads that give the element its datagrams, from a socket or from a capture.
 
 use super::recording::Tap;
+use crate::monitor::Followed;
 use crate::offline::Outgoing;
 use crate::stop::Stop;
 use amplay_core::io::{Batch, InputFile, Listener};
@@ -11,6 +12,7 @@ use std::ops::ControlFlow;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
+const POLL: Duration = Duration::from_millis(50);
 const SILENCE: Duration = Duration::from_secs(2);
 const REJOIN_INTERVAL: Duration = Duration::from_secs(10);
 /// Letting datagrams gather saves most wake-ups; the kernel has timed them already.
@@ -41,7 +43,7 @@ impl Feeder {
             (Batch::default(), Instant::now(), None, false);
         self.element.count_host_drops(0);
         while !self.stop.is_due() {
-            if listener.wait(Duration::from_millis(50)) {
+            if listener.wait(POLL) {
                 let mut dropped = 0;
                 let has_more = listener.read(&mut batch, |received| {
                     dropped += received.dropped_before;
@@ -67,7 +69,10 @@ impl Feeder {
                 }
             }
             match (heard.elapsed() >= SILENCE, rejoin_at) {
-                (false, Some(_)) => self.tell(News::Silence(rejoin_at.take().and(None))),
+                (false, Some(_)) => {
+                    rejoin_at = None;
+                    self.tell(News::Silence(None));
+                }
                 (true, None) => {
                     rejoin_at = Some(Instant::now() + REJOIN_INTERVAL);
                     self.tell(News::Silence(Some(listener.silence_advice())));
@@ -81,6 +86,33 @@ impl Feeder {
             }
         }
         Ok(())
+    }
+
+    /// Feeds a channel that the wall is already receiving, from its backlog on.
+    pub fn follow(&self, Followed { datagrams, silence_advice }: Followed) {
+        let (mut heard, mut is_silent, mut is_backlog) = (Instant::now(), false, true);
+        while !self.stop.is_due() {
+            let copies = match datagrams.recv_timeout(POLL) {
+                Err(error) if error.is_disconnected() => return,
+                copies => copies.unwrap_or_default(),
+            };
+            if std::mem::take(&mut is_backlog) {
+                self.element
+                    .feed_backlog(copies.iter().map(|copy| (copy.arrival, &copy.payload[..], copy.origin)));
+            } else {
+                copies.iter().for_each(|copy| self.element.feed(copy.arrival, &copy.payload, copy.origin));
+            }
+            self.element.count_host_drops(copies.iter().map(|copy| copy.dropped_before).sum());
+            for copy in &copies {
+                self.tap
+                    .iter()
+                    .for_each(|tap| tap.push(copy.arrival, &copy.payload, copy.origin, copy.dropped_before));
+                heard = copy.arrival;
+            }
+            if std::mem::replace(&mut is_silent, heard.elapsed() >= SILENCE) != is_silent {
+                self.tell(News::Silence(is_silent.then(|| silence_advice.clone())));
+            }
+        }
     }
 
     /// Feeds one flow of a capture with its original timing.

@@ -1,11 +1,15 @@
 //! Playback: a pipeline around `ampdecodebin`, what feeds it, and the session that looks after both.
 
+mod command;
 mod feeder;
 mod pipeline;
 mod recording;
 mod screen;
 mod session;
 mod sound;
+mod wall;
 
+pub use command::{Command, Remote, Update};
 pub use screen::Screen;
-pub use session::{Command, Remote, Session, Setup, Update};
+pub use session::{Session, Setup};
+pub use wall::Tile;

@@ -3,6 +3,7 @@
 use super::feeder::{Feeder, News};
 use super::recording::{Recording, Tap};
 use super::{Screen, Setup, sound};
+use crate::monitor::Followed;
 use crate::stop::Stop;
 use amplay_core::io::{Channel, InputFile, Listener, Source};
 use amplay_core::{Policy, StreamSummary};
@@ -20,8 +21,12 @@ const SHADOWS: [Policy; 4] = [Policy::Auto, Policy::Amp, Policy::Fixed, Policy::
 const SILENT_LATENCY: gst::ClockTime = gst::ClockTime::from_mseconds(40);
 const SOUND_LATENCY: gst::ClockTime = gst::ClockTime::from_mseconds(110);
 
+/// Running time starts here, so that a backlog can have arrived before the pipeline started.
+const HEAD_START: gst::ClockTime = gst::ClockTime::from_seconds(10);
+
 enum Input {
     Socket(Listener),
+    Wall(Followed),
     Capture(PathBuf),
     Element(gst::Element),
 }
@@ -47,8 +52,14 @@ pub struct Player {
 
 impl Player {
     /// Without a screen, picture and sound are decoded and thrown away.
-    pub fn open(mut channel: Channel, setup: &Setup, screen: Option<&Arc<Screen>>) -> Result<Self> {
-        let input = open_input(&channel.source, setup)?;
+    pub fn open(
+        mut channel: Channel,
+        setup: &Setup,
+        screen: Option<&Arc<Screen>>,
+        followed: Option<Followed>,
+    ) -> Result<Self> {
+        let input = followed
+            .map_or_else(|| open_input(&channel.source, setup), |followed| Ok(Input::Wall(followed)))?;
         let local_address =
             if let Input::Socket(listener) = &input { Some(listener.local_address()) } else { None };
         if let (Source::Udp(address), Some(bound)) = (&mut channel.source, local_address) {
@@ -56,8 +67,10 @@ impl Player {
         }
         let (tell, news) = crossbeam_channel::bounded(64);
         let recording = setup.record.as_ref().map(|path| {
-            let (tell, destination) =
-                (tell.clone(), local_address.unwrap_or((Ipv4Addr::UNSPECIFIED, 5004).into()));
+            let (tell, destination) = match &channel.source {
+                Source::Udp(address) => (tell.clone(), address.socket),
+                _ => (tell.clone(), (Ipv4Addr::UNSPECIFIED, 5004).into()),
+            };
             Recording::start(path, destination, move |notice| drop(tell.try_send(News::Notice(notice))))
         });
         let element = AmpDecodeBin::new(setup.settings);
@@ -94,6 +107,7 @@ impl Player {
         player.feeding = Some(std::thread::spawn(move || {
             let fed = match input {
                 Input::Socket(listener) => feeder.listen(listener),
+                Input::Wall(followed) => return feeder.follow(followed),
                 Input::Capture(path) => feeder.replay(&path, flow),
                 Input::Element(_) => Ok(()),
             };
@@ -158,7 +172,10 @@ impl Player {
         };
         let video = screen.map_or_else(|| Ok(discard()?), Screen::branch)?;
         let audio = self.sound.clone().map_or_else(discard, Ok)?;
-        self.pipeline.use_clock(Some(&gst::SystemClock::obtain()));
+        let clock = gst::SystemClock::obtain();
+        self.pipeline.use_clock(Some(&clock));
+        self.pipeline.set_start_time(None);
+        self.pipeline.set_base_time(clock.time().saturating_sub(HEAD_START));
         self.pipeline.set_latency(if self.sound.is_some() { SOUND_LATENCY } else { SILENT_LATENCY });
         self.pipeline.add(&self.element)?;
         self.element.connect_pad_added(move |element, pad| {

@@ -1,11 +1,14 @@
 //! One run of the player: the sources played in it, its log, and what the window asks of it.
 
-use super::Screen;
 use super::feeder::News;
 use super::pipeline::{Happening, Player};
+use super::{Command, Remote, Screen, Update, wall};
+use crate::monitor::Monitor;
 use crate::output::log::Log;
 use crate::output::{say, status_line};
+use crate::snapshot::Snapshot;
 use crate::stop::Stop;
+use crate::telemetry::Telemetry;
 use amplay_core::io::{Channel, Lineup};
 use amplay_core::{Sample, Settings, StreamSummary, Summary};
 use anyhow::{Context, Result, anyhow};
@@ -14,7 +17,7 @@ use gstamp::Report;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::{Arc, Once};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// The summary covers this many sources, the latest.
 const MAX_STREAMS: usize = 256;
@@ -30,44 +33,18 @@ pub struct Setup {
     pub is_silent: bool,
     pub interface: Option<String>,
     pub flow: usize,
+    /// How many channels of a list are watched for the wall.
+    pub wall_size: usize,
     /// Of the first source only.
     pub record: Option<PathBuf>,
-}
-
-#[derive(Debug, PartialEq)]
-pub enum Command {
-    /// Whatever was typed into the address bar.
-    Open(String),
-    Tune(Channel),
-    Configure(Settings),
-    SetVolume(f64),
-    LoseWindow(String),
-    Quit,
-}
-
-pub enum Update {
-    Opened { channel: Channel, settings: Settings, has_sound: bool },
-    Listed(Vec<Channel>),
-    Report(Box<Report>),
-    Notice(String),
-    Silence(Option<String>),
-    Failed(String),
-    Finished,
-}
-
-/// The window's end of a session.
-pub struct Remote {
-    pub commands: Sender<Command>,
-    pub updates: Receiver<Update>,
-    pub screen: Arc<Screen>,
-    /// To be called once the window is up.
-    pub readiness: Arc<Once>,
 }
 
 pub struct Session {
     setup: Setup,
     stop: Stop,
     player: Option<Player>,
+    wall: Option<Monitor>,
+    wall_shown: Instant,
     screen: Arc<Screen>,
     commands: Receiver<Command>,
     updates: Sender<Update>,
@@ -83,7 +60,7 @@ pub struct Session {
 }
 
 impl Session {
-    pub fn start(setup: Setup, channel: Channel, stop: Stop) -> Result<Self> {
+    pub fn start(setup: Setup, channel: Channel, channels: &[Channel], stop: Stop) -> Result<Self> {
         gst::init().context("cannot start GStreamer")?;
         let ((to_session, commands), (updates, to_window)) =
             (crossbeam_channel::unbounded(), crossbeam_channel::bounded(MAX_UPDATES));
@@ -96,6 +73,8 @@ impl Session {
         };
         let mut session = Self {
             remote: setup.has_window.then_some(remote),
+            wall: wall::watch(channels, &setup),
+            wall_shown: Instant::now(),
             setup,
             stop,
             player: None,
@@ -128,7 +107,12 @@ impl Session {
         self.readiness.clone()
     }
 
-    pub fn run(mut self, log: Option<Log>, limit: Option<Duration>) -> (Summary, Result<()>) {
+    pub fn run(
+        mut self,
+        log: Option<Log>,
+        telemetry: &mut Telemetry,
+        limit: Option<Duration>,
+    ) -> (Summary, Result<()>) {
         (self.log, self.stop) = (log, self.stop.clone().or_after(limit));
         while !self.stop.is_due() {
             if !self.setup.has_window {
@@ -137,10 +121,16 @@ impl Session {
             let reports =
                 self.player.as_ref().map_or_else(crossbeam_channel::never, |player| player.reports.clone());
             if let Ok(report) = reports.recv_timeout(POLL) {
-                self.take_report(report);
+                self.take_report(report, telemetry);
             }
             while let Some(happening) = self.player.as_ref().and_then(Player::poll) {
                 self.take_happening(happening);
+            }
+            if let Some(wall) =
+                self.wall.as_ref().filter(|_| self.wall_shown.elapsed() >= Duration::from_secs(1))
+            {
+                self.wall_shown = Instant::now();
+                self.update(Update::Wall(wall::tiles(wall)));
             }
             while let Ok(command) = self.commands.try_recv() {
                 self.obey(command);
@@ -162,12 +152,13 @@ impl Session {
 
     fn open(&mut self, channel: Channel) -> Result<()> {
         self.close();
-        let player = Player::open(channel, &self.setup, self.setup.has_window.then_some(&self.screen))?;
+        let followed = self.wall.as_ref().and_then(|wall| wall.follow(&channel.source.to_string()));
+        let player =
+            Player::open(channel, &self.setup, self.setup.has_window.then_some(&self.screen), followed)?;
         player.set_volume(self.volume);
         let has_sound = player.has_sound();
         self.update(Update::Opened {
-            channel: player.channel.clone(),
-            settings: self.setup.settings,
+            channel: player.channel.clone().into(), settings: self.setup.settings,
             has_sound,
         });
         if self.setup.has_window && !has_sound && !std::mem::replace(&mut self.setup.is_silent, true) {
@@ -181,7 +172,7 @@ impl Session {
         let Some(player) = self.player.take() else { return };
         let (summary, recorded) = player.close();
         if let Some((log, last)) = self.log.as_mut().zip(self.unlogged.take()) {
-            log.write(&summary.source, &[last]);
+            log.write(&summary.source, summary.channel.as_deref(), &[last]);
         }
         self.recording_failure = self.recording_failure.take().or(recorded.err());
         if self.streams.len() == MAX_STREAMS {
@@ -191,13 +182,16 @@ impl Session {
         self.screen.take_picture();
     }
 
-    fn take_report(&mut self, report: Report) {
+    fn take_report(&mut self, mut report: Report, telemetry: &mut Telemetry) {
         self.unlogged = Some(report.sample.clone());
         self.has_explained_obstacle |= report.obstacle.is_some();
-        if report.summary.is_some() {
-            if let Some((log, player)) = self.log.as_mut().zip(self.player.as_ref()) {
-                log.write(&player.channel.source.to_string(), self.unlogged.take().as_slice());
+        if let Some((summary, Player { channel, .. })) = report.summary.as_mut().zip(self.player.as_ref()) {
+            (summary.source, summary.channel) = (channel.source.to_string(), channel.name.clone());
+            let samples = Vec::from_iter(self.unlogged.take());
+            if let Some(log) = &mut self.log {
+                log.write(&summary.source, summary.channel.as_deref(), &samples);
             }
+            telemetry.publish(vec![Snapshot { summary: summary.clone(), samples, failure: None }]);
             if !self.setup.has_window {
                 status_line::show(&report.sample);
             }
@@ -238,6 +232,10 @@ impl Session {
             Command::Open(text) => match Lineup::open(text.trim()) {
                 Ok(mut lineup) => {
                     let first = lineup.channels[0].clone();
+                    // Their sockets are closed first, as the new list may name the same ports.
+                    self.close();
+                    self.wall = None;
+                    self.wall = wall::watch(&lineup.channels, &self.setup);
                     self.update(Update::Listed(std::mem::take(&mut lineup.channels)));
                     self.obey(Command::Tune(first));
                     lineup.warnings.into_iter().for_each(|warning| self.notify(warning));

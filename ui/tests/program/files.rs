@@ -29,7 +29,7 @@ fn a_file_is_analyzed_into_a_summary_a_log_and_a_report() {
     );
     assert!((number(program, "/playout/initial_delay_s") - 4.0).abs() < 0.1);
     assert!(
-        place.read("log.csv").starts_with("time_s,source,program,policy,state,mos,")
+        place.read("log.csv").starts_with("time_s,source,channel,program,policy,state,mos,")
             && place.read("log.csv").lines().count() >= 12
     );
     assert_eq!(place.read("report.html").matches("<svg").count(), 6);

@@ -3,8 +3,11 @@
 mod files;
 #[cfg(feature = "player")]
 mod live;
+mod monitor;
 #[cfg(feature = "player")]
 mod multicast;
+#[cfg(feature = "player")]
+mod prometheus;
 mod support;
 #[cfg(feature = "player")]
 mod window;

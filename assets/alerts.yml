@@ -1,0 +1,45 @@
+# Prometheus alert rules for amplay. docs/prometheus.md lists the metrics.
+groups:
+  - name: amplay
+    rules:
+      - alert: AmplayStreamDown
+        expr: amplay_stream_up == 0
+        for: 15s
+        labels:
+          severity: critical
+        annotations:
+          summary: "No transport stream is arriving on {{ $labels.source }} {{ $labels.channel }}"
+
+      - alert: AmplayLowMos
+        expr: amplay_mos < 3
+        for: 20s
+        labels:
+          severity: warning
+        annotations:
+          summary: 'MOS is {{ $value | printf "%.2f" }} on {{ $labels.source }} {{ $labels.channel }}'
+          description: "amplay_mos_part shows whether underflow, loss, delay or rate is the cause."
+
+      - alert: AmplayPoorPicture
+        expr: avg_over_time(amplay_g1071_mos[2m]) < 2.5
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: 'The G.1071 video score is {{ $value | printf "%.2f" }} on {{ $labels.source }} {{ $labels.channel }}'
+
+      - alert: AmplayPriorityOneErrors
+        expr: >-
+          rate(amplay_tr101290_errors_total{indicator=~"TS_sync_loss|Sync_byte_error|PAT_error|Continuity_count_error|PMT_error|PID_error"}[2m]) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.indicator }} keeps occurring on {{ $labels.source }} {{ $labels.channel }}"
+
+      - alert: AmplayHostDropsDatagrams
+        expr: sum by (job, instance) (rate(amplay_datagrams_dropped_by_host_total[2m])) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} drops datagrams itself, so its scores are worse than the network's"
+          description: "Raise net.core.rmem_max, or split the list with --shard."

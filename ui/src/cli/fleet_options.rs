@@ -1,0 +1,69 @@
+//! The options that send the live figures to Prometheus.
+
+use super::options::seconds;
+use crate::telemetry::{OWN_LABELS, Telemetry};
+use amplay_core::io::printable;
+use anyhow::Result;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::time::Duration;
+use ureq::http::Uri;
+
+const MAX_LABELS: usize = 16;
+const MAX_LABEL_BYTES: usize = 256;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Prometheus")]
+pub struct FleetOptions {
+    /// Serve /metrics on this port of loopback, or on IP:PORT
+    #[arg(long, value_name = "ADDR", value_parser = listen_address)]
+    metrics: Option<SocketAddr>,
+    /// Push the metrics by remote write, as to http://HOST:9090/api/v1/write
+    #[arg(long, value_name = "URL", value_parser = push_url)]
+    push: Option<Uri>,
+    /// How often to push
+    #[arg(long, value_name = "SECONDS", default_value = "5", value_parser = seconds(1.0..=240.0))]
+    push_interval: Duration,
+    /// A label for every series; give it once for each
+    #[arg(long, value_name = "KEY=VALUE", value_parser = label)]
+    label: Vec<(String, String)>,
+}
+
+impl FleetOptions {
+    pub fn start(&self) -> Result<Telemetry> {
+        if self.label.len() > MAX_LABELS {
+            return Err(super::Usage(format!("at most {MAX_LABELS} labels can be given")).into());
+        }
+        Telemetry::start(
+            self.metrics,
+            self.push.clone().map(|url| (url, self.push_interval)),
+            self.label.iter().cloned().collect(),
+        )
+    }
+}
+
+fn listen_address(text: &str) -> Result<SocketAddr, &'static str> {
+    let port = text.trim().trim_start_matches("localhost").trim_start_matches(':').parse::<u16>();
+    port.map(|port| (Ipv4Addr::LOCALHOST, port).into())
+        .or_else(|_| text.trim().parse())
+        .map_err(|_| "it must be like 9464 or 0.0.0.0:9464")
+}
+
+fn push_url(text: &str) -> Result<Uri, &'static str> {
+    let is_web = |url: &Uri| matches!(url.scheme_str(), Some("http" | "https")) && url.host().is_some();
+    text.trim().parse().ok().filter(is_web).ok_or("it must be an http:// or https:// URL")
+}
+
+fn label(text: &str) -> Result<(String, String), String> {
+    let (key, value) =
+        text.split_once('=').filter(|(_, value)| !value.is_empty()).ok_or("it must be like site=north")?;
+    let is_name = key.starts_with(|c: char| !c.is_ascii_digit())
+        && key.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+    match () {
+        () if !is_name || key.starts_with("__") => {
+            Err("a key has letters, digits and _, and starts with neither a digit nor __".to_owned())
+        }
+        () if OWN_LABELS.contains(&key) => Err(format!("the metrics use the label '{key}' themselves")),
+        () if text.len() > MAX_LABEL_BYTES => Err(format!("it must be at most {MAX_LABEL_BYTES} bytes long")),
+        () => Ok((key.to_owned(), printable(value))),
+    }
+}

@@ -1,0 +1,159 @@
+//! `amplay monitor`.
+
+use super::fleet_options::FleetOptions;
+use super::options::{PolicyOptions, duration, log_file};
+use crate::monitor::{MAX_STREAMS, Monitor as Streams};
+use crate::output::live_table::LiveTable;
+use crate::output::log::Log;
+use crate::output::{print, print_json, say, tables};
+use crate::snapshot::Snapshot;
+use crate::stop::Stop;
+use amplay_core::Summary;
+use amplay_core::io::{Channel, Lineup, Source};
+use anyhow::{Result, bail};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+const TICK: Duration = Duration::from_secs(1);
+/// Of the messages that come in one second, this many are shown.
+const MAX_MESSAGES: usize = 5;
+
+/// Scores every programme of many streams, without decoding
+#[derive(clap::Args)]
+#[command(
+    after_help = "SIGHUP has the lists read again.\n\nExample:\n  amplay monitor channels.m3u --shard 1/2 --metrics 9464"
+)]
+pub struct Monitor {
+    /// rtp:// and udp:// addresses, .m3u lists and .sdp files
+    #[arg(required = true, value_name = "SOURCE")]
+    sources: Vec<String>,
+    /// Watch only part I of the streams, when they are split N ways
+    #[arg(long, value_name = "I/N", value_parser = shard)]
+    shard: Option<(u32, u32)>,
+    /// The interface to receive on
+    #[arg(long, value_name = "NAME")]
+    interface: Option<String>,
+    /// Stop after this long
+    #[arg(long, value_name = "SECONDS", value_parser = duration)]
+    duration: Option<Duration>,
+    /// Print the summary as JSON
+    #[arg(long)]
+    json: bool,
+    /// Write each programme's live figures of each second to a .csv or .jsonl file
+    #[arg(long, value_name = "FILE", value_parser = log_file)]
+    log: Option<PathBuf>,
+    /// Has no effect, as there is no window; taken so that scripts can treat play and monitor alike
+    #[arg(long, hide = true)]
+    headless: bool,
+    #[command(flatten)]
+    policy: PolicyOptions,
+    #[command(flatten)]
+    fleet: FleetOptions,
+}
+
+/// Parts may be counted from 0 or from 1: part N is part 0.
+fn shard(text: &str) -> Result<(u32, u32), &'static str> {
+    let parts = text
+        .split_once('/')
+        .and_then(|(part, count)| Some((part.trim().parse::<u32>().ok()?, count.trim().parse().ok()?)));
+    parts
+        .filter(|&(part, count)| count > 0 && part <= count)
+        .map(|(part, count)| (part % count, count))
+        .ok_or("it must be like 1/3, with I at most N")
+}
+
+impl Monitor {
+    pub fn run(self) -> Result<()> {
+        let (stop, must_reload) = (Stop::on_signals()?, Arc::new(AtomicBool::new(false)));
+        signal_hook::flag::register(signal_hook::consts::SIGHUP, must_reload.clone())?;
+        let mut streams = Streams::new(self.policy.settings()?, self.interface.clone());
+        streams.watch(&self.read_lists()?);
+        let snapshots = streams.snapshots();
+        if let Some(failure) =
+            snapshots.iter().map(|snapshot| snapshot.failure.as_ref()).reduce(Option::and).flatten()
+        {
+            bail!("{failure}");
+        }
+        let (mut telemetry, mut log) =
+            (self.fleet.start()?, self.log.as_deref().map(Log::create).transpose()?);
+        telemetry.publish(snapshots);
+
+        let (stop, mut tick, mut table, mut retired) =
+            (stop.or_after(self.duration), Instant::now(), LiveTable::default(), Vec::new());
+        loop {
+            tick = (tick + TICK).max(Instant::now());
+            let goes_on = stop.sleep_until(tick);
+            let (snapshots, advice) = (streams.snapshots(), streams.take_advice());
+            if !advice.is_empty() {
+                table.clear();
+                say_some(&advice);
+            }
+            if let Some(log) = &mut log {
+                snapshots.iter().for_each(|Snapshot { summary, samples, .. }| {
+                    log.write(&summary.source, summary.channel.as_deref(), samples)
+                });
+            }
+            table.show(&snapshots);
+            telemetry.publish(snapshots);
+            if !goes_on {
+                break;
+            }
+            if must_reload.swap(false, Relaxed) {
+                table.clear();
+                match self.read_lists() {
+                    Ok(channels) => {
+                        retired.extend(streams.watch(&channels));
+                        retired.drain(..retired.len().saturating_sub(MAX_STREAMS));
+                        say(&format!("The lists were read again: {} channels.", channels.len()));
+                    }
+                    Err(error) => say(&format!("The channels stay as they were, because {error:#}")),
+                }
+            }
+        }
+        table.clear();
+        let summary = Summary::new(streams.finish().into_iter().chain(retired).collect());
+        let printed =
+            if self.json { print_json(&summary) } else { print(&tables::lineup(&summary).to_text()) };
+        telemetry.finish();
+        printed.and(log.map_or(Ok(()), Log::finish))
+    }
+
+    fn read_lists(&self) -> Result<Vec<Channel>> {
+        let mut channels = Vec::new();
+        for source in &self.sources {
+            let lineup = Lineup::open(source)?;
+            lineup.warnings.iter().for_each(|warning| say(warning));
+            channels.extend(lineup.channels);
+        }
+        let others = channels.extract_if(.., |channel| !matches!(channel.source, Source::Udp(_)));
+        let others: Vec<_> = others
+            .map(|channel| format!("{} is passed over: monitor takes RTP and UDP only", channel.source))
+            .collect();
+        if let ([], [first, ..]) = (&channels[..], &others[..]) {
+            bail!("{first}");
+        }
+        say_some(&others);
+        // By the address alone, so that editing a list moves no other channel to another machine.
+        let hash = |channel: &Channel| {
+            crc::Crc::<u32>::new(&crc::CRC_32_ISCSI).checksum(channel.source.to_string().as_bytes())
+        };
+        channels.retain(|channel| self.shard.is_none_or(|(part, count)| hash(channel) % count == part));
+        match channels.len() {
+            0 => say("No channel falls to this shard."),
+            count if count > MAX_STREAMS => {
+                bail!("{count} streams are over the limit of {MAX_STREAMS}; split them with --shard")
+            }
+            _ => {}
+        }
+        Ok(channels)
+    }
+}
+
+fn say_some(messages: &[String]) {
+    messages.iter().take(MAX_MESSAGES).for_each(|message| say(message));
+    if messages.len() > MAX_MESSAGES {
+        say(&format!("… and {} more such messages.", messages.len() - MAX_MESSAGES));
+    }
+}

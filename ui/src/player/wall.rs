@@ -1,0 +1,41 @@
+//! The other channels of a list, watched while one plays.
+
+use super::Setup;
+use crate::monitor::Monitor;
+use crate::snapshot::Snapshot;
+use amplay_core::io::Channel;
+
+/// A channel's worst programme, as the wall shows it.
+pub struct Tile {
+    pub source: String,
+    pub mos: Option<f64>,
+    pub g1071: Option<f64>,
+    pub fault: Option<String>,
+    pub rank: f64,
+}
+
+/// `None` where there is no wall to show.
+pub fn watch(channels: &[Channel], setup: &Setup) -> Option<Monitor> {
+    (setup.has_window && channels.len() > 1 && setup.wall_size > 0).then(|| {
+        let mut settings = setup.settings;
+        settings.program = None;
+        let mut monitor = Monitor::new(settings, setup.interface.clone());
+        monitor.watch(&channels[..channels.len().min(setup.wall_size)]);
+        monitor.keep_backlogs();
+        monitor
+    })
+}
+
+pub fn tiles(monitor: &Monitor) -> Vec<Tile> {
+    let tile = |snapshot: Snapshot| {
+        let worst = snapshot.samples.iter().min_by(|a, b| snapshot.rank(a).total_cmp(&snapshot.rank(b)))?;
+        Some(Tile {
+            source: snapshot.summary.source.clone(),
+            mos: worst.mos,
+            g1071: worst.g1071,
+            fault: snapshot.main_fault(worst),
+            rank: snapshot.rank(worst),
+        })
+    };
+    monitor.snapshots().into_iter().filter_map(tile).collect()
+}

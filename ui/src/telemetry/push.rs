@@ -1,0 +1,128 @@
+//! Sends remote write requests in order, and keeps them while the receiver is away.
+
+use crate::output::say;
+use parking_lot::{Condvar, Mutex};
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+/// Hours of one player's samples. Past it, the oldest are dropped and counted.
+const MAX_QUEUE_BYTES: usize = 32 << 20;
+const BACKOFF: [Duration; 2] = [Duration::from_millis(100), Duration::from_secs(5)];
+const REQUEST_TIME: Duration = Duration::from_secs(10);
+
+#[derive(Default)]
+struct Queue {
+    waiting: VecDeque<Vec<u8>>,
+    bytes: usize,
+    is_sending: bool,
+    dropped: u64,
+}
+
+impl Queue {
+    fn take(&mut self) -> Option<Vec<u8>> {
+        self.waiting.pop_front().inspect(|body| self.bytes -= body.len())
+    }
+
+    fn add(&mut self, body: Vec<u8>) {
+        self.bytes += body.len();
+        self.waiting.push_back(body);
+        while self.bytes > MAX_QUEUE_BYTES && self.take().is_some() {
+            self.dropped += 1;
+        }
+    }
+}
+
+#[derive(Clone)]
+pub struct Pusher(Arc<(Mutex<Queue>, Condvar)>);
+
+impl Pusher {
+    pub fn start(url: ureq::http::Uri) -> Self {
+        let pusher = Self(Arc::default());
+        let own = pusher.clone();
+        std::thread::spawn(move || own.run(&url));
+        pusher
+    }
+
+    pub fn enqueue(&self, body: Vec<u8>) {
+        self.0.0.lock().add(body);
+        self.0.1.notify_all();
+    }
+
+    pub fn dropped(&self) -> u64 {
+        self.0.0.lock().dropped
+    }
+
+    /// Gives the number of requests that are still unsent when the time is up.
+    pub fn flush(&self, patience: Duration) -> usize {
+        let (mut queue, deadline) = (self.0.0.lock(), Instant::now() + patience);
+        let unsent = |queue: &Queue| queue.waiting.len() + usize::from(queue.is_sending);
+        self.0.1.wait_while_until(&mut queue, |queue| unsent(queue) > 0, deadline);
+        unsent(&queue)
+    }
+
+    fn run(&self, url: &ureq::http::Uri) {
+        let ((queue, changed), config) = (&*self.0, ureq::Agent::config_builder());
+        let config = config.timeout_global(Some(REQUEST_TIME)).http_status_as_error(false).max_redirects(0);
+        let agent: ureq::Agent =
+            config.user_agent(concat!("amplay/", env!("CARGO_PKG_VERSION"))).build().into();
+        let mut complaint = None;
+        loop {
+            let mut waiting = queue.lock();
+            changed.wait_while(&mut waiting, |queue| queue.waiting.is_empty());
+            let body = waiting.take().unwrap_or_default();
+            waiting.is_sending = true;
+            drop(waiting);
+            let is_accepted = deliver(&agent, url, &body, &mut complaint);
+            let mut waiting = queue.lock();
+            (waiting.is_sending, waiting.dropped) = (false, waiting.dropped + u64::from(!is_accepted));
+            changed.notify_all();
+        }
+    }
+}
+
+/// The protocol has a sender retry with backoff on 5xx, lets it on 429, and forbids it on other codes.
+fn deliver(agent: &ureq::Agent, url: &ureq::http::Uri, body: &[u8], complaint: &mut Option<String>) -> bool {
+    let mut backoff = BACKOFF[0];
+    loop {
+        let request = agent
+            .post(url)
+            .header("Content-Encoding", "snappy")
+            .header("Content-Type", "application/x-protobuf");
+        let (may_retry, trouble) =
+            match request.header("X-Prometheus-Remote-Write-Version", "0.1.0").send(body) {
+                Ok(response) if response.status().is_success() => {
+                    complaint.take().inspect(|_| say("Pushing metrics works again."));
+                    return true;
+                }
+                Ok(response) => (
+                    response.status().is_server_error() || response.status() == 429,
+                    format!("HTTP {}", response.status()),
+                ),
+                Err(error) => (true, error.to_string()),
+            };
+        if complaint.replace(trouble.clone()).is_none_or(|before| !may_retry && before != trouble) {
+            say(&format!(
+                "Pushing metrics failed ({trouble}); {}.",
+                if may_retry { "they are kept and tried again" } else { "they are dropped" }
+            ));
+        }
+        if !may_retry {
+            return false;
+        }
+        std::thread::sleep(backoff);
+        backoff = BACKOFF[1].min(backoff * 2);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_queue_drops_its_oldest_and_counts_them() {
+        let mut queue = Queue::default();
+        (0..40).for_each(|number| queue.add(vec![number; 1 << 20]));
+        assert_eq!((queue.dropped, queue.bytes, queue.take().unwrap()[0]), (8, MAX_QUEUE_BYTES, 8));
+    }
+}
