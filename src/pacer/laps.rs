@@ -37,18 +37,18 @@ impl Default for Laps {
 }
 
 impl Laps {
-    pub fn follow_on(&mut self, bytes: &mut [u8; PACKET_BYTES], pes: Option<&PesHeader>) {
-        let packet = Packet(bytes);
+    #[inline]
+    pub fn follow_on(&mut self, packet: Packet, copy: &mut [u8; PACKET_BYTES], pes: Option<&PesHeader>) {
         let (pid, counter, has_payload) = (packet.pid(), packet.continuity_counter(), packet.has_payload());
         let state = &mut self.pids[usize::from(pid)];
         let mut sent_counter = counter;
         if self.is_repeat {
             if packet.pcr().is_some() && !std::mem::replace(&mut state.has_had_pcr, true) {
-                flag_discontinuity(bytes);
+                flag_discontinuity(copy);
             }
             let next = state.last_counter.map_or(counter, |last| last.wrapping_add(u8::from(has_payload)));
             sent_counter = counter.wrapping_add(*state.shift.get_or_insert(next.wrapping_sub(counter)));
-            set_continuity_counter(bytes, sent_counter);
+            set_continuity_counter(copy, sent_counter);
         }
         state.last_counter = Some(sent_counter);
         if let Some(stamps) =

@@ -99,7 +99,7 @@ impl Schedule {
         let pes = packet.starts_unit().then(|| PesHeader::parse(packet.payload())).flatten();
         self.waiting.push(*packet.0);
         if let Some(copy) = self.waiting.last_mut() {
-            self.laps.follow_on(copy, pes.as_ref());
+            self.laps.follow_on(packet, copy, pes.as_ref());
         }
         let pcr = packet.pcr().map(|reading| (Clock::Pcr(packet.pid()), reading));
         let dts = pes.and_then(|pes| pes.stamps).map(|stamps| (Clock::Dts(packet.pid()), stamps.dts));

@@ -285,17 +285,17 @@ impl Demux {
         }
     }
 
+    #[inline]
     fn place(&mut self, pid: u16) -> usize {
-        let entry = &mut self.places[usize::from(pid)];
-        if *entry == 0 {
-            let role = if TABLE_PIDS.contains(&pid) {
-                Role::Sections(SectionReader::default())
-            } else {
-                Role::Unknown
-            };
-            self.pids.push(PidState::new(pid, role));
-            *entry = self.pids.len() as u16;
-        }
-        usize::from(*entry) - 1
+        usize::from(self.places[usize::from(pid)]).checked_sub(1).unwrap_or_else(|| self.add(pid))
+    }
+
+    #[cold]
+    fn add(&mut self, pid: u16) -> usize {
+        let role =
+            if TABLE_PIDS.contains(&pid) { Role::Sections(SectionReader::default()) } else { Role::Unknown };
+        self.pids.push(PidState::new(pid, role));
+        self.places[usize::from(pid)] = self.pids.len() as u16;
+        self.pids.len() - 1
     }
 }

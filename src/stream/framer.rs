@@ -27,15 +27,20 @@ pub struct Framer {
 
 impl Framer {
     pub fn push(&mut self, bytes: &[u8], emit: &mut impl FnMut(Packet, &Framing)) {
-        if self.carry.is_empty() {
-            let used = self.consume(bytes, false, emit);
-            self.carry.extend_from_slice(&bytes[used..]);
-        } else {
-            let mut carry = std::mem::take(&mut self.carry);
-            carry.extend_from_slice(bytes);
-            let used = self.consume(&carry, false, emit);
-            carry.drain(..used);
+        let mut rest = bytes;
+        // Only enough is copied to get past the seam, and the remainder is read in place.
+        while !self.carry.is_empty() && !rest.is_empty() {
+            let (mut carry, joined) = (std::mem::take(&mut self.carry), rest.len().min(2 * HUNT_BYTES));
+            carry.extend_from_slice(&rest[..joined]);
+            let left = carry.len() - self.consume(&carry, false, emit);
+            let kept = if left <= joined { 0 } else { left };
+            rest = &rest[joined - (left - kept)..];
+            carry.drain(..carry.len() - kept);
             self.carry = carry;
+        }
+        if !rest.is_empty() {
+            let used = self.consume(rest, false, emit);
+            self.carry.extend_from_slice(&rest[used..]);
         }
     }
 

@@ -32,48 +32,59 @@ impl Stamp {
 pub struct Packet<'a>(pub &'a [u8; PACKET_BYTES]);
 
 impl<'a> Packet<'a> {
+    #[inline]
     pub fn pid(self) -> u16 {
         u16::from_be_bytes([self.0[1], self.0[2]]) & Pid::MAX
     }
 
+    #[inline]
     pub fn has_transport_error(self) -> bool {
         self.0[1] & 0x80 != 0
     }
 
+    #[inline]
     pub fn starts_unit(self) -> bool {
         self.0[1] & 0x40 != 0
     }
 
+    #[inline]
     pub fn is_scrambled(self) -> bool {
         self.0[3] & 0xc0 != 0
     }
 
+    #[inline]
     pub fn has_payload(self) -> bool {
         self.0[3] & 0x10 != 0
     }
 
+    #[inline]
     pub fn continuity_counter(self) -> u8 {
         self.0[3] & 0x0f
     }
 
+    #[inline]
     fn has_adaptation_field(self) -> bool {
         self.0[3] & 0x20 != 0
     }
 
+    #[inline]
     fn adaptation_flags(self) -> u8 {
         if self.has_adaptation_field() && self.0[4] > 0 { self.0[5] } else { 0 }
     }
 
+    #[inline]
     pub fn flags_discontinuity(self) -> bool {
         self.adaptation_flags() & DISCONTINUITY_FLAG != 0
     }
 
+    #[inline]
     pub fn pcr(self) -> Option<Stamp> {
         let b = self.0;
         (self.adaptation_flags() & PCR_FLAG != 0 && b[4] >= 7)
             .then(|| Stamp(u64::from_be_bytes([0, 0, 0, b[6], b[7], b[8], b[9], b[10]]) >> 7))
     }
 
+    #[inline]
     pub fn payload(self) -> &'a [u8] {
         let start = if self.has_adaptation_field() { 5 + usize::from(self.0[4]) } else { 4 };
         if self.has_payload() { self.0.get(start..).unwrap_or_default() } else { &[] }

@@ -56,6 +56,7 @@ pub struct PesReader {
 
 impl PesReader {
     /// The header that this payload completes, if any, and its share of the body.
+    #[inline]
     pub fn read<'a>(&mut self, starts_unit: bool, payload: &'a [u8]) -> (Option<PesHeader>, &'a [u8]) {
         if starts_unit {
             self.partial_header.clear();

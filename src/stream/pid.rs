@@ -64,7 +64,7 @@ pub struct PidState {
     counter: Option<u8>,
     was_repeated: bool,
     /// Some of the last packet past any PCR, to tell a duplicate from the loss of fifteen.
-    last_bytes: [u8; 32],
+    last_bytes: [u128; 2],
     last_pcr: Option<(Stamp, f64)>,
 }
 
@@ -81,7 +81,7 @@ impl PidState {
             content: Recurrence::default(),
             counter: None,
             was_repeated: false,
-            last_bytes: [0; 32],
+            last_bytes: [0; 2],
             last_pcr: None,
         }
     }
@@ -95,6 +95,7 @@ impl PidState {
 
     /// The counter steps on each packet with payload; one packet may be sent twice, and a flagged
     /// discontinuity may do anything (ISO/IEC 13818-1, 2.4.3.3).
+    #[inline]
     pub fn check_continuity(&mut self, packet: Packet) -> Continuity {
         if !packet.has_payload() {
             if packet.flags_discontinuity() {
@@ -102,8 +103,9 @@ impl PidState {
             }
             return Continuity::InOrder;
         }
-        let bytes =
-            std::array::from_fn(|index| packet.0[if index < 16 { 12 } else { PACKET_BYTES - 32 } + index]);
+        let sixteen_at =
+            |start: usize| u128::from_ne_bytes(std::array::from_fn(|index| packet.0[start + index]));
+        let bytes = [sixteen_at(12), sixteen_at(PACKET_BYTES - 16)];
         let is_same = std::mem::replace(&mut self.last_bytes, bytes) == bytes;
         let was_repeated = std::mem::take(&mut self.was_repeated);
         let counter = packet.continuity_counter();
@@ -119,6 +121,7 @@ impl PidState {
         }
     }
 
+    #[inline]
     pub fn check_pcr(&mut self, now_s: f64, packet: Packet, events: &mut EventLog) {
         let Some(pcr) = packet.pcr() else { return };
         let Some((before, before_s)) = self.last_pcr.replace((pcr, now_s)) else { return };

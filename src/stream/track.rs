@@ -62,6 +62,7 @@ impl Track {
         }
     }
 
+    #[inline]
     pub fn push(&mut self, now_s: f64, packet: Packet, units: &mut Vec<Unit>) -> Option<PesHeader> {
         let (header, body) = self.pes.read(packet.starts_unit(), packet.payload());
         self.unit_starts += u64::from(header.is_some());

@@ -1,5 +1,6 @@
 //! The records of pcap and pcapng files, one at a time.
 
+use super::window::Window;
 use pcap_parser::traits::PcapNGPacketBlock;
 use pcap_parser::{Block, OptionCode, PcapHeader, parse_block_be, parse_block_le, parse_pcap_header};
 use std::io::{self, ErrorKind, Read};
@@ -39,8 +40,9 @@ impl Interface {
 }
 
 pub struct Records<R> {
-    input: R,
-    buffer: Vec<u8>,
+    window: Window<R>,
+    /// Of the record that the window starts with.
+    length: usize,
     legacy: Option<PcapHeader>,
     is_big_endian: bool,
     interfaces: Vec<Interface>,
@@ -55,18 +57,18 @@ pub fn is_capture(head: &[u8]) -> bool {
 }
 
 impl<R: Read> Records<R> {
-    pub fn new(input: R, head: &[u8]) -> io::Result<Self> {
+    pub fn new(window: Window<R>) -> io::Result<Self> {
         let mut records = Self {
-            input,
-            buffer: Vec::new(),
+            window,
+            length: 0,
             legacy: None,
             is_big_endian: false,
             interfaces: Vec::new(),
             is_recording: false,
         };
-        if !head.starts_with(&SECTION_MAGIC) {
+        if !records.window.bytes().starts_with(&SECTION_MAGIC) {
             records.fill_to(24)?;
-            let (_, header) = parse_pcap_header(&records.buffer)
+            let (_, header) = parse_pcap_header(records.window.bytes())
                 .map_err(|_| damaged("its header is not that of a pcap file"))?;
             (records.is_big_endian, records.legacy) = (header.is_bigendian(), Some(header));
         }
@@ -75,17 +77,11 @@ impl<R: Read> Records<R> {
 
     /// The record, and with it whether the file is one of our recordings.
     pub fn next(&mut self) -> io::Result<Option<(Record<'_>, bool)>> {
-        self.buffer.clear();
-        match self.fill_to(if self.legacy.is_some() { 16 } else { 12 }) {
-            Err(error)
-                if error.kind() == ErrorKind::UnexpectedEof
-                    && self.buffer.is_empty()
-                    && error.get_ref().is_none() =>
-            {
-                return Ok(None);
-            }
-            other => other?,
+        self.window.consume(std::mem::take(&mut self.length));
+        if !self.window.fill_to(1)? {
+            return Ok(None);
         }
+        self.fill_to(if self.legacy.is_some() { 16 } else { 12 })?;
         let Some(header) = &self.legacy else { return self.next_block().map(Some) };
         let nanos_per_tick = if header.is_nanosecond_precision() { 1 } else { 1000 };
         // The top bits of the link type field describe a frame check sequence.
@@ -93,16 +89,20 @@ impl<R: Read> Records<R> {
         let time = Duration::from_secs(self.word(0).into())
             + Duration::from_nanos(u64::from(self.word(4)) * nanos_per_tick);
         self.fill_to(16 + self.word(8) as usize)?;
-        Ok(Some((Record::Frame { time, interface: 0, link_type, bytes: &self.buffer[16..] }, false)))
+        Ok(Some((
+            Record::Frame { time, interface: 0, link_type, bytes: &self.window.bytes()[16..self.length] },
+            false,
+        )))
     }
 
     fn next_block(&mut self) -> io::Result<(Record<'_>, bool)> {
-        if self.buffer.starts_with(&SECTION_MAGIC) {
-            self.is_big_endian = self.buffer[8] == 0x1a;
+        if self.window.bytes().starts_with(&SECTION_MAGIC) {
+            self.is_big_endian = self.window.bytes()[8] == 0x1a;
         }
         self.fill_to(self.word(4) as usize)?;
         let parse = if self.is_big_endian { parse_block_be } else { parse_block_le };
-        let (_, block) = parse(&self.buffer).map_err(|_| damaged("a block is malformed"))?;
+        let (_, block) =
+            parse(&self.window.bytes()[..self.length]).map_err(|_| damaged("a block is malformed"))?;
         let interface = |id: u32| {
             self.interfaces
                 .get(id as usize)
@@ -160,21 +160,16 @@ impl<R: Read> Records<R> {
     }
 
     fn word(&self, at: usize) -> u32 {
-        let bytes = std::array::from_fn(|index| self.buffer[at + index]);
+        let bytes = std::array::from_fn(|index| self.window.bytes()[at + index]);
         if self.is_big_endian { u32::from_be_bytes(bytes) } else { u32::from_le_bytes(bytes) }
     }
 
     fn fill_to(&mut self, length: usize) -> io::Result<()> {
-        let missing = length.checked_sub(self.buffer.len()).filter(|_| length <= MAX_RECORD_BYTES);
-        let missing = missing.ok_or_else(|| damaged("a record states an impossible length"))?;
-        self.buffer.reserve(missing);
-        let read = self
-            .input
-            .by_ref()
-            .take(missing as u64)
-            .read_to_end(&mut self.buffer)
-            .map_err(|error| io::Error::new(error.kind(), error))?;
-        if read == missing { Ok(()) } else { Err(ErrorKind::UnexpectedEof.into()) }
+        if !(self.length..=MAX_RECORD_BYTES).contains(&length) {
+            return Err(damaged("a record states an impossible length"));
+        }
+        self.length = length;
+        if self.window.fill_to(length)? { Ok(()) } else { Err(ErrorKind::UnexpectedEof.into()) }
     }
 }
 

@@ -4,6 +4,7 @@ pub(super) mod blocks;
 mod flows;
 mod frames;
 mod sorter;
+mod window;
 
 pub use flows::Flow;
 
@@ -11,12 +12,12 @@ use crate::pacer::{Paced, Pacer};
 use crate::receiver::Datagram;
 use blocks::{Record, Records};
 use sorter::Sorter;
-use std::io::{self, BufReader, Cursor, ErrorKind, Read};
+use std::io::{self, ErrorKind, Read};
 use std::ops::ControlFlow;
 use std::time::Duration;
+use window::Window;
 
-const READ_BYTES: usize = 128 << 10;
-const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
+const GZIP_MAGIC: [u8; 3] = [0x1f, 0x8b, 8];
 /// A file with no packet in this many bytes is taken not to be a transport stream.
 const MAX_LEADING_JUNK: u64 = 16 << 20;
 
@@ -75,32 +76,28 @@ pub struct Reading {
 
 /// A transport stream or a capture, plain or gzipped, told apart by its first bytes.
 pub struct InputFile<'a> {
-    head: Vec<u8>,
-    input: Box<dyn Read + Send + 'a>,
+    window: Window<Box<dyn Read + Send + 'a>>,
 }
 
 impl<'a> InputFile<'a> {
     /// Looks at the first bytes.
     pub fn new(input: impl Read + Send + 'a) -> Result<Self, FileError> {
         let file = Self::peek(Box::new(input))?;
-        if file.head.starts_with(&GZIP_MAGIC) && file.head.get(2) == Some(&8) {
-            return Self::peek(Box::new(flate2::read::MultiGzDecoder::new(file.input)));
+        if file.window.bytes().starts_with(&GZIP_MAGIC) {
+            return Self::peek(Box::new(flate2::read::MultiGzDecoder::new(file.window.into_reader())));
         }
         Ok(file)
     }
 
-    fn peek(mut input: Box<dyn Read + Send + 'a>) -> Result<Self, FileError> {
-        let mut head = Vec::new();
-        input.by_ref().take(4).read_to_end(&mut head)?;
-        if head.is_empty() {
-            return Err(FileError::Empty);
-        }
-        Ok(Self { input: Box::new(Cursor::new(head.clone()).chain(input)), head })
+    fn peek(input: Box<dyn Read + Send + 'a>) -> Result<Self, FileError> {
+        let mut window = Window::new(input);
+        window.fill_to(4)?;
+        if window.bytes().is_empty() { Err(FileError::Empty) } else { Ok(Self { window }) }
     }
 
     /// Whether it has arrival times.
     pub fn is_capture(&self) -> bool {
-        blocks::is_capture(&self.head)
+        blocks::is_capture(self.window.bytes())
     }
 
     /// Hands over all its input in order, or until `take` breaks off.
@@ -122,16 +119,17 @@ impl<'a> InputFile<'a> {
         pacer: &mut Pacer,
         mut take: impl FnMut(Captured) -> ControlFlow<()>,
     ) -> Result<Reading, FileError> {
-        let (mut buffer, mut reading, packets_before) =
-            (vec![0; READ_BYTES], Reading::default(), pacer.packets());
+        let (mut reading, packets_before) = (Reading::default(), pacer.packets());
         let is_wanted = std::cell::Cell::new(true);
         let mut emit =
             |paced: Paced| is_wanted.set(is_wanted.get() && take(Captured::Packets(paced)).is_continue());
         while is_wanted.get() && (pacer.packets() > 0 || pacer.skipped_bytes() < MAX_LEADING_JUNK) {
-            match self.input.read(&mut buffer) {
-                Ok(0) => break,
-                Ok(length) => pacer.push(&buffer[..length], &mut emit),
-                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+            match self.window.fill_to(1) {
+                Ok(false) => break,
+                Ok(true) => {
+                    pacer.push(self.window.bytes(), &mut emit);
+                    self.window.consume(self.window.bytes().len());
+                }
                 Err(error) if pacer.packets() == packets_before => return Err(error.into()),
                 Err(error) => {
                     reading.notes.push(ending_note(&error));
@@ -144,7 +142,7 @@ impl<'a> InputFile<'a> {
     }
 
     fn read_capture(self, mut take: impl FnMut(Captured) -> ControlFlow<()>) -> Result<Reading, FileError> {
-        let records = Records::new(BufReader::with_capacity(READ_BYTES, self.input), &self.head);
+        let records = Records::new(self.window);
         let mut records = records.map_err(|error| FileError::NoFlows(vec![ending_note(&error)]))?;
         let (mut sorter, mut reading) = (Sorter::default(), Reading::default());
         let mut dropped = 0;

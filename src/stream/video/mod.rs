@@ -13,6 +13,7 @@ mod syntax;
 pub use interval::FrameInterval;
 
 use super::codec::Codec;
+use super::packet::PACKET_BYTES;
 use super::pes::{PesHeader, Stamps};
 use super::track::Content;
 use memchr::memmem::Finder;
@@ -22,8 +23,6 @@ use syntax::{Element, Field, Format, Syntax};
 
 /// A larger frame is dropped and counted. Level 5.1 HEVC allows 5 MB.
 const MAX_FRAME_BYTES: usize = 16 << 20;
-/// Searching in blocks of this size lets the vector code pay off.
-const SCAN_BYTES: usize = 4096;
 const DEFAULT_INTERVAL_S: f64 = 0.04;
 const START_CODE_BYTES: usize = 3;
 
@@ -53,8 +52,6 @@ pub struct VideoCutter {
     buffer_start: u64,
     /// How much of `buffer` has been searched.
     scanned: usize,
-    /// A PES packet has started, and its first picture is not found yet.
-    expects_picture: bool,
     stamps: VecDeque<(u64, Stamps)>,
     frame: OpenFrame,
     /// What follows a lone field: either its second field, or the next frame.
@@ -79,7 +76,6 @@ impl VideoCutter {
             buffer: Vec::new(),
             buffer_start: 0,
             scanned: 0,
-            expects_picture: false,
             stamps: VecDeque::new(),
             frame: OpenFrame::default(),
             undecided: None,
@@ -107,20 +103,30 @@ impl VideoCutter {
         self.interval.recent_s().or_else(|| self.fps().map(f64::recip)).unwrap_or(DEFAULT_INTERVAL_S)
     }
 
+    #[inline]
     pub fn push(&mut self, header: Option<&PesHeader>, body: &[u8], cut: &mut Vec<Content>) {
-        if let Some(header) = header {
-            self.scan(false, cut);
-            self.expects_picture = true;
-            if let Some(stamps) = header.stamps {
-                if self.stamps.len() == 4 {
-                    self.stamps.pop_front();
-                }
-                self.stamps.push_back((self.end(), stamps));
+        if let Some(stamps) = header.and_then(|header| header.stamps) {
+            if self.stamps.len() == 4 {
+                self.stamps.pop_front();
             }
+            self.stamps.push_back((self.end(), stamps));
         }
-        self.buffer.extend_from_slice(body);
-        if self.expects_picture || self.buffer.len() - self.scanned >= SCAN_BYTES {
-            self.scan(false, cut);
+        let is_between_codes =
+            self.buffer.len() - self.scanned < START_CODE_BYTES && self.buffer.last() != Some(&0);
+        if !is_between_codes || may_hold_start_code(body) {
+            self.buffer.extend_from_slice(body);
+            return self.scan(false, cut);
+        }
+        // Nearly every packet is the middle of a slice, and needs no more than counting.
+        if self.keeps_data {
+            self.buffer.extend_from_slice(body);
+        } else {
+            self.buffer_start = self.end() + body.len() as u64;
+            self.buffer.clear();
+        }
+        self.scanned = self.buffer.len();
+        if self.end().saturating_sub(self.frame.start) > MAX_FRAME_BYTES as u64 {
+            self.forget_used_bytes();
         }
     }
 
@@ -180,7 +186,6 @@ impl VideoCutter {
                 self.frame_ahead(position, cut).is_recovery_point |= element == Element::RecoveryPoint;
             }
             Element::Picture { is_intra, field } => {
-                self.expects_picture = false;
                 if self.undecided.as_ref().is_some_and(|next| next.pictures > 0) {
                     self.settle_undecided(cut);
                 }
@@ -266,4 +271,18 @@ impl VideoCutter {
         self.buffer_start += used as u64;
         self.scanned -= used;
     }
+}
+
+/// Looks for two zeros in a row, or one at the end, in a form that compiles to vector code.
+#[inline]
+fn may_hold_start_code(body: &[u8]) -> bool {
+    const LANES: usize = 16;
+    let Ok(body) = <&[u8; PACKET_BYTES - 4]>::try_from(body) else { return true };
+    let mut least = [u8::MAX; LANES];
+    for start in (0..body.len() - 1).step_by(LANES).map(|start| start.min(body.len() - LANES - 1)) {
+        for lane in 0..LANES {
+            least[lane] = least[lane].min(body[start + lane] | body[start + lane + 1]);
+        }
+    }
+    least.into_iter().fold(body[body.len() - 1], u8::min) == 0
 }

@@ -158,7 +158,8 @@ impl Session {
         player.set_volume(self.volume);
         let has_sound = player.has_sound();
         self.update(Update::Opened {
-            channel: player.channel.clone().into(), settings: self.setup.settings,
+            channel: player.channel.clone().into(),
+            settings: self.setup.settings,
             has_sound,
         });
         if self.setup.has_window && !has_sound && !std::mem::replace(&mut self.setup.is_silent, true) {
