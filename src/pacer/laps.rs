@@ -38,7 +38,7 @@ impl Default for Laps {
 
 impl Laps {
     #[inline]
-    pub fn follow_on(&mut self, packet: Packet, copy: &mut [u8; PACKET_BYTES], pes: Option<&PesHeader>) {
+    pub fn follow_on(&mut self, packet: Packet, copy: &mut [u8; PACKET_BYTES]) {
         let (pid, counter, has_payload) = (packet.pid(), packet.continuity_counter(), packet.has_payload());
         let state = &mut self.pids[usize::from(pid)];
         let mut sent_counter = counter;
@@ -51,9 +51,10 @@ impl Laps {
             set_continuity_counter(copy, sent_counter);
         }
         state.last_counter = Some(sent_counter);
-        if let Some(stamps) =
-            pes.filter(|pes| StreamId::new(pes.stream_id).is_video()).and_then(|pes| pes.stamps)
-        {
+    }
+
+    pub fn measure(&mut self, pid: u16, pes: &PesHeader) {
+        if let Some(stamps) = pes.stamps.filter(|_| StreamId::new(pes.stream_id).is_video()) {
             let (first, last) = (stamps.dts, stamps.dts);
             let lead = self.lead.get_or_insert_with(|| Lead {
                 pid,

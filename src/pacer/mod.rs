@@ -93,13 +93,21 @@ struct Schedule {
 }
 
 impl Schedule {
+    #[inline]
     fn push(&mut self, packet: Packet, framing: &Framing, emit: &mut impl FnMut(Paced)) {
         self.framing = *framing;
-        let number = self.sent + self.waiting.len() as u64;
+        self.laps.follow_on(packet, self.waiting.push_mut(*packet.0));
+        if packet.starts_unit() || packet.pcr().is_some() || self.waiting.len() >= MAX_WAITING_PACKETS {
+            self.take_note(packet, emit);
+        }
+    }
+
+    #[cold]
+    fn take_note(&mut self, packet: Packet, emit: &mut impl FnMut(Paced)) {
+        let number = self.sent + self.waiting.len() as u64 - 1;
         let pes = packet.starts_unit().then(|| PesHeader::parse(packet.payload())).flatten();
-        self.waiting.push(*packet.0);
-        if let Some(copy) = self.waiting.last_mut() {
-            self.laps.follow_on(packet, copy, pes.as_ref());
+        if let Some(pes) = &pes {
+            self.laps.measure(packet.pid(), pes);
         }
         let pcr = packet.pcr().map(|reading| (Clock::Pcr(packet.pid()), reading));
         let dts = pes.and_then(|pes| pes.stamps).map(|stamps| (Clock::Dts(packet.pid()), stamps.dts));
@@ -213,6 +221,7 @@ impl Schedule {
     }
 }
 
+#[inline]
 fn duration(seconds: f64) -> Duration {
     Duration::from_nanos((seconds * 1e9) as u64)
 }

@@ -96,11 +96,18 @@ impl Demux {
         }
         if packet.is_scrambled() {
             state.is_scrambled = true;
-        } else if packet.has_payload() {
+            return;
+        }
+        let is_taken = match &mut state.role {
+            Role::Media(track) => !packet.starts_unit() && track.pass_slice_data(packet),
+            _ => false,
+        };
+        if !is_taken && packet.has_payload() {
             self.read_payload(now_s, place, packet);
         }
     }
 
+    #[inline(never)]
     fn read_payload(&mut self, now_s: f64, place: usize, packet: Packet) {
         if packet.starts_unit() && matches!(self.pids[place].role, Role::Unknown) {
             self.pids[place].role = self.sniff(packet);

@@ -77,6 +77,11 @@ impl PesReader {
         (Some(header), if self.in_body { &payload[header.header_bytes - earlier..] } else { &[] })
     }
 
+    #[inline]
+    pub fn is_in_body(&self) -> bool {
+        self.in_body
+    }
+
     pub fn lose_data(&mut self) {
         self.partial_header.clear();
     }

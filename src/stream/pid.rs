@@ -123,7 +123,13 @@ impl PidState {
 
     #[inline]
     pub fn check_pcr(&mut self, now_s: f64, packet: Packet, events: &mut EventLog) {
-        let Some(pcr) = packet.pcr() else { return };
+        if let Some(pcr) = packet.pcr() {
+            self.check_pcr_step(now_s, pcr, packet, events);
+        }
+    }
+
+    #[cold]
+    fn check_pcr_step(&mut self, now_s: f64, pcr: Stamp, packet: Packet, events: &mut EventLog) {
         let Some((before, before_s)) = self.last_pcr.replace((pcr, now_s)) else { return };
         let step_s = pcr.seconds_since(before);
         if packet.flags_discontinuity() || (0.0..=PCR_INTERVAL_S + 0.001).contains(&step_s) {

@@ -62,7 +62,15 @@ impl Track {
         }
     }
 
+    /// Nearly every packet is the middle of a slice. Returns `false` for any other, which `push` must get.
     #[inline]
+    pub fn pass_slice_data(&mut self, packet: Packet) -> bool {
+        match (&mut self.cutter, packet.payload().try_into()) {
+            (Cutter::Video(video), Ok(body)) => self.pes.is_in_body() && video.pass_slice_data(body),
+            _ => false,
+        }
+    }
+
     pub fn push(&mut self, now_s: f64, packet: Packet, units: &mut Vec<Unit>) -> Option<PesHeader> {
         let (header, body) = self.pes.read(packet.starts_unit(), packet.payload());
         self.unit_starts += u64::from(header.is_some());

@@ -4,6 +4,7 @@ pub(super) mod blocks;
 mod flows;
 mod frames;
 mod sorter;
+mod ts_file;
 mod window;
 
 pub use flows::Flow;
@@ -18,8 +19,6 @@ use std::time::Duration;
 use window::Window;
 
 const GZIP_MAGIC: [u8; 3] = [0x1f, 0x8b, 8];
-/// A file with no packet in this many bytes is taken not to be a transport stream.
-const MAX_LEADING_JUNK: u64 = 16 << 20;
 
 /// A file that gives no input at all.
 #[derive(Debug, thiserror::Error)]
@@ -111,34 +110,7 @@ impl<'a> InputFile<'a> {
         pacer: &mut Pacer,
         take: impl FnMut(Captured) -> ControlFlow<()>,
     ) -> Result<Reading, FileError> {
-        if self.is_capture() { self.read_capture(take) } else { self.read_ts(pacer, take) }
-    }
-
-    fn read_ts(
-        mut self,
-        pacer: &mut Pacer,
-        mut take: impl FnMut(Captured) -> ControlFlow<()>,
-    ) -> Result<Reading, FileError> {
-        let (mut reading, packets_before) = (Reading::default(), pacer.packets());
-        let is_wanted = std::cell::Cell::new(true);
-        let mut emit =
-            |paced: Paced| is_wanted.set(is_wanted.get() && take(Captured::Packets(paced)).is_continue());
-        while is_wanted.get() && (pacer.packets() > 0 || pacer.skipped_bytes() < MAX_LEADING_JUNK) {
-            match self.window.fill_to(1) {
-                Ok(false) => break,
-                Ok(true) => {
-                    pacer.push(self.window.bytes(), &mut emit);
-                    self.window.consume(self.window.bytes().len());
-                }
-                Err(error) if pacer.packets() == packets_before => return Err(error.into()),
-                Err(error) => {
-                    reading.notes.push(ending_note(&error));
-                    break;
-                }
-            }
-        }
-        pacer.finish(&mut emit);
-        if pacer.packets() == packets_before { Err(FileError::NotTs) } else { Ok(reading) }
+        if self.is_capture() { self.read_capture(take) } else { ts_file::read(self.window, pacer, take) }
     }
 
     fn read_capture(self, mut take: impl FnMut(Captured) -> ControlFlow<()>) -> Result<Reading, FileError> {

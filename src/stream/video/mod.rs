@@ -26,6 +26,8 @@ const MAX_FRAME_BYTES: usize = 16 << 20;
 const DEFAULT_INTERVAL_S: f64 = 0.04;
 const START_CODE_BYTES: usize = 3;
 
+type FullPayload = [u8; PACKET_BYTES - 4];
+
 static START_CODE: LazyLock<Finder> = LazyLock::new(|| Finder::new(&[0, 0, 1]));
 
 /// The frame being collected. Positions count bytes from the start of the elementary stream.
@@ -103,7 +105,6 @@ impl VideoCutter {
         self.interval.recent_s().or_else(|| self.fps().map(f64::recip)).unwrap_or(DEFAULT_INTERVAL_S)
     }
 
-    #[inline]
     pub fn push(&mut self, header: Option<&PesHeader>, body: &[u8], cut: &mut Vec<Content>) {
         if let Some(stamps) = header.and_then(|header| header.stamps) {
             if self.stamps.len() == 4 {
@@ -111,23 +112,27 @@ impl VideoCutter {
             }
             self.stamps.push_back((self.end(), stamps));
         }
+        self.buffer.extend_from_slice(body);
+        self.scan(false, cut);
+    }
+
+    /// Takes a packet that can be seen at a glance to hold no start code. Returns `false` for any other.
+    #[inline]
+    pub fn pass_slice_data(&mut self, body: &FullPayload) -> bool {
+        let end = self.end() + body.len() as u64;
         let is_between_codes =
             self.buffer.len() - self.scanned < START_CODE_BYTES && self.buffer.last() != Some(&0);
-        if !is_between_codes || may_hold_start_code(body) {
-            self.buffer.extend_from_slice(body);
-            return self.scan(false, cut);
+        if !is_between_codes || end > self.frame.start + MAX_FRAME_BYTES as u64 || may_hold_start_code(body) {
+            return false;
         }
-        // Nearly every packet is the middle of a slice, and needs no more than counting.
         if self.keeps_data {
             self.buffer.extend_from_slice(body);
         } else {
-            self.buffer_start = self.end() + body.len() as u64;
+            self.buffer_start = end;
             self.buffer.clear();
         }
         self.scanned = self.buffer.len();
-        if self.end().saturating_sub(self.frame.start) > MAX_FRAME_BYTES as u64 {
-            self.forget_used_bytes();
-        }
+        true
     }
 
     pub fn lose_data(&mut self) {
@@ -273,11 +278,11 @@ impl VideoCutter {
     }
 }
 
-/// Looks for two zeros in a row, or one at the end, in a form that compiles to vector code.
+/// Looks for two zeros in a row, or one at the end. This form compiles to vector code, and others
+/// as natural do not: check a change with `make bench`.
 #[inline]
-fn may_hold_start_code(body: &[u8]) -> bool {
+fn may_hold_start_code(body: &FullPayload) -> bool {
     const LANES: usize = 16;
-    let Ok(body) = <&[u8; PACKET_BYTES - 4]>::try_from(body) else { return true };
     let mut least = [u8::MAX; LANES];
     for start in (0..body.len() - 1).step_by(LANES).map(|start| start.min(body.len() - LANES - 1)) {
         for lane in 0..LANES {
