@@ -63,7 +63,7 @@ def panels(count: int, share_y: bool = True) -> Any:
 
 
 def save(name: str) -> None:
-    plt.gcf().axes[0].legend(loc="lower right")
+    plt.gcf().axes[0].legend(loc="best")
     plt.savefig(ROOT / "docs" / "images" / name, dpi=90)
     plt.close()
 

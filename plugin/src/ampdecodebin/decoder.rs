@@ -76,18 +76,12 @@ pub struct Decoder {
 }
 
 impl Decoder {
-    /// Decoding on a thread for each frame is faster, but holds that many frames back in a stall.
-    pub fn start(
-        recipe: &Recipe,
-        output: gst::Pad,
-        uses_frame_threads: bool,
-    ) -> Result<Self, gst::glib::BoolError> {
+    pub fn start(recipe: &Recipe, output: gst::Pad, has_lagged: bool) -> Result<Self, gst::glib::BoolError> {
+        let frame_threads = frame_threads(recipe.codec, has_lagged);
         let factory =
             recipe.decoders.first().ok_or_else(|| gst::glib::bool_error!("no decoder is left to try"))?;
         let decoder = factory.create().build()?;
-        for (property, value) in
-            [("max-errors", "-1"), ("max-threads", if uses_frame_threads { "4" } else { "0" })]
-        {
+        for (property, value) in [("max-errors", "-1"), ("max-threads", frame_threads.unwrap_or("0"))] {
             if decoder.has_property(property) {
                 decoder.set_property_from_str(property, value);
             }
@@ -104,7 +98,7 @@ impl Decoder {
         let elements = [recipe.parser.create().build()?, decoder, tail.build()?];
         let this = Self {
             bin: gst::Bin::new(),
-            input: input_pad(!uses_frame_threads),
+            input: input_pad(frame_threads.is_none()),
             output,
             has_failed: Arc::default(),
         };
@@ -169,6 +163,18 @@ impl Drop for Decoder {
         let _ = self.bin.set_state(gst::State::Null);
         let _ = self.input.set_active(false);
         let _ = self.output.set_active(false);
+    }
+}
+
+/// Each further thread holds one more frame back in a stall, so there are no more than needed.
+fn frame_threads(codec: Codec, has_lagged: bool) -> Option<&'static str> {
+    match codec {
+        _ if !codec.is_video() => None,
+        _ if has_lagged || codec == Codec::Hevc => Some("4"),
+        // Without frame threads, gst-libav 1.22 loses the picture after a gap in the frame numbers.
+        // That is the first one of any stream that is joined without an IDR picture.
+        Codec::H264 => Some("2"),
+        _ => None,
     }
 }
 

@@ -92,10 +92,11 @@ pub fn obstacle(summary: &StreamSummary) -> Option<String> {
         return has_data.then(|| "Data is arriving, but it is not an MPEG-2 transport stream.".to_owned());
     }
     let chosen = summary.programs.iter().find(|program| program.selected);
-    let likeliest = || summary.programs.iter().max_by_key(|program| program.status == Availability::NoIntra);
+    let likeliest =
+        || summary.programs.iter().rev().max_by_key(|program| program.status == Availability::NoIntra);
     Some(match chosen.or_else(likeliest) {
         Some(program) if program.status == Availability::NoIntra => {
-            "Waiting for an intra picture to start on.".to_owned()
+            "No intra picture has come to start on.".to_owned()
         }
         Some(program) if program.status != Availability::Playable => {
             format!("Programme {} cannot be played: {}.", program.number, program.status.describe())

@@ -166,7 +166,6 @@ impl Track<'_> {
             self.barren_failures = 0;
             recipe.decoders.rotate_left(1);
         }
-        let uses_frame_threads = self.kind == Kind::Video && (self.has_lagged || unit.codec == Codec::Hevc);
         while !recipe.decoders.is_empty() {
             let link = Arc::new(Link {
                 element: self.element.clone(),
@@ -177,7 +176,7 @@ impl Track<'_> {
                 has_output: false.into(),
                 is_drained: false.into(),
             });
-            match Decoder::start(recipe, output_pad(&link, &self.retimer), uses_frame_threads) {
+            match Decoder::start(recipe, output_pad(&link, &self.retimer), self.has_lagged) {
                 Ok(decoder) => return Some(Decoding { link, decoder, stream: (unit.pid, unit.codec) }),
                 Err(error) => {
                     gst::warning!(CAT, obj = self.element, "{}: {error}", recipe.decoders.remove(0).name())

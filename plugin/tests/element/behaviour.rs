@@ -148,6 +148,21 @@ fn the_programme_can_change_during_playback() {
 }
 
 #[test]
+fn h264_without_an_idr_picture_starts_clean() {
+    let folder = tempfile::tempdir().unwrap();
+    let file = clip(
+        folder.path(),
+        "a.ts",
+        4,
+        "-vf negate -c:v libx264 -x264-params open-gop=1:keyint=25:scenecut=0:b-pyramid=0 -c:a mp2",
+    );
+    std::fs::write(&file, &std::fs::read(&file).unwrap()[188 * 30..]).unwrap();
+    let mut rig = Rig::of_file(&file, "policy=auto");
+    rig.play_pictures(5);
+    assert!(rig.pictures.lock()[..5].iter().all(|&(_, _, is_bright)| is_bright));
+}
+
+#[test]
 fn sound_alone_plays() {
     let folder = tempfile::tempdir().unwrap();
     let mut rig = Rig::of_file(&clip(folder.path(), "a.ts", 3, "-vn -c:a mp2"), "policy=auto");
