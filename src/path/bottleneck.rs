@@ -9,6 +9,8 @@ const LONGEST_PERIOD_S: f64 = 20.0;
 /// The queue holds this long at the link's rate: 5 MB at 10 Mbit/s.
 const QUEUE_S: f64 = 4.0;
 
+const MEMORY_S: f64 = 600.0;
+
 #[derive(Default)]
 pub struct Bottleneck {
     now_s: f64,
@@ -30,6 +32,8 @@ impl Bottleneck {
         // It is ON half the time, so it sends at twice its mean.
         let peak_load = 2.0 * mean_bps / link_bps;
         let own_load = bits / link_bps / (at_s - self.now_s).max(1e-6);
+        // Of a very long silence, only the end can still matter to the queue.
+        self.now_s = self.now_s.max(at_s - MEMORY_S);
         while self.now_s < at_s {
             if self.now_s >= self.switch_s {
                 let period_s = SHORTEST_PERIOD_S / (1.0 - random.f64()).powf(1.0 / SHAPE);

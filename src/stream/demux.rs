@@ -6,8 +6,9 @@ use super::packet::{PACKET_BYTES, PID_COUNT, Packet, SYNC_BYTE};
 use super::pes::PesHeader;
 use super::pid::{Continuity, PidState, Role};
 use super::tables::{CAT_TABLE, Catalog, Component, PAT_TABLE, PMT_TABLE, SDT_TABLE, SectionReader};
-use super::track::{Track, Unit};
+use super::track::{Cutter, Track, Unit};
 use mpeg2ts::ts::Pid;
+use std::collections::HashSet;
 
 const CAT_PID: u16 = 0x01;
 const SDT_PID: u16 = 0x11;
@@ -15,6 +16,8 @@ const SDT_PID: u16 = 0x11;
 const TABLE_PIDS: [u16; 5] = [Pid::PAT, CAT_PID, 0x10, SDT_PID, 0x12];
 /// Streams that no PMT lists are followed only up to this many.
 const MAX_SNIFFED_TRACKS: usize = 64;
+/// Frames that are being collected, on all PIDs together.
+const MAX_UNFINISHED_BYTES: usize = 256 << 20;
 /// With no PMT after this long, the streams found by PES type become a programme.
 pub const TABLE_WAIT_S: f64 = 1.0;
 const TABLE_INTERVAL_S: f64 = 0.5;
@@ -179,6 +182,8 @@ impl Demux {
             return;
         }
         let listings = std::mem::take(&mut self.catalog.listings);
+        let table_pids: HashSet<_> =
+            listings.iter().filter_map(|listing| listing.pmt_pid).chain(TABLE_PIDS).collect();
         for listing in &listings {
             if let Some(pmt_pid) = listing.pmt_pid {
                 let place = self.place(pmt_pid);
@@ -187,8 +192,7 @@ impl Demux {
                 }
             }
             for component in listing.components.iter().flatten() {
-                let is_table = listings.iter().any(|other| other.pmt_pid == Some(component.pid));
-                if !is_table && !TABLE_PIDS.contains(&component.pid) {
+                if !table_pids.contains(&component.pid) {
                     self.assign(now_s, component);
                 }
             }
@@ -241,6 +245,22 @@ impl Demux {
         if !self.cat_is_settled && age_s > CAT_WAIT_S && self.pids.iter().any(|state| state.is_scrambled) {
             self.cat_is_settled = true;
             self.events.note(now_s, EventKind::CatError, Some(CAT_PID));
+        }
+        self.limit_unfinished_frames(now_s);
+    }
+
+    fn limit_unfinished_frames(&mut self, now_s: f64) {
+        let mut unfinished_bytes = 0;
+        for state in &mut self.pids {
+            if let Role::Media(track) = &mut state.role
+                && let Cutter::Video(video) = &mut track.cutter
+            {
+                unfinished_bytes += video.unfinished_bytes();
+                if unfinished_bytes > MAX_UNFINISHED_BYTES {
+                    unfinished_bytes -= video.unfinished_bytes();
+                    video.drop_unfinished_frame();
+                }
+            }
         }
         let oversized: u64 =
             self.pids.iter().filter_map(|state| Some(state.track()?.video()?.oversized)).sum();

@@ -147,6 +147,18 @@ fn a_frame_past_the_size_limit_is_dropped_and_counted() {
 }
 
 #[test]
+fn unfinished_frames_on_many_pids_share_one_limit() {
+    let pids = 300..340;
+    let stream = frames_by(40, 25.0, |mux, number, dts| {
+        mux.tables(&pids.clone().map(|pid| (MPEG2, pid)).collect::<Vec<_>>());
+        mux.video(300 + number as u16, Some((dts, dts)), &[mpeg2(true, Frame), vec![0x55; 7 << 20]].concat());
+    });
+    let mut receiver = amplay_core::Receiver::with_media(fixed(1.0));
+    feed(&mut receiver, stream, |_| ());
+    assert!((1..25).contains(&events(&receiver.summary(""), EventKind::OverLimit)));
+}
+
+#[test]
 fn the_count_agrees_with_another_reader_on_a_clean_stream() {
     use mpeg2ts::pes::{PesPacketReader, ReadPesPacket};
     // That reader knows no SDT.

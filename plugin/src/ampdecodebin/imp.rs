@@ -32,6 +32,8 @@ impl ObjectSubclass for AmpDecodeBin {
     fn with_class(class: &Self::Class) -> Self {
         let template = class.pad_template("sink").expect("the class has a sink template");
         let sink_pad = gst::Pad::builder_from_template(&template)
+            // Caps such as a bare `application/x-rtp` leave out fields, and the bytes decide anyway.
+            .flags(gst::PadFlags::ACCEPT_INTERSECT)
             .chain_function(|_, parent, buffer| {
                 Self::catch_panic_pad_function(
                     parent,

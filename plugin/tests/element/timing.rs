@@ -18,8 +18,9 @@ fn slow_playout_stretches_picture_and_sound_together_at_the_same_pitch() {
 fn sync_holds_after_an_underflow_on_a_real_socket() {
     let folder = tempfile::tempdir().unwrap();
     let file = std::fs::read(clip(folder.path(), "a.ts", 8, MPEG2)).unwrap();
-    let mut rig =
-        Rig::new("udpsrc name=source address=127.0.0.1 port=0 ! ampdecodebin policy=fixed buffer=0.6");
+    let mut rig = Rig::new(
+        "udpsrc name=source address=127.0.0.1 port=0 caps=application/x-rtp ! ampdecodebin policy=fixed buffer=0.6",
+    );
     rig.play_until(|_| true).unwrap();
     let port = rig.pipeline.by_name("source").unwrap().property::<i32>("port") as u16;
 

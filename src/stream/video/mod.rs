@@ -152,6 +152,16 @@ impl VideoCutter {
         self.stamps.clear();
     }
 
+    pub fn unfinished_bytes(&self) -> usize {
+        self.buffer.capacity()
+    }
+
+    pub fn drop_unfinished_frame(&mut self) {
+        self.oversized += 1;
+        (self.buffer_start, self.buffer, self.scanned) = (self.end(), Vec::new(), 0);
+        (self.frame, self.undecided) = (OpenFrame { start: self.buffer_start, ..OpenFrame::default() }, None);
+    }
+
     fn end(&self) -> u64 {
         self.buffer_start + self.buffer.len() as u64
     }
@@ -267,8 +277,7 @@ impl VideoCutter {
     fn forget_used_bytes(&mut self) {
         let scanned_to = self.buffer_start + self.scanned as u64;
         if scanned_to.saturating_sub(self.frame.start) > MAX_FRAME_BYTES as u64 {
-            self.oversized += 1;
-            (self.frame, self.undecided) = (OpenFrame { start: scanned_to, ..OpenFrame::default() }, None);
+            return self.drop_unfinished_frame();
         }
         let needed_from = if self.keeps_data { self.frame.start } else { scanned_to.saturating_sub(1) };
         let used = (needed_from.saturating_sub(self.buffer_start) as usize).min(self.scanned);

@@ -37,7 +37,7 @@ pub fn show(ui: &mut Ui, model: &Model, picture: Option<&Shown>) -> egui::Vec2 {
         });
     } else if !is_quiet && !detail.is_empty() {
         ui.scope_builder(UiBuilder::new().max_rect(place.shrink(theme::GAP)), |ui| {
-            theme::card().show(ui, |ui| {
+            theme::card().fill(theme::BACKGROUND).show(ui, |ui| {
                 ui.label(RichText::new(word).size(17.0).color(colour));
                 ui.label(&detail);
             });

@@ -169,14 +169,15 @@ pub fn programs(stream: &StreamSummary) -> Table {
     )
 }
 
-const PLAYOUT_HEADER: [&str; 6] =
-    ["MOS", "Start (score)", "Underflows (score)", "Loss (score)", "Rate (score)", "Latency"];
+const PLAYOUT_HEADER: [&str; 7] =
+    ["MOS", "G.1071", "Start (score)", "Underflows (score)", "Loss (score)", "Rate (score)", "Latency"];
 
-fn playout_row(label: String, ProgramSummary { playout, mos, .. }: &ProgramSummary) -> [String; 7] {
+fn playout_row(label: String, ProgramSummary { playout, mos, .. }: &ProgramSummary) -> [String; 8] {
     let scored = |value: String, score| format!("{value} ({})", figure(score, 2, ""));
     [
         label,
         figure(mos.overall, 2, ""),
+        figure(mos.g1071, 2, ""),
         scored(figure(playout.initial_delay_s, 2, " s"), mos.delay),
         scored(
             format!("{}, {}", count(playout.underflows), figure(playout.underflow_s, 2, " s")),
