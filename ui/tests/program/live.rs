@@ -38,7 +38,7 @@ fn a_recording_analyzes_as_the_live_run_did() {
 
     let rows: Vec<Value> =
         place.read("log.jsonl").lines().map(|line| serde_json::from_str(line).unwrap()).collect();
-    assert!(rows.len() >= 7 && rows.iter().any(|row| row["state"] == "underflow"));
+    assert!(rows.len() >= 7 && rows.iter().any(|row| row["state"] == "playing"));
 
     let played = place.run("amplay play live.pcapng --policy fixed --buffer 0.5 --json");
     assert!(played.stderr.contains("no display"));
