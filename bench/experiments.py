@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
+
 from common import AMPLAY, ROOT, WORK, make_clip, print_table
 
 Programme = dict[str, Any]

@@ -18,7 +18,10 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         let track = usize::from(control & 1);
         counters[track] += control >> 1 & 1;
         let pes = [&[0, 0, 1, [0xe0, 0xc0][track]], body].concat();
-        Some((Duration::from_millis(u64::from(control >> 2).pow(2)), packets(256 + track as u16, &mut counters[track], &pes)))
+        Some((
+            Duration::from_millis(u64::from(control >> 2).pow(2)),
+            packets(256 + track as u16, &mut counters[track], &pes),
+        ))
     });
     amplay_fuzz::play(policy, tables.chain(units));
 });

@@ -17,7 +17,10 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
             std::ops::ControlFlow::Continue(())
         })
     });
-    reading.iter().flat_map(|reading| reading.flows.iter().map(|flow| flow.label(&reading.flows))).for_each(drop);
+    reading
+        .iter()
+        .flat_map(|reading| reading.flows.iter().map(|flow| flow.label(&reading.flows)))
+        .for_each(drop);
     receiver.finish();
     receiver.summary("");
 });

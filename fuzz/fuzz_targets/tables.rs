@@ -13,7 +13,10 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         (body, rest) = after.split_at((usize::from(length) * 4).min(after.len()));
         let kind = usize::from(control & 3);
         let (pid, table_id) = [(0, 0), (32, 2), (33, 2), (0x11, 0x42)][kind];
-        Some((Duration::from_millis(control.into()), packets(pid, &mut counters[kind], &section(table_id, body))))
+        Some((
+            Duration::from_millis(control.into()),
+            packets(pid, &mut counters[kind], &section(table_id, body)),
+        ))
     });
     amplay_fuzz::play(0, sections);
 });

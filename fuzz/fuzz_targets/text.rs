@@ -7,12 +7,17 @@ use amplay_core::{Path, PathSpec};
 use std::time::Duration;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
-    for channel in Lineup::parse(data, "/nonexistent".as_ref()).map(|lineup| lineup.channels).unwrap_or_default() {
+    for channel in
+        Lineup::parse(data, "/nonexistent".as_ref()).map(|lineup| lineup.channels).unwrap_or_default()
+    {
         channel.source.to_string();
     }
     let text = String::from_utf8_lossy(data);
     if let Ok(address) = text.parse::<UdpAddress>() {
-        assert_eq!(address.to_string().parse::<UdpAddress>().map(|again| again.socket).ok(), Some(address.socket));
+        assert_eq!(
+            address.to_string().parse::<UdpAddress>().map(|again| again.socket).ok(),
+            Some(address.socket)
+        );
     }
     let (spec, trace) = text.split_once('\n').unwrap_or((&text, ""));
     if let Ok(spec) = PathSpec::parse(spec, |_| Ok(trace.to_owned())) {

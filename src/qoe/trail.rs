@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-const SPACING_S: f64 = 0.25;
+pub const SPACING_S: f64 = 0.25;
 
 #[derive(Default)]
 pub struct Trail<T> {

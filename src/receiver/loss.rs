@@ -2,6 +2,7 @@
 
 use crate::stream::demux::Demux;
 use crate::stream::events::EventKind;
+use crate::stream::packet::PACKET_BYTES;
 use crate::stream::transport::Transport;
 
 /// Running totals, in datagrams with RTP and in TS packets without.
@@ -11,6 +12,7 @@ pub struct Tally {
     pub expected: u64,
     pub bursts: u64,
     pub burst_packets: u64,
+    /// With those that wait behind a gap.
     pub ts_packets: u64,
 }
 
@@ -25,7 +27,7 @@ impl Tally {
                 expected: transport.received + transport.missing(),
                 bursts: bursts.count,
                 burst_packets: bursts.datagrams * packets_per_datagram,
-                ts_packets: demux.packets,
+                ts_packets: demux.packets + (transport.reorder.held_bytes / PACKET_BYTES) as u64,
             }
         } else {
             Self {
@@ -33,7 +35,7 @@ impl Tally {
                 expected: demux.packets - demux.null_packets + demux.missing_packets,
                 bursts: demux.events.total(EventKind::ContinuityError),
                 burst_packets: demux.missing_packets,
-                ts_packets: demux.packets,
+                ts_packets: demux.packets + (transport.reorder.held_bytes / PACKET_BYTES) as u64,
             }
         }
     }

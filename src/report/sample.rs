@@ -4,6 +4,7 @@ use super::mbps;
 use crate::playout::buffer::State;
 use crate::playout::policy::Policy;
 use crate::qoe::product::Mos;
+use crate::qoe::trail::SPACING_S;
 use crate::receiver::Receiver;
 use crate::receiver::loss::Tally;
 use crate::receiver::program::{G1071_WINDOW_S, Program, VideoTotals};
@@ -104,8 +105,16 @@ impl Receiver {
     fn tally_over(&self, seconds: f64) -> (f64, Tally) {
         let now_s = self.report_time_s();
         let marked = self.trail.since(now_s - seconds);
+        // A first mark long after the start of the span means silence until then.
+        let span_s = |at_s: f64| {
+            if now_s - at_s > seconds - 2.0 * SPACING_S {
+                now_s - at_s
+            } else {
+                seconds.min(self.duration_s())
+            }
+        };
         marked.map_or((seconds, Tally::default()), |(at_s, earlier)| {
-            (now_s - at_s, self.tally().since(earlier))
+            (span_s(at_s), self.tally().since(earlier))
         })
     }
 

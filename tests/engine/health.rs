@@ -84,6 +84,17 @@ fn jitter_and_delay_factor_measure_uneven_arrivals() {
 }
 
 #[test]
+fn the_live_bitrate_holds_while_a_gap_is_waited_for_and_does_not_spike_after_silence() {
+    let (mut receiver, mut rates) = (amplay_core::Receiver::new(fixed(4.0)), Vec::new());
+    let arrivals = through("blackout:8.01:0.04+outage:15:2", rtp(programme(20)));
+    feed(&mut receiver, arrivals, |receiver| {
+        rates.push(receiver.sample().mbps.unwrap_or(0.0) / (110.0 * 188.0 * 8e-6))
+    });
+    assert!(rates[100..370].iter().all(|share| (0.9..1.1).contains(share)), "{rates:?}");
+    assert!(rates[370..].iter().all(|&share| share < 2.4), "{rates:?}");
+}
+
+#[test]
 fn loss_bursts_are_measured_and_timed() {
     let stream = run(fixed(1.0), through("blackout:2.01:0.04+blackout:5.01:0.2", rtp(programme(10))));
     let bursts = stream.health.loss_bursts.unwrap();

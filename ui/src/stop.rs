@@ -25,6 +25,7 @@ impl Stop {
         Self { deadline: limit.map(|limit| Instant::now() + limit), ..self }
     }
 
+    #[cfg(feature = "player")]
     pub fn request(&self) {
         self.is_requested.store(true, Relaxed);
     }

@@ -38,7 +38,7 @@ pub struct Reorder {
     /// The number that `slots` starts at.
     next: u64,
     slots: VecDeque<Option<Held>>,
-    held_bytes: usize,
+    pub held_bytes: usize,
     spare: Vec<Vec<u8>>,
     /// When the oldest gap showed.
     pub gap_since_s: Option<f64>,
