@@ -1,6 +1,7 @@
 """What the benchmark and the experiments share."""
 
 import subprocess
+import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -19,6 +20,16 @@ def make_clip(name: str, picture: str, seconds: int, options: str) -> Path:
         subprocess.run([*command.split(), str(partial)], check=True)
         partial.rename(clip)
     return clip
+
+
+def on_testbed(options: str, script: str) -> dict[str, str]:
+    """Runs a shell script beside real switches, and gives the files that it wrote."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [str(ROOT / "scripts" / "testbed"), *options.split(), "sh", "-c", script]
+        ran = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=600)
+        if ran.returncode != 0:
+            raise RuntimeError(ran.stderr)
+        return {file.name: file.read_text() for file in Path(folder).iterdir() if file.is_file()}
 
 
 def print_table(header: list[str], rows: list[list[str]]) -> None:

@@ -14,6 +14,8 @@ mod playout;
 mod qoe;
 mod receiver;
 mod report;
+#[doc(hidden)]
+pub mod routing;
 mod stream;
 
 pub use pacer::{Paced, Pacer};

@@ -1,8 +1,10 @@
 //! The program `amplay`.
 
 mod cli;
+mod controller;
 #[cfg(feature = "player")]
 mod dashboard;
+mod http;
 mod monitor;
 mod offline;
 mod output;

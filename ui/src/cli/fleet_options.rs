@@ -1,10 +1,10 @@
 //! The options that send the live figures to Prometheus.
 
-use super::options::seconds;
+use super::options::{listen_address, seconds};
 use crate::telemetry::{OWN_LABELS, Telemetry};
 use amplay_core::io::printable;
 use anyhow::Result;
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::SocketAddr;
 use std::time::Duration;
 use ureq::http::Uri;
 
@@ -39,13 +39,6 @@ impl FleetOptions {
             self.label.iter().cloned().collect(),
         )
     }
-}
-
-fn listen_address(text: &str) -> Result<SocketAddr, &'static str> {
-    let port = text.trim().trim_start_matches("localhost").trim_start_matches(':').parse::<u16>();
-    port.map(|port| (Ipv4Addr::LOCALHOST, port).into())
-        .or_else(|_| text.trim().parse())
-        .map_err(|_| "it must be like 9464 or 0.0.0.0:9464")
 }
 
 fn push_url(text: &str) -> Result<Uri, &'static str> {

@@ -2,6 +2,7 @@
 
 mod analyze;
 mod compare;
+mod controller;
 #[cfg(feature = "player")]
 mod demo;
 mod fleet_options;
@@ -32,6 +33,7 @@ enum Command {
     Analyze(analyze::Analyze),
     Compare(compare::Compare),
     Monitor(monitor::Monitor),
+    Controller(controller::Controller),
     #[command(subcommand)]
     Score(score::Score),
 }
@@ -47,6 +49,7 @@ impl Cli {
             Command::Analyze(analyze) => analyze.run(),
             Command::Compare(compare) => compare.run(),
             Command::Monitor(monitor) => monitor.run(),
+            Command::Controller(controller) => controller.run(),
             Command::Score(score) => score.run(),
         }
     }

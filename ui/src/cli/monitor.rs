@@ -3,9 +3,9 @@
 use super::fleet_options::FleetOptions;
 use super::options::{PolicyOptions, duration, log_file};
 use crate::monitor::{MAX_STREAMS, Monitor as Streams};
-use crate::output::live_table::LiveTable;
+use crate::output::live_table::{self, LiveTable};
 use crate::output::log::Log;
-use crate::output::{print, print_json, say, tables};
+use crate::output::{print, print_json, say, say_some, tables};
 use crate::snapshot::Snapshot;
 use crate::stop::Stop;
 use amplay_core::Summary;
@@ -17,8 +17,6 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 const TICK: Duration = Duration::from_secs(1);
-/// Of the messages that come in one second, this many are shown.
-const MAX_MESSAGES: usize = 5;
 
 /// Scores every programme of many streams, without decoding
 #[derive(clap::Args)]
@@ -95,7 +93,7 @@ impl Monitor {
                     log.write(&summary.source, summary.channel.as_deref(), samples)
                 });
             }
-            table.show(&snapshots);
+            table.show(|max_rows| live_table::streams(&snapshots, max_rows));
             telemetry.publish(snapshots);
             if !goes_on {
                 break;
@@ -148,12 +146,5 @@ impl Monitor {
             _ => {}
         }
         Ok(channels)
-    }
-}
-
-fn say_some(messages: &[String]) {
-    messages.iter().take(MAX_MESSAGES).for_each(|message| say(message));
-    if messages.len() > MAX_MESSAGES {
-        say(&format!("… and {} more such messages.", messages.len() - MAX_MESSAGES));
     }
 }

@@ -5,6 +5,7 @@ use amplay_core::io::read_text;
 use amplay_core::{AmpParameters, Concealment, PathSpec, Policy, Settings};
 use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use std::net::{Ipv4Addr, SocketAddr};
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -36,7 +37,7 @@ pub fn path_help() -> String {
     format!("The network to model: stages joined by '+'\n\n{}", PathSpec::SYNTAX)
 }
 
-fn named<T: Copy + Send + Sync + 'static>(
+pub fn named<T: Copy + Send + Sync + 'static>(
     values: Vec<(&'static str, T)>,
 ) -> impl TypedValueParser<Value = T> {
     PossibleValuesParser::new(values.iter().map(|&(name, _)| name)).try_map(move |chosen| {
@@ -50,6 +51,20 @@ fn named<T: Copy + Send + Sync + 'static>(
 
 pub fn concealment() -> impl TypedValueParser<Value = Concealment> {
     named(Concealment::NAMED.to_vec())
+}
+
+pub fn listen_address(text: &str) -> Result<SocketAddr, &'static str> {
+    let port = text.trim().trim_start_matches("localhost").trim_start_matches(':').parse::<u16>();
+    port.map(|port| (Ipv4Addr::LOCALHOST, port).into())
+        .or_else(|_| text.trim().parse())
+        .map_err(|_| "it must be like 9464 or 0.0.0.0:9464")
+}
+
+pub fn size(text: &str) -> Result<(u32, u32), &'static str> {
+    let side = |text: &str| text.trim().parse().ok().filter(|&pixels| pixels > 0);
+    text.split_once(['x', 'X', '×'])
+        .and_then(|(width, height)| side(width).zip(side(height)))
+        .ok_or("it must be like 1920x1080")
 }
 
 pub fn log_file(text: &str) -> Result<PathBuf, &'static str> {

@@ -1,6 +1,6 @@
 //! `amplay score`: the models on their own.
 
-use super::options::{concealment, number};
+use super::options::{concealment, number, size};
 use crate::output::{print, print_json};
 use amplay_core::{Concealment, Mos, VideoQuality};
 use anyhow::Result;
@@ -57,13 +57,6 @@ pub enum Score {
         #[arg(long)]
         json: bool,
     },
-}
-
-fn size(text: &str) -> Result<(u32, u32), &'static str> {
-    let side = |text: &str| text.trim().parse().ok().filter(|&pixels| pixels > 0);
-    text.split_once(['x', 'X', '×'])
-        .and_then(|(width, height)| side(width).zip(side(height)))
-        .ok_or("it must be like 1920x1080")
 }
 
 impl Score {

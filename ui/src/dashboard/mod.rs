@@ -6,6 +6,7 @@ mod health_panel;
 mod history;
 mod metric;
 mod model;
+pub mod network;
 mod picture_panel;
 mod score_panel;
 #[cfg(test)]
@@ -34,16 +35,16 @@ pub struct Extras {
 
 /// Returns when the window closes.
 pub fn show(remote: Remote, extras: Extras) -> eframe::Result {
+    open_window("amplay", |context| Dashboard::new(context, remote, extras))
+}
+
+fn open_window<App: eframe::App>(title: &str, make: impl FnOnce(&egui::Context) -> App) -> eframe::Result {
     let viewport = egui::ViewportBuilder::default()
         .with_app_id("amplay")
         .with_inner_size([1280.0, 800.0])
         .with_min_inner_size([900.0, 600.0]);
     let options = eframe::NativeOptions { viewport, dithering: false, ..Default::default() };
-    eframe::run_native(
-        "amplay",
-        options,
-        Box::new(|creation| Ok(Box::new(Dashboard::new(&creation.egui_ctx, remote, extras)))),
-    )
+    eframe::run_native(title, options, Box::new(|creation| Ok(Box::new(make(&creation.egui_ctx)))))
 }
 
 struct Dashboard {
@@ -92,7 +93,6 @@ impl Dashboard {
     fn draw(&mut self, ui: &mut Ui) {
         self.take_picture(ui.ctx());
         let (model, size, gap) = (&mut self.model, ui.available_size(), GAP as i8);
-        let bare = |panel: Panel, frame| panel.frame(frame).resizable(false).show_separator_line(false);
         bare(Panel::top("toolbar"), theme::panel(gap, gap)).show(ui, |ui| {
             toolbar::show(ui, model);
             if let Some(trouble) = &self.trouble {
@@ -132,6 +132,10 @@ impl eframe::App for Dashboard {
     fn clear_color(&self, _: &egui::Visuals) -> [f32; 4] {
         theme::BACKGROUND.to_normalized_gamma_f32()
     }
+}
+
+fn bare(panel: Panel, frame: egui::Frame) -> Panel {
+    panel.frame(frame).resizable(false).show_separator_line(false)
 }
 
 fn in_card(ui: &mut Ui, place: Rect, content: impl FnOnce(&mut Ui)) {

@@ -1,4 +1,4 @@
-//! The monitor's table on standard error, worst first.
+//! A table on standard error that is redrawn each second, and the monitor's rows for it.
 
 use super::tables::Table;
 use super::{count, figure};
@@ -18,7 +18,8 @@ pub struct LiveTable {
 }
 
 impl LiveTable {
-    pub fn show(&mut self, snapshots: &[Snapshot]) {
+    /// `render` is told how many rows fit.
+    pub fn show(&mut self, render: impl FnOnce(usize) -> String) {
         let terminal = Term::buffered_stderr();
         self.calls += 1;
         if !terminal.is_term() && self.calls % PLAIN_EVERY != 1 {
@@ -27,7 +28,7 @@ impl LiveTable {
         let (height, width) = terminal
             .size_checked()
             .map_or((PLAIN_ROWS + 6, usize::MAX), |(rows, columns)| (rows.into(), columns.into()));
-        let text = render(snapshots, height.saturating_sub(6).max(1));
+        let text = render(height.saturating_sub(6).max(1));
         self.clear();
         let lines: Vec<_> =
             text.lines().map(|line| console::truncate_str(line, width.saturating_sub(1), "…")).collect();
@@ -44,7 +45,8 @@ impl LiveTable {
     }
 }
 
-fn render(snapshots: &[Snapshot], max_rows: usize) -> String {
+/// Worst first.
+pub fn streams(snapshots: &[Snapshot], max_rows: usize) -> String {
     let mut entries: Vec<_> = snapshots
         .iter()
         .flat_map(|snapshot| snapshot.samples.iter().map(move |sample| (snapshot, sample)))

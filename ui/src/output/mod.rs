@@ -16,11 +16,21 @@ use std::io::{ErrorKind, IsTerminal, Write};
 /// What stands for a figure that is not known.
 pub const UNKNOWN: &str = "–";
 
+/// Of the messages that come at once, this many are shown.
+const MAX_MESSAGES: usize = 5;
+
 /// Tells the user something that is not a result.
 pub fn say(message: &str) {
     let clear_status_line = if std::io::stderr().is_terminal() { "\r\x1b[K" } else { "" };
     // With standard error gone there is nobody left to tell.
     let _ = writeln!(std::io::stderr(), "{clear_status_line}amplay: {}", printable(message));
+}
+
+pub fn say_some(messages: &[String]) {
+    messages.iter().take(MAX_MESSAGES).for_each(|message| say(message));
+    if messages.len() > MAX_MESSAGES {
+        say(&format!("… and {} more such messages.", messages.len() - MAX_MESSAGES));
+    }
 }
 
 pub fn print(text: &str) -> Result<()> {

@@ -3,17 +3,16 @@
 mod push;
 mod remote_write;
 mod series;
-mod server;
 
-pub use series::{Labels, OWN_LABELS};
+pub use series::{Collection, Labels, Metric, OWN_LABELS};
 
+use crate::http::{self, Reply};
 use crate::output::say;
 use crate::snapshot::Snapshot;
-use anyhow::Result;
+use anyhow::{Context, Result};
 use hyper::body::Bytes;
 use parking_lot::Mutex;
 use push::Pusher;
-use series::Collection;
 use std::net::SocketAddr;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant, SystemTime};
@@ -46,11 +45,10 @@ impl Telemetry {
         let latest = Arc::<Mutex<Published>>::default();
         if let Some(address) = serve_on {
             let (latest, labels) = (latest.clone(), labels.clone());
-            let bound = server::serve(address, move || {
+            serve(address, move || {
                 let published = latest.lock().clone();
                 published.1.get_or_init(|| Collection::of(&published.0, &labels).to_text().into()).clone()
             })?;
-            say(&format!("Metrics are at http://{bound}/metrics"));
         }
         let pushing = push.map(|(url, interval)| {
             // A scraper adds these two itself; nobody does for what is pushed.
@@ -101,6 +99,18 @@ impl Pushing {
         all.add("amplay_push_dropped_requests_total", help, &[], Some(self.pusher.dropped() as f64));
         self.pusher.enqueue(self.encoder.encode(all.families, now_ms()));
     }
+}
+
+/// Serves `/metrics` and nothing else.
+pub fn serve(address: SocketAddr, text: impl Fn() -> Bytes + Send + Sync + 'static) -> Result<()> {
+    let bound =
+        http::serve(address, 0, move |request| match (request.method().as_str(), request.uri().path()) {
+            ("GET" | "HEAD", "/metrics") => Reply::metrics(text()),
+            (_, "/metrics") => Reply::text(405, "Use GET."),
+            _ => Reply::text(404, "The metrics are at /metrics."),
+        });
+    say(&format!("Metrics are at http://{}/metrics", bound.context("cannot serve metrics")?));
+    Ok(())
 }
 
 fn now_ms() -> i64 {

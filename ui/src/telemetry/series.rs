@@ -31,7 +31,8 @@ pub struct Family {
     pub series: Vec<(Labels, f64)>,
 }
 
-type Metric<T> = (&'static str, &'static str, fn(&T) -> Option<f64>);
+/// A name, its help, and its value.
+pub type Metric<T> = (&'static str, &'static str, fn(&T) -> Option<f64>);
 
 fn counted(count: Option<u64>) -> Option<f64> {
     count.map(|count| count as f64)
@@ -73,7 +74,7 @@ pub struct Collection<'a> {
 }
 
 impl<'a> Collection<'a> {
-    pub fn of(snapshots: &[Snapshot], common: &'a Labels) -> Self {
+    pub fn new(common: &'a Labels) -> Self {
         let mut all = Self { common, families: Vec::new() };
         all.add(
             "amplay_build_info",
@@ -81,6 +82,11 @@ impl<'a> Collection<'a> {
             &[("version", env!("CARGO_PKG_VERSION"))],
             Some(1.0),
         );
+        all
+    }
+
+    pub fn of(snapshots: &[Snapshot], common: &'a Labels) -> Self {
+        let mut all = Self::new(common);
         snapshots.iter().for_each(|snapshot| all.add_stream(snapshot));
         all
     }
@@ -104,7 +110,7 @@ impl<'a> Collection<'a> {
         self.families[index].series.push((self.common.clone().into_iter().chain(own).collect(), value));
     }
 
-    fn add_all<T>(&mut self, metrics: &[Metric<T>], labels: &[(&str, &str)], subject: &T) {
+    pub fn add_all<T>(&mut self, metrics: &[Metric<T>], labels: &[(&str, &str)], subject: &T) {
         metrics.iter().for_each(|&(name, help, value)| self.add(name, help, labels, value(subject)));
     }
 
@@ -183,7 +189,10 @@ impl<'a> Collection<'a> {
                 let pairs = labels.iter().map(|(key, value)| {
                     format!("{key}=\"{}\"", value.replace('\\', "\\\\").replace('"', "\\\""))
                 });
-                let _ = writeln!(text, "{name}{{{}}} {value}", pairs.collect::<Vec<_>>().join(","));
+                let _ = match pairs.collect::<Vec<_>>().join(",").as_str() {
+                    "" => writeln!(text, "{name} {value}"),
+                    pairs => writeln!(text, "{name}{{{pairs}}} {value}"),
+                };
             }
         }
         text

@@ -1,0 +1,133 @@
+//! The controller's state, and its schedule. Each file beside this one adds one duty.
+
+mod channels;
+mod discovery;
+mod forwarding;
+mod install;
+mod messages;
+mod recovery;
+mod reporting;
+mod reservations;
+mod rounds;
+mod steering;
+
+pub use channels::{ConnectionId, Output};
+pub use reservations::Reservation;
+
+use super::flow::Flow;
+use super::groups::Groups;
+use super::hosts::Hosts;
+use super::key::FlowKey;
+use super::report::{FlowReport, Move};
+use super::settings::ControllerSettings;
+use super::topology::Topology;
+use std::collections::{BTreeMap, VecDeque};
+use std::time::Duration;
+
+const SLOTS_A_SECOND: u64 = 20;
+const SLOT_S: f64 = 1.0 / SLOTS_A_SECOND as f64;
+const SLOTS_A_PORT_POLL: u64 = 5;
+/// Of notices, moves and ended flows, the latest this many are kept.
+const MAX_HISTORY: usize = 1000;
+
+/// Times count from any start, and never go back.
+#[derive(Default)]
+pub struct Controller {
+    settings: ControllerSettings,
+    now_s: f64,
+    slot: u64,
+    next_slot_s: f64,
+    channels: channels::Channels,
+    topology: Topology,
+    hosts: Hosts,
+    groups: Groups,
+    flows: BTreeMap<FlowKey, Flow>,
+    floods: forwarding::Floods,
+    /// The flow that waits for each barrier.
+    barriers: BTreeMap<u32, (FlowKey, f64)>,
+    polls: rounds::Polls,
+    reservations: reservations::Reservations,
+    /// Something has changed that routes may have to follow.
+    needs_repair: bool,
+    notices: VecDeque<String>,
+    moves: VecDeque<Move>,
+    move_count: u64,
+    ended: VecDeque<FlowReport>,
+}
+
+fn remember<T>(history: &mut VecDeque<T>, item: T) {
+    if history.len() == MAX_HISTORY {
+        history.pop_front();
+    }
+    history.push_back(item);
+}
+
+impl Controller {
+    pub fn new(settings: ControllerSettings) -> Self {
+        Self { settings, ..Self::default() }
+    }
+
+    /// `peer` names the connection in notices.
+    pub fn connect(&mut self, now: Duration, peer: String) -> ConnectionId {
+        self.now_s = now.as_secs_f64();
+        self.channels.open(self.now_s, peer)
+    }
+
+    pub fn disconnect(&mut self, now: Duration, id: ConnectionId, cause: &str) {
+        self.now_s = now.as_secs_f64();
+        self.close(id, cause);
+    }
+
+    /// Does what is due, and gives the time to be called again.
+    pub fn advance(&mut self, now: Duration) -> Duration {
+        self.now_s = now.as_secs_f64();
+        if self.now_s >= self.next_slot_s - 1e-6 {
+            // After a delay the slots are not rushed, since switches need the time between them.
+            self.next_slot_s = (self.next_slot_s + SLOT_S).max(self.now_s + SLOT_S / 2.0);
+            self.slot += 1;
+            self.run_slot();
+        }
+        Duration::from_secs_f64(self.next_slot_s)
+    }
+
+    pub fn take_outputs(&mut self) -> Vec<Output> {
+        self.channels.take_outputs()
+    }
+
+    /// What has happened that an operator would want to know. It may quote a switch.
+    pub fn take_notices(&mut self) -> Vec<String> {
+        self.notices.drain(..).collect()
+    }
+
+    fn notice(&mut self, text: String) {
+        if !self.notices.contains(&text) {
+            remember(&mut self.notices, text);
+        }
+    }
+
+    fn run_slot(&mut self) {
+        for id in self.channels.silent(self.now_s) {
+            self.close(id, "it stopped answering");
+        }
+        self.discover();
+        let phase = self.slot % SLOTS_A_PORT_POLL;
+        if self.finish_port_poll(phase == 0) {
+            self.review_new_flows();
+        }
+        match phase {
+            0 => self.poll_ports(),
+            // Probes keep a slot clear before the counters are read, so that none is on its way.
+            1..=3 => self.probe_links(3.0 * (SLOTS_A_SECOND / SLOTS_A_PORT_POLL) as f64),
+            _ => {}
+        }
+        match self.slot % SLOTS_A_SECOND {
+            0 => self.poll_flows(),
+            slot if slot == SLOTS_A_SECOND - 1 => self.prepare_flow_poll(),
+            _ => {}
+        }
+        self.poll_new_flows();
+        if std::mem::take(&mut self.needs_repair) {
+            self.repair_routes();
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! Fills in the report.
+
+use super::Controller;
+use crate::routing::flow::Flow;
+use crate::routing::key::FlowKey;
+use crate::routing::loss::LossMeter;
+use crate::routing::report::{FlowReport, HostReport, LinkReport, NetworkReport, SwitchReport};
+use crate::routing::topology::Port;
+
+impl Controller {
+    pub fn report(&self) -> NetworkReport {
+        let switches = self.topology.switches.iter().map(|(datapath, switch)| SwitchReport {
+            name: switch.name.clone(),
+            datapath_id: format!("{datapath:016x}"),
+            connected: switch.is_connected,
+        });
+        let flows = self.flows.iter().filter(|(key, _)| key.tuple.is_some());
+        let flows = flows.map(|(key, flow)| match flow.is_idle {
+            true => FlowReport { mbps: Some(0.0), ..self.describe_flow(key, flow) },
+            false => self.flow_report(key, flow),
+        });
+        NetworkReport {
+            format: 1,
+            time_s: self.now_s,
+            routing: self.settings.routing,
+            correction: self.settings.correction,
+            switches: switches.collect(),
+            links: self.links(),
+            hosts: self.hosts(),
+            flows: flows.collect(),
+            ended_flows: self.ended.iter().cloned().collect(),
+            move_count: self.move_count,
+            moves: self.moves.iter().cloned().collect(),
+        }
+    }
+
+    pub fn links(&self) -> Vec<LinkReport> {
+        let links = self.topology.links.iter().map(|(from, link)| LinkReport {
+            from: self.topology.name(from.switch),
+            from_port: from.number,
+            to: self.topology.name(link.to.switch),
+            to_port: link.to.number,
+            capacity_mbps: link.capacity_mbps,
+            load_mbps: link.load_mbps,
+            loss_percent: link.loss.map(|loss| 100.0 * loss),
+            packets: link.meter.sent(),
+        });
+        links.collect()
+    }
+
+    pub fn hosts(&self) -> Vec<HostReport> {
+        let hosts = self.hosts.0.iter().map(|(mac, host)| HostReport {
+            mac: mac.to_string(),
+            address: host.address,
+            switch: self.topology.name(host.port.switch),
+            port: host.port.number,
+            capacity_mbps: self.topology.capacity_mbps(&[host.port], &self.settings.capacities),
+        });
+        hosts.collect()
+    }
+
+    /// The ports that a capacity was set for and that no switch has.
+    pub fn unknown_ports(&self) -> Vec<String> {
+        let is_unknown = |name: &String| {
+            let mut ports = self
+                .topology
+                .switches
+                .iter()
+                .flat_map(|(&switch, it)| it.ports.keys().map(move |&number| Port { switch, number }));
+            !ports.any(|port| self.topology.is_called(port, name))
+        };
+        self.settings
+            .capacities
+            .iter()
+            .filter_map(|capacity| capacity.port.clone())
+            .filter(is_unknown)
+            .collect()
+    }
+
+    fn describe_flow(&self, key: &FlowKey, flow: &Flow) -> FlowReport {
+        let links =
+            flow.route.crossings.iter().map(|it| (self.topology.name(it.from.switch), it.from.number));
+        FlowReport {
+            flow: key.to_string(),
+            video: flow.framing.is_some(),
+            age_s: self.now_s - flow.started_s,
+            route: flow.route.describe(&self.topology),
+            links: links.collect(),
+            moves: flow.moves,
+            reason: flow.reason.clone(),
+            ..FlowReport::default()
+        }
+    }
+
+    pub(super) fn flow_report(&self, key: &FlowKey, flow: &Flow) -> FlowReport {
+        let mut report = FlowReport {
+            mbps: flow.rate.map(|rate| rate.mbps),
+            video_mbps: flow.video_mbps(&self.settings),
+            allowance_packets: flow
+                .worst(|meter| Some(meter.allowance() as f64))
+                .map(|packets| packets as u64),
+            ..self.describe_flow(key, flow)
+        };
+        let on_links = || flow.route.loss(|from| self.topology.links.get(&from)?.loss);
+        let staged = flow.worst(LossMeter::loss).map(|loss| (2, loss)).or_else(|| Some((1, on_links()?)));
+        if let Some((mbps, (stage, loss))) =
+            report.video_mbps.zip(staged).filter(|_| !flow.route.exits.is_empty())
+        {
+            let quality = self.settings.quality(mbps, loss);
+            (report.stage, report.g1071, report.loss_percent) =
+                (Some(stage), Some(quality.score()), Some(quality.loss_percent));
+            (report.width, report.height, report.fps) =
+                (Some(quality.size.0), Some(quality.size.1), Some(quality.fps));
+        }
+        report
+    }
+}

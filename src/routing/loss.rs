@@ -1,0 +1,159 @@
+//! Loss between two packet counters that are never read at quite the same moment.
+
+use std::collections::VecDeque;
+
+/// Equation 9 of the paper takes two readings to be at most 1 ms apart. Software switches need more.
+const READING_SKEW_S: f64 = 0.002;
+/// By this age, equation 8 is sure that a missing packet was lost.
+const RECOVERY_S: f64 = 8.0;
+/// A packet that is missing only because of a late reading has turned up by then.
+const SETTLING_S: f64 = 0.4;
+/// The measured error is the largest but this many, so that a hiccup or two does not blind the meter.
+const OUTLIERS: usize = 2;
+const ERROR_MEMORY_S: f64 = 30.0;
+
+/// How errors of measurement are told from loss.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Correction {
+    /// Equation 8, with an allowance that grows with the packet rate and with the errors seen.
+    #[default]
+    Scaled,
+    /// Equation 8 with the paper's allowance of one packet.
+    Published,
+    /// Packets received in surplus are kept, and set against later losses.
+    Simple,
+}
+
+#[derive(Debug)]
+struct Interval {
+    end_s: f64,
+    span_s: f64,
+    sent: u64,
+    /// Sent and not received. It is negative for a receiver surplus that nothing has yet made up for.
+    missing: i64,
+    /// How far the receiver's count got ahead, which can only be an error.
+    error: u64,
+}
+
+/// Estimates loss over a window from the running totals at a sender and a receiver.
+#[derive(Debug)]
+pub struct LossMeter {
+    correction: Correction,
+    window_s: f64,
+    last: Option<(f64, [u64; 2])>,
+    intervals: VecDeque<Interval>,
+    kept_surplus: i64,
+}
+
+/// Equation 8: how likely a packet that has been missing for so long is to be lost.
+fn share_lost(age_s: f64) -> f64 {
+    if age_s <= 0.0 { 0.0 } else { (1.23839 - 2.453 / (age_s + 1.98451)).min(1.0) }
+}
+
+impl LossMeter {
+    pub fn new(correction: Correction, window_s: f64) -> Self {
+        Self { correction, window_s, last: None, intervals: VecDeque::new(), kept_surplus: 0 }
+    }
+
+    /// A total that has gone down was reset, and is a new starting point.
+    pub fn record(&mut self, now_s: f64, sent: u64, received: u64) {
+        while self
+            .intervals
+            .pop_front_if(|old| now_s - old.end_s > ERROR_MEMORY_S.max(self.window_s))
+            .is_some()
+        {}
+        let Some((last_s, [last_sent, last_received])) = self.last.replace((now_s, [sent, received])) else {
+            return;
+        };
+        let step = |total: u64, last| total.checked_sub(last).and_then(|step| u32::try_from(step).ok());
+        let (Some(sent), Some(received)) = (step(sent, last_sent), step(received, last_received)) else {
+            return;
+        };
+        let difference = i64::from(sent) - i64::from(received);
+        let missing = self.make_up(now_s, difference);
+        let error = (-difference).max(0) as u64;
+        self.intervals.push_back(Interval {
+            end_s: now_s,
+            span_s: now_s - last_s,
+            sent: sent.into(),
+            missing,
+            error,
+        });
+    }
+
+    /// Sets a difference against earlier ones of the other sign, and gives what is left of it.
+    fn make_up(&mut self, now_s: f64, mut difference: i64) -> i64 {
+        if self.correction == Correction::Simple {
+            let left = difference - self.kept_surplus;
+            self.kept_surplus = (-left).max(0);
+            return left.max(0);
+        }
+        for earlier in self.intervals.iter_mut().rev().take_while(|old| now_s - old.end_s <= RECOVERY_S) {
+            if earlier.missing.signum() == -difference.signum() {
+                let shared = earlier.missing.abs().min(difference.abs()) * difference.signum();
+                earlier.missing += shared;
+                difference -= shared;
+            }
+        }
+        difference
+    }
+
+    /// Newest first, each with its age.
+    fn window(&self) -> impl Iterator<Item = (f64, &Interval)> {
+        let now_s = self.last.map_or(0.0, |(now_s, _)| now_s);
+        let aged = self.intervals.iter().rev().map(move |old| (now_s - old.end_s, old));
+        aged.take_while(|(age_s, old)| age_s + old.span_s / 2.0 < self.window_s)
+    }
+
+    /// Packets sent within the window.
+    pub fn sent(&self) -> u64 {
+        self.window().map(|(_, interval)| interval.sent).sum()
+    }
+
+    /// How many packets may seem to be missing when none is.
+    pub fn allowance(&self) -> u64 {
+        match self.correction {
+            Correction::Simple => 0,
+            Correction::Published => 1,
+            Correction::Scaled => {
+                let mut largest = [0; OUTLIERS + 1];
+                for interval in &self.intervals {
+                    if interval.error > largest[0] {
+                        largest[0] = interval.error;
+                        largest.sort_unstable();
+                    }
+                }
+                let span_s: f64 = self.window().map(|(_, interval)| interval.span_s).sum();
+                let in_skew = (self.sent() as f64 / span_s.max(READING_SKEW_S) * READING_SKEW_S).ceil();
+                largest[0].max(in_skew as u64).max(1)
+            }
+        }
+    }
+
+    /// The best estimate, from 0 to 1. The newest missing packets, up to the allowance, count by their age.
+    pub fn loss(&self) -> Option<f64> {
+        let (mut in_doubt, mut lost) = (self.allowance(), 0.0);
+        for (age_s, interval) in self.window() {
+            let missing = interval.missing.max(0) as u64;
+            let doubtful = missing.min(in_doubt);
+            lost += (missing - doubtful) as f64 + doubtful as f64 * share_lost(age_s);
+            // An error cannot add up from one reading to the next, though the paper allows one in each.
+            if self.correction == Correction::Scaled {
+                in_doubt -= doubtful;
+            }
+        }
+        Some(self.sent()).filter(|&sent| sent > 0).map(|sent| lost / sent as f64)
+    }
+
+    /// The loss if it has lasted and is more than an error could explain, or else 0. Routes go by this.
+    pub fn certain_loss(&self) -> Option<f64> {
+        if self.correction != Correction::Scaled {
+            return self.loss();
+        }
+        let settled = self.window().filter(|&(age_s, _)| age_s >= SETTLING_S);
+        let (sent, lost) = settled
+            .fold((0, 0), |(sent, lost), (_, old)| (sent + old.sent, lost + old.missing.max(0) as u64));
+        (sent > 0).then(|| if lost > self.allowance() { lost as f64 / sent as f64 } else { 0.0 })
+    }
+}
