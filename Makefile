@@ -1,7 +1,7 @@
 # Debian's own Python, which is the one that its packages install modules for.
 PYTHON ?= /usr/bin/python3
 
-.PHONY: demo build test lint bench experiments fuzz
+.PHONY: demo build test lint bench bench-network testbed experiments fuzz
 
 demo: build
 	target/release/amplay demo $(ARGS)
@@ -33,6 +33,15 @@ bench: build
 	@scripts/install-packages bench
 	cargo build --release --locked --example bench-peer
 	$(PYTHON) bench/speed.py $(ARGS)
+
+bench-network: build
+	@scripts/install-packages bench
+	cargo run --release --locked --example bench-network
+	$(PYTHON) bench/routing.py
+
+testbed: build
+	@scripts/install-packages test
+	scripts/testbed $(ARGS)
 
 experiments: build
 	@scripts/install-packages bench

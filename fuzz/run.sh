@@ -22,10 +22,16 @@ printf '\3\6\0\1\301\0\0\0\1\377\0\1\374\200\13\110\11\1\0\6\20\0\2abc%.0s' 1 2 
 printf '#EXTM3U\n#EXTINF:-1 tvg-name="a" group-title="b",c\nrtp://192.0.2.1@232.1.1.1:5004?localaddr=::1\n' | seed text m3u
 printf 'v=0\ns=a\nc=IN IP4 232.1.1.1/32\na=source-filter: incl IN IP4 * 192.0.2.1\nm=video 1 RTP/AVP 96\na=rtpmap:96 MP2T/90000\n' | seed text sdp
 printf 'loss:1+burst:1:2+jitter:5+reorder:1:5+duplicate:9+outage:1:2+blackout:3:1+ramp:1:2:3+pareto:9+trace:f:1\n0 1\n2 3\n' | seed text path
+# An LLDP frame that makes a link, an IGMP report, and a datagram to that group.
+{
+    printf '\345\1\0\54\1\200\302\0\0\16\2amply\210\314\2\26\7dpid:0000000000000001\4\2\0071\0\0'
+    printf '\345\2\0\52\1\0^\1\1\1\2aaaaa\10\0E\0\0\34\0\0\0\0\1\2\0\0\12\0\0\2\357\1\1\1\26\0\0\0\357\1\1\1'
+    printf '\344\2\0\66\1\0^\1\1\1\2bbbbb\10\0E\0\0\50\0\0\0\0\1\21\0\0\12\0\0\1\357\1\1\1abcd\0\24\0\0\200\41aaaaaaaaaa'
+} | seed openflow frames
 cargo run --quiet --manifest-path ../Cargo.toml -p amplay -- demo --headless --duration 0.3 --record corpus/file/seed.pcapng >/dev/null 2>&1
 
 targets=("$@")
-[ $# -gt 0 ] || targets=(datagrams elementary tables file text)
+[ $# -gt 0 ] || targets=(datagrams elementary tables file text openflow)
 for target in "${targets[@]}"; do
     # Without a sanitizer it builds on stable Rust; the parsers have no unsafe code to check.
     cargo fuzz run --fuzz-dir . --sanitizer none --debug-assertions "$target" -- \

@@ -131,25 +131,39 @@ impl LossMeter {
         }
     }
 
+    /// Whether every packet of the last 8 s has turned up.
+    pub fn is_even(&self) -> bool {
+        self.window().take_while(|&(age_s, _)| age_s <= RECOVERY_S).all(|(_, interval)| interval.missing <= 0)
+    }
+
     /// The best estimate, from 0 to 1. The newest missing packets, up to the allowance, count by their age.
-    pub fn loss(&self) -> Option<f64> {
+    /// If other counters on the same way `are_even`, those in doubt do not count at all.
+    pub fn loss(&self, are_even: bool) -> Option<f64> {
+        let (is_scaled, sent) = (self.correction == Correction::Scaled, self.sent() as f64);
         let (mut in_doubt, mut lost) = (self.allowance(), 0.0);
-        for (age_s, interval) in self.window() {
+        for (age_s, interval) in self.window().skip(is_scaled.into()) {
             let missing = interval.missing.max(0) as u64;
             let doubtful = missing.min(in_doubt);
-            lost += (missing - doubtful) as f64 + doubtful as f64 * share_lost(age_s);
+            let share = if is_scaled && are_even { 0.0 } else { share_lost(age_s) };
+            lost += (missing - doubtful) as f64 + doubtful as f64 * share;
             // An error cannot add up from one reading to the next, though the paper allows one in each.
-            if self.correction == Correction::Scaled {
+            if is_scaled {
                 in_doubt -= doubtful;
             }
         }
-        Some(self.sent()).filter(|&sent| sent > 0).map(|sent| lost / sent as f64)
+        // A switch that was held up can make the newest reading wrong by any amount. So until the next one,
+        // it is believed only as far as it goes on as before.
+        if let Some((_, newest)) = self.window().next().filter(|_| is_scaled) {
+            let expected = lost * newest.sent as f64 / (sent - newest.sent as f64).max(1.0);
+            lost += expected.min(newest.missing.max(0) as f64);
+        }
+        (sent > 0.0).then(|| lost / sent)
     }
 
     /// The loss if it has lasted and is more than an error could explain, or else 0. Routes go by this.
     pub fn certain_loss(&self) -> Option<f64> {
         if self.correction != Correction::Scaled {
-            return self.loss();
+            return self.loss(false);
         }
         let settled = self.window().filter(|&(age_s, _)| age_s >= SETTLING_S);
         let (sent, lost) = settled

@@ -10,7 +10,7 @@ use crate::routing::openflow::Request;
 use crate::routing::route::Route;
 use crate::routing::topology::Port;
 use crate::routing::video::Framing;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::hash::{BuildHasher, RandomState};
 
 pub const MAX_FLOWS: usize = 65_536;
@@ -25,6 +25,7 @@ pub struct Floods {
     second: u64,
     origins: [HashMap<u64, Port>; 2],
     counts: HashMap<Mac, u32>,
+    asked_for: HashSet<Mac>,
     total: u32,
     hasher: RandomState,
 }
@@ -40,7 +41,7 @@ impl Floods {
     fn charge(&mut self, now_s: f64, mac: Mac) -> Option<u32> {
         if std::mem::replace(&mut self.second, now_s as u64) != self.second {
             self.origins = [HashMap::new(), std::mem::take(&mut self.origins[0])];
-            (self.total, self.counts) = (0, HashMap::new());
+            (self.total, self.counts, self.asked_for) = Default::default();
         }
         (self.total < MAX_FLOODS_A_SECOND)
             .then(|| *self.counts.entry(mac).and_modify(|count| *count += 1).or_insert(1))
@@ -126,7 +127,9 @@ impl Controller {
     /// Asks for a flow's destination once a second. Returns whether a packet may still be flooded to it.
     pub(super) fn look_for_host(&mut self, key: &FlowKey) -> bool {
         let count = self.floods.charge(self.now_s, key.destination);
-        if let Some(tuple) = key.tuple.filter(|_| count == Some(1)) {
+        if let Some(tuple) =
+            key.tuple.filter(|_| count.is_some() && self.floods.asked_for.insert(key.destination))
+        {
             self.flood(None, &frames::arp_probe(tuple.destination));
         }
         count.is_some_and(|count| count <= MAX_FLOODS_A_SEARCH)

@@ -3,7 +3,6 @@
 use super::Controller;
 use crate::routing::flow::Flow;
 use crate::routing::key::FlowKey;
-use crate::routing::loss::LossMeter;
 use crate::routing::report::{FlowReport, HostReport, LinkReport, NetworkReport, SwitchReport};
 use crate::routing::topology::Port;
 
@@ -102,7 +101,12 @@ impl Controller {
             ..self.describe_flow(key, flow)
         };
         let on_links = || flow.route.loss(|from| self.topology.links.get(&from)?.loss);
-        let staged = flow.worst(LossMeter::loss).map(|loss| (2, loss)).or_else(|| Some((1, on_links()?)));
+        let is_even = |from| self.topology.links.get(from).is_some_and(|link| link.meter.is_even());
+        let are_links_even = flow.route.crossings.iter().all(|crossing| is_even(&crossing.from));
+        let staged = flow
+            .worst(|meter| meter.loss(are_links_even))
+            .map(|loss| (2, loss))
+            .or_else(|| Some((1, on_links()?)));
         if let Some((mbps, (stage, loss))) =
             report.video_mbps.zip(staged).filter(|_| !flow.route.exits.is_empty())
         {

@@ -1,5 +1,6 @@
 //! The program as users run it: real processes, sockets and windows.
 
+mod controller;
 mod files;
 #[cfg(feature = "player")]
 mod live;
@@ -9,5 +10,6 @@ mod multicast;
 #[cfg(feature = "player")]
 mod prometheus;
 mod support;
+mod testbed;
 #[cfg(feature = "player")]
 mod window;

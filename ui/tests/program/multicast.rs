@@ -20,17 +20,7 @@ exec sleep 120";
 
 /// The process that holds the namespace, or `None` without the right to make one.
 fn enter_namespace(place: &mut Place) -> Option<Running> {
-    if place.run("unshare --net true").code != Some(0) {
-        assert!(
-            std::env::var_os("AMPLAY_REQUIRE_ROOT_TESTS").is_none(),
-            "a network namespace cannot be made"
-        );
-        // Written past the test harness, which hides what a passing test prints.
-        std::io::Write::write_all(
-            &mut std::io::stderr(),
-            b"skipped: making a network namespace needs root\n",
-        )
-        .unwrap();
+    if !place.can_make_namespaces() {
         return None;
     }
     std::fs::write(place.path("links.sh"), LINKS).unwrap();

@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 use std::fs::File;
+use std::io::Write;
 use std::net::UdpSocket;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
@@ -48,11 +49,11 @@ impl Place {
 
     /// The line is split at spaces, and the word `amplay` is the program under test.
     pub fn start(&self, line: &str) -> Running {
-        let mut words = self
-            .prefix
-            .split_whitespace()
-            .chain(line.split_whitespace())
-            .map(|word| if word == "amplay" { AMPLAY } else { word });
+        self.start_bare(&format!("{} {line}", self.prefix))
+    }
+
+    pub fn start_bare(&self, line: &str) -> Running {
+        let mut words = line.split_whitespace().map(|word| if word == "amplay" { AMPLAY } else { word });
         let (mut command, outputs) = (Command::new(words.next().unwrap()), tempfile::tempdir().unwrap());
         let [stdout, stderr] = ["out", "err"].map(|name| File::create(outputs.path().join(name)).unwrap());
         command
@@ -71,6 +72,19 @@ impl Place {
         self.start(line).finish()
     }
 
+    /// If not, it says that the test is skipped.
+    pub fn can_make_namespaces(&self) -> bool {
+        let can = self.run("unshare --net --mount-proc --pid --fork true").code == Some(0);
+        if !can {
+            assert!(std::env::var_os("AMPLAY_REQUIRE_ROOT_TESTS").is_none(), "a namespace cannot be made");
+            // Written past the test harness, which hides what a passing test prints.
+            let (mut stderr, test) = (std::io::stderr(), std::thread::current());
+            writeln!(stderr, "skipped {}: making namespaces needs root", test.name().unwrap_or("a test"))
+                .unwrap();
+        }
+        can
+    }
+
     /// Starts a player, and waits until its first status line shows that it is listening.
     pub fn start_player(&self, arguments: &str) -> Running {
         let player = self.start(&format!("amplay play --headless --json {arguments}"));
@@ -80,6 +94,10 @@ impl Place {
 }
 
 impl Running {
+    pub fn id(&self) -> u32 {
+        self.child.id()
+    }
+
     pub fn output(&self, name: &str) -> String {
         std::fs::read_to_string(self.outputs.path().join(name)).unwrap()
     }

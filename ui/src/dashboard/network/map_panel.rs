@@ -67,7 +67,8 @@ impl Map {
         let place = |node: usize| area.lerp_inside(self.places[node].to_vec2());
 
         for ([host, switch], about) in attached {
-            ui.painter().line_segment([place(host), place(switch)], Stroke::new(1.0, RAISED));
+            ui.painter()
+                .line_segment([place(host), place(switch)], Stroke::new(1.0, MUTED.gamma_multiply(0.4)));
             let name = about.address.map_or(about.mac.clone(), |address| address.to_string());
             node(ui, place(host), &name, theme::caption(&name), SURFACE);
         }

@@ -2,6 +2,8 @@
 
 mod layout;
 mod map_panel;
+#[cfg(test)]
+mod tests;
 
 use super::theme::{self, BLUE, GAP, MUTED, TEXT};
 use crate::controller::tables;

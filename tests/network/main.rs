@@ -1,0 +1,8 @@
+//! The network side in virtual time: the controller against simulated switches, and admission.
+
+mod counters;
+mod fabric;
+mod forwarding;
+mod protocol;
+mod recovery;
+mod steering;

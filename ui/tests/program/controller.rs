@@ -1,0 +1,124 @@
+//! The controller with real Open vSwitch, and `monitor` at the far end to tell what arrived.
+
+use crate::support::*;
+use crate::testbed::Testbed;
+use std::io::{Read, Write};
+
+const LOSSY_IS_WIDEST: &str = "--capacity 100 --capacity s1-s2=200";
+const CLEAN_ROUTE: &str = "s1:3 > s3:2 > s2:10";
+const LOSSY_ROUTE: &str = "s1:2 > s2:10";
+const VIDEO: &str = "udp,tp_dst=5004";
+
+fn start_video(bed: &Testbed) -> [Running; 2] {
+    bed.await_ping("sender", "10.0.0.2");
+    let monitor =
+        bed.place.start("on receiver amplay monitor rtp://@:5004 --log got.jsonl --json --duration 200");
+    monitor.await_stderr("streams are up");
+    [monitor, bed.place.start("on sender amplay send clip.ts rtp://10.0.0.2:5004 --loop --duration 200")]
+}
+
+fn await_route(bed: &Testbed, route: &str) -> serde_json::Value {
+    bed.await_row("flows.jsonl", |flow| flow["route"] == route && flow["stage"] == 2)
+}
+
+/// Waits for some hundreds of datagrams after `disturb`, and requires that none was lost since before it.
+#[track_caller]
+fn assert_undisturbed_by<T>(bed: &Testbed, disturb: impl FnOnce() -> T) -> T {
+    let await_more = |count: f64| {
+        let received = |row: &serde_json::Value| row["received"].as_f64().unwrap_or(0.0);
+        let start = received(&bed.await_row("got.jsonl", |_| true));
+        bed.await_row("got.jsonl", |row| received(row) > start + count)["lost"].clone()
+    };
+    let (before, result) = (await_more(0.0), disturb());
+    assert_eq!(await_more(200.0), before);
+    result
+}
+
+#[test]
+fn a_video_leaves_the_lossy_route_and_tshark_finds_no_fault_in_what_was_sent() {
+    let Some(bed) = Testbed::start("") else { return };
+    let capture = bed.place.start("tshark -i control -f tcp -w control.pcapng -a duration:120");
+    capture.await_stderr("Capture started");
+    let controller = bed.start_controller(&format!("{LOSSY_IS_WIDEST} --metrics 9465"));
+    let _video = start_video(&bed);
+    assert_eq!(await_route(&bed, CLEAN_ROUTE)["loss_percent"], 0.0);
+    assert_undisturbed_by(&bed, || ());
+    assert_eq!(bed.entries(VIDEO), [1, 1, 1]);
+    let metrics = bed.run("curl --silent --noproxy * 127.0.0.1:9465/metrics");
+    assert!(metrics.contains("amplay_flow_g1071_mos{flow=\"udp 10.0.0.1:"), "{metrics}");
+    let summary = controller.interrupt().json();
+    assert_eq!([&summary["moves"][0]["from"], &summary["moves"][0]["to"]], [LOSSY_ROUTE, CLEAN_ROUTE]);
+
+    capture.interrupt();
+    let sent = |filter: &str| bed.run(&format!("tshark -r control.pcapng -Y tcp.srcport==6653&&({filter})"));
+    assert!(sent("openflow_v4.type==14&&openflow_v4.flowmod.command==4").contains("OFPT_FLOW_MOD"));
+    assert_eq!(sent("_ws.malformed||(openflow_v4&&!tcp.analysis.flags&&_ws.expert.severity>=warning)"), "");
+}
+
+#[test]
+fn a_video_outlasts_the_controller_and_its_route_is_mended_after_each_failure() {
+    let Some(bed) = Testbed::start("--loss 0") else { return };
+    let controller = bed.start_controller("");
+    let _video = start_video(&bed);
+    await_route(&bed, LOSSY_ROUTE);
+    assert_undisturbed_by(&bed, || {
+        drop(controller);
+        // The sender must ask for the receiver's address again, with nobody to flood the question.
+        bed.run("on sender sysctl net.ipv4.neigh.eth0.base_reachable_time_ms=300 net.ipv4.neigh.eth0.delay_first_probe_time=0");
+        bed.run("on sender ip neighbour change 10.0.0.2 dev eth0 nud probe");
+    });
+    let controller = assert_undisturbed_by(&bed, || bed.start_controller(""));
+    assert_eq!(await_route(&bed, LOSSY_ROUTE)["reason"], "taken over as it ran");
+    assert_undisturbed_by(&bed, || bed.run_inside("on s2 ovs-appctl bridge/reconnect").succeeded());
+
+    bed.run("on s1 ip link set s1-s2 down");
+    await_route(&bed, CLEAN_ROUTE);
+    // This empties its table, and resets its counters.
+    bed.run_inside("on s3 ovs-appctl exit").succeeded();
+    wait_for("the switch to start", || bed.run_inside("start-switch s3").code == Some(0));
+    bed.await_ping("sender", "10.0.0.100");
+    bed.await_ping("sender", "10.0.0.2");
+    await_route(&bed, CLEAN_ROUTE);
+    assert_undisturbed_by(&bed, || bed.run("on s1 ip link set s1-s2 up"));
+    assert_eq!(bed.entries(VIDEO), [1, 1, 1]);
+    assert!(controller.interrupt().succeeded().stderr.contains("the link at s1:2 is down"));
+}
+
+#[test]
+fn multicast_goes_to_the_host_that_joined_and_stops_when_it_leaves() {
+    let Some(bed) = Testbed::start("--loss 0") else { return };
+    let _controller = bed.start_controller("");
+    let _sender = bed.place.start("on sender amplay send clip.ts rtp://239.1.1.1:5004 --loop --duration 200");
+    bed.await_row("flows.jsonl", |flow| flow["route"] == "s1:drop");
+    let monitor = bed
+        .place
+        .start("on receiver amplay monitor rtp://10.0.0.1@239.1.1.1:5004 --log got.jsonl --duration 200");
+    bed.await_row("got.jsonl", |row| row["state"] == "playing" && row["lost"] == 0);
+    assert_eq!(bed.entries(VIDEO), [1, 1, 0]);
+    drop(monitor);
+    wait_for("the branch to go", || bed.entries(VIDEO) == [1, 0, 0]);
+}
+
+#[test]
+fn a_peer_that_is_no_switch_is_sent_away_and_the_controller_goes_on() {
+    let (place, port) = (Place::new(), free_port());
+    let controller = place.start(&format!("amplay controller --listen {port} --capacity eth9=10 --json"));
+    controller.await_stderr("Waiting for");
+    let [mut patient, mut stranger] =
+        [(); 2].map(|()| std::net::TcpStream::connect(("127.0.0.1", port)).unwrap());
+    stranger.write_all(b"GET / HTTP/1.1\r\n\r\n").unwrap();
+    stranger.read_to_end(&mut Vec::new()).unwrap();
+    patient.write_all(&[4, 0, 0, 8, 0, 0, 0, 0]).unwrap();
+    let mut hello_and_question = [0; 24];
+    patient.read_exact(&mut hello_and_question).unwrap();
+    assert_eq!(hello_and_question[16..18], [4, 5]);
+    place.run(&format!("amplay controller --listen {port}")).assert_fails(1, "cannot listen on");
+    place.run("amplay controller --capacity s1:2").assert_fails(2, "s1:2=100");
+    let finished = controller.interrupt();
+    assert!(
+        finished.stderr.contains("does not speak OpenFlow 1.3") && finished.stderr.contains("eth9"),
+        "{}",
+        finished.stderr
+    );
+    assert_eq!(finished.json()["format"], 1);
+}
