@@ -38,6 +38,7 @@ bench-network: build
 	@scripts/install-packages bench
 	cargo run --release --locked --example bench-network
 	$(PYTHON) bench/routing.py
+	$(PYTHON) bench/admission.py
 
 testbed: build
 	@scripts/install-packages test

@@ -101,13 +101,14 @@ def choice() -> None:
 
 
 def sharing() -> None:
-    """Two videos and then a file transfer, 5 s apart, over links of 100 Mbit/s."""
-    transfer = "on receiver iperf3 -s -1 & (sleep 10; on sender iperf3 -c 10.0.0.2 -t 10 -J >transfer.json) &"
+    """Two videos and then a file transfer, 5 s apart, over links of 25 Mbit/s, which one CPU can switch."""
+    # Paced as a network card would, or its bursts overflow the socket that the videos also enter by.
+    transfer = "on receiver iperf3 -s -1 & (sleep 10; on sender iperf3 -c 10.0.0.2 -t 10 --fq-rate 25M -J >transfer.json) &"
     clip(2.5)
     rows = []
     for routing in ["score", "throughput"]:
-        options = f"{PAPER_CAPACITIES} --routing {routing}"
-        results = repeat(partial(run, [2.5, 2.5], 22, options, beside=transfer, testbed="--mbps 100"), 1)
+        options = f"--capacity 23 --capacity s1-s2=21 --routing {routing}"
+        results = repeat(partial(run, [2.5, 2.5], 22, options, beside=transfer, testbed="--mbps 25"), 1)
         videos = [spread([last_score(result, port) for result in results]) for port in [5004, 5006]]
         rows.append([f"`{routing}`", *videos, spread([result.transfer_mbps or 0 for result in results], 0)])
     print_table(["Routing", "Video 1", "Video 2", "Transfer, Mbit/s"], rows)

@@ -22,6 +22,7 @@ printf '\3\6\0\1\301\0\0\0\1\377\0\1\374\200\13\110\11\1\0\6\20\0\2abc%.0s' 1 2 
 printf '#EXTM3U\n#EXTINF:-1 tvg-name="a" group-title="b",c\nrtp://192.0.2.1@232.1.1.1:5004?localaddr=::1\n' | seed text m3u
 printf 'v=0\ns=a\nc=IN IP4 232.1.1.1/32\na=source-filter: incl IN IP4 * 192.0.2.1\nm=video 1 RTP/AVP 96\na=rtpmap:96 MP2T/90000\n' | seed text sdp
 printf 'loss:1+burst:1:2+jitter:5+reorder:1:5+duplicate:9+outage:1:2+blackout:3:1+ramp:1:2:3+pareto:9+trace:f:1\n0 1\n2 3\n' | seed text path
+seed text network <../assets/networks/mesh.toml
 # An LLDP frame that makes a link, an IGMP report, and a datagram to that group.
 {
     printf '\345\1\0\54\1\200\302\0\0\16\2amply\210\314\2\26\7dpid:0000000000000001\4\2\0071\0\0'

@@ -6,6 +6,8 @@
 
 #![warn(missing_docs)]
 
+#[doc(hidden)]
+pub mod admission;
 pub mod io;
 mod pacer;
 mod packetizer;

@@ -1,7 +1,8 @@
-//! Channel lists, SDP files, addresses, path specs and traces.
+//! Channel lists, SDP files, network files, addresses, path specs and traces.
 
 #![no_main]
 
+use amplay_core::admission::{Admission, Bound, NetworkFile};
 use amplay_core::io::{Lineup, UdpAddress};
 use amplay_core::{Path, PathSpec};
 use std::time::Duration;
@@ -18,6 +19,11 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
             address.to_string().parse::<UdpAddress>().map(|again| again.socket).ok(),
             Some(address.socket)
         );
+    }
+    if let Ok((Ok(network), file)) = NetworkFile::parse(&text).map(|file| (file.network(), file)) {
+        let mut admission = Admission::new(network, Bound::Tight);
+        let grants = file.cables.iter().flat_map(|cable| &cable.ends).filter_map(|node| admission.admit(node).ok());
+        grants.for_each(|grant| assert!(grant.delay_bound_s > 0.0));
     }
     let (spec, trace) = text.split_once('\n').unwrap_or((&text, ""));
     if let Ok(spec) = PathSpec::parse(spec, |_| Ok(trace.to_owned())) {

@@ -29,7 +29,7 @@ pub struct Rule {
     /// Whether its count changed in the last round.
     pub is_carrying: bool,
     /// From the flow's entry to here, if hosts are reached from here.
-    pub loss: Option<LossMeter>,
+    pub loss: Option<Box<LossMeter>>,
 }
 
 impl Rule {
@@ -67,6 +67,7 @@ pub struct Flow {
     pub settled_s: Option<f64>,
     pub unconfirmed: usize,
     pub active_s: f64,
+    pub upkeep_due_s: f64,
     /// Whether packets came out in the last round, at every exit whose switch answered.
     pub is_delivering: bool,
     /// Nothing entered in the last round. Its figures then stay as they were.
@@ -88,6 +89,7 @@ impl Flow {
             settled_s: None,
             unconfirmed: 0,
             active_s: now_s,
+            upkeep_due_s: now_s,
             is_delivering: false,
             is_idle: false,
             rate: None,
@@ -144,7 +146,7 @@ impl Flow {
             if self.framing.is_none() || !rule.hop.reaches_host || rule.unused_since_s.is_some() {
                 rule.loss = None;
             } else if let Some(left) = fresh(rule).filter(|_| is_steady) {
-                let meter = rule.loss.get_or_insert_with(|| LossMeter::new(correction, WINDOW_S));
+                let meter = rule.loss.get_or_insert_with(|| Box::new(LossMeter::new(correction, WINDOW_S)));
                 meter.record(round_s, entered.packets, left.packets);
             }
         }
@@ -152,7 +154,7 @@ impl Flow {
 
     /// The highest value among the meters at its exits.
     pub fn worst(&self, value: impl Fn(&LossMeter) -> Option<f64>) -> Option<f64> {
-        self.rules.iter().filter_map(|rule| value(rule.loss.as_ref()?)).reduce(f64::max)
+        self.rules.iter().filter_map(|rule| value(rule.loss.as_deref()?)).reduce(f64::max)
     }
 
     pub fn video_mbps(&self, settings: &ControllerSettings) -> Option<f64> {

@@ -39,8 +39,9 @@ impl Groups {
         ports
     }
 
-    pub fn retain(&mut self, now_s: f64, is_edge: impl Fn(Port) -> bool) {
-        self.0.retain(|membership, ends_s| now_s < *ends_s && is_edge(membership.1));
+    /// Returns whether any membership has ended.
+    pub fn retain(&mut self, now_s: f64, is_edge: impl Fn(Port) -> bool) -> bool {
+        self.0.extract_if(.., |membership, ends_s| now_s >= *ends_s || !is_edge(membership.1)).count() > 0
     }
 
     /// Returns whether the port must be asked again: an IGMPv2 host that leaves may have spoken for others.

@@ -49,9 +49,9 @@ impl FlowKey {
             .then_some(address)
     }
 
-    /// The ARP traffic that this flow's two hosts need to go on finding each other.
+    /// The ARP traffic that its two hosts need to go on. TCP needs none, as each acknowledgement renews the cache.
     pub fn arp_companions(&self) -> impl Iterator<Item = Self> + use<> {
-        let is_needed = self.tuple.is_some() && !self.destination.is_group();
+        let is_needed = self.tuple.is_some_and(|tuple| tuple.protocol != TCP) && !self.destination.is_group();
         let arp = |source, destination| Self { tuple: None, source, destination, ether_type: ARP };
         [arp(self.source, self.destination), arp(self.destination, self.source)]
             .into_iter()

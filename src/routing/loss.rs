@@ -10,6 +10,8 @@ const RECOVERY_S: f64 = 8.0;
 const SETTLING_S: f64 = 0.4;
 /// The measured error is the largest but this many, so that a hiccup or two does not blind the meter.
 const OUTLIERS: usize = 2;
+/// Loss that shows in fewer readings is a single burst, or a single shift in the timing of the readings.
+const RECURRENCES: usize = 3;
 const ERROR_MEMORY_S: f64 = 30.0;
 
 /// How errors of measurement are told from loss.
@@ -131,16 +133,21 @@ impl LossMeter {
         }
     }
 
+    fn largest_error(&self) -> u64 {
+        self.intervals.iter().map(|interval| interval.error).max().unwrap_or(0)
+    }
+
     /// Whether every packet of the last 8 s has turned up.
     pub fn is_even(&self) -> bool {
         self.window().take_while(|&(age_s, _)| age_s <= RECOVERY_S).all(|(_, interval)| interval.missing <= 0)
     }
 
     /// The best estimate, from 0 to 1. The newest missing packets, up to the allowance, count by their age.
-    /// If other counters on the same way `are_even`, those in doubt do not count at all.
+    /// If other counters on the same way `are_even`, as many as the largest error do not count at all.
     pub fn loss(&self, are_even: bool) -> Option<f64> {
         let (is_scaled, sent) = (self.correction == Correction::Scaled, self.sent() as f64);
-        let (mut in_doubt, mut lost) = (self.allowance(), 0.0);
+        let in_doubt = self.allowance().max(if is_scaled && are_even { self.largest_error() } else { 0 });
+        let (mut in_doubt, mut lost) = (in_doubt, 0.0);
         for (age_s, interval) in self.window().skip(is_scaled.into()) {
             let missing = interval.missing.max(0) as u64;
             let doubtful = missing.min(in_doubt);
@@ -160,7 +167,7 @@ impl LossMeter {
         (sent > 0.0).then(|| lost / sent)
     }
 
-    /// The loss if it has lasted and is more than an error could explain, or else 0. Routes go by this.
+    /// The loss if it has lasted and is more than an error could explain, or else 0.
     pub fn certain_loss(&self) -> Option<f64> {
         if self.correction != Correction::Scaled {
             return self.loss(false);
@@ -169,5 +176,22 @@ impl LossMeter {
         let (sent, lost) = settled
             .fold((0, 0), |(sent, lost), (_, old)| (sent + old.sent, lost + old.missing.max(0) as u64));
         (sent > 0).then(|| if lost > self.allowance() { lost as f64 / sent as f64 } else { 0.0 })
+    }
+
+    /// The certain loss if it keeps coming back, or else 0. Routes go by this.
+    pub fn lasting_loss(&self) -> Option<f64> {
+        let recurs = || {
+            let missing = self
+                .window()
+                .filter(|&(age_s, it)| age_s >= SETTLING_S && it.missing > 0)
+                .map(|(_, it)| it.missing);
+            let (count, total) =
+                missing.fold((0, 0), |(count, total), missing| (count + 1, total + missing as u64));
+            // One hiccup must not hide a link that loses in most readings.
+            count >= RECURRENCES && (total > self.largest_error() || count >= 3 * RECURRENCES)
+        };
+        self.certain_loss().map(|loss| {
+            if loss == 0.0 || self.correction != Correction::Scaled || recurs() { loss } else { 0.0 }
+        })
     }
 }

@@ -34,6 +34,8 @@ pub struct SwitchReport {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct LinkReport {
     pub from: String,
+    #[serde(skip)]
+    pub from_datapath: u64,
     pub from_port: u32,
     pub to: String,
     pub to_port: u32,
@@ -59,9 +61,9 @@ pub struct FlowReport {
     pub video: bool,
     pub age_s: f64,
     pub route: String,
-    /// The links of the route, each as the switch and port that it starts at.
+    /// The links of the route, each as the datapath and port that it starts at.
     #[serde(skip)]
-    pub links: Vec<(String, u32)>,
+    pub links: Vec<(u64, u32)>,
     /// 1 while loss comes from the links' counters, and 2 once it comes from the flow's own.
     pub stage: Option<u8>,
     pub g1071: Option<f64>,

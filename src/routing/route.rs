@@ -1,6 +1,7 @@
 //! A route is a tree: a path for unicast, and branching for multicast.
 
 use super::topology::{Datapath, Port, Topology};
+use std::fmt::Write;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Crossing {
@@ -43,12 +44,14 @@ impl Route {
         self.crossings.iter().any(|crossing| crossing.from == from)
     }
 
+    fn outputs(&self, switch: Datapath) -> impl Iterator<Item = u32> {
+        let onward = self.crossings.iter().map(|crossing| crossing.from).chain(self.exits.iter().copied());
+        onward.filter(move |port| port.switch == switch).map(|port| port.number)
+    }
+
     pub fn hops(&self) -> Vec<Hop> {
         let hop = |entry: Port| {
-            let onward =
-                self.crossings.iter().map(|crossing| crossing.from).chain(self.exits.iter().copied());
-            let mut outputs: Vec<_> =
-                onward.filter(|port| port.switch == entry.switch).map(|port| port.number).collect();
+            let mut outputs: Vec<_> = self.outputs(entry.switch).collect();
             outputs.sort_unstable();
             Hop { entry, outputs, reaches_host: self.exits.iter().any(|exit| exit.switch == entry.switch) }
         };
@@ -101,11 +104,13 @@ impl Route {
 
     /// Each switch with the ports that the flow leaves it by, as `s1:3 > s3:2 > s2:10`.
     pub fn describe(&self, topology: &Topology) -> String {
-        let hops = self.hops().into_iter().map(|hop| {
-            let ports: Vec<_> = hop.outputs.iter().map(u32::to_string).collect();
-            let ports = if ports.is_empty() { "drop".to_owned() } else { ports.join("+") };
-            format!("{}:{ports}", topology.name(hop.entry.switch))
-        });
-        hops.collect::<Vec<_>>().join(" > ")
+        let mut text = String::new();
+        for entry in self.entries() {
+            text.extend([if text.is_empty() { "" } else { " > " }, &topology.name(entry.switch), ":"]);
+            for (index, number) in self.outputs(entry.switch).enumerate() {
+                let _ = write!(text, "{}{number}", if index == 0 { "" } else { "+" });
+            }
+        }
+        text + if self.exits.is_empty() { "drop" } else { "" }
     }
 }

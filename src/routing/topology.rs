@@ -39,17 +39,20 @@ pub struct Switch {
     pub is_connected: bool,
     /// When it last connected or went away.
     pub changed_s: f64,
+    /// When its whole table was last read.
+    pub audited_s: f64,
 }
 
 /// One direction of a cable.
 pub struct Link {
     pub to: Port,
     pub found_s: f64,
-    seen_s: f64,
+    pub seen_s: f64,
     pub capacity_mbps: f64,
     pub meter: LossMeter,
-    /// The meter's certain loss, once it has seen enough packets.
+    /// The meter's lasting loss, once it has seen enough packets.
     pub loss: Option<f64>,
+    pub is_even: bool,
     /// Packets and bytes sent, probes apart.
     sent: VecDeque<(f64, [f64; 2])>,
     pub load_mbps: f64,
@@ -74,7 +77,8 @@ impl Link {
         let (sent, bytes) = (sender.sent?, sender.sent_bytes?);
         let offered = sent.saturating_add(sender.dropped_on_sending.unwrap_or(0));
         self.meter.record(now_s, offered, receiver.received?);
-        self.loss = self.meter.certain_loss().filter(|_| self.meter.sent() >= MIN_EVIDENCE);
+        self.loss = self.meter.lasting_loss().filter(|_| self.meter.sent() >= MIN_EVIDENCE);
+        self.is_even = self.meter.is_even();
 
         let probe_bytes = self.probes_sent * super::frames::MIN_FRAME_BYTES as f64;
         let totals = [sent as f64 - self.probes_sent, bytes as f64 - probe_bytes];
@@ -142,7 +146,10 @@ impl Topology {
         let mut known = self.switches.remove(&datapath).map(|switch| switch.ports).unwrap_or_default();
         known.retain(|&number, _| ports.iter().any(|port| port.number == number));
         let name = name.unwrap_or_else(|| format!("{datapath:#x}"));
-        self.switches.insert(datapath, Switch { name, ports: known, is_connected: true, changed_s: now_s });
+        self.switches.insert(
+            datapath,
+            Switch { name, ports: known, is_connected: true, changed_s: now_s, audited_s: 0.0 },
+        );
         for port in ports {
             self.describe(now_s, datapath, port);
         }
@@ -178,6 +185,7 @@ impl Topology {
             capacity_mbps: UNKNOWN_SPEED_MBPS,
             meter: LossMeter::new(correction, LINK_WINDOW_S),
             loss: None,
+            is_even: false,
             sent: VecDeque::new(),
             load_mbps: 0.0,
             packet_rate: 0.0,

@@ -63,6 +63,13 @@ fn steady_loss_is_not_forgiven_anew_in_each_second() {
 }
 
 #[test]
+fn a_single_step_is_reported_but_is_no_reason_to_move() {
+    let step = meter(Correction::Scaled, 2300, &[0, 100, 100, 100, 100]);
+    assert!(step.certain_loss() > Some(0.0) && step.lasting_loss() == Some(0.0));
+    assert!(meter(Correction::Scaled, 2300, &[0, 10, 20, 30, 40]).lasting_loss() > Some(0.0));
+}
+
+#[test]
 fn nothing_is_known_without_packets_and_a_reset_is_no_loss() {
     assert_eq!(meter(Correction::Scaled, 0, &[0, 0, 0]).loss(false), None);
     let mut meter = meter(Correction::Scaled, 200, &[0; 5]);

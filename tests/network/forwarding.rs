@@ -48,7 +48,7 @@ fn every_host_of_a_mesh_gets_a_broadcast_once_and_reaches_every_other() {
     assert!(pairs.iter().all(|&(_, to, port)| fabric.received(to, port) == fabric.streams[&port].sent));
 
     fabric.streams.clear();
-    fabric.run(25.0);
+    fabric.run(75.0);
     assert!(fabric.switches.iter().all(|switch| switch.table.len() == 3), "idle flows leave no entries");
 }
 

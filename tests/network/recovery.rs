@@ -57,6 +57,14 @@ fn a_switch_that_is_out_of_touch_keeps_its_flows() {
 }
 
 #[test]
+fn a_controller_that_was_held_up_blames_nobody() {
+    let mut fabric = playing();
+    fabric.controller.take_notices();
+    fabric.now += std::time::Duration::from_secs(30);
+    assert_eq!((fabric.lost_in(5.0, 5004), fabric.controller.take_notices()), (0, vec![]));
+}
+
+#[test]
 fn a_table_that_was_emptied_is_filled_again_and_counters_that_reset_are_no_loss() {
     for switch in 0..3 {
         let mut fabric = playing();
@@ -87,7 +95,7 @@ fn a_new_controller_takes_over_running_flows_in_whatever_order_the_switches_retu
         let flow = fabric.flow(5004);
         assert_eq!((flow.route.as_str(), flow.moves, flow.stage), (LONG, 0, Some(2)), "{order:?}");
         fabric.streams.clear();
-        fabric.run(25.0);
+        fabric.run(75.0);
         assert!(fabric.switches.iter().all(|switch| switch.table.len() == 3));
     }
 }

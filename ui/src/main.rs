@@ -1,5 +1,6 @@
 //! The program `amplay`.
 
+mod admit;
 mod cli;
 mod controller;
 #[cfg(feature = "player")]

@@ -38,7 +38,7 @@ impl Controller {
             let switches = &mut self.topology.switches;
             switches
                 .retain(|&id, it| it.is_connected || now_s - it.changed_s < FORGET_SWITCH_S || is_in_use(id));
-            self.note_port_change();
+            self.needs_repair |= self.groups.retain(now_s, |_| true) || self.has_open_repairs;
         }
     }
 

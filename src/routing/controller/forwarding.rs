@@ -63,6 +63,7 @@ impl Controller {
             if let Some(&[exit]) = self.flows.get(&key).map(|flow| &flow.route.exits[..]) {
                 self.deliver(&[exit], bytes);
             }
+            self.polls.doubted.insert(port.switch);
             return;
         }
         if self.floods.is_echo(port, bytes) {
@@ -138,6 +139,7 @@ impl Controller {
     pub(super) fn start_flow(&mut self, key: FlowKey, entry: Port, framing: Option<Framing>) {
         if let Some(flow) = self.flows.get_mut(&key) {
             flow.framing = flow.framing.or(framing);
+            self.polls.doubted.extend(flow.settled_s.map(|_| entry.switch));
             return;
         }
         if self.flows.len() >= MAX_FLOWS {
@@ -150,6 +152,7 @@ impl Controller {
         if self.reservations.of(&key).is_some() {
             flow.reason = "reserved".to_owned();
         }
+        self.has_open_repairs |= flow.route.exits != exits;
         self.flows.insert(key, flow);
         self.polls.await_early(self.now_s, key);
         self.install(&key);

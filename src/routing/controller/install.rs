@@ -38,6 +38,9 @@ pub struct Cookie {
 impl Cookie {
     const MARK: u64 = u64::from_be_bytes(*b"amplay\0\0");
 
+    /// Set in the entries that are read in every round.
+    pub const WATCHED: u64 = 1 << 15;
+
     fn pack(self) -> u64 {
         let framing = self.framing.map_or([false; 3], |framing| [true, framing.has_rtp, framing.has_ts]);
         let bits = [self.is_first, self.reaches_host].into_iter().chain(framing).enumerate();
@@ -49,6 +52,11 @@ impl Cookie {
         let framing = bit(2).then(|| Framing { has_rtp: bit(3), has_ts: bit(4) });
         (cookie & !0xffff == Self::MARK).then(|| Self { is_first: bit(0), reaches_host: bit(1), framing })
     }
+}
+
+/// Rate and loss need only the two ends of a route.
+pub fn is_watched(key: &FlowKey, first: Port, hop: &Hop) -> bool {
+    key.tuple.is_some() && (hop.entry == first || hop.reaches_host)
 }
 
 /// The hops to send now, or none if the route is complete.
@@ -73,7 +81,7 @@ impl Controller {
     }
 
     pub(super) fn install_base_rule(&mut self, switch: Datapath, index: usize) {
-        let ((priority, matching, outputs), cookie) = (BASE_RULES[index], Cookie::MARK);
+        let ((priority, matching, outputs), cookie) = (BASE_RULES[index], Cookie::MARK | Cookie::WATCHED);
         let entry = Entry { cookie, priority, matching, idle_timeout_s: 0, outputs, meter: None };
         self.channels.send(switch, Request::Add(entry));
     }
@@ -95,8 +103,9 @@ impl Controller {
         for hop in hops.into_iter().filter(|hop| self.topology.is_connected(hop.entry.switch)) {
             let (switch, is_first) = (hop.entry.switch, hop.entry == flow.route.entry);
             let meter_id = meter_id.filter(|_| is_first);
+            let cookie = Cookie { is_first, reaches_host: hop.reaches_host, framing: flow.framing }.pack();
             let entry = Entry {
-                cookie: Cookie { is_first, reaches_host: hop.reaches_host, framing: flow.framing }.pack(),
+                cookie: cookie | if is_watched(key, flow.route.entry, &hop) { Cookie::WATCHED } else { 0 },
                 priority: FLOW_PRIORITY,
                 matching: Match::Flow { in_port: hop.entry.number, key: *key },
                 idle_timeout_s: if key.tuple.is_some() { IPV4_IDLE_TIMEOUT_S } else { OTHER_IDLE_TIMEOUT_S },

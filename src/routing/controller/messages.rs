@@ -106,6 +106,7 @@ impl Controller {
         self.topology.connect(self.now_s, switch, ports);
         self.reservations.forget_meters_of(switch);
         self.install_base_rules(switch);
+        self.polls.doubted.insert(switch);
         self.announce(|port, _| port.switch == switch);
         self.note_port_change();
         self.notice(format!("Switch {} is connected.", self.topology.name(switch)));

@@ -49,6 +49,7 @@ pub struct Controller {
     reservations: reservations::Reservations,
     /// Something has changed that routes may have to follow.
     needs_repair: bool,
+    has_open_repairs: bool,
     notices: VecDeque<String>,
     moves: VecDeque<Move>,
     move_count: u64,
@@ -82,6 +83,7 @@ impl Controller {
     pub fn advance(&mut self, now: Duration) -> Duration {
         self.now_s = now.as_secs_f64();
         if self.now_s >= self.next_slot_s - 1e-6 {
+            self.excuse(self.now_s - self.next_slot_s);
             // After a delay the slots are not rushed, since switches need the time between them.
             self.next_slot_s = (self.next_slot_s + SLOT_S).max(self.now_s + SLOT_S / 2.0);
             self.slot += 1;
@@ -102,6 +104,16 @@ impl Controller {
     fn notice(&mut self, text: String) {
         if !self.notices.contains(&text) {
             remember(&mut self.notices, text);
+        }
+    }
+
+    /// Time for which the controller itself was held up is not silence on anybody else's part.
+    fn excuse(&mut self, delay_s: f64) {
+        if delay_s > SLOT_S {
+            let excuse = |time_s: &mut f64| *time_s = self.now_s.min(*time_s + delay_s);
+            self.topology.links.values_mut().for_each(|link| excuse(&mut link.seen_s));
+            self.channels.connections.values_mut().for_each(|connection| excuse(&mut connection.heard_s));
+            self.flows.values_mut().for_each(|flow| excuse(&mut flow.active_s));
         }
     }
 

@@ -38,9 +38,12 @@ impl Strays {
 }
 
 impl Controller {
-    pub(super) fn deal_with(&mut self, strays: Strays, have_all_answered: bool) {
+    /// Returns `false` if some are left, for a round in which every table is read whole.
+    pub(super) fn deal_with(&mut self, strays: Strays, are_tables_whole: bool) -> bool {
+        let mut is_finished = true;
         for (key, strays) in strays.by_flow {
-            if !self.flows.contains_key(&key) && !(have_all_answered && self.take_over(key, &strays)) {
+            if !self.flows.contains_key(&key) && !(are_tables_whole && self.take_over(key, &strays)) {
+                is_finished = false;
                 continue;
             }
             for Stray { entry, .. } in strays {
@@ -49,6 +52,7 @@ impl Controller {
                 }
             }
         }
+        is_finished
     }
 
     /// Returns `false` to leave the entries alone, because a switch that is still away may be using them.

@@ -36,12 +36,13 @@ impl Controller {
     pub fn links(&self) -> Vec<LinkReport> {
         let links = self.topology.links.iter().map(|(from, link)| LinkReport {
             from: self.topology.name(from.switch),
+            from_datapath: from.switch,
             from_port: from.number,
             to: self.topology.name(link.to.switch),
             to_port: link.to.number,
             capacity_mbps: link.capacity_mbps,
             load_mbps: link.load_mbps,
-            loss_percent: link.loss.map(|loss| 100.0 * loss),
+            loss_percent: link.loss.and(link.meter.certain_loss()).map(|loss| 100.0 * loss),
             packets: link.meter.sent(),
         });
         links.collect()
@@ -77,14 +78,12 @@ impl Controller {
     }
 
     fn describe_flow(&self, key: &FlowKey, flow: &Flow) -> FlowReport {
-        let links =
-            flow.route.crossings.iter().map(|it| (self.topology.name(it.from.switch), it.from.number));
         FlowReport {
             flow: key.to_string(),
             video: flow.framing.is_some(),
             age_s: self.now_s - flow.started_s,
             route: flow.route.describe(&self.topology),
-            links: links.collect(),
+            links: flow.route.crossings.iter().map(|it| (it.from.switch, it.from.number)).collect(),
             moves: flow.moves,
             reason: flow.reason.clone(),
             ..FlowReport::default()
@@ -101,7 +100,7 @@ impl Controller {
             ..self.describe_flow(key, flow)
         };
         let on_links = || flow.route.loss(|from| self.topology.links.get(&from)?.loss);
-        let is_even = |from| self.topology.links.get(from).is_some_and(|link| link.meter.is_even());
+        let is_even = |from| self.topology.links.get(from).is_some_and(|link| link.is_even);
         let are_links_even = flow.route.crossings.iter().all(|crossing| is_even(&crossing.from));
         let staged = flow
             .worst(|meter| meter.loss(are_links_even))

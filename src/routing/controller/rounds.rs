@@ -1,8 +1,11 @@
 //! Asks the switches for their counters, and checks their tables against what they should hold.
+//!
+//! Each round reads the entries at the ends of routes. The rest of a table is audited in turn, and whenever there
+//! is a reason to doubt it.
 
-use super::install::{BASE_RULES, Cookie, FLOW_PRIORITY};
+use super::install::{BASE_RULES, Cookie, FLOW_PRIORITY, is_watched};
 use super::recovery::{Stray, Strays};
-use super::{Controller, SLOT_S};
+use super::{Controller, SLOT_S, SLOTS_A_SECOND};
 use crate::routing::flow::{Flow, Reading, Rule};
 use crate::routing::key::FlowKey;
 use crate::routing::openflow::{FlowEntry, Match, PortCounters, Request};
@@ -11,7 +14,12 @@ use crate::routing::topology::{Datapath, Port};
 use crate::routing::video::EARLY_S;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
+const ROUNDS_AN_AUDIT: u64 = 20;
 const IDLE_S: f64 = 10.0;
+/// A flow that is not IPv4 shows that it is alive only in an audit.
+const UNWATCHED_IDLE_S: f64 = 2.0 * ROUNDS_AN_AUDIT as f64;
+/// How often a flow's ARP companions are renewed, and its entries are compared with the audits.
+const UPKEEP_S: f64 = 10.0;
 
 /// One question put to every switch.
 #[derive(Default)]
@@ -24,8 +32,10 @@ struct Poll {
 #[derive(Default)]
 struct Round {
     poll: Poll,
-    /// The switches whose whole table has come.
     answered: BTreeSet<Datapath>,
+    /// The switches that were asked for their whole table.
+    audited: BTreeSet<Datapath>,
+    has_doubts: bool,
     base_rules: BTreeMap<Datapath, usize>,
     strays: Strays,
 }
@@ -35,6 +45,8 @@ pub struct Polls {
     ports: Option<Poll>,
     round: Option<Round>,
     refreshed_s: f64,
+    /// The switches to audit in the next round.
+    pub doubted: BTreeSet<Datapath>,
     /// New flows with their starting times, oldest first.
     young: VecDeque<(f64, FlowKey)>,
     /// Those whose first switch was told to refresh its counters at this time, and those that were then asked for.
@@ -54,14 +66,14 @@ impl Polls {
 }
 
 impl Controller {
-    fn ask_all<'a>(&mut self, time_s: f64, request: impl Fn() -> Request<'a>) -> Poll {
+    fn ask_all<'a>(&mut self, time_s: f64, request: impl Fn(Datapath) -> Request<'a>) -> Poll {
         let (xid, switches) = (self.channels.new_xid(), self.channels.switches());
-        switches.iter().for_each(|&switch| self.channels.ask(switch, xid, request()));
+        switches.iter().for_each(|&switch| self.channels.ask(switch, xid, request(switch)));
         Poll { xid, time_s, awaited: switches.into_iter().collect() }
     }
 
     pub(super) fn poll_ports(&mut self) {
-        self.polls.ports = Some(self.ask_all(self.now_s, || Request::PortCounters));
+        self.polls.ports = Some(self.ask_all(self.now_s, |_| Request::PortCounters));
     }
 
     pub(super) fn take_port_counters(&mut self, switch: Datapath, xid: u32, all: Vec<PortCounters>) {
@@ -93,8 +105,16 @@ impl Controller {
     }
 
     pub(super) fn poll_flows(&mut self) {
-        let poll = self.ask_all(self.polls.refreshed_s, || Request::Flows(Match::All));
-        self.polls.round = Some(Round { poll, ..Round::default() });
+        let (mut audited, turn) =
+            (std::mem::take(&mut self.polls.doubted), self.slot / SLOTS_A_SECOND % ROUNDS_AN_AUDIT);
+        let has_doubts = !audited.is_empty();
+        audited.extend(
+            self.channels.switches().into_iter().skip(turn as usize).step_by(ROUNDS_AN_AUDIT as usize),
+        );
+        let request =
+            |switch| Request::Flows(Match::All, if audited.contains(&switch) { 0 } else { Cookie::WATCHED });
+        let poll = self.ask_all(self.polls.refreshed_s, request);
+        self.polls.round = Some(Round { poll, audited, has_doubts, ..Round::default() });
     }
 
     pub(super) fn poll_new_flows(&mut self) {
@@ -104,7 +124,7 @@ impl Controller {
         let xid = self.channels.new_xid();
         for (key, flow) in ready.iter().filter_map(|key| self.flows.get_key_value(key)) {
             let Port { switch, number } = flow.route.entry;
-            self.channels.ask(switch, xid, Request::Flows(Match::Flow { in_port: number, key: *key }));
+            self.channels.ask(switch, xid, Request::Flows(Match::Flow { in_port: number, key: *key }, 0));
             self.polls.early_asked.insert(xid, refreshed_s);
         }
 
@@ -164,20 +184,41 @@ impl Controller {
     }
 
     fn finish_round(&mut self) {
-        let Some(Round { poll, answered, base_rules, strays }) = self.polls.round.take() else { return };
+        let Some(Round { poll, answered, mut audited, has_doubts, base_rules, strays }) =
+            self.polls.round.take()
+        else {
+            return;
+        };
         for &switch in &answered {
             if base_rules.get(&switch).is_none_or(|&count| count < BASE_RULES.len()) {
                 self.install_base_rules(switch);
+                self.polls.doubted.insert(switch);
             }
+        }
+        self.polls.doubted.extend(audited.extract_if(.., |switch| !answered.contains(switch)));
+        for &switch in &audited {
+            self.topology.switches.entry(switch).and_modify(|switch| switch.audited_s = poll.time_s);
         }
         self.give_up_on_barriers();
         let (round_s, mut unfinished, mut active, mut idle) =
             (poll.time_s, Vec::new(), Vec::new(), Vec::new());
         for (key, flow) in &mut self.flows {
+            let (first, is_upkeep_due) = (flow.route.entry, self.now_s >= flow.upkeep_due_s);
+            let checks_audits = has_doubts || is_upkeep_due;
+            if key.tuple.is_none() && flow.settled_s.is_some() && !checks_audits {
+                continue;
+            }
             let is_missing = |rule: &Rule| {
-                rule.sent_s < round_s
-                    && rule.reading.is_none_or(|reading| reading.time_s < round_s)
-                    && answered.contains(&rule.hop.entry.switch)
+                let is_unseen =
+                    |asked_s| rule.sent_s < asked_s && rule.reading.is_none_or(|it| it.time_s < asked_s);
+                let switch = &rule.hop.entry.switch;
+                match is_watched(key, first, &rule.hop) {
+                    true => is_unseen(round_s) && answered.contains(switch),
+                    false => {
+                        checks_audits
+                            && self.topology.switches.get(switch).is_some_and(|it| is_unseen(it.audited_s))
+                    }
+                }
             };
             if flow.rules.extract_if(.., |rule| is_missing(rule)).count() > 0 {
                 flow.unsettle();
@@ -186,9 +227,16 @@ impl Controller {
             if flow.settled_s.is_none() || flow.rules.iter().any(|rule| rule.unused_since_s.is_some()) {
                 unfinished.push(*key);
             }
-            if self.now_s - flow.active_s > IDLE_S { &mut idle } else { &mut active }.push(*key);
+            if self.now_s - flow.active_s > if key.tuple.is_some() { IDLE_S } else { UNWATCHED_IDLE_S } {
+                idle.push(*key);
+            } else if is_upkeep_due {
+                flow.upkeep_due_s = self.now_s + UPKEEP_S;
+                active.push(*key);
+            }
         }
-        self.deal_with(strays, poll.awaited.is_empty());
+        if !self.deal_with(strays, audited.len() == self.channels.of_switch.len()) {
+            self.polls.doubted.extend(self.channels.switches());
+        }
         for key in &unfinished {
             self.install(key);
             self.remove_drained_rules(key);

@@ -24,11 +24,15 @@ const MAX_SEARCHES: usize = 256;
 const EXPLAINED_SHARE: f64 = 0.25;
 
 impl Controller {
+    fn is_known(&self, crossing: &Crossing) -> bool {
+        self.topology.links.get(&crossing.from).is_some_and(|link| link.to == crossing.to)
+    }
+
     /// A link that fell silent is given the benefit of the doubt for as long as the flow comes through.
     fn is_sound(&self, flow: &Flow, crossing: &Crossing) -> bool {
         let Crossing { from, to } = *crossing;
-        let is_known = self.topology.links.get(&from).is_some_and(|link| link.to == to);
-        is_known || (flow.is_delivering && self.topology.is_up(from) && self.topology.is_up(to))
+        self.is_known(crossing)
+            || (flow.is_delivering && self.topology.is_up(from) && self.topology.is_up(to))
     }
 
     /// Keeps what is sound of the flow's route, and extends it to the exits.
@@ -52,12 +56,13 @@ impl Controller {
     pub(super) fn repair_routes(&mut self) {
         let is_in_doubt = |(key, flow): &(&FlowKey, &Flow)| {
             self.exits_for(key, flow.route.entry).as_ref() != Some(&flow.route.exits)
-                || !flow.route.crossings.iter().all(|crossing| self.is_sound(flow, crossing))
+                || !flow.route.crossings.iter().all(|crossing| self.is_known(crossing))
                 || !self.topology.is_up(flow.route.entry)
                 || self.reservations.of(key).is_some()
                 || flow.rules.iter().any(|rule| rule.meter_id.is_some())
         };
         let keys: Vec<_> = self.flows.iter().filter(is_in_doubt).map(|(&key, _)| key).collect();
+        self.has_open_repairs = !keys.is_empty();
         keys.iter().for_each(|key| self.repair(key));
     }
 
@@ -133,7 +138,7 @@ impl Controller {
                 Routing::Score if flow.framing.is_none() || flow.is_idle => true,
                 Routing::Score => {
                     flow.route.loss(link_loss) == Some(0.0)
-                        && flow.worst(LossMeter::certain_loss) <= Some(0.0)
+                        && flow.worst(LossMeter::lasting_loss) <= Some(0.0)
                 }
             };
             let restraint = &mut flow.restraint;
@@ -190,7 +195,7 @@ impl Controller {
         let mbps = flow.video_mbps(&self.settings)?;
         let score = |loss| self.settings.quality(mbps, loss).score();
         let on_links = flow.route.loss(|from| self.topology.links.get(&from)?.loss);
-        let own = flow.worst(LossMeter::certain_loss);
+        let own = flow.worst(LossMeter::lasting_loss);
         // Port counters miss what a full queue drops. Such loss is spread over the route, as it could be anywhere.
         let hidden = own.filter(|&own| on_links.is_none_or(|on_links| on_links < own * EXPLAINED_SHARE));
         let share = hidden.map(|hidden| hidden / flow.route.crossings.len().max(1) as f64);

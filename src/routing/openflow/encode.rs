@@ -32,8 +32,8 @@ pub enum Request<'a> {
     Features,
     Ports,
     PortCounters,
-    /// The entries that are at least as narrow as the match.
-    Flows(Match),
+    /// The entries that are at least as narrow as the match, and whose cookies have these bits set.
+    Flows(Match, u64),
     Add(Entry<'a>),
     Delete(u16, Match),
     AddMeter {
@@ -90,10 +90,10 @@ impl Request<'_> {
                 put!(out, multipart::PORT_COUNTERS, 0u16, 0u32, ANY, 0u32);
                 kind::MULTIPART_REQUEST
             }
-            Self::Flows(matching) => {
+            Self::Flows(matching, bits) => {
                 put!(out, multipart::FLOWS, 0u16, 0u32);
-                // Table 0, any output port and group, any cookie.
-                put!(out, 0u32, ANY, ANY, 0u32, 0u64, 0u64);
+                // Table 0, and any output port and group.
+                put!(out, 0u32, ANY, ANY, 0u32, bits, bits);
                 matching.write(out);
                 kind::MULTIPART_REQUEST
             }

@@ -28,6 +28,8 @@ pub struct Stream {
 pub struct Fabric {
     pub now: Duration,
     pub step: Duration,
+    /// A stream sends at least this many datagrams at once.
+    pub batch: u64,
     pub controller: Controller,
     pub switches: Vec<Switch>,
     pub hosts: Vec<Host>,
@@ -46,6 +48,7 @@ impl Fabric {
         Self {
             now: Duration::ZERO,
             step: Duration::from_millis(10),
+            batch: 1,
             controller: Controller::new(settings),
             switches: (0..switches as u64).map(|number| Switch { number, ..Switch::default() }).collect(),
             hosts: Vec::new(),
@@ -178,20 +181,22 @@ impl Fabric {
             for stream in streams.values_mut() {
                 stream.due += stream.packets_a_second * self.step.as_secs_f64();
                 let count = stream.due as u64 - stream.sent;
-                stream.sent += count;
-                self.send_from(stream.host, &stream.frame, count);
-            }
-            self.streams = streams;
-            for switch in &mut self.switches {
-                switch.since_refresh += self.step;
-                if switch.since_refresh >= Duration::from_millis(450 + switch.number % 4 * 20) {
-                    switch.refresh_counters();
+                if count >= self.batch || stream.sent == 0 {
+                    stream.sent += count;
+                    self.send_from(stream.host, &stream.frame, count);
                 }
             }
+            self.streams = streams;
             let start = Instant::now();
             self.controller.advance(self.now);
             self.work[0] += start.elapsed();
             while self.exchange() {}
+            for switch in &mut self.switches {
+                switch.since_refresh = switch.since_refresh.saturating_add(self.step);
+                if switch.since_refresh >= Duration::from_millis(450 + switch.number % 4 * 20) {
+                    switch.refresh_counters();
+                }
+            }
         }
     }
 

@@ -138,7 +138,7 @@ impl Switch {
             }
             14 => {
                 self.modify_table(body);
-                self.refresh_counters();
+                self.since_refresh = Duration::MAX;
             }
             18 => self.answer(xid, body),
             20 => self.outbox.extend(message(21, xid, &[])),
@@ -200,7 +200,12 @@ impl Switch {
                     .concat()
                 };
                 match split_match(&request[40..]).0 {
-                    all if all.is_empty() => self.table.values().map(record).collect(),
+                    all if all.is_empty() => {
+                        let is_wanted = |it: &&Entry| {
+                            number(&it.raw[0]) & number(&request[32..40]) == number(&request[24..32])
+                        };
+                        self.table.values().filter(is_wanted).map(record).collect()
+                    }
                     one => self.table.get(&one).map(record).into_iter().collect(),
                 }
             }

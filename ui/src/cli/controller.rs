@@ -1,7 +1,8 @@
 //! `amplay controller`.
 
 use super::options::{concealment, duration, listen_address, log_file, named, number, size};
-use crate::controller::{Running, metrics, tables};
+use crate::controller::{Running, api, metrics, tables};
+use crate::http::{self, Token};
 use crate::output::live_table::LiveTable;
 use crate::output::log::{self, Log, Row};
 use crate::output::{print, print_json, say, say_some};
@@ -63,6 +64,13 @@ pub struct Controller {
     /// Serve /metrics on this port of loopback, or on IP:PORT
     #[arg(long, value_name = "ADDR", value_parser = listen_address)]
     metrics: Option<SocketAddr>,
+
+    /// Serve the topology and take reservations, for admit serve: a port of loopback, or IP:PORT with a token
+    #[arg(long, value_name = "ADDR", value_parser = listen_address)]
+    api: Option<SocketAddr>,
+    /// A file with the bearer token of --api [default: $AMPLAY_TOKEN]
+    #[arg(long, value_name = "FILE", requires = "api")]
+    token_file: Option<PathBuf>,
 
     /// The picture size of all video [default: guessed from the bitrate]
     #[arg(long, help_heading = ESTIMATION, value_name = "WxH", value_parser = size)]
@@ -130,6 +138,13 @@ impl Controller {
         let latest = Arc::<Mutex<Arc<NetworkReport>>>::default();
         if let Some((address, latest)) = self.metrics.zip(Some(latest.clone())) {
             crate::telemetry::serve(address, move || metrics::text(&Arc::clone(&latest.lock())).into())?;
+        }
+        if let Some((address, running)) = self.api.zip(Some(running.clone())) {
+            let token = Token::for_listening_on(address, self.token_file.as_deref())?;
+            let bound = http::serve(address, api::MAX_BODY_BYTES, move |request| {
+                api::respond(&running, &token, request)
+            })?;
+            say(&format!("The API is at http://{bound}/"));
         }
         let example = log_row(0.0, &FlowReport::default());
         let log = self.log.as_deref().map(|path| Log::create_like(path, &example)).transpose()?;

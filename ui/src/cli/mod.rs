@@ -1,5 +1,6 @@
 //! The command line, a file for each command.
 
+mod admit;
 mod analyze;
 mod compare;
 mod controller;
@@ -35,6 +36,8 @@ enum Command {
     Monitor(monitor::Monitor),
     Controller(controller::Controller),
     #[command(subcommand)]
+    Admit(admit::Admit),
+    #[command(subcommand)]
     Score(score::Score),
 }
 
@@ -50,6 +53,7 @@ impl Cli {
             Command::Compare(compare) => compare.run(),
             Command::Monitor(monitor) => monitor.run(),
             Command::Controller(controller) => controller.run(),
+            Command::Admit(admit) => admit.run(),
             Command::Score(score) => score.run(),
         }
     }

@@ -67,6 +67,11 @@ pub fn size(text: &str) -> Result<(u32, u32), &'static str> {
         .ok_or("it must be like 1920x1080")
 }
 
+pub fn web_url(text: &str) -> Result<url::Url, &'static str> {
+    let is_web = |url: &url::Url| matches!(url.scheme(), "http" | "https");
+    text.trim().parse().ok().filter(is_web).ok_or("it must be an http:// or https:// URL")
+}
+
 pub fn log_file(text: &str) -> Result<PathBuf, &'static str> {
     Some(PathBuf::from(text))
         .filter(|path| crate::output::log::Log::supports(path))

@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::io::{Read, Write};
 use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
 const MAX_CONNECTIONS: usize = 1100;
@@ -96,13 +96,21 @@ fn run(mut controller: Controller, waiting: &Receiver<Event>, events: &Sender<Ev
 
 /// Dropping it closes the connection, once what was offered has been sent.
 struct Writer {
+    stream: Arc<TcpStream>,
     queue: Sender<Vec<u8>>,
     unsent_bytes: Arc<AtomicUsize>,
 }
 
 impl Writer {
-    fn offer(&self, bytes: Vec<u8>) -> bool {
-        self.unsent_bytes.fetch_add(bytes.len(), Relaxed) < MAX_UNSENT_BYTES && self.queue.send(bytes).is_ok()
+    /// What fits is sent at once. Left to a thread each, switches would be asked for their counters too far apart.
+    fn offer(&self, mut bytes: Vec<u8>) -> bool {
+        if self.unsent_bytes.load(SeqCst) == 0 {
+            let sent = socket2::SockRef::from(&*self.stream).send_with_flags(&bytes, libc::MSG_DONTWAIT);
+            bytes.drain(..sent.unwrap_or(0));
+        }
+        bytes.is_empty()
+            || self.unsent_bytes.fetch_add(bytes.len(), SeqCst) < MAX_UNSENT_BYTES
+                && self.queue.send(bytes).is_ok()
     }
 }
 
@@ -110,13 +118,12 @@ fn open(id: ConnectionId, stream: TcpStream, events: Sender<Event>) -> std::io::
     stream.set_nodelay(true)?;
     stream.set_write_timeout(Some(WRITE_TIME))?;
     let (stream, (queue, queued)) = (Arc::new(stream), crossbeam_channel::unbounded::<Vec<u8>>());
-    let writer = Writer { queue, unsent_bytes: Arc::default() };
+    let writer = Writer { stream: stream.clone(), queue, unsent_bytes: Arc::default() };
     let (outgoing, unsent_bytes) = (stream.clone(), writer.unsent_bytes.clone());
     std::thread::Builder::new().spawn(move || {
         // A failure shuts the socket, and the reader reports that.
         let _ = queued.iter().try_for_each(|bytes| {
-            unsent_bytes.fetch_sub(bytes.len(), Relaxed);
-            (&*outgoing).write_all(&bytes)
+            (&*outgoing).write_all(&bytes).map(|()| _ = unsent_bytes.fetch_sub(bytes.len(), SeqCst))
         });
         let _ = outgoing.shutdown(Shutdown::Both);
     })?;

@@ -13,11 +13,11 @@ pub const COLOURS: [RGBColor; 7] = [
     RGBColor(90, 90, 90),
 ];
 
-/// Times in seconds, and values. A line breaks where its value is not known.
+/// Places along the horizontal axis, and values. A line breaks where its value is not known.
 pub type Curve = Vec<(f64, Option<f64>)>;
 
 /// `least` is the range of values that the axis shows in any case.
-pub fn svg(curves: &[Curve], least: [f64; 2]) -> String {
+pub fn svg(curves: &[Curve], across: &str, least: [f64; 2]) -> String {
     let points = || curves.iter().flatten();
     let end_s = points().map(|&(time_s, _)| time_s).fold(1.0, f64::max);
     let values = || points().filter_map(|&(_, value)| value).filter(|value| value.is_finite());
@@ -32,7 +32,7 @@ pub fn svg(curves: &[Curve], least: [f64; 2]) -> String {
         mesh.max_light_lines(0).bold_line_style(RGBColor(228, 230, 234)).axis_style(RGBColor(150, 155, 162));
         mesh.x_labels(8)
             .y_labels(6)
-            .x_desc("seconds")
+            .x_desc(across)
             .x_label_formatter(&|time_s| format!("{}", (time_s * 100.0).round() / 100.0));
         mesh.label_style(("sans-serif", 14)).draw()?;
         // The first curve matters most, so it is drawn last, on top.

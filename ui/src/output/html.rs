@@ -3,6 +3,7 @@
 use super::chart::{self, COLOURS, Curve};
 use super::tables::{self, Table};
 use crate::offline::Sampler;
+use amplay_core::admission::{Method, Outcome};
 use amplay_core::io::printable;
 use amplay_core::{Sample, Summary};
 use anyhow::{Context, Result};
@@ -53,7 +54,12 @@ pub fn analysis(file: &str, summary: &Summary, samplers: &[Option<&Sampler>]) ->
         for program in &stream.programs {
             let samples = sampler.map(|sampler| sampler.of_program(program.number)).unwrap_or_default();
             let draw = |&(title, axis, picks): &Figure| {
-                figure(title, axis, picks.iter().map(|&(name, pick)| (name, curve(&samples, pick))))
+                figure(
+                    title,
+                    "seconds",
+                    axis,
+                    picks.iter().map(|&(name, pick)| (name, curve(&samples, pick))),
+                )
             };
             if samples.len() > 1 {
                 let figures: String = PROGRAM_FIGURES.iter().map(draw).collect();
@@ -84,7 +90,7 @@ pub fn comparison(source: &str, summary: &Summary, samplers: &[&Sampler]) -> Str
         ("Playout rate", [0.95, 1.05], RATE),
     ];
     let figures = figures.map(|(title, axis, (_, pick))| {
-        figure(title, axis, runs.iter().map(|(name, samples)| (*name, curve(samples, pick))))
+        figure(title, "seconds", axis, runs.iter().map(|(name, samples)| (*name, curve(samples, pick))))
     });
     let body = format!(
         "{}{}<div class=row>{}</div>",
@@ -95,11 +101,41 @@ pub fn comparison(source: &str, summary: &Summary, samplers: &[&Sampler]) -> Str
     page(&format!("Policies compared on {source}"), &body)
 }
 
+pub fn admission(network: &str, method: String, results: &Table, outcomes: &[Outcome]) -> String {
+    type Pick = fn(&Outcome) -> Option<f64>;
+    let figures: [(_, Pick); 6] = [
+        ("Refused, %", |it| Some(100.0 * it.rejection_probability)),
+        ("Mean quality, Mbit/s", |it| it.mean_mbps),
+        ("Quality, 5th percentile", |it| it.p5_mbps),
+        ("Quality, 95th percentile", |it| it.p95_mbps),
+        ("Rebuffering in a viewing, s", |it| it.rebuffering_s),
+        ("Longest chunk, s", |it| it.longest_chunk_s),
+    ];
+    let figures = figures.map(|(title, pick)| {
+        let points = |name| {
+            outcomes.iter().filter(|it| it.method == name).map(|it| (it.clients.into(), pick(it))).collect()
+        };
+        figure(
+            title,
+            "clients at once",
+            [0.0, 1.0],
+            Method::ALL.iter().map(|method| (method.name(), points(method.name()))),
+        )
+    });
+    let body = format!("{}<div class=row>{}</div>{}", notes(&[method]), figures.concat(), table(results));
+    page(&format!("Admission on {network}"), &body)
+}
+
 fn curve(samples: &[&Sample], pick: Pick) -> Curve {
     samples.iter().map(|sample| (sample.time_s, pick(sample))).collect()
 }
 
-fn figure<'a>(title: &str, axis: [f64; 2], curves: impl Iterator<Item = (&'a str, Curve)>) -> String {
+fn figure<'a>(
+    title: &str,
+    across: &str,
+    axis: [f64; 2],
+    curves: impl Iterator<Item = (&'a str, Curve)>,
+) -> String {
     let (names, curves): (Vec<_>, Vec<_>) =
         curves.filter(|(_, curve)| curve.iter().any(|(_, value)| value.is_some())).unzip();
     let key = |(name, colour): (&&str, plotters::style::RGBColor)| {
@@ -108,7 +144,7 @@ fn figure<'a>(title: &str, axis: [f64; 2], curves: impl Iterator<Item = (&'a str
     let legend: String = names.iter().zip(COLOURS).map(key).collect();
     format!(
         "<figure><figcaption><b>{title}</b><br>{legend}</figcaption>{}</figure>",
-        chart::svg(&curves, axis)
+        chart::svg(&curves, across, axis)
     )
 }
 

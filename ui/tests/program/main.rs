@@ -1,5 +1,6 @@
 //! The program as users run it: real processes, sockets and windows.
 
+mod admit;
 mod controller;
 mod files;
 #[cfg(feature = "player")]

@@ -76,7 +76,7 @@ impl Map {
         for (link, ends) in report.links.iter().filter_map(|link| Some((link, ends(link)?))) {
             let lane = *lanes.entry(ends).and_modify(|lane| *lane += 2.0 * LANE).or_insert(LANE);
             let is_chosen =
-                chosen.is_some_and(|flow| flow.links.contains(&(link.from.clone(), link.from_port)));
+                chosen.is_some_and(|flow| flow.links.contains(&(link.from_datapath, link.from_port)));
             draw_link(ui, ends.map(place), lane, link, is_chosen, index.len() <= MAX_NAMED_NODES);
         }
         for (at, switch) in report.switches.iter().enumerate() {

@@ -36,6 +36,23 @@ impl Reply {
         Self::new(status, "text/plain; charset=utf-8", format!("{text}\n"))
     }
 
+    pub fn json(status: u16, document: &impl serde::Serialize) -> Self {
+        Self::new(status, "application/json", serde_json::to_string(document).unwrap_or_default() + "\n")
+    }
+
+    pub fn error(status: u16, cause: &str) -> Self {
+        Self::json(status, &serde_json::json!({"error": amplay_core::io::printable(cause)}))
+    }
+
+    pub fn empty() -> Self {
+        Self { status: 204, headers: Vec::new(), body: Bytes::new() }
+    }
+
+    pub fn with_header(mut self, name: HeaderName, value: String) -> Self {
+        self.headers.push((name, value));
+        self
+    }
+
     pub fn metrics(text: impl Into<Bytes>) -> Self {
         Self::new(200, "text/plain; version=0.0.4; charset=utf-8", text)
     }
