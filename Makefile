@@ -1,7 +1,8 @@
 # Debian's own Python, which is the one that its packages install modules for.
 PYTHON ?= /usr/bin/python3
+SCRIPTS = bench plugin/examples
 
-.PHONY: demo build test lint bench bench-network testbed experiments fuzz
+.PHONY: demo build deb test lint bench bench-network testbed soak experiments fuzz
 
 demo: build
 	target/release/amplay demo $(ARGS)
@@ -9,6 +10,9 @@ demo: build
 build:
 	@scripts/install-packages run
 	cargo build --release --locked
+
+deb: build
+	scripts/make-deb
 
 test:
 	@scripts/install-packages test
@@ -20,9 +24,9 @@ lint: target/lint
 	cargo clippy --workspace --all-targets -- -D warnings
 	cargo clippy --package amplay --no-default-features --all-targets -- -D warnings
 	shellcheck .ci/run scripts/* assets/*.sh fuzz/*.sh
-	target/lint/bin/ruff check --no-cache bench
-	target/lint/bin/ruff format --no-cache --check bench
-	target/lint/bin/mypy --cache-dir target/mypy --config-file bench/pyproject.toml bench
+	target/lint/bin/ruff check --no-cache --config bench/pyproject.toml $(SCRIPTS)
+	target/lint/bin/ruff format --no-cache --config bench/pyproject.toml --check $(SCRIPTS)
+	target/lint/bin/mypy --cache-dir target/mypy --config-file bench/pyproject.toml $(SCRIPTS)
 
 target/lint:
 	@scripts/install-packages lint
@@ -43,6 +47,10 @@ bench-network: build
 testbed: build
 	@scripts/install-packages test
 	scripts/testbed $(ARGS)
+
+soak: build
+	@scripts/install-packages bench
+	$(PYTHON) bench/soak.py $(ARGS)
 
 experiments: build
 	@scripts/install-packages bench

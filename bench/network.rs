@@ -3,8 +3,8 @@
 #[path = "../tests/network/fabric/mod.rs"]
 mod fabric;
 
-use amplay_core::admission::{Admission, Bound, Cable, Grant, Network, Video};
-use amplay_core::routing::{Capacity, ControllerSettings};
+use amplay_core::internal::admission::{Admission, Bound, Cable, Grant, Network, Video};
+use amplay_core::internal::routing::{Capacity, ControllerSettings};
 use fabric::{Fabric, host::ts_payload};
 use std::time::{Duration, Instant};
 
@@ -75,7 +75,7 @@ fn decisions(bound: Bound) {
         joined.extend([0; 3].map(|_| (random.usize(node.saturating_sub(150)..node), node)));
     }
     let cable = |(a, b): (usize, usize)| {
-        let mbps = if b < 20 { 40_000.0 } else { [400.0, 1000.0, 10_000.0][random.usize(..3)] };
+        let mbps = if b < 100 { 100_000.0 } else { [1000.0, 2500.0, 10_000.0][random.usize(..3)] };
         Cable { ends: [a, b].map(|node| node.to_string()), mbps, delay_ms: 1.0 }
     };
     let video =

@@ -6,8 +6,9 @@
 //! bench-peer read PORT STREAMS                       prints the datagrams read, on SIGINT
 //! ```
 
-use amplay_core::io::{Batch, Captured, InputFile, Listener, Recorder, UdpAddress};
-use amplay_core::{Datagram, Packetizer};
+use amplay_core::Datagram;
+use amplay_core::internal::Packetizer;
+use amplay_core::internal::io::{Batch, Captured, InputFile, Listener, Recorder, UdpAddress};
 use std::error::Error;
 use std::net::{SocketAddr, UdpSocket};
 use std::ops::ControlFlow;

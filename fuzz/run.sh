@@ -3,6 +3,9 @@
 set -euo pipefail
 cd "$(dirname "$0")"
 
+# Under its usual name, `cargo install --git` would find two programs in the repository and install neither.
+cp manifest.toml Cargo.toml
+
 seed() { mkdir -p "corpus/$1" && cat >"corpus/$1/seed-$2"; }
 tiny() { ffmpeg -v error -f lavfi -i testsrc=s=64x64 -f lavfi -i sine -t 0.3 -b:a 32k "$@" -; }
 

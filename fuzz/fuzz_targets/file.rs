@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use amplay_core::io::{Captured, InputFile};
+use amplay_core::internal::io::{Captured, InputFile};
 use amplay_core::{Receiver, Settings};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {

@@ -2,9 +2,9 @@
 
 #![no_main]
 
-use amplay_core::admission::{Admission, Bound, NetworkFile};
-use amplay_core::io::{Lineup, UdpAddress};
-use amplay_core::{Path, PathSpec};
+use amplay_core::internal::admission::{Admission, Bound, NetworkFile};
+use amplay_core::internal::io::{Lineup, UdpAddress};
+use amplay_core::internal::{Path, PathSpec};
 use std::time::Duration;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {

@@ -1,7 +1,7 @@
 //! Network files.
 
 use super::network::{Cable, Network, Video};
-use crate::io::printable;
+use crate::printable::printable;
 use serde::Deserialize;
 use std::collections::HashMap;
 use std::ops::{Range, RangeInclusive};

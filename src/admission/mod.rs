@@ -1,5 +1,7 @@
 //! Admits DASH clients under a bound on the delay of a chunk, after El Marai et al. (2019).
 
+#![allow(missing_docs, reason = "not public; a comment stands where a name is not enough")]
+
 mod experiment;
 mod fair_share;
 mod file;

@@ -13,5 +13,5 @@ pub use address::{AddressError, UdpAddress};
 pub use capture::{Captured, FileError, Flow, InputFile, Reading};
 pub use lineup::{Channel, Lineup, Source, SourceError};
 pub use record::Recorder;
-pub use socket::{Batch, Listener, Received, SocketError, open_sender};
+pub use socket::{Batch, Heard, Listener, Received, SocketError, open_sender};
 pub use text::{printable, read_text};

@@ -1,5 +1,6 @@
 //! Text files as people save them.
 
+pub use crate::printable::printable;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use std::fs::File;
 use std::io::{self, Read};
@@ -13,13 +14,6 @@ pub fn read_text(path: &Path, max_bytes: u64) -> io::Result<String> {
         return Err(io::Error::other(format!("it is larger than the limit of {} MiB", max_bytes >> 20)));
     }
     Ok(decode(&bytes))
-}
-
-/// Replaces what would move a terminal's cursor or turn its text round.
-pub fn printable(text: &str) -> String {
-    let is_unsafe =
-        |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    text.replace(is_unsafe, "\u{fffd}")
 }
 
 pub fn decode(bytes: &[u8]) -> String {

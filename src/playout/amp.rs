@@ -3,7 +3,8 @@
 use super::law::{Law, Situation};
 
 /// The parameters of policy `amp`. The defaults are the published ones.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
+#[serde(default)]
 #[non_exhaustive]
 pub struct AmpParameters {
     /// L0: the playback threshold when there is no jitter.

@@ -93,6 +93,7 @@ impl Receiver {
     }
 
     /// A receiver that also keeps picture and sound, for [`take_media`](Self::take_media).
+    #[doc(hidden)]
     pub fn with_media(settings: Settings) -> Self {
         Self::build(settings, true)
     }
@@ -148,6 +149,7 @@ impl Receiver {
     }
 
     /// Takes packets of a file or byte stream, which has no datagrams to count.
+    #[doc(hidden)]
     pub fn push_paced(&mut self, arrival: Duration, paced: &Paced) {
         if let Some(arrival_s) = self.before_input(arrival) {
             self.is_file = true;
@@ -218,6 +220,7 @@ impl Receiver {
     }
 
     /// Whether that programme lists video, and audio, that is not scrambled.
+    #[doc(hidden)]
     pub fn expected_tracks(&self) -> (bool, bool) {
         let is_clear = |pid| self.intake.demux.state(pid).is_none_or(|state| !state.is_scrambled);
         let mut media = self.played().into_iter().flat_map(|program| program.listing.media());
@@ -226,16 +229,19 @@ impl Receiver {
     }
 
     /// When that programme's media is played.
+    #[doc(hidden)]
     pub fn map(&self) -> Option<&PlayoutMap> {
         Some(&self.played()?.playout.map)
     }
 
     /// The next unit of that programme that its decoders need now.
+    #[doc(hidden)]
     pub fn take_media(&mut self) -> Option<MediaUnit> {
         self.programs.get_mut(self.selected?)?.media.take()
     }
 
     /// Whether that programme has pictures that are not yet due for decoding.
+    #[doc(hidden)]
     pub fn holds_video(&self) -> bool {
         self.played().is_some_and(|program| program.media.holds_video())
     }

@@ -2,6 +2,8 @@
 //!
 //! [`Controller`] takes the bytes of its connections with their times, and gives bytes to send.
 
+#![allow(missing_docs, reason = "not public; a comment stands where a name is not enough")]
+
 mod controller;
 mod flow;
 mod frames;

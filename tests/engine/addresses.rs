@@ -1,4 +1,4 @@
-use amplay_core::io::{Lineup, UdpAddress};
+use amplay_core::internal::io::{Lineup, UdpAddress};
 
 #[test]
 fn addresses_are_read_as_users_write_them() {

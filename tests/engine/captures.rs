@@ -1,5 +1,5 @@
 use crate::support::*;
-use amplay_core::io::{Captured, InputFile, Reading};
+use amplay_core::internal::io::{Captured, InputFile, Reading};
 use etherparse::PacketBuilder;
 use std::io::Write;
 use std::ops::ControlFlow;

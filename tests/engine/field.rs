@@ -2,7 +2,7 @@
 //! `expected.tsv`: file, video PID, size, frame rate, least and most frames.
 
 use crate::support::assert_near;
-use amplay_core::io::{Captured, InputFile};
+use amplay_core::internal::io::{Captured, InputFile};
 use amplay_core::{Receiver, Settings, StreamSummary};
 use std::path::{Path, PathBuf};
 

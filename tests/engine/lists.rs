@@ -1,4 +1,4 @@
-use amplay_core::io::Lineup;
+use amplay_core::internal::io::Lineup;
 use std::path::Path;
 
 const LIST: &str = "#EXTM3U\n#EXTINF:-1 tvg-name=\"One, HD\" group-title=\"Général\",Télé Première, HD\nrtp://239.1.1.1:5004\n\

@@ -2,7 +2,8 @@
 
 use crate::support::mux::*;
 use crate::support::*;
-use amplay_core::{MediaUnit, Receiver, Settings, Showing};
+use amplay_core::internal::{MediaUnit, Showing};
+use amplay_core::{Receiver, Settings};
 
 fn units(settings: Settings, datagrams: impl IntoIterator<Item = Timed>) -> (Vec<MediaUnit>, Vec<MediaUnit>) {
     let (mut receiver, mut units) = (Receiver::with_media(settings), Vec::new());

@@ -1,5 +1,5 @@
 use crate::support::*;
-use amplay_core::PathSpec;
+use amplay_core::internal::PathSpec;
 
 /// The send time and the delay of what comes out, of 100 datagrams a second.
 fn delays(spec: &str, seconds: u32) -> Vec<(f64, f64)> {

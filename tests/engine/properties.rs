@@ -1,5 +1,6 @@
 use crate::support::*;
-use amplay_core::{Pacer, Policy, Receiver, Showing, StreamSummary};
+use amplay_core::internal::{Pacer, Showing};
+use amplay_core::{Policy, Receiver, StreamSummary};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 

@@ -1,7 +1,7 @@
 use crate::captures::read;
 use crate::support::*;
 use amplay_core::Datagram;
-use amplay_core::io::Recorder;
+use amplay_core::internal::io::Recorder;
 
 fn record(name: &str, datagrams: &[Timed]) -> Vec<u8> {
     let folder = tempfile::tempdir().unwrap();

@@ -1,6 +1,6 @@
 //! Decisions, against cases worked by hand and against brute force.
 
-use amplay_core::admission::*;
+use amplay_core::internal::admission::*;
 
 pub fn network(representations_mbps: &[f64], cables: &[(&str, &str, f64, f64)]) -> Network {
     let video =

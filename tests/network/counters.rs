@@ -1,6 +1,6 @@
 //! Telling loss from errors of measurement.
 
-use amplay_core::routing::{Correction, LossMeter};
+use amplay_core::internal::routing::{Correction, LossMeter};
 
 /// Takes a reading each second, at which the receiver's total is short by the next of `shortfalls`.
 fn meter(correction: Correction, packets_a_second: i64, shortfalls: &[i64]) -> LossMeter {

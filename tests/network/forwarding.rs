@@ -1,7 +1,7 @@
 //! Broadcast, multicast and reservations, on networks with loops.
 
 use crate::fabric::*;
-use amplay_core::routing::{ControllerSettings, Reservation};
+use amplay_core::internal::routing::{ControllerSettings, Reservation};
 
 const GROUP: [u8; 4] = [239, 1, 1, 1];
 

@@ -2,7 +2,7 @@
 
 use crate::fabric::switch::message;
 use crate::fabric::*;
-use amplay_core::routing::{ControllerSettings, Output};
+use amplay_core::internal::routing::{ControllerSettings, Output};
 
 #[test]
 fn a_malformed_message_closes_its_own_connection_and_says_why() {

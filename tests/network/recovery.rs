@@ -1,7 +1,7 @@
 //! Links, switches and the controller failing. The fabric itself fails a test in which a packet loops.
 
 use crate::fabric::*;
-use amplay_core::routing::ControllerSettings;
+use amplay_core::internal::routing::ControllerSettings;
 
 /// With a video on the long route, since the short one loses.
 fn playing() -> Fabric {

@@ -2,7 +2,7 @@
 
 use crate::fabric::*;
 use amplay_core::VideoQuality;
-use amplay_core::routing::{Capacity, ControllerSettings, EarlyBitrate, Routing, VideoFilter};
+use amplay_core::internal::routing::{Capacity, ControllerSettings, EarlyBitrate, Routing, VideoFilter};
 use std::time::Duration;
 
 /// All other links have 100 Mbit/s.

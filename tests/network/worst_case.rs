@@ -1,7 +1,7 @@
 //! Both bounds against packets, on random networks that are filled until they refuse.
 
 use crate::admission::network;
-use amplay_core::admission::*;
+use amplay_core::internal::admission::*;
 use fastrand::Rng;
 
 /// A random core, with extra links that make paths part and meet again, and clients on last miles or in the core.

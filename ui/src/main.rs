@@ -11,10 +11,13 @@ mod offline;
 mod output;
 #[cfg(feature = "player")]
 mod player;
+#[cfg(feature = "player")]
+mod preferences;
 mod sender;
 mod snapshot;
 mod stop;
 mod telemetry;
+mod usage;
 
 use clap::Parser;
 use std::process::ExitCode;

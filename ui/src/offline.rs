@@ -1,7 +1,8 @@
 //! Files as input: what a sender would make of one, and receivers run over one in virtual time.
 
-use amplay_core::io::{Captured, FileError, InputFile, Reading};
-use amplay_core::{Pacer, Packetizer, Receiver, Sample};
+use amplay_core::internal::io::{Captured, FileError, InputFile, Reading};
+use amplay_core::internal::{Pacer, Packetizer};
+use amplay_core::{Receiver, Sample};
 use indicatif::{ProgressBar, ProgressStyle};
 use std::fs::File;
 use std::ops::ControlFlow;

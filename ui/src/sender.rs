@@ -2,8 +2,8 @@
 
 use crate::offline::Outgoing;
 use crate::stop::Stop;
-use amplay_core::io::{FileError, InputFile, UdpAddress, open_sender};
-use amplay_core::{Path, PathSpec};
+use amplay_core::internal::io::{FileError, InputFile, UdpAddress, open_sender};
+use amplay_core::internal::{Path, PathSpec};
 use anyhow::{Context, Result};
 use serde::Serialize;
 use std::net::{SocketAddr, UdpSocket};

@@ -1,6 +1,6 @@
 //! One stream at one moment, as the table, the wall and the metrics all see it.
 
-use amplay_core::io::printable;
+use amplay_core::internal::io::printable;
 use amplay_core::{Availability, ProgramSummary, Sample, State, StreamSummary};
 
 /// A part of the MOS that scores above this is not worth a complaint.

@@ -4,7 +4,8 @@
 //! not work is ours to recover from, and never an error on the application's bus.
 
 use super::CAT;
-use amplay_core::{Codec, MediaUnit};
+use amplay_core::Codec;
+use amplay_core::internal::MediaUnit;
 use gst::prelude::*;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};

@@ -107,17 +107,9 @@ impl ElementImpl for AmpDecodeBin {
                     .build(),
             );
             input.merge(gst::Caps::builder("application/x-rtp").field("payload", 33).build());
-            let output =
-                |kind: Kind| (kind.name(), gst::PadDirection::Src, gst::PadPresence::Sometimes, kind.caps());
-            [
-                ("sink", gst::PadDirection::Sink, gst::PadPresence::Always, input),
-                output(Kind::Video),
-                output(Kind::Audio),
-            ]
-            .map(|(name, direction, presence, caps)| {
-                gst::PadTemplate::new(name, direction, presence, &caps).expect("the template is valid")
-            })
-            .into()
+            let sink =
+                gst::PadTemplate::new("sink", gst::PadDirection::Sink, gst::PadPresence::Always, &input);
+            [sink.expect("the template is valid")].into_iter().chain(super::output_templates()).collect()
         });
         &TEMPLATES
     }

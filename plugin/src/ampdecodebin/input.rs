@@ -3,7 +3,7 @@
 use super::CAT;
 use super::imp::AmpDecodeBin;
 use super::playback::running_time;
-use amplay_core::{Paced, Pacer};
+use amplay_core::internal::{Paced, Pacer};
 use gio::prelude::*;
 use gst::prelude::*;
 use gst::subclass::prelude::*;

@@ -12,14 +12,16 @@ mod imp;
 mod input;
 mod output;
 mod playback;
-mod properties;
+pub mod properties;
 mod reporter;
 mod stretch;
 mod track;
 mod video_output;
 
+pub use output::output_templates;
 pub use reporter::Report;
 
+use amplay_core::internal::io::{Listener, Received};
 use amplay_core::{Policy, Settings, StreamSummary};
 use gst::glib;
 use gst::prelude::*;
@@ -51,6 +53,7 @@ impl AmpDecodeBin {
     }
 
     /// Has these policies run on the same arrivals, without decoding. Call it before playing.
+    #[doc(hidden)]
     pub fn set_shadows(&self, policies: &[Policy]) {
         self.imp().playback.update(|playback| playback.set_shadows(policies));
     }
@@ -74,8 +77,20 @@ impl AmpDecodeBin {
         });
     }
 
+    /// As [`feed`](Self::feed), with what the socket dropped before it.
+    #[doc(hidden)]
+    pub fn feed_received(&self, received: &Received) {
+        self.imp().playback.update_playing(self, |playback, now| {
+            if Listener::COUNTS_DROPS {
+                playback.each_receiver(|receiver| receiver.count_host_drops(received.dropped_before));
+            }
+            playback.push(now.saturating_sub(received.arrival.elapsed()), received.payload, received.origin);
+        });
+    }
+
     /// As [`feed`](Self::feed), for datagrams that came before playing was asked for. Playback starts
     /// from the first of them, so the pipeline's base time must be no later than that one.
+    #[doc(hidden)]
     pub fn feed_backlog<'a>(&self, backlog: impl Iterator<Item = (Instant, &'a [u8], Option<SocketAddr>)>) {
         self.imp().playback.update_playing(self, |playback, now| {
             let called = Instant::now();
@@ -87,11 +102,13 @@ impl AmpDecodeBin {
     }
 
     /// Adds datagrams that such a socket had no room for, so that they do not count as network loss.
+    #[doc(hidden)]
     pub fn count_host_drops(&self, datagrams: u64) {
         self.imp().playback.lock().each_receiver(|receiver| receiver.count_host_drops(datagrams));
     }
 
     /// Ends the measurement now, so that the summary covers all that has arrived.
+    #[doc(hidden)]
     pub fn stop_measuring(&self) {
         self.imp().playback.update_playing(self, |playback, now| {
             playback.receiver.advance(now);

@@ -25,6 +25,13 @@ impl Kind {
     }
 }
 
+pub fn output_templates() -> [gst::PadTemplate; 2] {
+    [Kind::Video, Kind::Audio].map(|kind| {
+        gst::PadTemplate::new(kind.name(), gst::PadDirection::Src, gst::PadPresence::Sometimes, &kind.caps())
+            .expect("the template is valid")
+    })
+}
+
 pub struct Outlet {
     kind: Kind,
     pad: Mutex<Option<gst::Pad>>,

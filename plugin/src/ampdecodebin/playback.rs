@@ -1,7 +1,8 @@
 //! The engine, and the little else that the element's threads share.
 
 use super::AmpDecodeBin;
-use amplay_core::{Datagram, MediaUnit, Policy, Receiver, Settings, State};
+use amplay_core::internal::MediaUnit;
+use amplay_core::{Datagram, Policy, Receiver, Settings, State};
 use gst::prelude::*;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use std::collections::VecDeque;

@@ -19,6 +19,7 @@ pub struct Report {
     /// Of the programme being played.
     pub sample: Sample,
     /// Of each shadow policy.
+    #[doc(hidden)]
     pub shadows: Vec<Sample>,
     /// The run so far. One report a second has it.
     pub summary: Option<StreamSummary>,

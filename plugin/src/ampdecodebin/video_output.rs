@@ -2,7 +2,7 @@
 
 use super::decoder::{clock_time, media_time_s};
 use super::track::{Link, Retimer};
-use amplay_core::Showing;
+use amplay_core::internal::Showing;
 
 /// A picture that a decoder held back through a stall is dropped if it is older than this.
 const STALE_S: f64 = 0.25;

@@ -2,27 +2,22 @@
 
 #![allow(unsafe_code, reason = "system calls that no safe wrapper offers whole")]
 
+use super::Message;
+use super::interface::Interface;
 use socket2::{SockAddr, Socket};
 use std::io;
 use std::mem::zeroed;
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::os::fd::AsRawFd;
 use std::time::{Duration, SystemTime};
 
 pub const BATCH: usize = 64;
+pub const COUNTS_DROPS: bool = true;
 /// Room for the largest UDP payload, and a little more so that slots do not share cache sets.
 /// Pages that are never written cost no memory.
 const SLOT_BYTES: usize = 65_536 + 1_344;
 /// Room for a timestamp and a drop count, aligned as control messages must be.
 type Control = [u64; 8];
-
-pub struct Message<'a> {
-    pub payload: &'a [u8],
-    pub origin: Option<SocketAddr>,
-    pub stamp: Option<SystemTime>,
-    /// The socket's running count, which the kernel sends only once it is above zero.
-    pub drops: Option<u32>,
-}
 
 /// The memory that one batched read fills.
 pub struct Slots {
@@ -63,7 +58,7 @@ impl Default for Slots {
 
 impl Slots {
     /// Reads what is waiting, without blocking.
-    pub fn fill(&mut self, socket: &Socket) -> io::Result<impl Iterator<Item = Message<'_>>> {
+    pub fn fill(&mut self, socket: &UdpSocket) -> io::Result<impl Iterator<Item = Message<'_>>> {
         // The kernel shortens these to what it wrote.
         for header in &mut self.headers[..std::mem::take(&mut self.filled)] {
             header.msg_hdr.msg_namelen = size_of::<libc::sockaddr_in6>() as _;
@@ -116,18 +111,29 @@ fn origin(name: &libc::sockaddr_in6) -> Option<SocketAddr> {
     Some(SocketAddr::new(ip, u16::from_be(name.sin6_port)))
 }
 
-pub fn ask_for_stamps_and_drops(socket: &Socket) -> io::Result<()> {
+pub fn prepare_listener(
+    socket: &Socket,
+    address: SocketAddr,
+    interface: Option<&Interface>,
+) -> io::Result<()> {
     use nix::sys::socket::{setsockopt, sockopt};
     setsockopt(socket, sockopt::ReceiveTimestampns, &true)?;
-    Ok(setsockopt(socket, sockopt::RxqOvfl, &1)?)
+    setsockopt(socket, sockopt::RxqOvfl, &1)?;
+    // By default Linux also delivers what other sockets on the machine have joined.
+    if address.is_ipv4() { socket.set_multicast_all_v4(false) } else { socket.set_multicast_all_v6(false) }?;
+    interface.map_or(Ok(()), |interface| send_by(socket, address, interface))
 }
 
-/// Joins or leaves a group, for one source or for any (RFC 3678). Interface 0 is the default one.
+pub fn send_by(socket: &Socket, _: SocketAddr, interface: &Interface) -> io::Result<()> {
+    socket.bind_device(Some(interface.name.as_bytes()))
+}
+
+/// Joins or leaves a group, for one source or for any (RFC 3678).
 pub fn set_membership(
     socket: &Socket,
     group: IpAddr,
     source: Option<IpAddr>,
-    interface: u32,
+    interface: Option<&Interface>,
     joins: bool,
 ) -> io::Result<()> {
     let storage = |ip: IpAddr| {
@@ -137,7 +143,7 @@ pub fn set_membership(
     };
     // A request for any source is the same structure without its last field.
     let request = libc::group_source_req {
-        gsr_interface: interface,
+        gsr_interface: interface.map_or(0, |interface| interface.index),
         gsr_group: storage(group),
         gsr_source: storage(source.unwrap_or(group)),
     };

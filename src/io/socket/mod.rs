@@ -1,12 +1,24 @@
 //! UDP sockets that receive exactly what was asked for, and say when it came.
 
+mod follow;
 mod interface;
+#[cfg(target_os = "linux")]
 mod linux;
+#[cfg(any(test, not(target_os = "linux")))]
+#[cfg_attr(target_os = "linux", expect(dead_code, reason = "it is built here so that it can be tested"))]
+mod portable;
+
+#[cfg(target_os = "linux")]
+use linux as system;
+#[cfg(not(target_os = "linux"))]
+use portable as system;
+
+pub use follow::Heard;
 
 use super::address::UdpAddress;
 use interface::Interface;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
-use socket2::{Domain, Socket, Type};
+use socket2::{Domain, SockRef, Socket, Type};
 use std::io::{self, ErrorKind};
 use std::net::{SocketAddr, UdpSocket};
 use std::os::fd::{AsFd, BorrowedFd};
@@ -37,33 +49,44 @@ pub struct Received<'a> {
     pub dropped_before: u64,
 }
 
+struct Message<'a> {
+    payload: &'a [u8],
+    origin: Option<SocketAddr>,
+    stamp: Option<SystemTime>,
+    /// The socket's running count, which the kernel sends only once it is above zero.
+    drops: Option<u32>,
+}
+
 /// Memory for reading many datagrams at once. One serves any number of listeners in turn.
 #[derive(Default)]
-pub struct Batch(linux::Slots);
+pub struct Batch(system::Slots);
 
 /// A socket that is bound, and joined to its group if it has one.
 pub struct Listener {
-    socket: Socket,
+    socket: UdpSocket,
     address: UdpAddress,
     interface: Option<Interface>,
     drops: u32,
 }
 
 impl Listener {
+    /// Whether this system tells how many datagrams a socket had no room for.
+    pub const COUNTS_DROPS: bool = system::COUNTS_DROPS;
+
     /// Starts listening.
     pub fn open(address: &UdpAddress) -> Result<Self, SocketError> {
         let fail = |cause| SocketError { action: "listen on", address: address.to_string(), cause };
         let interface = address.interface.as_deref().map(Interface::find).transpose().map_err(fail)?;
         let socket =
             bind(address, interface.as_ref()).map_err(|error| fail(explain(&error, address.socket)))?;
-        let listener = Self { socket, address: address.clone(), interface, drops: 0 };
+        let listener = Self { socket: socket.into(), address: address.clone(), interface, drops: 0 };
         listener.set_membership(true).map_err(|error| fail(explain(&error, address.socket)))?;
         Ok(listener)
     }
 
     /// The address that it is bound to, with the port that the system chose if that was 0.
     pub fn local_address(&self) -> SocketAddr {
-        self.socket.local_addr().ok().and_then(|local| local.as_socket()).unwrap_or(self.address.socket)
+        self.socket.local_addr().unwrap_or(self.address.socket)
     }
 
     /// Waits until there is something to read. Returns `false` if the time ran out first.
@@ -97,7 +120,7 @@ impl Listener {
                 dropped_before: u64::from(drops.wrapping_sub(std::mem::replace(&mut self.drops, drops))),
             });
         }
-        Ok(count == linux::BATCH)
+        Ok(count == system::BATCH)
     }
 
     /// Leaves the group and joins it again, in case a switch or router has forgotten this host.
@@ -133,7 +156,7 @@ impl Listener {
     /// What to tell a user when the socket has dropped datagrams.
     pub fn overflow_advice(&self) -> String {
         // Linux reports twice what it granted, the rest being for its own bookkeeping.
-        let granted = self.socket.recv_buffer_size().unwrap_or(0) / 2;
+        let granted = SockRef::from(&self.socket).recv_buffer_size().unwrap_or(0) / 2;
         let asked = self.address.buffer_bytes.unwrap_or(DEFAULT_BUFFER_BYTES);
         let wanted = (2 * granted).max(asked).max(DEFAULT_BUFFER_BYTES);
         format!(
@@ -143,9 +166,8 @@ impl Listener {
     }
 
     fn set_membership(&self, joins: bool) -> io::Result<()> {
-        let (group, index) =
-            (self.address.socket.ip(), self.interface.as_ref().map_or(0, |interface| interface.index));
-        let set = |source| linux::set_membership(&self.socket, group, source, index, joins);
+        let (group, socket) = (self.address.socket.ip(), SockRef::from(&self.socket));
+        let set = |source| system::set_membership(&socket, group, source, self.interface.as_ref(), joins);
         match &self.address.sources[..] {
             _ if !group.is_multicast() => Ok(()),
             [] => set(None),
@@ -165,16 +187,7 @@ fn bind(address: &UdpAddress, interface: Option<&Interface>) -> io::Result<Socke
     // A group is shared with other receivers; a unicast port would be taken from them.
     socket.set_reuse_address(address.socket.ip().is_multicast())?;
     socket.set_recv_buffer_size(address.buffer_bytes.unwrap_or(DEFAULT_BUFFER_BYTES))?;
-    linux::ask_for_stamps_and_drops(&socket)?;
-    // By default Linux also delivers what other sockets on the machine have joined.
-    if address.socket.is_ipv4() {
-        socket.set_multicast_all_v4(false)
-    } else {
-        socket.set_multicast_all_v6(false)
-    }?;
-    if let Some(interface) = interface {
-        socket.bind_device(Some(interface.name.as_bytes()))?;
-    }
+    system::prepare_listener(&socket, address.socket, interface)?;
     socket.bind(&address.socket.into())?;
     Ok(socket)
 }
@@ -189,7 +202,7 @@ pub fn open_sender(address: &UdpAddress) -> Result<UdpSocket, SocketError> {
     let open = || {
         let socket = Socket::new(Domain::for_address(address.socket), Type::DGRAM, None)?;
         if let Some(interface) = &interface {
-            socket.bind_device(Some(interface.name.as_bytes()))?;
+            system::send_by(&socket, address.socket, interface)?;
         }
         if let Some(local) = address.interface.as_ref().and_then(|name| name.parse().ok()) {
             socket.bind(&SocketAddr::new(local, 0).into())?;

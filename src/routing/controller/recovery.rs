@@ -42,7 +42,9 @@ impl Controller {
     pub(super) fn deal_with(&mut self, strays: Strays, are_tables_whole: bool) -> bool {
         let mut is_finished = true;
         for (key, strays) in strays.by_flow {
-            if !self.flows.contains_key(&key) && !(are_tables_whole && self.take_over(key, &strays)) {
+            let is_decided =
+                self.flows.contains_key(&key) || (are_tables_whole && self.take_over(key, &strays));
+            if !is_decided {
                 is_finished = false;
                 continue;
             }

@@ -5,9 +5,8 @@
 pub mod mux;
 pub mod video;
 
-use amplay_core::{
-    Datagram, EventKind, Path, PathSpec, Policy, ProgramSummary, Receiver, Settings, StreamSummary,
-};
+use amplay_core::internal::{Path, PathSpec};
+use amplay_core::{Datagram, EventKind, Policy, ProgramSummary, Receiver, Settings, StreamSummary};
 use mux::{AUDIO_PID, MPEG_AUDIO, MPEG2, Mux, VIDEO_PID};
 use std::time::Duration;
 

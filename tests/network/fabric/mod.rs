@@ -5,7 +5,7 @@
 pub mod host;
 pub mod switch;
 
-use amplay_core::routing::{ConnectionId, Controller, ControllerSettings, FlowReport, Output};
+use amplay_core::internal::routing::{ConnectionId, Controller, ControllerSettings, FlowReport, Output};
 use host::Host;
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};

@@ -5,7 +5,7 @@ use super::live::LiveNetwork;
 use super::{decision, manifest, rate};
 use crate::http::{Reply, Request, Token, client};
 use crate::telemetry::{Collection, Labels, Metric};
-use amplay_core::admission::NetworkFile;
+use amplay_core::internal::admission::NetworkFile;
 use anyhow::{Context, Result};
 use hyper::header::{ACCESS_CONTROL_ALLOW_ORIGIN, HOST, LOCATION};
 use parking_lot::Mutex;

@@ -1,7 +1,7 @@
 //! The sessions with their leases. Times are seconds since 1970, so that they hold across a restart.
 
 use super::store::{Record, Store};
-use amplay_core::admission::{Admission, Grant, Network, Refusal, SessionId};
+use amplay_core::internal::admission::{Admission, Grant, Network, Refusal, SessionId};
 use anyhow::Result;
 use std::path::Path;
 
@@ -128,7 +128,7 @@ impl Book {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use amplay_core::admission::{Bound, Cable, Video};
+    use amplay_core::internal::admission::{Bound, Cable, Video};
 
     /// Each link has room for one session.
     fn network(links: &[[&str; 2]]) -> Network {

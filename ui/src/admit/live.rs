@@ -3,8 +3,8 @@
 use super::book::Book;
 use crate::controller::api::Topology;
 use crate::http::{Token, client};
-use amplay_core::admission::{Cable, Network, NetworkFile};
-use amplay_core::routing::Reservation;
+use amplay_core::internal::admission::{Cable, Network, NetworkFile};
+use amplay_core::internal::routing::Reservation;
 use anyhow::{Context, Result};
 use std::collections::BTreeMap;
 use std::net::Ipv4Addr;

@@ -6,7 +6,7 @@ pub mod live;
 mod manifest;
 mod store;
 
-use amplay_core::admission::{Grant, Refusal};
+use amplay_core::internal::admission::{Grant, Refusal};
 use serde_json::{Value, json};
 
 /// As `plan --json` and the server give it.

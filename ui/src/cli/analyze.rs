@@ -5,7 +5,7 @@ use crate::offline::{Sampler, open_with_progress};
 use crate::output::log::Log;
 use crate::output::{html, print_summary};
 use crate::stop::Stop;
-use amplay_core::io::{Captured, Reading};
+use amplay_core::internal::io::{Captured, Reading};
 use amplay_core::{Receiver, Settings, Summary};
 use anyhow::{Context, Result, bail};
 use std::ops::ControlFlow;

@@ -1,12 +1,13 @@
 //! `amplay compare`.
 
-use super::Usage;
 use super::options::{EngineOptions, duration, keep_apart, log_file, path_help, path_spec};
 use crate::offline::{Outgoing, Sampler, open_with_progress};
 use crate::output::log::Log;
 use crate::output::{html, print, print_json, tables};
 use crate::stop::Stop;
-use amplay_core::{Datagram, Path, Policy, Receiver, Summary};
+use crate::usage::Usage;
+use amplay_core::internal::Path;
+use amplay_core::{Datagram, Policy, Receiver, Summary};
 use anyhow::{Context, Result, bail};
 use std::ops::ControlFlow;
 use std::path::PathBuf;

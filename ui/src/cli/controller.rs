@@ -8,7 +8,7 @@ use crate::output::log::{self, Log, Row};
 use crate::output::{print, print_json, say, say_some};
 use crate::stop::Stop;
 use amplay_core::Concealment;
-use amplay_core::routing::{
+use amplay_core::internal::routing::{
     self, Capacity, ControllerSettings, Correction, EarlyBitrate, FlowReport, NetworkReport, Routing,
     VideoFilter,
 };

@@ -1,13 +1,13 @@
 //! `amplay demo`.
 
-use super::Usage;
 use super::options::{path_help, path_spec};
 use super::play::WatchOptions;
 use crate::dashboard::{Extras, Trouble};
 use crate::player::Session;
 use crate::sender::Sender;
 use crate::stop::Stop;
-use amplay_core::io::{InputFile, Source, UdpAddress};
+use crate::usage::Usage;
+use amplay_core::internal::io::{InputFile, Source, UdpAddress};
 use anyhow::{Context, Result};
 use parking_lot::Mutex;
 use std::net::Ipv4Addr;
@@ -35,8 +35,8 @@ impl Demo {
         let path = path_spec(&base).map_err(|error| Usage(error.to_string()))?;
 
         let any_port = UdpAddress::new((Ipv4Addr::LOCALHOST, 0).into(), true);
-        let session =
-            Session::start(self.watch.setup()?, Source::Udp(any_port).into(), &[], Stop::on_signals()?)?;
+        let (setup, preferences) = self.watch.setup()?;
+        let session = Session::start(setup, Some(Source::Udp(any_port).into()), &[], Stop::on_signals()?)?;
         let address = UdpAddress::new(session.local_address().context("the player has no socket")?, true);
         let stop = Stop::default();
         let sender = Sender::open(&address, path, stop.clone())?;
@@ -64,7 +64,8 @@ impl Demo {
                 },
             )
         });
-        let outcome = self.watch.run(session, Extras { channels: Vec::new(), trouble: Some(trouble) });
+        let outcome =
+            self.watch.run(session, Extras { channels: Vec::new(), trouble: Some(trouble), preferences });
         stop.request();
         outcome?;
         sending.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).map(drop)

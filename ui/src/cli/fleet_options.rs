@@ -1,8 +1,8 @@
 //! The options that send the live figures to Prometheus.
 
-use super::options::{listen_address, seconds};
+use super::options::{listen_address, seconds, web_url};
 use crate::telemetry::{OWN_LABELS, Telemetry};
-use amplay_core::io::printable;
+use amplay_core::internal::io::printable;
 use anyhow::Result;
 use std::net::SocketAddr;
 use std::time::Duration;
@@ -31,7 +31,7 @@ pub struct FleetOptions {
 impl FleetOptions {
     pub fn start(&self) -> Result<Telemetry> {
         if self.label.len() > MAX_LABELS {
-            return Err(super::Usage(format!("at most {MAX_LABELS} labels can be given")).into());
+            return Err(crate::usage::Usage(format!("at most {MAX_LABELS} labels can be given")).into());
         }
         Telemetry::start(
             self.metrics,
@@ -42,8 +42,7 @@ impl FleetOptions {
 }
 
 fn push_url(text: &str) -> Result<Uri, &'static str> {
-    let is_web = |url: &Uri| matches!(url.scheme_str(), Some("http" | "https")) && url.host().is_some();
-    text.trim().parse().ok().filter(is_web).ok_or("it must be an http:// or https:// URL")
+    web_url(text)?.as_str().parse().map_err(|_| "it has characters that a URL cannot have")
 }
 
 fn label(text: &str) -> Result<(String, String), String> {

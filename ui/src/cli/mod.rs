@@ -7,6 +7,7 @@ mod controller;
 #[cfg(feature = "player")]
 mod demo;
 mod fleet_options;
+mod generate;
 mod monitor;
 mod options;
 #[cfg(feature = "player")]
@@ -14,11 +15,16 @@ mod play;
 mod score;
 mod send;
 
+use crate::usage::Usage;
 use anyhow::Result;
 
 /// Plays live MPEG-2 TS with adaptive playout, and scores what the viewer experiences.
 #[derive(clap::Parser)]
-#[command(name = "amplay", version)]
+#[command(
+    name = "amplay",
+    version,
+    after_help = "Examples:\n  amplay demo\n  amplay play rtp://239.1.1.1:5004\n  amplay analyze capture.pcapng"
+)]
 pub struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -39,6 +45,7 @@ enum Command {
     Admit(admit::Admit),
     #[command(subcommand)]
     Score(score::Score),
+    Generate(generate::Generate),
 }
 
 impl Cli {
@@ -55,26 +62,39 @@ impl Cli {
             Command::Controller(controller) => controller.run(),
             Command::Admit(admit) => admit.run(),
             Command::Score(score) => score.run(),
+            Command::Generate(generate) => generate.run(),
         }
     }
 }
 
-/// The command line was wrong in a way that shows only when it is used.
-#[derive(Debug)]
-pub struct Usage(pub String);
-
-impl std::fmt::Display for Usage {
-    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
-        f.write_str(&self.0)
-    }
-}
-
-impl std::error::Error for Usage {}
-
 /// Reports a failure, and gives the code to exit with.
 pub fn exit_code(result: Result<()>) -> u8 {
-    use amplay_core::io::SourceError::{Address, Scheme};
+    use amplay_core::internal::io::SourceError::{Address, Scheme};
     let Err(error) = result else { return 0 };
     crate::output::say(&format!("{error:#}"));
     if error.is::<Usage>() || matches!(error.downcast_ref(), Some(Address(_) | Scheme(_))) { 2 } else { 1 }
+}
+
+#[cfg(test)]
+mod tests {
+    use clap::{CommandFactory, Parser};
+
+    fn check_examples(command: &clap::Command) {
+        let help = command.get_after_help().map(ToString::to_string).unwrap_or_default();
+        let examples: Vec<_> = help.lines().filter(|line| line.starts_with("  amplay ")).collect();
+        assert!(!examples.is_empty(), "{} has no example", command.get_name());
+        // The first help also speaks of the player, which a build may leave out.
+        for example in examples.iter().filter(|_| cfg!(feature = "player")) {
+            super::Cli::try_parse_from(example.split_whitespace())
+                .map_err(|error| format!("{example}: {error}"))
+                .map(drop)
+                .unwrap();
+        }
+        command.get_subcommands().for_each(check_examples);
+    }
+
+    #[test]
+    fn every_command_s_help_has_an_example_that_parses() {
+        check_examples(&super::Cli::command());
+    }
 }

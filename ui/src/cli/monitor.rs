@@ -9,7 +9,7 @@ use crate::output::{print, print_json, say, say_some, tables};
 use crate::snapshot::Snapshot;
 use crate::stop::Stop;
 use amplay_core::Summary;
-use amplay_core::io::{Channel, Lineup, Source};
+use amplay_core::internal::io::{Channel, Lineup, Source};
 use anyhow::{Result, bail};
 use std::path::PathBuf;
 use std::sync::Arc;

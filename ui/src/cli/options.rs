@@ -1,8 +1,9 @@
 //! Options and value parsers that several commands share.
 
-use super::Usage;
-use amplay_core::io::read_text;
-use amplay_core::{AmpParameters, Concealment, PathSpec, Policy, Settings};
+use crate::usage::Usage;
+use amplay_core::internal::PathSpec;
+use amplay_core::internal::io::read_text;
+use amplay_core::{AmpParameters, Concealment, Policy, Settings};
 use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use std::net::{Ipv4Addr, SocketAddr};
@@ -27,7 +28,7 @@ pub fn duration(text: &str) -> Result<Duration, String> {
     seconds(0.001..=1e9)(text)
 }
 
-pub fn path_spec(text: &str) -> Result<PathSpec, amplay_core::PathError> {
+pub fn path_spec(text: &str) -> Result<PathSpec, amplay_core::internal::PathError> {
     PathSpec::parse(text, |file| {
         read_text(Path::new(file), MAX_TRACE_BYTES).map_err(|error| error.to_string())
     })
@@ -92,16 +93,28 @@ pub fn keep_apart(input: &Path, outputs: [&Option<PathBuf>; 2]) -> Result<()> {
 
 #[derive(clap::Args)]
 pub struct PolicyOptions {
-    /// When to start playing, and how fast
-    #[arg(long, default_value_t, ignore_case = true, value_parser = named(Policy::OWN.iter().map(|&policy| (policy.name(), policy)).collect()))]
-    policy: Policy,
+    /// When to start playing, and how fast [default: auto]
+    #[arg(long, ignore_case = true, value_parser = named(Policy::OWN.iter().map(|&policy| (policy.name(), policy)).collect()))]
+    policy: Option<Policy>,
     #[command(flatten)]
     engine: EngineOptions,
 }
 
 impl PolicyOptions {
     pub fn settings(&self) -> Result<Settings> {
-        Ok(self.engine.settings()?.with_policy(self.policy))
+        Ok(self.engine.settings()?.with_policy(self.policy.unwrap_or_default()))
+    }
+
+    /// What was last chosen in the window fills in what the command line leaves open.
+    #[cfg(feature = "player")]
+    pub fn settings_after(&self, remembered: &crate::preferences::Preferences) -> Result<Settings> {
+        let policy =
+            Policy::OWN.iter().copied().find(|policy| Some(policy.name()) == remembered.policy.as_deref());
+        let mut settings = self.engine.settings()?.with_policy(self.policy.or(policy).unwrap_or_default());
+        if settings.playout.amp == AmpParameters::default() {
+            settings.playout.amp = remembered.amp.unwrap_or_default();
+        }
+        Ok(settings)
     }
 }
 

@@ -1,14 +1,15 @@
 //! `amplay play`.
 
-use super::Usage;
 use super::fleet_options::FleetOptions;
 use super::options::{PolicyOptions, duration, keep_apart, log_file};
 use crate::dashboard::{self, Extras};
 use crate::output::log::Log;
 use crate::output::{print_summary, say};
 use crate::player::{self, Session, Setup};
+use crate::preferences::Preferences;
 use crate::stop::Stop;
-use amplay_core::io::{Channel, Lineup, Recorder, Source};
+use crate::usage::Usage;
+use amplay_core::internal::io::{Channel, Lineup, Recorder, Source};
 use anyhow::Result;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -24,7 +25,7 @@ const WINDOW_GRACE: Duration = Duration::from_secs(2);
 )]
 pub struct Play {
     /// An rtp://, udp://, http:// or srt:// address, a TS file, a capture, an .sdp file or an .m3u list
-    source: String,
+    source: Option<String>,
     /// The channel of a list to start with, by name or by number from 1
     #[arg(long, value_name = "NAME")]
     channel: Option<String>,
@@ -78,18 +79,27 @@ fn record_file(text: &str) -> Result<PathBuf, &'static str> {
 
 impl Play {
     pub fn run(self) -> Result<()> {
-        let mut setup = self.watch.setup()?;
-        let lineup = Lineup::open(&self.source)?;
-        lineup.warnings.iter().for_each(|warning| say(warning));
-        let channel = self.choose(&lineup.channels)?.clone();
-        if let Source::File(path) = &channel.source {
+        let (mut setup, mut preferences) = self.watch.setup()?;
+        let mut channels = Vec::new();
+        if let Some(source) = &self.source {
+            let lineup = Lineup::open(source)?;
+            lineup.warnings.iter().for_each(|warning| say(warning));
+            player::memorable(source, &lineup.channels)
+                .into_iter()
+                .for_each(|name| preferences.remember(name));
+            channels = lineup.channels;
+        } else if !setup.has_window {
+            return Err(Usage("without a window, play needs a SOURCE".to_owned()).into());
+        }
+        let channel = self.source.as_ref().map(|_| self.choose(&channels).cloned()).transpose()?;
+        if let Some(Channel { source: Source::File(path), .. }) = &channel {
             keep_apart(path, [&self.watch.log, &self.watch.record])?;
         }
         (setup.interface, setup.flow, setup.settings.audio_pid) =
             (self.interface, usize::from(self.flow - 1), self.audio_pid);
         (setup.keeps_open, setup.wall_size) = (self.keep_open, self.wall.into());
-        let session = Session::start(setup, channel, &lineup.channels, Stop::on_signals()?)?;
-        self.watch.run(session, Extras { channels: lineup.channels, trouble: None })
+        let session = Session::start(setup, channel, &channels, Stop::on_signals()?)?;
+        self.watch.run(session, Extras { channels, trouble: None, preferences })
     }
 
     fn choose<'a>(&self, channels: &'a [Channel]) -> Result<&'a Channel, Usage> {
@@ -105,20 +115,24 @@ impl Play {
 }
 
 impl WatchOptions {
-    pub fn setup(&self) -> Result<Setup> {
+    pub fn setup(&self) -> Result<(Setup, Preferences)> {
         let has_display = ["DISPLAY", "WAYLAND_DISPLAY"]
             .iter()
             .any(|name| std::env::var_os(name).is_some_and(|value| !value.is_empty()));
         if !self.headless && !has_display {
             say("There is no display, so this runs as with --headless.");
         }
-        Ok(Setup {
-            settings: self.policy.settings()?,
-            has_window: !self.headless && has_display,
+        let has_window = !self.headless && has_display;
+        let preferences = if has_window { Preferences::of_user() } else { Preferences::default() };
+        let setup = Setup {
+            settings: self.policy.settings_after(&preferences)?,
+            has_window,
+            volume: preferences.volume,
             record: self.record.clone(),
             wall_size: WALL_SIZE.into(),
             ..Setup::default()
-        })
+        };
+        Ok((setup, preferences))
     }
 
     /// The session has a thread of its own, so that the window can never hold up its log or its end.

@@ -8,6 +8,7 @@ use serde_json::json;
 
 /// Works out a score from figures that you give
 #[derive(clap::Subcommand)]
+#[command(after_help = "Example:\n  amplay score playout --loss-percent 0.1")]
 pub enum Score {
     /// The product-form MOS of underflow, loss, initial delay and playout rate
     #[command(

@@ -2,7 +2,7 @@
 
 use super::Running;
 use crate::http::{Reply, Request, Token};
-use amplay_core::routing::{Controller, HostReport, LinkReport, Reservation};
+use amplay_core::internal::routing::{Controller, HostReport, LinkReport, Reservation};
 use anyhow::Result;
 use std::net::Ipv4Addr;
 use std::time::Duration;

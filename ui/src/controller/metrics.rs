@@ -1,7 +1,7 @@
 //! The controller's report as Prometheus series.
 
 use crate::telemetry::{Collection, Labels, Metric};
-use amplay_core::routing::{FlowReport, LinkReport, NetworkReport};
+use amplay_core::internal::routing::{FlowReport, LinkReport, NetworkReport};
 
 #[rustfmt::skip]
 const OF_NETWORK: [Metric<NetworkReport>; 3] = [

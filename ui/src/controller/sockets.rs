@@ -1,6 +1,6 @@
 //! Moves bytes between the switches' sockets and the controller, which has a thread to itself.
 
-use amplay_core::routing::{ConnectionId, Controller, Output};
+use amplay_core::internal::routing::{ConnectionId, Controller, Output};
 use anyhow::{Context, Result};
 use crossbeam_channel::{Receiver, Sender, bounded};
 use std::collections::HashMap;

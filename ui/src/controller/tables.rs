@@ -2,7 +2,7 @@
 
 use crate::output::tables::Table;
 use crate::output::{clock, count, figure};
-use amplay_core::routing::{FlowReport, Move, NetworkReport};
+use amplay_core::internal::routing::{FlowReport, Move, NetworkReport};
 
 /// Videos come first, the worst at the top, and then the other flows, the fastest at the top.
 pub fn ranked<'a>(flows: impl IntoIterator<Item = &'a FlowReport>) -> Vec<&'a FlowReport> {

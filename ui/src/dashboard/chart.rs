@@ -2,7 +2,7 @@
 
 use super::history::{SPANS, Series, step_s};
 use super::model::Model;
-use super::theme::{self, MUTED, RAISED, RED};
+use super::theme::{self, colours};
 use crate::output::{clock, figure};
 use amplay_core::Sample;
 use egui::{Color32, Ui};
@@ -64,25 +64,11 @@ impl Chart {
             .formatter(move |mark, _| figure(Some(mark.value), decimals, ""))
             .min_thickness(32.0)
             .label_spacing(10.0..=11.0);
-        ui.style_mut().override_text_style = Some(egui::TextStyle::Small);
-        ui.style_mut().text_styles.insert(egui::TextStyle::Body, egui::FontId::proportional(11.0));
-        ui.visuals_mut().override_text_color = Some(MUTED);
-        Plot::new(self.title)
-            .height(ui.available_height())
-            .min_size(egui::Vec2::splat(24.0))
+        still(ui, Plot::new(self.title))
             .custom_x_axes(vec![time_axis])
             .custom_y_axes(vec![value_axis])
             .x_grid_spacer(move |input| marks(&input, span_s / 6.0))
             .y_grid_spacer(move |input| marks(&input, value_step))
-            .grid_color(RAISED)
-            .grid_fade(0.0)
-            .show_background(false)
-            .show_y(false)
-            .allow_drag(false)
-            .allow_zoom(false)
-            .allow_scroll(false)
-            .allow_boxed_zoom(false)
-            .allow_axis_zoom_drag(false)
             .link_cursor(egui::Id::unique("time"), [true, false])
             .label_formatter(|hover| Some(self.values_at(model, hover)))
             .show(ui, |plot| {
@@ -140,6 +126,24 @@ impl Chart {
     }
 }
 
+/// A plot that fills the space that is left, and cannot be moved.
+pub fn still<'a>(ui: &mut Ui, plot: Plot<'a>) -> Plot<'a> {
+    ui.style_mut().override_text_style = Some(egui::TextStyle::Small);
+    ui.style_mut().text_styles.insert(egui::TextStyle::Body, egui::FontId::proportional(11.0));
+    ui.visuals_mut().override_text_color = Some(colours().muted);
+    plot.height(ui.available_height())
+        .min_size(egui::Vec2::splat(24.0))
+        .grid_color(colours().raised)
+        .grid_fade(0.0)
+        .show_background(false)
+        .show_y(false)
+        .allow_drag(false)
+        .allow_zoom(false)
+        .allow_scroll(false)
+        .allow_boxed_zoom(false)
+        .allow_axis_zoom_drag(false)
+}
+
 fn latest(model: &Model, series: Series) -> Option<f64> {
     model.history.points(0, series).rev().find_map(|(_, value)| value)
 }
@@ -180,7 +184,7 @@ fn mark_underflows(plot: &mut PlotUi, model: &Model) {
         if let Some((&(from_s, _), &(to_s, _))) = run.first().zip(run.last()) {
             plot.span(
                 Span::new("", from_s..=to_s + step_s(model.span))
-                    .fill(RED.gamma_multiply(0.28))
+                    .fill(colours().red.gamma_multiply(0.28))
                     .border_width(0.0),
             );
         }

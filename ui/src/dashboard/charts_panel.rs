@@ -4,8 +4,8 @@ use super::chart::{Chart, Look::*};
 use super::history::{SPANS, Series};
 use super::metric::Metric;
 use super::model::{Model, Tab};
-use super::theme::{self, BLUE, GAP, MUTED, ORANGE, PINK, RED, TEAL, TEXT};
-use super::{health_panel, in_cells, wall_panel};
+use super::theme::{self, GAP, colours};
+use super::{health_panel, in_cells, tuning_panel, wall_panel};
 use egui::{Align, Layout, Ui};
 
 pub fn show(ui: &mut Ui, model: &mut Model) {
@@ -15,8 +15,9 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
         }
         ui.selectable_value(&mut model.tab, Tab::Playout, "Playout");
         ui.selectable_value(&mut model.tab, Tab::Health, "Stream health");
+        ui.selectable_value(&mut model.tab, Tab::Tuning, "AMP");
         if let Tab::Metric(metric) = model.tab {
-            ui.selectable_value(&mut model.tab, Tab::Metric(metric), format!("{} history", metric.title()));
+            ui.selectable_value(&mut model.tab, Tab::Metric(metric), metric.title().to_owned() + " history");
         }
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| controls(ui, model));
     });
@@ -25,6 +26,7 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
         Tab::Playout => (playout_charts(model), 3),
         Tab::Metric(metric) => (metric_charts(metric), 2),
         Tab::Channels => return wall_panel::show(ui, model),
+        Tab::Tuning => return tuning_panel::show(ui, model),
         Tab::Health => return health_panel::show(ui, model),
     };
     in_cells(ui, charts.len(), columns, |ui, index| charts[index].show(ui, model));
@@ -35,13 +37,16 @@ fn controls(ui: &mut Ui, model: &mut Model) {
         ui.checkbox(&mut model.is_worst_first, "Worst first");
         return;
     }
+    if matches!(model.tab, Tab::Tuning | Tab::Health) {
+        return;
+    }
     let mut is_held = model.held.is_some();
     if ui
         .toggle_value(&mut is_held, "Hold")
         .on_hover_text("Stop the charts to read them. Playback goes on.")
         .changed()
     {
-        model.held = is_held.then(|| model.history.clone());
+        model.toggle_hold();
     }
     ui.add_space(GAP);
     for (span, (label, _)) in SPANS.iter().enumerate().rev() {
@@ -53,43 +58,42 @@ fn controls(ui: &mut Ui, model: &mut Model) {
          without decoding. 'mpv' is a model of that player's 1 s buffer.",
     );
     ui.add_space(GAP);
-    ui.label(theme::caption("red bands are underflows").color(RED.gamma_multiply(0.85)));
+    if ui.available_width() > 160.0 {
+        ui.label(theme::caption("shaded bands are underflows"));
+    }
 }
 
-fn playout_charts(model: &Model) -> Vec<Chart> {
+pub fn playout_charts(model: &Model) -> Vec<Chart> {
     vec![
         Chart::new("Buffer, frames", 0, [0.0, 40.0])
-            .with("n", Series::Buffer, BLUE, Main)
-            .with("P", Series::Threshold, TEXT, Thin)
-            .with("L", Series::Low, MUTED, Thin)
-            .with("H", Series::High, MUTED, Thin)
-            .with("N", Series::Capacity, RED, Ceiling)
+            .with("n", Series::Buffer, colours().blue, Main)
+            .with("P", Series::Threshold, colours().text, Thin)
+            .with("L", Series::Low, colours().muted, Thin)
+            .with("H", Series::High, colours().muted, Thin)
+            .with("N", Series::Capacity, colours().red, Ceiling)
             .with_shadows(model, Series::ShadowBuffer),
-        Chart::new("Playout rate, × normal", 3, [0.95, 1.05]).with("", Series::Rate, BLUE, Main),
-        Chart::new("Latency, s", 2, [0.0, 2.0]).with("", Series::Latency, BLUE, Main),
+        Chart::new("Playout rate, × normal", 3, [0.95, 1.05]).with("", Series::Rate, colours().blue, Main),
+        Chart::new("Latency, s", 2, [0.0, 2.0]).with("", Series::Latency, colours().blue, Main),
         Chart::new("Frame interarrival, ms", 0, [0.0, 80.0])
-            .with("average", Series::InterarrivalMean, BLUE, Main)
-            .with("longest", Series::Interarrival, MUTED, Thin),
-        Chart::new("Jitter, ms", 1, [0.0, 4.0]).with("GOP (J)", Series::GopJitter, BLUE, Main).with(
-            "RTP",
-            Series::RtpJitter,
-            TEAL,
-            Thin,
-        ),
+            .with("average", Series::InterarrivalMean, colours().blue, Main)
+            .with("longest", Series::Interarrival, colours().muted, Thin),
+        Chart::new("Jitter, ms", 1, [0.0, 4.0])
+            .with("GOP (J)", Series::GopJitter, colours().blue, Main)
+            .with("RTP", Series::RtpJitter, colours().violet, Thin),
         Chart::new("Losses", 0, [0.0, 4.0])
-            .with("datagrams", Series::Lost, ORANGE, Stems)
-            .with("by this host", Series::HostDrops, PINK, Stems)
-            .with("continuity", Series::ContinuityErrors, MUTED, Stems),
+            .with("datagrams", Series::Lost, colours().orange, Stems)
+            .with("by this host", Series::HostDrops, colours().pink, Stems)
+            .with("continuity", Series::ContinuityErrors, colours().muted, Stems),
     ]
 }
 
-fn metric_charts(metric: Metric) -> Vec<Chart> {
+pub fn metric_charts(metric: Metric) -> Vec<Chart> {
     let (value, score) = match metric {
         Metric::Underflow => (
             Chart::new("Time in underflow within the live window, %", 1, [0.0, 4.0]).with(
                 "",
                 Series::UnderflowPercent,
-                BLUE,
+                colours().blue,
                 Main,
             ),
             Series::UnderflowScore,
@@ -98,7 +102,7 @@ fn metric_charts(metric: Metric) -> Vec<Chart> {
             Chart::new("Packet loss within the live window, %", 2, [0.0, 0.2]).with(
                 "",
                 Series::LossPercent,
-                BLUE,
+                colours().blue,
                 Main,
             ),
             Series::LossScore,
@@ -107,25 +111,25 @@ fn metric_charts(metric: Metric) -> Vec<Chart> {
             Chart::new("Wait for the first picture, s", 2, [0.0, 2.0]).with(
                 "",
                 Series::InitialDelay,
-                BLUE,
+                colours().blue,
                 Main,
             ),
             Series::DelayScore,
         ),
         Metric::Rate => (
             Chart::new("Playout rate within the live window", 3, [0.95, 1.05])
-                .with("now", Series::Rate, BLUE, Main)
-                .with("lowest", Series::RateMin, ORANGE, Thin)
-                .with("highest", Series::RateMax, TEAL, Thin),
+                .with("now", Series::Rate, colours().blue, Main)
+                .with("lowest", Series::RateMin, colours().orange, Thin)
+                .with("highest", Series::RateMax, colours().violet, Thin),
             Series::RateScore,
         ),
     };
     vec![
         value,
-        Chart::new("Score", 2, [1.0, 5.0]).with(metric.title(), score, BLUE, Main).with(
+        Chart::new("Score", 2, [1.0, 5.0]).with(metric.title(), score, colours().blue, Main).with(
             "overall",
             Series::Mos,
-            MUTED,
+            colours().muted,
             Thin,
         ),
     ]

@@ -1,13 +1,15 @@
 //! Why the score is what it is: transport figures, TR 101 290, PIDs and events.
 
 use super::model::Model;
-use super::theme::{self, MUTED, ORANGE, TEXT};
+use super::theme::{self, colours};
 use crate::output::tables::{self, Table};
 use egui::{RichText, Ui};
 
 pub fn show(ui: &mut Ui, model: &Model) {
     let Some(stream) = model.summary.as_ref().filter(|stream| stream.transport.is_some()) else {
-        ui.centered_and_justified(|ui| ui.label(RichText::new("No stream has arrived yet.").color(MUTED)));
+        ui.centered_and_justified(|ui| {
+            ui.label(RichText::new("No stream has arrived yet.").color(colours().muted))
+        });
         return;
     };
     let is_count = |cell: &String| cell.parse::<u64>().is_ok_and(|count| count > 0);
@@ -40,7 +42,7 @@ fn grid(ui: &mut Ui, table: &Table, is_fault: impl Fn(usize, &[String]) -> bool)
             table.header.iter().for_each(|heading| drop(ui.label(theme::caption(*heading))));
             ui.end_row();
             for (index, row) in table.rows.iter().enumerate().take(200) {
-                let colour = if is_fault(index, row) { ORANGE } else { TEXT };
+                let colour = if is_fault(index, row) { colours().orange } else { colours().text };
                 row.iter().for_each(|cell| drop(ui.label(RichText::new(cell).color(colour))));
                 ui.end_row();
             }

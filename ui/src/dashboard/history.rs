@@ -39,6 +39,43 @@ pub enum Series {
     ShadowBuffer(&'static str),
 }
 
+impl Series {
+    /// Its name in an export, which is that of the log's column where there is one.
+    pub fn column(self) -> String {
+        match self {
+            Self::ShadowMos(policy) => return format!("mos_with_{policy}"),
+            Self::ShadowBuffer(policy) => return format!("buffer_frames_with_{policy}"),
+            Self::Mos => "mos",
+            Self::G1071 => "g1071",
+            Self::UnderflowScore => "mos_underflow",
+            Self::LossScore => "mos_loss",
+            Self::DelayScore => "mos_delay",
+            Self::RateScore => "mos_rate",
+            Self::UnderflowPercent => "underflow_percent",
+            Self::LossPercent => "loss_percent",
+            Self::InitialDelay => "initial_delay_s",
+            Self::RateMin => "rate_min",
+            Self::RateMax => "rate_max",
+            Self::Buffer => "buffer_frames",
+            Self::Threshold => "threshold_frames",
+            Self::Low => "low_frames",
+            Self::High => "high_frames",
+            Self::Capacity => "capacity_frames",
+            Self::Rate => "rate",
+            Self::Latency => "latency_s",
+            Self::Interarrival => "interarrival_ms",
+            Self::InterarrivalMean => "interarrival_mean_ms",
+            Self::RtpJitter => "rtp_jitter_ms",
+            Self::GopJitter => "gop_jitter_ms",
+            Self::Lost => "newly_lost",
+            Self::HostDrops => "newly_dropped_by_host",
+            Self::ContinuityErrors => "new_continuity_errors",
+            Self::Underflow => "in_underflow",
+        }
+        .to_owned()
+    }
+}
+
 /// How the samples within one point are combined: so that trouble never averages away.
 #[derive(Clone, Copy)]
 enum Keep {
@@ -115,6 +152,10 @@ impl History {
                 );
             }
         }
+    }
+
+    pub fn series(&self) -> impl Iterator<Item = Series> {
+        self.spans[0].keys().copied()
     }
 
     /// Times in seconds and values, oldest first.

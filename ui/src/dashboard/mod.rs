@@ -1,9 +1,13 @@
 //! The window, a file for each panel.
 
+mod cards;
 mod chart;
 mod charts_panel;
+mod dialogs;
+mod export;
 mod health_panel;
 mod history;
+mod keys;
 mod metric;
 mod model;
 pub mod network;
@@ -14,34 +18,47 @@ mod tests;
 mod theme;
 mod toolbar;
 mod trouble_panel;
+mod tuning_panel;
 mod wall_panel;
 
 pub use trouble_panel::Trouble;
 
+use crate::output::say;
 use crate::player::{Remote, Update};
-use amplay_core::io::Channel;
-use egui::{CentralPanel, Panel, Rect, Ui, UiBuilder, vec2};
+use crate::preferences::Preferences;
+use amplay_core::internal::io::Channel;
+use cards::{bare, card_button, in_card, in_cells};
+use egui::{CentralPanel, Panel, Ui};
 use model::Model;
 use parking_lot::Mutex;
 use std::sync::Arc;
-use theme::GAP;
+use std::time::{Duration, Instant};
+use theme::{GAP, colours};
+
+/// A slider that is being dragged does not cause a write for each step.
+const SAVE_INTERVAL: Duration = Duration::from_secs(1);
 
 /// What a window has beside its session.
 #[derive(Default)]
 pub struct Extras {
     pub channels: Vec<Channel>,
     pub trouble: Option<Arc<Mutex<Trouble>>>,
+    pub preferences: Preferences,
 }
 
 /// Returns when the window closes.
 pub fn show(remote: Remote, extras: Extras) -> eframe::Result {
-    open_window("amplay", |context| Dashboard::new(context, remote, extras))
+    open_window("amplay", extras.preferences.window_size, |context| Dashboard::new(context, remote, extras))
 }
 
-fn open_window<App: eframe::App>(title: &str, make: impl FnOnce(&egui::Context) -> App) -> eframe::Result {
+fn open_window<App: eframe::App>(
+    title: &str,
+    size: [f32; 2],
+    make: impl FnOnce(&egui::Context) -> App,
+) -> eframe::Result {
     let viewport = egui::ViewportBuilder::default()
         .with_app_id("amplay")
-        .with_inner_size([1280.0, 800.0])
+        .with_inner_size(size)
         .with_min_inner_size([900.0, 600.0]);
     let options = eframe::NativeOptions { viewport, dithering: false, ..Default::default() };
     eframe::run_native(title, options, Box::new(|creation| Ok(Box::new(make(&creation.egui_ctx)))))
@@ -52,15 +69,22 @@ struct Dashboard {
     remote: Remote,
     trouble: Option<Arc<Mutex<Trouble>>>,
     picture: Option<picture_panel::Shown>,
+    /// What the window system was last asked for, and what it last reported.
+    full_screen: [bool; 2],
+    saved: Option<(Preferences, Instant)>,
 }
 
 impl Dashboard {
-    fn new(context: &egui::Context, remote: Remote, Extras { channels, trouble }: Extras) -> Self {
+    fn new(
+        context: &egui::Context,
+        remote: Remote,
+        Extras { channels, trouble, preferences }: Extras,
+    ) -> Self {
         theme::apply(context);
         remote.screen.attach(context);
-        let mut model = Model { volume: 1.0, shows_shadows: trouble.is_some(), ..Model::default() };
+        let mut model = Model { preferences, shows_shadows: trouble.is_some(), ..Model::default() };
         model.apply(Update::Listed(channels));
-        Self { model, remote, trouble, picture: None }
+        Self { model, remote, trouble, picture: None, full_screen: [false; 2], saved: None }
     }
 
     fn take_updates(&mut self, context: &egui::Context) {
@@ -91,7 +115,60 @@ impl Dashboard {
     }
 
     fn draw(&mut self, ui: &mut Ui) {
-        self.take_picture(ui.ctx());
+        let context = ui.ctx().clone();
+        theme::follow(ui, self.model.preferences.theme);
+        self.take_picture(&context);
+        let had_dialog = self.model.dialog.is_some();
+        keys::take_input(&context, &mut self.model);
+        let view = match self.model.is_full_screen {
+            true => picture_panel::show(ui, &mut self.model, self.picture.as_ref()),
+            false => self.draw_panels(ui),
+        };
+        // The key that opens a dialog must not also reach it.
+        if had_dialog {
+            dialogs::show(&context, &mut self.model)
+        } else if self.model.dialog.is_some() {
+            context.request_repaint()
+        }
+        self.remote.screen.set_view_size(view * ui.pixels_per_point());
+        self.follow_full_screen(&context);
+        if let Some(wait) = self.save_preferences(SAVE_INTERVAL) {
+            context.request_repaint_after(wait);
+        }
+        for command in self.model.commands.drain(..) {
+            // The session has ended, and the window is about to close.
+            let _ = self.remote.commands.send(command);
+        }
+    }
+
+    fn follow_full_screen(&mut self, context: &egui::Context) {
+        let ([asked, reported], wanted) = (&mut self.full_screen, &mut self.model.is_full_screen);
+        let actual = context.input(|input| input.viewport().fullscreen).unwrap_or(*reported);
+        if std::mem::replace(reported, actual) != actual {
+            (*asked, *wanted) = (actual, actual);
+        } else if std::mem::replace(asked, *wanted) != *wanted {
+            context.send_viewport_cmd(egui::ViewportCommand::Fullscreen(*wanted));
+        } else if !*wanted && !actual {
+            self.model.preferences.window_size = theme::plain_size(context).into();
+        }
+    }
+
+    /// Gives how long to wait, if the last save is too recent.
+    fn save_preferences(&mut self, interval: Duration) -> Option<Duration> {
+        match &self.saved {
+            Some((saved, _)) if *saved == self.model.preferences => return None,
+            Some((_, at)) if at.elapsed() < interval => return Some(interval),
+            _ => {}
+        }
+        let is_first = self.saved.replace((self.model.preferences.clone(), Instant::now())).is_none();
+        if let (Err(error), true) = (self.model.preferences.save(), is_first) {
+            say(&format!("Settings cannot be saved: {error}"));
+        }
+        None
+    }
+
+    /// Returns the size of the picture's place.
+    fn draw_panels(&mut self, ui: &mut Ui) -> egui::Vec2 {
         let (model, size, gap) = (&mut self.model, ui.available_size(), GAP as i8);
         bare(Panel::top("toolbar"), theme::panel(gap, gap)).show(ui, |ui| {
             toolbar::show(ui, model);
@@ -107,12 +184,13 @@ impl Dashboard {
         bare(scores, theme::panel(0, 0)).show(ui, |ui| score_panel::show(ui, model));
         let margin = egui::Margin { left: gap, ..egui::Margin::ZERO };
         let picture = CentralPanel::no_frame().frame(egui::Frame::NONE.inner_margin(margin));
-        let view = picture.show(ui, |ui| picture_panel::show(ui, model, self.picture.as_ref())).inner;
-        self.remote.screen.set_view_size(view * ui.pixels_per_point());
-        for command in model.commands.drain(..) {
-            // The session has ended, and the window is about to close.
-            let _ = self.remote.commands.send(command);
-        }
+        picture.show(ui, |ui| picture_panel::show(ui, model, self.picture.as_ref())).inner
+    }
+}
+
+impl Drop for Dashboard {
+    fn drop(&mut self) {
+        self.save_preferences(Duration::ZERO);
     }
 }
 
@@ -130,42 +208,6 @@ impl eframe::App for Dashboard {
     }
 
     fn clear_color(&self, _: &egui::Visuals) -> [f32; 4] {
-        theme::BACKGROUND.to_normalized_gamma_f32()
-    }
-}
-
-fn bare(panel: Panel, frame: egui::Frame) -> Panel {
-    panel.frame(frame).resizable(false).show_separator_line(false)
-}
-
-fn in_card(ui: &mut Ui, place: Rect, content: impl FnOnce(&mut Ui)) {
-    let card = theme::card();
-    ui.painter().rect_filled(place, card.corner_radius, card.fill);
-    let mut inner = ui.new_child(UiBuilder::new().max_rect(place - card.inner_margin));
-    inner.shrink_clip_rect(place);
-    content(&mut inner);
-}
-
-/// Draws the background of a card that can be clicked.
-fn card_button(ui: &mut Ui, place: Rect, label: &str, is_chosen: bool) -> egui::Response {
-    let response = ui.interact(
-        place,
-        ui.make_persistent_id((label, place.left() as i32, place.top() as i32)),
-        egui::Sense::click(),
-    );
-    response.widget_info(|| egui::WidgetInfo::selected(egui::Role::Button, true, is_chosen, label));
-    let outline = egui::Stroke::new(if is_chosen || response.has_focus() { 1.0 } else { 0.0 }, theme::BLUE);
-    let fill = if response.hovered() { theme::RAISED } else { theme::SURFACE };
-    ui.painter().rect(place, theme::card().corner_radius, fill, outline, egui::StrokeKind::Inside);
-    response.on_hover_cursor(egui::CursorIcon::PointingHand)
-}
-
-/// Shares the space that is left between cards of one size.
-fn in_cells(ui: &mut Ui, count: usize, columns: usize, mut content: impl FnMut(&mut Ui, usize)) {
-    let whole = ui.available_rect_before_wrap();
-    let pitch = (whole.size() + vec2(GAP, GAP)) / vec2(columns as f32, count.div_ceil(columns) as f32);
-    for index in 0..count {
-        let corner = whole.min + pitch * vec2((index % columns) as f32, (index / columns) as f32);
-        in_card(ui, Rect::from_min_size(corner, pitch - vec2(GAP, GAP)), |ui| content(ui, index));
+        colours().background.to_normalized_gamma_f32()
     }
 }

@@ -4,7 +4,8 @@ use super::history::History;
 use super::metric::Metric;
 use super::wall_panel::Wall;
 use crate::player::{Command, Update};
-use amplay_core::io::{Channel, printable};
+use crate::preferences::Preferences;
+use amplay_core::internal::io::{Channel, printable};
 use amplay_core::{ProgramSummary, Sample, Settings, StreamSummary};
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -13,7 +14,24 @@ pub enum Tab {
     Playout,
     Health,
     Channels,
+    Tuning,
     Metric(Metric),
+}
+
+pub enum Dialog {
+    Keys,
+    Export { name: String, failure: Option<String> },
+}
+
+impl Dialog {
+    /// It suggests a name that is free.
+    pub fn export() -> Self {
+        let folder = std::env::home_dir().unwrap_or_default();
+        let names = (1..1000).map(|number| folder.join(format!("amplay-{number}")));
+        let mut free =
+            names.filter(|name| ["html", "csv"].iter().all(|kind| !name.with_extension(kind).exists()));
+        Self::Export { name: free.next().unwrap_or_default().display().to_string(), failure: None }
+    }
 }
 
 #[derive(Default)]
@@ -33,7 +51,14 @@ pub struct Model {
     pub notice: Option<String>,
 
     pub address: String,
-    pub volume: f64,
+    pub wants_address: bool,
+    /// The channel last asked for, which a quick run of key presses gets ahead of.
+    pub wanted_channel: Option<Channel>,
+    pub preferences: Preferences,
+    pub is_muted: bool,
+    pub is_full_screen: bool,
+    pub shows_overlay: bool,
+    pub dialog: Option<Dialog>,
     pub tab: Tab,
     pub span: usize,
     pub shows_shadows: bool,
@@ -48,27 +73,17 @@ impl Model {
     pub fn apply(&mut self, update: Update) {
         match update {
             Update::Opened { channel, settings, has_sound } => {
-                let Self { channels, wall, volume, tab, span, shows_shadows, is_worst_first, .. } =
-                    std::mem::take(self);
-                let address = printable(&channel.source.to_string());
-                *self = Self {
-                    channel: Some(*channel),
-                    channels,
-                    wall,
-                    is_worst_first,
-                    settings,
-                    has_sound,
-                    address,
-                    volume,
-                    tab,
-                    span,
-                    shows_shadows,
-                    ..Self::default()
-                };
+                self.address = printable(&channel.source.to_string());
+                self.wanted_channel.get_or_insert_with(|| (*channel).clone());
+                (self.channel, self.settings, self.has_sound) = (Some(*channel), settings, has_sound);
+                (self.sample, self.shadows, self.summary, self.history, self.held) = Default::default();
+                (self.obstacle, self.silence, self.failure, self.notice) = Default::default();
             }
+            Update::Configured(settings) => self.settings = settings,
+            Update::Chosen(source) => self.preferences.remember(source),
             Update::Listed(channels) => {
                 self.tab = if channels.len() > 1 { Tab::Channels } else { Tab::Playout };
-                (self.channels, self.wall) = (channels, Wall::default());
+                (self.channels, self.wall, self.wanted_channel) = (channels, Wall::default(), None);
             }
             Update::Wall(tiles) => self.wall.update(tiles),
             Update::Report(report) => {
@@ -111,8 +126,35 @@ impl Model {
             .filter(|shadow| self.shows_shadows && shadow.policy != self.settings.playout.policy)
     }
 
+    pub fn tune(&mut self, channel: Channel) {
+        self.wanted_channel = Some(channel.clone());
+        self.commands.push(Command::Tune(channel));
+    }
+
+    pub fn set_volume(&mut self, volume: f64) {
+        (self.preferences.volume, self.is_muted) = (volume.clamp(0.0, 1.0), false);
+        self.commands.push(Command::SetVolume(self.preferences.volume));
+    }
+
+    pub fn toggle_mute(&mut self) {
+        self.is_muted ^= true;
+        self.commands.push(Command::SetVolume(if self.is_muted { 0.0 } else { self.preferences.volume }));
+    }
+
+    pub fn toggle_hold(&mut self) {
+        self.held = self.held.is_none().then(|| self.history.clone());
+    }
+
     pub fn configure(&mut self, change: impl FnOnce(&mut Settings)) {
+        let old = self.settings.playout;
         change(&mut self.settings);
+        let new = self.settings.playout;
+        if new.policy != old.policy {
+            self.preferences.policy = Some(new.policy.name().to_owned());
+        }
+        if new.amp != old.amp {
+            self.preferences.amp = Some(new.amp);
+        }
         self.commands.push(Command::Configure(self.settings));
     }
 }

@@ -1,7 +1,7 @@
 //! The picture, and what playout is doing.
 
 use super::model::Model;
-use super::theme::{self, BLUE, MUTED, RED, TEXT, YELLOW};
+use super::theme::{self, DARK, Palette, colours};
 use crate::output::{figure, tables};
 use amplay_core::State;
 use egui::{Align, Color32, Layout, Rect, RichText, Ui, UiBuilder, pos2, vec2};
@@ -12,9 +12,12 @@ const STATUS_HEIGHT: f32 = 24.0;
 pub type Shown = (egui::TextureHandle, f32);
 
 /// Returns the size of the picture's place, in points.
-pub fn show(ui: &mut Ui, model: &Model, picture: Option<&Shown>) -> egui::Vec2 {
+pub fn show(ui: &mut Ui, model: &mut Model, picture: Option<&Shown>) -> egui::Vec2 {
     let whole = ui.available_rect_before_wrap();
-    let (place, status) = whole.split_top_bottom_at_y(whole.bottom() - STATUS_HEIGHT);
+    let (place, status) =
+        whole.split_top_bottom_at_y(whole.bottom() - if model.is_full_screen { 0.0 } else { STATUS_HEIGHT });
+    let response = ui.interact(place, ui.make_persistent_id("picture"), egui::Sense::CLICK);
+    model.is_full_screen ^= response.double_clicked();
     ui.painter().rect_filled(place, 0, Color32::BLACK);
     let picture = picture.filter(|_| model.failure.is_none());
     if let Some((texture, aspect)) = picture {
@@ -27,30 +30,46 @@ pub fn show(ui: &mut Ui, model: &Model, picture: Option<&Shown>) -> egui::Vec2 {
             Color32::WHITE,
         );
     }
-    let (word, colour, detail) = describe(model);
+    let (word, colour, detail) = describe(model, &DARK);
     let is_quiet = model.sample.state == State::Playing && model.failure.is_none();
     if picture.is_none() {
-        let middle = place.shrink2(vec2(place.width() * 0.1, 0.0)).with_min_y(place.center().y - 44.0);
+        let middle = place
+            .shrink2(vec2(place.width() * 0.1, 0.0))
+            .with_min_y(place.center().y - if model.channel.is_some() { 44.0 } else { 100.0 });
         ui.scope_builder(UiBuilder::new().max_rect(middle).layout(Layout::top_down(Align::Center)), |ui| {
             ui.label(RichText::new(word).size(22.0).color(colour));
-            ui.label(RichText::new(&detail).color(TEXT));
+            ui.label(RichText::new(&detail).color(DARK.text));
+            if model.channel.is_none() {
+                ui.add_space(theme::GAP);
+                super::toolbar::recent(ui, model, 5);
+            }
         });
-    } else if !is_quiet && !detail.is_empty() {
+    } else if let Some((title, colour, detail)) = match () {
+        () if ui.input(|input| !input.raw.hovered_files.is_empty()) => {
+            Some(("Drop it to play it".to_owned(), DARK.blue, String::new()))
+        }
+        () if !is_quiet && !detail.is_empty() => Some((word.to_owned(), colour, detail)),
+        () => (model.is_full_screen && model.shows_overlay)
+            .then(|| (format!("MOS {}", figure(model.sample.mos, 2, "")), DARK.text, facts(model))),
+    } {
         ui.scope_builder(UiBuilder::new().max_rect(place.shrink(theme::GAP)), |ui| {
-            theme::card().fill(theme::BACKGROUND).show(ui, |ui| {
-                ui.label(RichText::new(word).size(17.0).color(colour));
-                ui.label(&detail);
+            theme::card().fill(DARK.background).show(ui, |ui| {
+                ui.label(RichText::new(title).size(17.0).color(colour));
+                ui.label(RichText::new(detail).color(DARK.text));
             });
         });
     }
+    if model.is_full_screen || model.channel.is_none() {
+        return place.size();
+    }
     ui.scope_builder(UiBuilder::new().max_rect(status).layout(Layout::left_to_right(Align::Max)), |ui| {
-        ui.label(RichText::new(word).color(colour));
-        ui.add(egui::Label::new(RichText::new(facts(model)).color(MUTED)).truncate());
+        ui.label(RichText::new(word).color(describe(model, colours()).1));
+        ui.add(egui::Label::new(RichText::new(facts(model)).color(colours().muted)).truncate());
     });
     place.size()
 }
 
-fn describe(model: &Model) -> (&'static str, Color32, String) {
+fn describe(model: &Model, palette: &Palette) -> (&'static str, Color32, String) {
     let sample = &model.sample;
     let threshold = sample.threshold_frames.unwrap_or_default().ceil();
     let filling = || {
@@ -60,23 +79,28 @@ fn describe(model: &Model) -> (&'static str, Color32, String) {
             .unwrap_or_else(|| format!("{:.0} of {threshold:.0} frames", sample.buffer_frames))
     };
     match (&model.failure, sample.state) {
-        (Some(failure), _) => ("Error", RED, failure.clone()),
-        (_, State::Buffering) => ("Buffering", YELLOW, filling()),
-        (_, State::Underflow) => ("Underflow", RED, filling()),
+        (Some(failure), _) => ("Error", palette.red, failure.clone()),
+        _ if model.channel.is_none() => (
+            "Nothing is open",
+            palette.muted,
+            "Type an address above, or drop a file or a list here.".to_owned(),
+        ),
+        (_, State::Buffering) => ("Buffering", palette.yellow, filling()),
+        (_, State::Underflow) => ("Underflow", palette.red, filling()),
         (_, State::Playing) => {
             let is_audio_only = model
                 .program()
                 .is_some_and(|program| program.video.as_ref().is_none_or(|video| video.frames <= Some(0)));
             (
                 "Playing",
-                BLUE,
+                palette.blue,
                 if is_audio_only { "This programme has sound only.".to_owned() } else { String::new() },
             )
         }
-        (_, State::Ended) => ("Ended", MUTED, String::new()),
+        (_, State::Ended) => ("Ended", palette.muted, String::new()),
         _ => (
             "Waiting",
-            MUTED,
+            palette.muted,
             model
                 .silence
                 .clone()

@@ -4,7 +4,7 @@ use super::chart::{Chart, Look};
 use super::history::Series;
 use super::metric::{Metric, verdict};
 use super::model::{Model, Tab};
-use super::theme::{self, BLUE, GAP, MUTED, TEXT};
+use super::theme::{self, GAP, colours};
 use crate::output::figure;
 use amplay_core::Mos;
 use egui::{Align, Align2, FontId, Layout, Rect, RichText, Ui, vec2};
@@ -18,17 +18,19 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
         headline(ui, model);
         ui.add(egui::Label::new(verdict(&model.sample, model.window_s())).truncate());
         ui.add_space(2.0);
-        let chart = Chart::new("MOS over time", 2, [1.0, 5.0]).with("live", Series::Mos, BLUE, Look::Main);
-        chart
-            .with_shadows(model, Series::ShadowMos)
-            .with("G.1071", Series::G1071, MUTED, Look::Thin)
-            .show(ui, model);
+        mos_chart(model).show(ui, model);
     });
     let width = (lower.width() + GAP) / Metric::ALL.len() as f32;
     for (index, metric) in Metric::ALL.into_iter().enumerate() {
         let corner = lower.min + vec2(index as f32 * width, GAP);
         card(ui, Rect::from_min_size(corner, vec2(width - GAP, CARD_HEIGHT)), metric, model);
     }
+}
+
+pub fn mos_chart(model: &Model) -> Chart {
+    let chart =
+        Chart::new("MOS over time", 2, [1.0, 5.0]).with("live", Series::Mos, colours().blue, Look::Main);
+    chart.with_shadows(model, Series::ShadowMos).with("G.1071", Series::G1071, colours().muted, Look::Thin)
 }
 
 fn headline(ui: &mut Ui, model: &Model) {
@@ -43,7 +45,7 @@ fn headline(ui: &mut Ui, model: &Model) {
         ui.with_layout(Layout::top_down(Align::Max), |ui| {
             let is_in_scope = model.program().and_then(|program| program.video.as_ref()?.g1071_in_scope) != Some(false);
             ui.add_space(10.0);
-            ui.label(RichText::new(figure(model.sample.g1071, 2, "")).size(22.0).color(if is_in_scope { TEXT } else { MUTED }));
+            ui.label(RichText::new(figure(model.sample.g1071, 2, "")).size(22.0).color(if is_in_scope { colours().text } else { colours().muted }));
             ui.label(theme::caption(if is_in_scope { "G.1071 picture score" } else { "G.1071, outside its scope" })).on_hover_text(
                 "The MOS is blind to picture quality. This score takes it from the bitrate, size, frame rate and \
                  loss of the last 8 s. It was made for H.264 in SD and HD.",
@@ -61,13 +63,19 @@ fn card(ui: &mut Ui, place: Rect, metric: Metric, model: &mut Model) {
     let (score, painter, inner) =
         (metric.score(&model.sample), ui.painter_at(place), place.shrink2(vec2(10.0, 8.0)));
     let colour = theme::score_colour(score);
-    painter.text(inner.left_top(), Align2::LEFT_TOP, metric.title(), FontId::proportional(11.5), MUTED);
+    painter.text(
+        inner.left_top(),
+        Align2::LEFT_TOP,
+        metric.title(),
+        FontId::proportional(11.5),
+        colours().muted,
+    );
     painter.text(
         inner.left_center() + vec2(0.0, 1.0),
         Align2::LEFT_CENTER,
         metric.value(&model.sample),
         FontId::proportional(17.0),
-        TEXT,
+        colours().text,
     );
     painter.text(
         inner.right_bottom() + vec2(0.0, 3.0),
@@ -77,7 +85,7 @@ fn card(ui: &mut Ui, place: Rect, metric: Metric, model: &mut Model) {
         colour,
     );
     let bar = Rect::from_min_size(inner.left_bottom() - vec2(0.0, 6.0), vec2(inner.width() - 34.0, 3.0));
-    painter.rect_filled(bar, 1, theme::BACKGROUND);
+    painter.rect_filled(bar, 1, colours().background);
     painter.rect_filled(
         bar.with_max_x(bar.left() + bar.width() * score.unwrap_or(0.0) as f32 / 5.0),
         1,

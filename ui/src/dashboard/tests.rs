@@ -3,8 +3,9 @@
 use super::history::Series;
 use super::*;
 use crate::player::{Command, Tile};
-use amplay_core::io::Lineup;
-use amplay_core::{Pacer, Policy, Receiver, Sample, Settings, State};
+use amplay_core::internal::Pacer;
+use amplay_core::internal::io::{Lineup, Source};
+use amplay_core::{Policy, Receiver, Sample, Settings, State};
 use egui_kittest::Harness;
 use egui_kittest::kittest::Queryable;
 
@@ -39,8 +40,9 @@ impl Bench {
             receiver.push_paced(paced.at, &paced);
             bench.model().history.add(&receiver.sample(), &[]);
         });
+        bench.model().channel = Some(Source::File("clip.ts".into()).into());
         (bench.model().sample, bench.model().summary) = (receiver.sample(), Some(receiver.summary("")));
-        bench.harness.run();
+        bench.harness.run_ok();
         bench
     }
 
@@ -50,13 +52,24 @@ impl Bench {
 
     fn click(&mut self, label: &str) {
         self.harness.get_by_label(label).click();
-        self.harness.run();
+        self.harness.run_ok();
+    }
+
+    fn type_keys(&mut self, keys: &str) {
+        for key in keys.chars() {
+            self.harness.event(egui::Event::Text(key.into()));
+            self.harness.run_ok();
+        }
     }
 
     fn shows(&mut self, text: &str) -> bool {
-        self.harness.run();
+        self.harness.run_ok();
         self.harness.query_all_by_label_contains(text).next().is_some()
     }
+}
+
+fn two_channels() -> Vec<Channel> {
+    Lineup::parse(b"#EXTINF:-1,One\nudp://@:1\n#EXTINF:-1,Two\nudp://@:2", "".as_ref()).unwrap().channels
 }
 
 #[test]
@@ -79,18 +92,17 @@ fn clicking_a_metric_opens_its_history() {
 
 #[test]
 fn the_controls_send_their_commands() {
-    let channels =
-        Lineup::parse(b"#EXTINF:-1,One\nudp://@:1\n#EXTINF:-1,Two\nudp://@:2", "".as_ref()).unwrap().channels;
-    let mut bench = Bench::new(Extras { channels: channels.clone(), trouble: None });
+    let channels = two_channels();
+    let mut bench = Bench::new(Extras { channels: channels.clone(), ..Extras::default() });
     bench.click("fixed");
     bench.harness.get_by_role(egui::Role::TextInput).focus();
-    bench.harness.run();
+    bench.harness.run_ok();
     bench.harness.get_by_role(egui::Role::TextInput).type_text("rtp://@:9");
     bench.click("Open");
     bench.click("Playout");
     bench.click("Channel");
     bench.harness.get_by_label_contains("Two").click();
-    bench.harness.run();
+    bench.harness.run_ok();
     let expected = [
         Command::Configure(Settings::default().with_policy(Policy::Fixed)),
         Command::Open("rtp://@:9".into()),
@@ -102,7 +114,7 @@ fn the_controls_send_their_commands() {
 #[test]
 fn the_demo_causes_outages_and_shows_the_other_policies() {
     let trouble = Arc::new(Mutex::new(Trouble::default()));
-    let mut bench = Bench::new(Extras { channels: Vec::new(), trouble: Some(trouble.clone()) });
+    let mut bench = Bench::new(Extras { trouble: Some(trouble.clone()), ..Extras::default() });
     let mut shadow = bench.model().sample.clone();
     (shadow.policy, shadow.mos) = (Policy::Mpv, Some(1.23));
     let live = bench.model().sample.clone();
@@ -117,9 +129,8 @@ fn the_demo_causes_outages_and_shows_the_other_policies() {
 
 #[test]
 fn a_tile_of_the_wall_plays_its_channel_and_the_worst_can_come_first() {
-    let channels =
-        Lineup::parse(b"#EXTINF:-1,One\nudp://@:1\n#EXTINF:-1,Two\nudp://@:2", "".as_ref()).unwrap().channels;
-    let mut bench = Bench::new(Extras { channels: channels.clone(), trouble: None });
+    let channels = two_channels();
+    let mut bench = Bench::new(Extras { channels: channels.clone(), ..Extras::default() });
     let tile = |(channel, rank): (&Channel, f64)| Tile {
         source: channel.source.to_string(),
         mos: Some(rank),
@@ -160,4 +171,72 @@ fn two_days_of_history_stay_small_and_keep_their_worst_moment() {
     }
     assert!((0..4).all(|span| history.points(span, Series::Mos).count() <= 401));
     assert_eq!(history.points(3, Series::Mos).filter(|&(_, mos)| mos == Some(1.0)).count(), 1);
+}
+
+#[test]
+fn keys_work_as_in_mpv_and_are_listed() {
+    let mut bench = Bench::new(Extras { channels: two_channels(), ..Extras::default() });
+    bench.type_keys(">>9mq");
+    let [one, two] = [0, 1].map(|index| Command::Tune(two_channels()[index].clone()));
+    let expected = [two, one, Command::SetVolume(0.95), Command::SetVolume(0.0), Command::Quit];
+    assert_eq!(bench.commands.try_iter().collect::<Vec<_>>(), expected);
+    bench.type_keys("f");
+    assert!(!bench.shows("Policy"));
+    bench.type_keys("f?");
+    assert!(bench.shows("Policy") && bench.shows("Next audio track"));
+    bench.click("Close");
+    bench.type_keys("oq");
+    assert_eq!((bench.commands.try_iter().count(), bench.model().address.as_str()), (0, "q"));
+}
+
+#[test]
+fn choices_and_sources_are_there_again_in_the_next_run() {
+    let folder = tempfile::tempdir().unwrap();
+    let extras = || Extras {
+        preferences: Preferences::load(&folder.path().join("a/b.json")).unwrap(),
+        ..Extras::default()
+    };
+    let mut bench = Bench::new(extras());
+    bench.model().apply(Update::Chosen("rtp://@:9".into()));
+    ["fixed", "Menu", "Light"].iter().for_each(|label| bench.click(label));
+    drop(bench);
+    let mut bench = Bench::new(extras());
+    assert_eq!(
+        (bench.harness.ctx.theme(), bench.model().preferences.policy.as_deref()),
+        (egui::Theme::Light, Some("fixed"))
+    );
+    ["Menu", "rtp://@:9"].iter().for_each(|label| bench.click(label));
+    assert_eq!(bench.commands.try_recv(), Ok(Command::Open("rtp://@:9".into())));
+}
+
+#[test]
+fn a_parameter_is_changed_with_its_slider() {
+    let mut bench = Bench::new(Extras::default());
+    bench.click("AMP");
+    bench.harness.get_by_role_and_label(egui::Role::Slider, "L0, frames to start with").click();
+    bench.harness.run_ok();
+    let Ok(Command::Configure(settings)) = bench.commands.try_recv() else {
+        panic!("nothing was configured")
+    };
+    assert_eq!(
+        settings.playout.amp.start_frames, settings.playout.amp.low_frames,
+        "it stops at its neighbour"
+    );
+    bench.click("Reset");
+    assert_eq!(bench.model().settings, Settings::default());
+}
+
+#[test]
+fn an_export_has_the_charts_and_their_points_and_replaces_no_file() {
+    let (folder, mut bench) = (tempfile::tempdir().unwrap(), Bench::new(Extras::default()));
+    let read = |kind| std::fs::read_to_string(folder.path().join("run").with_extension(kind)).unwrap();
+    for message in ["Saved", "exists already"] {
+        let name = folder.path().join("run").display().to_string();
+        bench.model().dialog = Some(model::Dialog::Export { name, failure: None });
+        bench.harness.run_ok();
+        bench.click("Save");
+        assert!(bench.shows(message));
+    }
+    assert!(read("csv").starts_with("time_s,mos,g1071,") && read("csv").lines().count() > 30);
+    assert_eq!(read("html").matches("<svg").count(), 15);
 }

@@ -1,19 +1,19 @@
 //! The address bar, the pickers, the policy switch and the volume.
 
-use super::model::Model;
-use super::theme::{self, BLUE, GAP, MUTED, YELLOW};
+use super::model::{Dialog, Model};
+use super::theme::{self, GAP, colours};
 use crate::output::tables;
 use crate::player::Command;
-use amplay_core::io::{Channel, printable};
+use crate::preferences::Theme;
+use amplay_core::internal::io::{Channel, printable};
 use amplay_core::{AudioSummary, Availability, Policy};
 use egui::{Align, ComboBox, Layout, RichText, Ui};
 
-const PICKER_WIDTH: f32 = 130.0;
-
 pub fn show(ui: &mut Ui, model: &mut Model) {
     ui.horizontal(|ui| {
-        ui.label(RichText::new("amplay").size(17.0).color(BLUE));
+        ui.label(RichText::new("amplay").size(17.0).color(colours().blue));
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+            menu(ui, model);
             volume(ui, model);
             ui.separator();
             policy_switch(ui, model);
@@ -29,8 +29,47 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
             if ui.small_button("Dismiss").clicked() {
                 model.notice = None;
             }
-            ui.add(egui::Label::new(RichText::new(notice).color(YELLOW)).wrap());
+            ui.add(egui::Label::new(RichText::new(notice).color(colours().yellow)).wrap());
         });
+    }
+}
+
+fn menu(ui: &mut Ui, model: &mut Model) {
+    ui.menu_button("Menu", |ui| {
+        for (theme, name) in
+            [(Theme::System, "The desktop's theme"), (Theme::Light, "Light"), (Theme::Dark, "Dark")]
+        {
+            ui.radio_value(&mut model.preferences.theme, theme, name);
+        }
+        ui.separator();
+        let mut item = |name, key| ui.add(egui::Button::new(name).shortcut_text(key)).clicked();
+        model.is_full_screen |= item("Full screen", "f");
+        if item("Export…", "s") {
+            model.dialog = Some(Dialog::export());
+        }
+        if item("Keys…", "?") {
+            model.dialog = Some(Dialog::Keys);
+        }
+        if !model.preferences.recent.is_empty() {
+            ui.separator();
+            ui.label(theme::caption("Recent"));
+            recent(ui, model, usize::MAX);
+            if ui.button("Forget these").clicked() {
+                model.preferences.recent.clear();
+            }
+        }
+    });
+}
+
+pub fn recent(ui: &mut Ui, model: &mut Model, count: usize) {
+    for source in model.preferences.recent.iter().take(count) {
+        let short =
+            if source.starts_with('/') { source.rsplit('/').next().unwrap_or(source) } else { source };
+        let button = egui::Button::new(console::truncate_str(&printable(short), 48, "…").into_owned())
+            .wrap_mode(egui::TextWrapMode::Extend);
+        if ui.add(button).on_hover_text(printable(source)).clicked() {
+            model.commands.push(Command::Open(source.clone()));
+        }
     }
 }
 
@@ -39,6 +78,11 @@ fn address_bar(ui: &mut Ui, model: &mut Model) {
     let field = egui::TextEdit::singleline(&mut model.address)
         .hint_text("rtp://239.1.1.1:5004, a file or a channel list");
     let field = ui.add(field.desired_width(ui.available_width()).margin(egui::vec2(GAP, 3.0)));
+    field.widget_info(|| egui::WidgetInfo::labeled(egui::Role::TextInput, true, "Address"));
+    if std::mem::take(&mut model.wants_address) {
+        model.address.clear();
+        field.request_focus();
+    }
     if is_clicked || (field.lost_focus() && ui.input(|input| input.key_pressed(egui::Key::Enter))) {
         // The bar shows a source without its password, so the same text means the same source.
         let current = model.channel.clone().filter(|channel| channel.source.to_string() == model.address);
@@ -61,27 +105,38 @@ fn policy_switch(ui: &mut Ui, model: &mut Model) {
             model.configure(|settings| settings.playout.policy = policy);
         }
     }
-    ui.label(RichText::new("Policy").color(MUTED));
+    ui.label(RichText::new("Policy").color(colours().muted));
 }
 
 fn volume(ui: &mut Ui, model: &mut Model) {
     if !model.has_sound {
-        ui.label(RichText::new("No sound device").color(MUTED));
+        if model.channel.is_some() {
+            ui.label(RichText::new("No sound").color(colours().muted))
+                .on_hover_text("There is no sound device.");
+        }
         return;
     }
-    ui.spacing_mut().slider_width = 80.0;
-    let slider = ui.add(egui::Slider::new(&mut model.volume, 0.0..=1.0).show_value(false));
-    if slider.labelled_by(ui.label(RichText::new("Volume").color(MUTED)).id).changed() {
-        model.commands.push(Command::SetVolume(model.volume));
+    ui.spacing_mut().slider_width = 60.0;
+    let mut volume = model.preferences.volume;
+    let slider = ui.add(egui::Slider::new(&mut volume, 0.0..=1.0).show_value(false));
+    if slider
+        .labelled_by(
+            ui.label(RichText::new(if model.is_muted { "Muted" } else { "Volume" }).color(colours().muted))
+                .id,
+        )
+        .changed()
+    {
+        model.set_volume(volume);
     }
 }
 
 fn picker(ui: &mut Ui, name: &str, chosen: String, list: impl FnOnce(&mut Ui)) {
-    let size = egui::vec2(PICKER_WIDTH, ui.available_height());
+    let width = (ui.ctx().content_rect().width() * 0.1).min(180.0);
+    let size = egui::vec2(width, ui.available_height());
     ui.allocate_ui_with_layout(size, Layout::left_to_right(Align::Center), |ui| {
         let response = ComboBox::from_id_salt(name)
             .selected_text(chosen)
-            .width(PICKER_WIDTH)
+            .width(width)
             .truncate()
             .height(420.0)
             .show_ui(ui, list)
@@ -97,6 +152,7 @@ fn channel_picker(ui: &mut Ui, model: &mut Model) {
     if model.channels.len() < 2 {
         return;
     }
+    let mut picked = None;
     picker(ui, "Channel", model.channel.as_ref().map(name).unwrap_or_default(), |ui| {
         ui.set_min_width(260.0);
         let row_height = ui.text_style_height(&egui::TextStyle::Button) + 2.0 * ui.spacing().button_padding.y;
@@ -111,12 +167,13 @@ fn channel_picker(ui: &mut Ui, model: &mut Model) {
                         egui::Button::selectable(model.channel.as_ref() == Some(channel), name(channel))
                             .right_text(group);
                     if ui.add(row.truncate()).clicked() {
-                        model.commands.push(Command::Tune(channel.clone()));
+                        picked = Some(channel.clone());
                     }
                 }
             },
         );
     });
+    picked.into_iter().for_each(|channel| model.tune(channel));
 }
 
 fn program_picker(ui: &mut Ui, model: &mut Model) {

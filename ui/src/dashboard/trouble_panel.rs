@@ -1,6 +1,6 @@
 //! The demo's controls over its network.
 
-use super::theme::{GAP, MUTED};
+use super::theme::{GAP, colours};
 use egui::{RichText, Slider, Ui};
 
 #[derive(Default)]
@@ -13,7 +13,7 @@ pub struct Trouble {
 
 pub fn show(ui: &mut Ui, trouble: &mut Trouble) {
     ui.horizontal_wrapped(|ui| {
-        ui.label(RichText::new("Cause an outage of").color(MUTED));
+        ui.label(RichText::new("Cause an outage of").color(colours().muted));
         for seconds in [1.0, 3.0, 6.0] {
             if ui
                 .button(format!("{seconds} s"))
@@ -24,13 +24,13 @@ pub fn show(ui: &mut Ui, trouble: &mut Trouble) {
             }
         }
         ui.add_space(2.0 * GAP);
-        let label = ui.label(RichText::new("Loss").color(MUTED));
+        let label = ui.label(RichText::new("Loss").color(colours().muted));
         ui.add(
             Slider::new(&mut trouble.loss_percent, 0.0..=3.0).step_by(0.05).fixed_decimals(2).suffix(" %"),
         )
         .labelled_by(label.id);
         ui.add_space(2.0 * GAP);
-        let label = ui.label(RichText::new("Cross traffic on a 10 Mbit/s link").color(MUTED));
+        let label = ui.label(RichText::new("Cross traffic on a 10 Mbit/s link").color(colours().muted));
         ui.add(
             Slider::new(&mut trouble.cross_mbps, 0.0..=10.0).step_by(0.5).fixed_decimals(1).suffix(" Mbit/s"),
         )

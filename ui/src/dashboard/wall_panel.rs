@@ -1,10 +1,10 @@
 //! A tile for each channel of a list. A click plays it.
 
 use super::model::Model;
-use super::theme::{self, BLUE, GAP, MUTED, ORANGE, TEXT};
+use super::theme::{self, GAP, colours};
 use crate::output::figure;
-use crate::player::{Command, Tile};
-use amplay_core::io::{Channel, printable};
+use crate::player::Tile;
+use amplay_core::internal::io::{Channel, printable};
 use egui::text::{LayoutJob, TextWrapping};
 use egui::{Align2, Color32, FontId, Painter, Pos2, Rect, Stroke, Ui, pos2, vec2};
 use std::collections::{HashMap, VecDeque};
@@ -56,7 +56,7 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
                     for &index in row {
                         let (_, place) = ui.allocate_space(size);
                         if tile(ui, place, &model.channels[index], model) {
-                            model.commands.push(Command::Tune(model.channels[index].clone()));
+                            model.tune(model.channels[index].clone());
                         }
                     }
                 });
@@ -71,10 +71,10 @@ fn tile(ui: &mut Ui, place: Rect, channel: &Channel, model: &Model) -> bool {
     let response = super::card_button(ui, place, &name, model.channel.as_ref() == Some(channel));
     let (painter, inner, watched) =
         (ui.painter_at(place), place.shrink2(vec2(10.0, 7.0)), model.wall.of(channel));
-    one_line(&painter, inner.left_top(), inner.width() - 48.0, &name, 13.5, TEXT);
+    one_line(&painter, inner.left_top(), inner.width() - 48.0, &name, 13.5, colours().text);
     let status_at = inner.left_bottom() - vec2(0.0, 13.0);
     let Some((tile, scores)) = watched else {
-        one_line(&painter, status_at, inner.width(), "not watched", 11.5, MUTED);
+        one_line(&painter, status_at, inner.width(), "not watched", 11.5, colours().muted);
         return response.clicked();
     };
     let colour = theme::score_colour(tile.mos);
@@ -87,9 +87,16 @@ fn tile(ui: &mut Ui, place: Rect, channel: &Channel, model: &Model) -> bool {
     );
     let picture_score = tile.g1071.map(|score| format!("G.1071 {score:.1}")).unwrap_or_default();
     let taken = painter
-        .text(inner.right_bottom(), Align2::RIGHT_BOTTOM, picture_score, FontId::proportional(11.5), MUTED)
+        .text(
+            inner.right_bottom(),
+            Align2::RIGHT_BOTTOM,
+            picture_score,
+            FontId::proportional(11.5),
+            colours().muted,
+        )
         .width();
-    let (status, status_colour) = tile.fault.as_deref().map_or(("no fault", MUTED), |fault| (fault, ORANGE));
+    let (status, status_colour) =
+        tile.fault.as_deref().map_or(("no fault", colours().muted), |fault| (fault, colours().orange));
     one_line(&painter, status_at, inner.width() - taken - 4.0, status, 11.5, status_colour);
     sparkline(
         &painter,
@@ -102,7 +109,7 @@ fn tile(ui: &mut Ui, place: Rect, channel: &Channel, model: &Model) -> bool {
 
 /// The newest score is at the right, on a scale from 1 to 5.
 fn sparkline(painter: &Painter, place: Rect, scores: &VecDeque<Option<f64>>, colour: Color32) {
-    painter.hline(place.x_range(), place.bottom(), Stroke::new(1.0, BLUE.gamma_multiply(0.15)));
+    painter.hline(place.x_range(), place.bottom(), Stroke::new(1.0, colours().blue.gamma_multiply(0.15)));
     let point = |(age, score): (usize, &Option<f64>)| {
         let height = ((*score)? as f32 - 1.0).max(0.0) / 4.0;
         Some(pos2(

@@ -41,7 +41,7 @@ impl Reply {
     }
 
     pub fn error(status: u16, cause: &str) -> Self {
-        Self::json(status, &serde_json::json!({"error": amplay_core::io::printable(cause)}))
+        Self::json(status, &serde_json::json!({"error": amplay_core::internal::io::printable(cause)}))
     }
 
     pub fn empty() -> Self {

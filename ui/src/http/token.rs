@@ -1,7 +1,7 @@
 //! The bearer token that guards an API.
 
 use super::{Reply, Request};
-use crate::cli::Usage;
+use crate::usage::Usage;
 use anyhow::{Context, Result};
 use hyper::header::{AUTHORIZATION, ORIGIN, WWW_AUTHENTICATE};
 use std::net::SocketAddr;
@@ -18,7 +18,7 @@ impl Token {
     /// From the file, or else from the environment. An API beyond loopback must have one.
     pub fn for_listening_on(address: SocketAddr, file: Option<&Path>) -> Result<Self> {
         let read = |file: &Path| {
-            amplay_core::io::read_text(file, MAX_FILE_BYTES)
+            amplay_core::internal::io::read_text(file, MAX_FILE_BYTES)
                 .with_context(|| format!("cannot read {}", file.display()))
         };
         let text = file

@@ -1,7 +1,7 @@
 //! A channel's last few seconds, so that a player can start on it at once.
 
 use super::Monitor;
-use amplay_core::io::Received;
+use amplay_core::internal::io::Received;
 use crossbeam_channel::{Receiver, Sender};
 use std::collections::VecDeque;
 use std::net::SocketAddr;

@@ -9,7 +9,7 @@ mod worker;
 pub use backlog::Followed;
 
 use crate::snapshot::Snapshot;
-use amplay_core::io::{Channel, Source};
+use amplay_core::internal::io::{Channel, Source};
 use amplay_core::{Settings, StreamSummary};
 use crossbeam_channel::Sender;
 use std::collections::HashMap;

@@ -1,7 +1,7 @@
 //! One stream under watch: its socket and its engine.
 
 use crate::snapshot::Snapshot;
-use amplay_core::io::{Batch, Listener, UdpAddress};
+use amplay_core::internal::io::{Batch, Listener, UdpAddress};
 use amplay_core::{Datagram, Receiver, Settings, StreamSummary};
 use std::time::{Duration, Instant};
 

@@ -19,7 +19,8 @@ pub type Curve = Vec<(f64, Option<f64>)>;
 /// `least` is the range of values that the axis shows in any case.
 pub fn svg(curves: &[Curve], across: &str, least: [f64; 2]) -> String {
     let points = || curves.iter().flatten();
-    let end_s = points().map(|&(time_s, _)| time_s).fold(1.0, f64::max);
+    let start = points().map(|&(place, _)| place).reduce(f64::min).unwrap_or(0.0).floor();
+    let end = points().map(|&(place, _)| place).fold(start + 1.0, f64::max);
     let values = || points().filter_map(|&(_, value)| value).filter(|value| value.is_finite());
     let (low, high) = (values().fold(least[0], f64::min), values().fold(least[1], f64::max));
     let mut text = String::new();
@@ -27,7 +28,7 @@ pub fn svg(curves: &[Curve], across: &str, least: [f64; 2]) -> String {
         let area = SVGBackend::with_string(&mut text, (520, 220)).into_drawing_area();
         let mut builder = ChartBuilder::on(&area);
         builder.margin(10).x_label_area_size(34).y_label_area_size(44);
-        let mut chart = builder.build_cartesian_2d(0.0..end_s, low..high + (high - low) * 0.03)?;
+        let mut chart = builder.build_cartesian_2d(start..end, low..high + (high - low) * 0.03)?;
         let mut mesh = chart.configure_mesh();
         mesh.max_light_lines(0).bold_line_style(RGBColor(228, 230, 234)).axis_style(RGBColor(150, 155, 162));
         mesh.x_labels(8)

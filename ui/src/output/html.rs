@@ -3,8 +3,8 @@
 use super::chart::{self, COLOURS, Curve};
 use super::tables::{self, Table};
 use crate::offline::Sampler;
-use amplay_core::admission::{Method, Outcome};
-use amplay_core::io::printable;
+use amplay_core::internal::admission::{Method, Outcome};
+use amplay_core::internal::io::printable;
 use amplay_core::{Sample, Summary};
 use anyhow::{Context, Result};
 use std::path::Path;
@@ -130,7 +130,12 @@ fn curve(samples: &[&Sample], pick: Pick) -> Curve {
     samples.iter().map(|sample| (sample.time_s, pick(sample))).collect()
 }
 
-fn figure<'a>(
+#[cfg(feature = "player")]
+pub fn gallery(title: &str, figures: impl Iterator<Item = String>) -> String {
+    page(title, &format!("<div class=row>{}</div>", figures.collect::<String>()))
+}
+
+pub fn figure<'a>(
     title: &str,
     across: &str,
     axis: [f64; 2],

@@ -9,7 +9,7 @@ pub mod status_line;
 pub mod tables;
 
 use amplay_core::Summary;
-use amplay_core::io::printable;
+use amplay_core::internal::io::printable;
 use anyhow::{Context, Result};
 use std::io::{ErrorKind, IsTerminal, Write};
 

@@ -1,7 +1,7 @@
 //! Summaries as tables of text, for the terminal, the HTML report and the dashboard alike.
 
 use super::{UNKNOWN, clock, count, figure};
-use amplay_core::io::printable;
+use amplay_core::internal::io::printable;
 use amplay_core::{Mos, ProgramSummary, StreamSummary, Summary};
 
 pub struct Table {

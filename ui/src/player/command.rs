@@ -2,7 +2,7 @@
 
 use super::{Screen, Tile};
 use amplay_core::Settings;
-use amplay_core::io::Channel;
+use amplay_core::internal::io::{Channel, Source};
 use crossbeam_channel::{Receiver, Sender};
 use gstamp::Report;
 use std::sync::{Arc, Once};
@@ -19,7 +19,14 @@ pub enum Command {
 }
 
 pub enum Update {
-    Opened { channel: Box<Channel>, settings: Settings, has_sound: bool },
+    Opened {
+        channel: Box<Channel>,
+        settings: Settings,
+        has_sound: bool,
+    },
+    Configured(Settings),
+    /// A source that was opened, to be listed as recent.
+    Chosen(String),
     Listed(Vec<Channel>),
     Wall(Vec<Tile>),
     Report(Box<Report>),
@@ -27,6 +34,14 @@ pub enum Update {
     Silence(Option<String>),
     Failed(String),
     Finished,
+}
+
+/// What to list a source as among the recent ones. A URL that holds a secret is not kept.
+pub fn memorable(typed: &str, channels: &[Channel]) -> Option<String> {
+    let has_secret =
+        matches!(channels, [Channel { source: source @ Source::Uri(_), .. }] if source.to_string() != typed);
+    let file = std::fs::canonicalize(typed).ok().map(|file| file.display().to_string());
+    file.or((!has_secret).then(|| typed.to_owned()))
 }
 
 /// The window's end of a session.

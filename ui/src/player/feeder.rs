@@ -4,7 +4,7 @@ use super::recording::Tap;
 use crate::monitor::Followed;
 use crate::offline::Outgoing;
 use crate::stop::Stop;
-use amplay_core::io::{Batch, InputFile, Listener};
+use amplay_core::internal::io::{Heard, InputFile, Listener};
 use anyhow::{Context, Result, bail};
 use gst::prelude::*;
 use gstamp::AmpDecodeBin;
@@ -13,10 +13,6 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 const POLL: Duration = Duration::from_millis(50);
-const SILENCE: Duration = Duration::from_secs(2);
-const REJOIN_INTERVAL: Duration = Duration::from_secs(10);
-/// Letting datagrams gather saves most wake-ups; the kernel has timed them already.
-const GATHER: Duration = Duration::from_millis(2);
 
 pub enum News {
     Notice(String),
@@ -39,53 +35,20 @@ impl Feeder {
     }
 
     pub fn listen(&self, mut listener: Listener) -> Result<()> {
-        let (mut batch, mut heard, mut rejoin_at, mut has_dropped) =
-            (Batch::default(), Instant::now(), None, false);
-        self.element.count_host_drops(0);
-        while !self.stop.is_due() {
-            if listener.wait(POLL) {
-                let mut dropped = 0;
-                let has_more = listener.read(&mut batch, |received| {
-                    dropped += received.dropped_before;
-                    self.element.feed(received.arrival, received.payload, received.origin);
-                    if let Some(tap) = &self.tap {
-                        tap.push(
-                            received.arrival,
-                            received.payload,
-                            received.origin,
-                            received.dropped_before,
-                        );
-                    }
-                    heard = received.arrival;
-                });
-                if dropped > 0 {
-                    self.element.count_host_drops(dropped);
-                    if !std::mem::replace(&mut has_dropped, true) {
-                        self.tell(News::Notice(listener.overflow_advice()));
-                    }
-                }
-                if !has_more.context("cannot read from the socket")? {
-                    std::thread::sleep(GATHER);
-                }
-            }
-            match (heard.elapsed() >= SILENCE, rejoin_at) {
-                (false, Some(_)) => {
-                    rejoin_at = None;
-                    self.tell(News::Silence(None));
-                }
-                (true, None) => {
-                    rejoin_at = Some(Instant::now() + REJOIN_INTERVAL);
-                    self.tell(News::Silence(Some(listener.silence_advice())));
-                }
-                (true, Some(at)) if Instant::now() >= at => {
-                    rejoin_at = Some(at + REJOIN_INTERVAL);
-                    // The interface may be down for now; the next try may work.
-                    let _ = listener.rejoin();
-                }
-                _ => {}
-            }
+        if Listener::COUNTS_DROPS {
+            self.element.count_host_drops(0);
         }
-        Ok(())
+        let hear = |heard: Heard| match heard {
+            Heard::Datagram(received) => {
+                self.element.feed_received(&received);
+                if let Some(tap) = &self.tap {
+                    tap.push(received.arrival, received.payload, received.origin, received.dropped_before);
+                }
+            }
+            Heard::Silence(advice) => self.tell(News::Silence(advice)),
+            Heard::Overflow(advice) => self.tell(News::Notice(advice)),
+        };
+        listener.follow(|| self.stop.is_due(), hear).context("cannot read from the socket")
     }
 
     /// Feeds a channel that the wall is already receiving, from its backlog on.
@@ -109,7 +72,7 @@ impl Feeder {
                     .for_each(|tap| tap.push(copy.arrival, &copy.payload, copy.origin, copy.dropped_before));
                 heard = copy.arrival;
             }
-            if std::mem::replace(&mut is_silent, heard.elapsed() >= SILENCE) != is_silent {
+            if std::mem::replace(&mut is_silent, heard.elapsed() >= Listener::SILENCE) != is_silent {
                 self.tell(News::Silence(is_silent.then(|| silence_advice.clone())));
             }
         }

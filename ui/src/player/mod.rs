@@ -9,7 +9,7 @@ mod session;
 mod sound;
 mod wall;
 
-pub use command::{Command, Remote, Update};
+pub use command::{Command, Remote, Update, memorable};
 pub use screen::Screen;
 pub use session::{Session, Setup};
 pub use wall::Tile;

@@ -5,7 +5,7 @@ use super::recording::{Recording, Tap};
 use super::{Screen, Setup, sound};
 use crate::monitor::Followed;
 use crate::stop::Stop;
-use amplay_core::io::{Channel, InputFile, Listener, Source};
+use amplay_core::internal::io::{Channel, InputFile, Listener, Source};
 use amplay_core::{Policy, StreamSummary};
 use anyhow::{Context, Result, anyhow};
 use gst::prelude::*;

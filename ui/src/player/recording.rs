@@ -1,7 +1,7 @@
 //! Writes `--record` on a thread of its own, so that a slow disk costs no datagram.
 
 use amplay_core::Datagram;
-use amplay_core::io::Recorder;
+use amplay_core::internal::io::Recorder;
 use anyhow::{Context, Result, bail};
 use crossbeam_channel::{RecvTimeoutError, Sender};
 use std::net::SocketAddr;

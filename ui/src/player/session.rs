@@ -9,8 +9,8 @@ use crate::output::{say, status_line};
 use crate::snapshot::Snapshot;
 use crate::stop::Stop;
 use crate::telemetry::Telemetry;
-use amplay_core::io::{Channel, Lineup};
-use amplay_core::{Sample, Settings, StreamSummary, Summary};
+use amplay_core::internal::io::{Channel, Lineup};
+use amplay_core::{Sample, Settings, State, StreamSummary, Summary};
 use anyhow::{Context, Result, anyhow};
 use crossbeam_channel::{Receiver, Sender};
 use gstamp::Report;
@@ -23,7 +23,7 @@ use std::time::{Duration, Instant};
 const MAX_STREAMS: usize = 256;
 /// A window that takes no updates for five minutes misses some, and holds up nothing.
 const MAX_UPDATES: usize = 3000;
-const POLL: Duration = Duration::from_millis(25);
+const POLL: Duration = Duration::from_millis(100);
 
 #[derive(Default)]
 pub struct Setup {
@@ -31,6 +31,7 @@ pub struct Setup {
     pub has_window: bool,
     pub keeps_open: bool,
     pub is_silent: bool,
+    pub volume: f64,
     pub interface: Option<String>,
     pub flow: usize,
     /// How many channels of a list are watched for the wall.
@@ -45,12 +46,14 @@ pub struct Session {
     player: Option<Player>,
     wall: Option<Monitor>,
     wall_shown: Instant,
+    tiles: Vec<wall::Tile>,
     screen: Arc<Screen>,
     commands: Receiver<Command>,
     updates: Sender<Update>,
     remote: Option<Remote>,
     readiness: Arc<Once>,
-    volume: f64,
+    /// The last figures that the window was given, while nothing plays.
+    resting: Option<(State, Option<String>)>,
     has_explained_obstacle: bool,
     log: Option<Log>,
     unlogged: Option<Sample>,
@@ -60,7 +63,7 @@ pub struct Session {
 }
 
 impl Session {
-    pub fn start(setup: Setup, channel: Channel, channels: &[Channel], stop: Stop) -> Result<Self> {
+    pub fn start(setup: Setup, channel: Option<Channel>, channels: &[Channel], stop: Stop) -> Result<Self> {
         gst::init().context("cannot start GStreamer")?;
         let ((to_session, commands), (updates, to_window)) =
             (crossbeam_channel::unbounded(), crossbeam_channel::bounded(MAX_UPDATES));
@@ -75,6 +78,7 @@ impl Session {
             remote: setup.has_window.then_some(remote),
             wall: wall::watch(channels, &setup),
             wall_shown: Instant::now(),
+            tiles: Vec::new(),
             setup,
             stop,
             player: None,
@@ -82,7 +86,7 @@ impl Session {
             commands,
             updates,
             readiness,
-            volume: 1.0,
+            resting: None,
             has_explained_obstacle: false,
             log: None,
             unlogged: None,
@@ -90,7 +94,8 @@ impl Session {
             failure: None,
             recording_failure: None,
         };
-        session.open(channel)?;
+        channel.into_iter().try_for_each(|channel| session.open(channel))?;
+        session.update(Update::Configured(session.setup.settings));
         Ok(session)
     }
 
@@ -120,8 +125,14 @@ impl Session {
             }
             let reports =
                 self.player.as_ref().map_or_else(crossbeam_channel::never, |player| player.reports.clone());
-            if let Ok(report) = reports.recv_timeout(POLL) {
-                self.take_report(report, telemetry);
+            let commands = self.commands.clone();
+            crossbeam_channel::select! {
+                recv(reports) -> report => report.into_iter().for_each(|report| self.take_report(report, telemetry)),
+                recv(commands) -> command => match command {
+                    Ok(command) => self.obey(command),
+                    Err(_) => self.commands = crossbeam_channel::never(),
+                },
+                default(POLL) => {}
             }
             while let Some(happening) = self.player.as_ref().and_then(Player::poll) {
                 self.take_happening(happening);
@@ -130,10 +141,11 @@ impl Session {
                 self.wall.as_ref().filter(|_| self.wall_shown.elapsed() >= Duration::from_secs(1))
             {
                 self.wall_shown = Instant::now();
-                self.update(Update::Wall(wall::tiles(wall)));
-            }
-            while let Ok(command) = self.commands.try_recv() {
-                self.obey(command);
+                let tiles = wall::tiles(wall);
+                if tiles != self.tiles || tiles.iter().any(|tile| tile.mos.is_some()) {
+                    self.update(Update::Wall(tiles.clone()));
+                }
+                self.tiles = tiles;
             }
         }
         self.close();
@@ -155,7 +167,7 @@ impl Session {
         let followed = self.wall.as_ref().and_then(|wall| wall.follow(&channel.source.to_string()));
         let player =
             Player::open(channel, &self.setup, self.setup.has_window.then_some(&self.screen), followed)?;
-        player.set_volume(self.volume);
+        player.set_volume(self.setup.volume);
         let has_sound = player.has_sound();
         self.update(Update::Opened {
             channel: player.channel.clone().into(),
@@ -171,6 +183,7 @@ impl Session {
 
     fn close(&mut self) {
         let Some(player) = self.player.take() else { return };
+        self.resting = None;
         let (summary, recorded) = player.close();
         if let Some((log, last)) = self.log.as_mut().zip(self.unlogged.take()) {
             log.write(&summary.source, summary.channel.as_deref(), &[last]);
@@ -197,7 +210,16 @@ impl Session {
                 status_line::show(&report.sample);
             }
         }
-        self.update(Update::Report(Box::new(report)));
+        // While nothing comes and nothing plays, the window is told once, and then left to rest.
+        let is_still = match report.sample.state {
+            State::Waiting => report.sample.time_s == 0.0,
+            state => state == State::Ended,
+        };
+        let resting = is_still.then(|| (report.sample.state, report.obstacle.clone()));
+        if !is_still || (report.summary.is_some() && self.resting != resting) {
+            self.resting = resting;
+            self.update(Update::Report(Box::new(report)));
+        }
     }
 
     fn take_happening(&mut self, happening: Happening) {
@@ -235,8 +257,11 @@ impl Session {
                     let first = lineup.channels[0].clone();
                     // Their sockets are closed first, as the new list may name the same ports.
                     self.close();
-                    self.wall = None;
+                    (self.wall, self.tiles) = (None, Vec::new());
                     self.wall = wall::watch(&lineup.channels, &self.setup);
+                    super::memorable(text.trim(), &lineup.channels)
+                        .into_iter()
+                        .for_each(|name| self.update(Update::Chosen(name)));
                     self.update(Update::Listed(std::mem::take(&mut lineup.channels)));
                     self.obey(Command::Tune(first));
                     lineup.warnings.into_iter().for_each(|warning| self.notify(warning));
@@ -254,13 +279,13 @@ impl Session {
                 self.player.iter().for_each(|player| player.element.configure(|current| *current = settings));
             }
             Command::SetVolume(volume) => {
-                self.volume = volume;
+                self.setup.volume = volume;
                 self.player.iter().for_each(|player| player.set_volume(volume));
             }
             Command::LoseWindow(cause) => {
                 say(&format!("The window cannot be opened ({cause}), so this goes on with a status line."));
                 self.setup.has_window = false;
-                if self.failure.is_some() {
+                if self.player.is_none() {
                     self.stop.request();
                 }
             }

@@ -3,9 +3,10 @@
 use super::Setup;
 use crate::monitor::Monitor;
 use crate::snapshot::Snapshot;
-use amplay_core::io::Channel;
+use amplay_core::internal::io::Channel;
 
 /// A channel's worst programme, as the wall shows it.
+#[derive(Clone, PartialEq)]
 pub struct Tile {
     pub source: String,
     pub mos: Option<f64>,

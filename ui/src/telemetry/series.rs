@@ -1,7 +1,7 @@
 //! Snapshots as Prometheus series.
 
 use crate::snapshot::Snapshot;
-use amplay_core::io::printable;
+use amplay_core::internal::io::printable;
 use amplay_core::{Sample, StreamSummary};
 use std::collections::BTreeMap;
 use std::fmt::Write;

@@ -2,6 +2,8 @@
 
 mod admit;
 mod controller;
+#[cfg(feature = "player")]
+mod embedding;
 mod files;
 #[cfg(feature = "player")]
 mod live;

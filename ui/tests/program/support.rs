@@ -59,6 +59,7 @@ impl Place {
         command
             .args(words)
             .current_dir(self.folder.path())
+            .env("XDG_CONFIG_HOME", self.folder.path())
             .stdin(std::process::Stdio::null())
             .stdout(stdout)
             .stderr(stderr);

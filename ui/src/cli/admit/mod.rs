@@ -5,8 +5,8 @@ mod serve;
 mod simulate;
 
 use super::options::named;
-use amplay_core::admission::{Bound, Network, NetworkFile};
-use amplay_core::io::read_text;
+use amplay_core::internal::admission::{Bound, Network, NetworkFile};
+use amplay_core::internal::io::read_text;
 use anyhow::{Context, Result};
 use clap::builder::TypedValueParser;
 use std::path::Path;
@@ -19,7 +19,7 @@ const MAX_FILE_BYTES: u64 = 16 << 20;
 pub enum Admit {
     Plan(plan::Plan),
     Simulate(simulate::Simulate),
-    Serve(serve::Serve),
+    Serve(Box<serve::Serve>),
 }
 
 impl Admit {

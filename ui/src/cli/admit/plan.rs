@@ -1,9 +1,9 @@
 //! `amplay admit plan`.
 
-use crate::cli::Usage;
 use crate::output::tables::Table;
 use crate::output::{UNKNOWN, print, print_json};
-use amplay_core::admission::{Admission, Bound, NetworkFile};
+use crate::usage::Usage;
+use amplay_core::internal::admission::{Admission, Bound, NetworkFile};
 use anyhow::Result;
 use std::path::PathBuf;
 

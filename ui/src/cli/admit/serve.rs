@@ -7,7 +7,7 @@ use crate::cli::options::{duration, listen_address, number, web_url};
 use crate::http::{self, Token};
 use crate::output::{print, print_json, say};
 use crate::stop::Stop;
-use amplay_core::admission::{Admission, Bound, Network};
+use amplay_core::internal::admission::{Admission, Bound, Network};
 use anyhow::Result;
 use parking_lot::Mutex;
 use std::net::SocketAddr;

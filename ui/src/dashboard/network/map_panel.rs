@@ -1,10 +1,10 @@
 //! The topology, with each direction of a link coloured by its loss.
 
 use super::layout::arrange;
-use crate::dashboard::theme::{self, BLUE, MUTED, ORANGE, RAISED, RED, SURFACE, TEXT, YELLOW};
+use crate::dashboard::theme::{self, colours};
 use crate::output::figure;
-use amplay_core::io::printable;
-use amplay_core::routing::{FlowReport, LinkReport, NetworkReport};
+use amplay_core::internal::io::printable;
+use amplay_core::internal::routing::{FlowReport, LinkReport, NetworkReport};
 use egui::{Align2, Color32, FontId, Pos2, Rect, RichText, Sense, Shape, Stroke, Ui, vec2};
 use std::collections::HashMap;
 
@@ -25,11 +25,11 @@ pub struct Map {
 /// Worse is also thicker, so colour is not the only sign.
 fn stroke(loss_percent: Option<f64>) -> Stroke {
     match loss_percent.and_then(|loss| CLASSES.iter().position(|&(least, _)| loss >= least)) {
-        Some(0) => Stroke::new(4.5, RED),
-        Some(1) => Stroke::new(3.5, ORANGE),
-        Some(2) => Stroke::new(2.5, YELLOW),
-        Some(_) => Stroke::new(1.5, BLUE),
-        None => Stroke::new(1.0, MUTED),
+        Some(0) => Stroke::new(4.5, colours().red),
+        Some(1) => Stroke::new(3.5, colours().orange),
+        Some(2) => Stroke::new(2.5, colours().yellow),
+        Some(_) => Stroke::new(1.5, colours().blue),
+        None => Stroke::new(1.0, colours().muted),
     }
 }
 
@@ -49,7 +49,10 @@ impl Map {
         key(ui);
         let area = ui.available_rect_before_wrap().shrink2(vec2(56.0, 28.0));
         if report.switches.is_empty() {
-            ui.put(area, egui::Label::new(RichText::new("Waiting for switches").size(22.0).color(MUTED)));
+            ui.put(
+                area,
+                egui::Label::new(RichText::new("Waiting for switches").size(22.0).color(colours().muted)),
+            );
             return;
         }
         let index: HashMap<_, _> =
@@ -67,10 +70,12 @@ impl Map {
         let place = |node: usize| area.lerp_inside(self.places[node].to_vec2());
 
         for ([host, switch], about) in attached {
-            ui.painter()
-                .line_segment([place(host), place(switch)], Stroke::new(1.0, MUTED.gamma_multiply(0.4)));
+            ui.painter().line_segment(
+                [place(host), place(switch)],
+                Stroke::new(1.0, colours().muted.gamma_multiply(0.4)),
+            );
             let name = about.address.map_or(about.mac.clone(), |address| address.to_string());
-            node(ui, place(host), &name, theme::caption(&name), SURFACE);
+            node(ui, place(host), &name, theme::caption(&name), colours().surface);
         }
         let mut lanes = HashMap::<_, f32>::new();
         for (link, ends) in report.links.iter().filter_map(|link| Some((link, ends(link)?))) {
@@ -82,7 +87,13 @@ impl Map {
         for (at, switch) in report.switches.iter().enumerate() {
             let name = printable(&switch.name) + if switch.connected { "" } else { " (away)" };
             let text = RichText::new(if index.len() <= MAX_NAMED_NODES { &name } else { "" });
-            node(ui, place(at), &name, text.color(if switch.connected { TEXT } else { ORANGE }), RAISED);
+            node(
+                ui,
+                place(at),
+                &name,
+                text.color(if switch.connected { colours().text } else { colours().orange }),
+                colours().raised,
+            );
         }
     }
 }
@@ -94,8 +105,14 @@ fn node(ui: &mut Ui, centre: Pos2, name: &str, text: RichText, fill: Color32) {
         centre,
         if is_dot { vec2(8.0, 8.0) } else { galley.size() + vec2(18.0, 10.0) },
     );
-    ui.painter().rect(place, 6, fill, Stroke::new(1.0, MUTED.gamma_multiply(0.5)), egui::StrokeKind::Inside);
-    ui.painter().galley(centre - galley.size() / 2.0, galley, TEXT);
+    ui.painter().rect(
+        place,
+        6,
+        fill,
+        Stroke::new(1.0, colours().muted.gamma_multiply(0.5)),
+        egui::StrokeKind::Inside,
+    );
+    ui.painter().galley(centre - galley.size() / 2.0, galley, colours().text);
     ui.interact(place, ui.make_persistent_id(name), Sense::hover()).on_hover_text(name);
 }
 
@@ -112,7 +129,8 @@ fn draw_link(
     let right = -ahead.rot90();
     let [from, to] = [from, to].map(|end| end + right * lane);
     if is_chosen {
-        ui.painter().line_segment([from, to], Stroke::new(stroke.width + 8.0, TEXT.gamma_multiply(0.25)));
+        ui.painter()
+            .line_segment([from, to], Stroke::new(stroke.width + 8.0, colours().text.gamma_multiply(0.25)));
     }
     ui.painter().line_segment([from, to], stroke);
     let middle = from.lerp(to, 0.5);

@@ -5,12 +5,13 @@ mod map_panel;
 #[cfg(test)]
 mod tests;
 
-use super::theme::{self, BLUE, GAP, MUTED, TEXT};
+use super::theme::{self, GAP, colours};
 use crate::controller::tables;
 use crate::output::clock;
+use crate::preferences::{Preferences, Theme};
 use crate::stop::Stop;
-use amplay_core::io::printable;
-use amplay_core::routing::NetworkReport;
+use amplay_core::internal::io::printable;
+use amplay_core::internal::routing::NetworkReport;
 use egui::{CentralPanel, Panel, RichText, ScrollArea, Ui};
 use parking_lot::Mutex;
 use std::sync::Arc;
@@ -21,6 +22,7 @@ const MAX_ROWS: usize = 200;
 pub struct NetworkView {
     latest: Arc<Mutex<Arc<NetworkReport>>>,
     stop: Stop,
+    theme: Theme,
     map: map_panel::Map,
     /// The flow whose route is marked. With none chosen, it is the one at the top.
     chosen: Option<String>,
@@ -28,24 +30,29 @@ pub struct NetworkView {
 
 /// Returns when the window closes.
 pub fn show(latest: Arc<Mutex<Arc<NetworkReport>>>, stop: Stop) -> eframe::Result {
-    super::open_window("amplay controller", |context| NetworkView::new(context, latest, stop))
+    let (theme, window_size) = (Preferences::of_user().theme, Preferences::default().window_size);
+    super::open_window("amplay controller", window_size, |context| NetworkView {
+        theme,
+        ..NetworkView::new(context, latest, stop)
+    })
 }
 
 impl NetworkView {
     pub fn new(context: &egui::Context, latest: Arc<Mutex<Arc<NetworkReport>>>, stop: Stop) -> Self {
         theme::apply(context);
-        Self { latest, stop, map: Default::default(), chosen: None }
+        Self { latest, stop, theme: Theme::default(), map: Default::default(), chosen: None }
     }
 
     pub fn draw(&mut self, ui: &mut Ui) {
+        theme::follow(ui, self.theme);
         let (report, size, gap) = (self.latest.lock().clone(), ui.available_size(), GAP as i8);
         let mut flows = tables::ranked(&report.flows);
         flows.truncate(MAX_ROWS);
         let chosen = flows.iter().position(|flow| Some(&flow.flow) == self.chosen.as_ref()).unwrap_or(0);
         super::bare(Panel::top("headline"), theme::panel(gap, gap)).show(ui, |ui| {
             ui.horizontal(|ui| {
-                ui.label(RichText::new("amplay controller").size(17.0).color(BLUE));
-                ui.label(RichText::new(tables::headline(&report)).color(MUTED));
+                ui.label(RichText::new("amplay controller").size(17.0).color(colours().blue));
+                ui.label(RichText::new(tables::headline(&report)).color(colours().muted));
             });
         });
         super::bare(Panel::bottom("flows"), theme::panel(gap, gap)).exact_size(size.y * 0.34).show(
@@ -93,7 +100,9 @@ fn moves(ui: &mut Ui, report: &NetworkReport) {
     }));
     ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
         for change in report.moves.iter().rev().take(MAX_ROWS) {
-            ui.label(RichText::new(format!("{}  {}", clock(change.time_s), change.flow)).color(TEXT));
+            ui.label(
+                RichText::new(format!("{}  {}", clock(change.time_s), change.flow)).color(colours().text),
+            );
             ui.label(theme::caption(printable(&format!("To {}: {}", change.to, change.reason))));
             ui.add_space(4.0);
         }
@@ -113,6 +122,6 @@ impl eframe::App for NetworkView {
     }
 
     fn clear_color(&self, _: &egui::Visuals) -> [f32; 4] {
-        theme::BACKGROUND.to_normalized_gamma_f32()
+        colours().background.to_normalized_gamma_f32()
     }
 }

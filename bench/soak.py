@@ -1,0 +1,127 @@
+"""Plays in a window through loss, outages, sender restarts and channel changes. Traffic stays on loopback.
+
+Usage: soak.py [MINUTES]
+"""
+
+import array
+import json
+import mmap
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+
+from common import AMPLAY, print_table
+
+CHANGES = 200
+RESTART_S = 50
+SYNC_S = 30
+WIDTH, HEIGHT = 900, 600
+OUTAGES = "+".join(f"outage:{at}:3" for at in range(40, 1800, 70))
+# The first channel is also the last, and its sender is the one that restarts.
+PATHS = ["loss:0.2+outage:20:3", "loss:1", OUTAGES, "jitter:80"]
+PORTS = [25004 + 2 * channel for channel in range(len(PATHS))]
+
+
+class Soak:
+    def __init__(self, stack: ExitStack) -> None:
+        self.stack, self.folder = stack, Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        os.environ.update({name: str(self.folder) for name in ["XDG_RUNTIME_DIR", "XDG_CONFIG_HOME"]})
+        flash = "color=s=64x36:r=10,geq=lum='if(between(mod(N,10),4,5),235,16)':cb=128:cr=128"
+        beep = "aevalsrc='between(mod(t,1),0.4,0.6)*0.8*sin(2*PI*1000*t)':s=48000"
+        coding = "-t 24 -vf scale=640:360 -c:v libx264 -g 10 -c:a mp2 -muxdelay 0.3 -muxrate 800k clip.ts"
+        self.start(f"ffmpeg -v error -f lavfi -i {flash} -f lavfi -i {beep} {coding}").wait()
+        (self.folder / "list.m3u").write_text("".join(f"rtp://127.0.0.1:{port}\n" for port in PORTS))
+        display = self.start(f"Xvfb -displayfd 1 -screen 0 {WIDTH}x{HEIGHT}x24 -fbdir . -nolisten tcp")
+        os.environ["DISPLAY"] = f":{int(next(iter(display.stdout or [])))}"
+        self.start("pulseaudio -n --exit-idle-time=-1 -L module-null-sink -L module-native-protocol-unix")
+        (self.folder / "amplay").mkdir()
+        (self.folder / "amplay" / "player.json").write_text(json.dumps({"window_size": [WIDTH, HEIGHT]}))
+        time.sleep(2)
+        self.player = self.start(f"{AMPLAY} play list.m3u --json")
+        self.senders = [self.send(channel) for channel in range(len(PATHS))]
+        self.restarted = time.monotonic()
+
+    def start(self, line: str) -> subprocess.Popen[bytes]:
+        process = subprocess.Popen(line.split(), cwd=self.folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+        self.stack.enter_context(process)
+        self.stack.callback(process.terminate)
+        return process
+
+    def send(self, channel: int) -> subprocess.Popen[bytes]:
+        return self.start(f"{AMPLAY} send clip.ts rtp://127.0.0.1:{PORTS[channel]} --loop --path {PATHS[channel]}")
+
+    def restart_if_due(self) -> None:
+        if time.monotonic() > self.restarted + RESTART_S:
+            self.senders[0].kill()
+            self.senders[0], self.restarted = self.send(0), time.monotonic()
+
+    def use(self) -> list[float]:
+        """Megabytes, threads and file descriptors."""
+        process = Path(f"/proc/{self.player.pid}")
+        megabytes = int((process / "statm").read_text().split()[1]) * mmap.PAGESIZE / 1e6
+        return [megabytes, *(len(list((process / folder).iterdir())) for folder in ["task", "fd"])]
+
+    def flashes(self, until: float) -> list[float]:
+        with open(self.folder / "Xvfb_screen0", "rb") as file:
+            screen = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        pixel, was_lit, times = len(screen) - 4 * (WIDTH * (HEIGHT - 200) - 200), True, []
+        while time.monotonic() < until:
+            if (is_lit := screen[pixel] > 128) and not was_lit:
+                times.append(time.monotonic())
+            was_lit = is_lit
+            time.sleep(0.003)
+        return times
+
+    def beeps(self, until: float) -> list[float]:
+        recorder = self.start("parec --device=null.monitor --latency-msec=5 --format=s16le --channels=1 --rate=8000")
+        times, loud_at = [], time.monotonic()
+        while recorder.stdout and (now := time.monotonic()) < until:
+            if max(array.array("h", recorder.stdout.read(80))) > 8000:
+                times += [now] if now - loud_at > 0.3 else []
+                loud_at = now
+        recorder.terminate()
+        return times
+
+    def sound_offset(self) -> str:
+        """How far each flash on the screen is behind the nearest beep from the sound server."""
+        until = time.monotonic() + SYNC_S
+        with ThreadPoolExecutor() as pool:
+            heard, seen = pool.submit(self.beeps, until), pool.submit(self.flashes, until)
+        offsets = [min((flash - beep for beep in heard.result()), key=abs) * 1e3 for flash in seen.result()[1:-1]]
+        return f"{statistics.median(offsets):+.0f} ms over {len(offsets)} flashes"
+
+
+def main(seconds: float) -> None:
+    with ExitStack() as stack:
+        soak, start = Soak(stack), time.monotonic()
+        time.sleep(5)
+        subprocess.run("xdotool search --name amplay windowfocus".split(), check=True)
+        first_offset, changes, uses = soak.sound_offset(), 0, [list[list[float]]() for _ in range(6)]
+        # The last fifth has no change of channel, so that errors have time to add up.
+        while (elapsed := time.monotonic() - start) < seconds - SYNC_S:
+            soak.restart_if_due()
+            uses[int(6 * elapsed / seconds)].append(soak.use())
+            if changes < CHANGES * min(elapsed / (0.8 * seconds), 1):
+                subprocess.run("xdotool key Next".split(), check=True)
+                changes += 1
+            time.sleep(0.5)
+        last_offset = soak.sound_offset()
+        soak.player.terminate()
+        streams = json.loads(soak.player.communicate()[0])["streams"]
+    medians = [(part, map(statistics.median, zip(*use, strict=True))) for part, use in enumerate(uses, 1) if use]
+    rows = [[f"{part * seconds / 360:.0f}", *(f"{value:.0f}" for value in use)] for part, use in medians]
+    print_table(["Up to minute", "Memory, MB", "Threads", "File descriptors"], rows)
+    underflows = sum(program["playout"]["underflows"] for stream in streams for program in stream["programs"])
+    lost = sum(stream["datagrams"]["lost"] or 0 for stream in streams)
+    print(f"{len(streams) - 1} channel changes, {underflows} underflows, {lost} datagrams lost.")
+    print(f"Picture behind sound: {first_offset} at the start, {last_offset} at the end.")
+
+
+if __name__ == "__main__":
+    main(60 * float(sys.argv[1] if sys.argv[1:] else 30))

@@ -1,0 +1,223 @@
+//! The element as GStreamer sees it: a bin around `ampdecodebin`, and a thread that reads the socket.
+
+use super::uri;
+use crate::AmpDecodeBin;
+use crate::ampdecodebin::{output_templates, properties};
+use amplay_core::internal::io::{Heard, Listener};
+use gst::glib;
+use gst::prelude::*;
+use gst::subclass::prelude::*;
+use parking_lot::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, LazyLock};
+use std::thread::JoinHandle;
+
+pub struct AmpSrc {
+    decoder: AmpDecodeBin,
+    uri: Mutex<Option<String>>,
+    /// The thread, and what tells it to stop.
+    reading: Mutex<Option<(JoinHandle<()>, Arc<AtomicBool>)>>,
+}
+
+#[glib::object_subclass]
+impl ObjectSubclass for AmpSrc {
+    const NAME: &'static str = "GstAmpSrc";
+    type Type = super::AmpSrc;
+    type ParentType = gst::Bin;
+    type Interfaces = (gst::URIHandler,);
+
+    fn new() -> Self {
+        Self {
+            decoder: AmpDecodeBin::new(Default::default()),
+            uri: Mutex::default(),
+            reading: Mutex::default(),
+        }
+    }
+}
+
+impl ObjectImpl for AmpSrc {
+    fn properties() -> &'static [glib::ParamSpec] {
+        static PROPERTIES: LazyLock<Vec<glib::ParamSpec>> = LazyLock::new(|| {
+            let uri = glib::ParamSpecString::builder("uri")
+                .blurb("As amp+rtp://[SOURCE@]ADDRESS:PORT[?PROPERTY=VALUE&...]");
+            [uri.mutable_ready().build()].into_iter().chain(properties::describe()).collect()
+        });
+        &PROPERTIES
+    }
+
+    fn set_property(&self, _: usize, value: &glib::Value, spec: &glib::ParamSpec) {
+        if spec.name() != "uri" {
+            return self.decoder.set_property_from_value(spec.name(), value);
+        }
+        // A property cannot fail, so a wrong URI is kept, and is reported when the element starts.
+        let uri: Option<String> = value.get().unwrap_or_default();
+        if uri.as_ref().is_none_or(|uri| self.set_uri(uri).is_err()) {
+            *self.uri.lock() = uri;
+        }
+    }
+
+    fn property(&self, _: usize, spec: &glib::ParamSpec) -> glib::Value {
+        if spec.name() == "uri" { self.uri().to_value() } else { self.decoder.property_value(spec.name()) }
+    }
+
+    fn constructed(&self) {
+        self.parent_constructed();
+        let bin = self.obj();
+        bin.set_suppressed_flags(gst::ElementFlags::SOURCE | gst::ElementFlags::SINK);
+        bin.set_element_flags(gst::ElementFlags::SOURCE);
+        bin.add(&self.decoder).expect("a new bin has no other child");
+        let parent = |decoder: &AmpDecodeBin| decoder.parent().and_downcast::<super::AmpSrc>();
+        self.decoder.connect_pad_added(move |decoder, pad| {
+            if let Some(Err(error)) = parent(decoder).map(|bin| expose(&bin, pad)) {
+                gst::element_error!(
+                    decoder,
+                    gst::CoreError::Pad,
+                    ("Cannot give the {}: {error}", pad.name())
+                );
+            }
+        });
+        self.decoder.connect_pad_removed(move |decoder, pad| {
+            if let Some((ghost, bin)) =
+                parent(decoder).and_then(|bin| Some((bin.static_pad(&pad.name())?, bin)))
+            {
+                let _ = ghost.set_active(false).and_then(|()| bin.remove_pad(&ghost));
+            }
+        });
+        self.decoder
+            .connect_no_more_pads(move |decoder| parent(decoder).iter().for_each(|bin| bin.no_more_pads()));
+    }
+}
+
+fn expose(bin: &super::AmpSrc, pad: &gst::Pad) -> Result<(), glib::BoolError> {
+    let template = bin.pad_template(&pad.name()).ok_or_else(|| glib::bool_error!("it has no template"))?;
+    let ghost = gst::GhostPad::from_template_with_target(&template, pad)?;
+    ghost.set_active(true)?;
+    // playbin looks at the caps as soon as the pad appears.
+    pad.sticky_events_foreach(|event| {
+        let _ = ghost.store_sticky_event(event);
+        std::ops::ControlFlow::Continue(gst::EventForeachAction::Keep)
+    });
+    bin.add_pad(&ghost)
+}
+
+impl GstObjectImpl for AmpSrc {}
+
+impl BinImpl for AmpSrc {}
+
+impl ElementImpl for AmpSrc {
+    fn metadata() -> Option<&'static gst::subclass::ElementMetadata> {
+        static METADATA: LazyLock<gst::subclass::ElementMetadata> = LazyLock::new(|| {
+            gst::subclass::ElementMetadata::new(
+                "Adaptive playout source",
+                "Source/Network",
+                "Receives live MPEG-2 TS over RTP or UDP, and gives it decoded, with adaptive playout",
+                "The amplay developers",
+            )
+        });
+        Some(&METADATA)
+    }
+
+    fn pad_templates() -> &'static [gst::PadTemplate] {
+        static TEMPLATES: LazyLock<[gst::PadTemplate; 2]> = LazyLock::new(output_templates);
+        &*TEMPLATES
+    }
+
+    fn change_state(
+        &self,
+        transition: gst::StateChange,
+    ) -> Result<gst::StateChangeSuccess, gst::StateChangeError> {
+        match transition {
+            gst::StateChange::ReadyToPaused => self.start_reading().map_err(|cause| {
+                gst::element_imp_error!(self, gst::ResourceError::OpenRead, ("{cause}"));
+                gst::StateChangeError
+            })?,
+            gst::StateChange::PausedToReady | gst::StateChange::ReadyToNull => self.stop_reading(),
+            _ => {}
+        }
+        self.parent_change_state(transition)
+    }
+
+    /// An application ends a live pipeline by sending its sources EOS.
+    fn send_event(&self, event: gst::Event) -> bool {
+        if event.type_() != gst::EventType::Eos {
+            return self.parent_send_event(event);
+        }
+        self.stop_reading();
+        self.decoder
+            .call_async(move |decoder| _ = decoder.static_pad("sink").map(|pad| pad.send_event(event)));
+        true
+    }
+}
+
+impl URIHandlerImpl for AmpSrc {
+    const URI_TYPE: gst::URIType = gst::URIType::Src;
+
+    fn protocols() -> &'static [&'static str] {
+        uri::PROTOCOLS
+    }
+
+    fn uri(&self) -> Option<String> {
+        self.uri.lock().clone()
+    }
+
+    fn set_uri(&self, uri: &str) -> Result<(), glib::Error> {
+        if self.reading.lock().is_some() {
+            return Err(glib::Error::new(
+                gst::URIError::BadState,
+                "the URI cannot change while the socket is open",
+            ));
+        }
+        let parsed = uri::parse(uri).map_err(|cause| glib::Error::new(gst::URIError::BadUri, &cause))?;
+        parsed.properties.iter().for_each(|(name, value)| self.decoder.set_property_from_value(name, value));
+        *self.uri.lock() = Some(uri.to_owned());
+        Ok(())
+    }
+}
+
+impl AmpSrc {
+    fn start_reading(&self) -> Result<(), String> {
+        self.stop_reading();
+        let address = uri::parse(&self.uri().ok_or("the property uri is not set")?)?.address;
+        for option in &address.ignored_options {
+            gst::element_imp_warning!(
+                self,
+                gst::ResourceError::Settings,
+                ("The option '{option}' has no effect.")
+            );
+        }
+        let mut listener = Listener::open(&address).map_err(|error| error.to_string())?;
+        let (decoder, must_stop) = (self.decoder.clone(), Arc::<AtomicBool>::default());
+        let is_stopped = must_stop.clone();
+        let read = move || {
+            let followed = listener.follow(
+                || is_stopped.load(Relaxed),
+                |heard| match heard {
+                    Heard::Datagram(received) => decoder.feed_received(&received),
+                    Heard::Silence(Some(advice)) | Heard::Overflow(advice) => {
+                        gst::element_warning!(decoder, gst::ResourceError::Read, ("{advice}"));
+                    }
+                    Heard::Silence(None) => {}
+                },
+            );
+            if let Err(error) = followed {
+                gst::element_error!(
+                    decoder,
+                    gst::ResourceError::Read,
+                    ("Cannot read from the socket: {error}")
+                );
+            }
+        };
+        let thread = std::thread::Builder::new().name("amp-socket".to_owned()).spawn(read);
+        *self.reading.lock() =
+            Some((thread.map_err(|error| format!("cannot start a thread: {error}"))?, must_stop));
+        Ok(())
+    }
+
+    fn stop_reading(&self) {
+        let Some((thread, must_stop)) = self.reading.lock().take() else { return };
+        must_stop.store(true, Relaxed);
+        if thread.join().is_err() {
+            gst::element_imp_error!(self, gst::LibraryError::Failed, ("The socket's thread panicked"));
+        }
+    }
+}
