@@ -191,14 +191,14 @@ fn mark_underflows(plot: &mut PlotUi, model: &Model) {
     }
 }
 
-fn marks(input: &GridInput, step_size: f64) -> Vec<GridMark> {
+pub fn marks(input: &GridInput, step_size: f64) -> Vec<GridMark> {
     let (first, last) =
         ((input.bounds.0 / step_size).ceil() as i64, (input.bounds.1 / step_size).floor() as i64);
     (first..=last).take(12).map(|index| GridMark { value: index as f64 * step_size, step_size }).collect()
 }
 
 /// The least of 1, 2 or 5 times a power of ten that is no less than `step`.
-fn round_step(step: f64) -> f64 {
+pub fn round_step(step: f64) -> f64 {
     let power = 10_f64.powf(step.log10().floor());
     [1.0, 2.0, 5.0]
         .map(|factor| factor * power)

@@ -7,7 +7,7 @@ use egui::{RichText, Ui};
 
 pub fn show(context: &egui::Context, model: &mut Model) {
     let Some(mut dialog) = model.dialog.take() else { return };
-    let frame = theme::card().inner_margin(16);
+    let frame = theme::card().inner_margin(16).stroke(egui::Stroke::new(1.0, colours().muted));
     let shown =
         egui::Modal::new(egui::Id::unique("dialog")).frame(frame).show(context, |ui| match &mut dialog {
             Dialog::Keys => list_keys(ui),

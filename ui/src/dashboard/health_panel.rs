@@ -26,7 +26,13 @@ pub fn show(ui: &mut Ui, model: &Model) {
                 }
                 stream.notes.iter().for_each(|note| drop(ui.label(theme::caption(note))));
             }
-            1 => grid(ui, &tables::indicators(stream), |_, row| is_count(&row[1])),
+            1 => {
+                // The count goes first, where a narrow window does not cut it off.
+                let mut table = tables::indicators(stream);
+                table.header.swap(0, 1);
+                table.rows.iter_mut().for_each(|row| row.swap(0, 1));
+                grid(ui, &table, |_, row| is_count(&row[0]))
+            }
             2 => grid(ui, &tables::pids(stream), |_, row| is_count(&row[3])),
             _ => {
                 grid(ui, &tables::events(stream), |index, _| events[events.len() - 1 - index].kind.is_fault())

@@ -1,11 +1,12 @@
 //! The parameters of policy `amp`, beside the rate curve that they make.
 
+use super::chart::{marks, round_step, still};
 use super::model::Model;
 use super::theme::{self, GAP, colours};
 use amplay_core::{AmpParameters, Policy};
 use egui::emath::Numeric;
 use egui::{Slider, Ui};
-use egui_plot::{Line, LineStyle, Plot, PlotBounds, PlotPoints, Points, VLine};
+use egui_plot::{AxisHints, Line, LineStyle, Plot, PlotBounds, PlotPoints, Points, VLine};
 use std::ops::RangeInclusive;
 
 const MOST_FRAMES: u32 = 1000;
@@ -73,22 +74,27 @@ fn curve(ui: &mut Ui, model: &mut Model) {
             .color(colours().blue)
             .width(1.8)
     };
-    super::chart::still(ui, Plot::new("rate curve")).y_axis_min_width(32.0).show(ui, |plot| {
-        plot.set_plot_bounds(PlotBounds::from_min_max([0.0, 0.45], [capacity * 1.04, 1.55]));
-        for arrival_rate in [0.0, 2.0] {
-            plot.line(line([low, high], arrival_rate).style(LineStyle::dashed_dense()));
-        }
-        plot.line(line([0.0, low], 0.0));
-        plot.line(line([high, capacity], 2.0));
-        [low, high]
-            .into_iter()
-            .for_each(|frames| plot.vline(VLine::new("", frames).color(colours().muted).width(0.5)));
-        if let Some(rate) = model.sample.rate.filter(|_| is_in_use) {
-            plot.points(
-                Points::new("now", vec![[model.sample.buffer_frames, rate]])
-                    .radius(5.0)
-                    .color(colours().orange),
-            );
-        }
-    });
+    let rate_axis =
+        AxisHints::new_y().formatter(|mark, _| format!("{:.1}", mark.value)).label_spacing(10.0..=11.0);
+    let plot = still(ui, Plot::new("rate curve")).custom_y_axes(vec![rate_axis.min_thickness(32.0)]);
+    plot.x_grid_spacer(move |input| marks(&input, round_step(capacity / 6.0)))
+        .y_grid_spacer(|input| marks(&input, 0.2))
+        .show(ui, |plot| {
+            plot.set_plot_bounds(PlotBounds::from_min_max([0.0, 0.45], [capacity * 1.04, 1.55]));
+            for arrival_rate in [0.0, 2.0] {
+                plot.line(line([low, high], arrival_rate).style(LineStyle::dashed_dense()));
+            }
+            plot.line(line([0.0, low], 0.0));
+            plot.line(line([high, capacity], 2.0));
+            [low, high]
+                .into_iter()
+                .for_each(|frames| plot.vline(VLine::new("", frames).color(colours().muted).width(0.5)));
+            if let Some(rate) = model.sample.rate.filter(|_| is_in_use) {
+                plot.points(
+                    Points::new("now", vec![[model.sample.buffer_frames, rate]])
+                        .radius(5.0)
+                        .color(colours().orange),
+                );
+            }
+        });
 }
