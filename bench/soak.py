@@ -43,6 +43,9 @@ class Soak:
         (self.folder / "amplay").mkdir()
         (self.folder / "amplay" / "player.json").write_text(json.dumps({"window_size": [WIDTH, HEIGHT]}))
         time.sleep(2)
+        # With no such listener, the null sink runs 2 s ahead, and a measurement would begin by upsetting it.
+        self.start("parec --device=null.monitor --latency-msec=5 --rate=8000 --raw /dev/null")
+        time.sleep(2)
         self.player = self.start(f"{AMPLAY} play list.m3u --json")
         self.senders = [self.send(channel) for channel in range(len(PATHS))]
         self.restarted = time.monotonic()
@@ -50,7 +53,7 @@ class Soak:
     def start(self, line: str) -> subprocess.Popen[bytes]:
         process = subprocess.Popen(line.split(), cwd=self.folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
         self.stack.enter_context(process)
-        self.stack.callback(process.terminate)
+        self.stack.callback(process.kill if AMPLAY in line else process.terminate)
         return process
 
     def send(self, channel: int) -> subprocess.Popen[bytes]:
@@ -113,7 +116,7 @@ def main(seconds: float) -> None:
             time.sleep(0.5)
         last_offset = soak.sound_offset()
         soak.player.terminate()
-        streams = json.loads(soak.player.communicate()[0])["streams"]
+        streams = json.loads(soak.player.communicate(timeout=10)[0])["streams"]
     medians = [(part, map(statistics.median, zip(*use, strict=True))) for part, use in enumerate(uses, 1) if use]
     rows = [[f"{part * seconds / 360:.0f}", *(f"{value:.0f}" for value in use)] for part, use in medians]
     print_table(["Up to minute", "Memory, MB", "Threads", "File descriptors"], rows)

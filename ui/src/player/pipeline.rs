@@ -10,6 +10,7 @@ use amplay_core::{Policy, StreamSummary};
 use anyhow::{Context, Result, anyhow};
 use gst::prelude::*;
 use gstamp::{AmpDecodeBin, Report};
+use parking_lot::Mutex;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -43,6 +44,9 @@ pub struct Player {
     pub reports: crossbeam_channel::Receiver<Report>,
     pub local_address: Option<SocketAddr>,
     pipeline: gst::Pipeline,
+    /// Locked while a branch joins. That needs the pipeline's state lock, which stopping holds while it waits
+    /// for the very thread that is adding the branch.
+    takes_branches: Arc<Mutex<bool>>,
     sound: Option<gst::Bin>,
     news: crossbeam_channel::Receiver<News>,
     feeding: Option<JoinHandle<()>>,
@@ -80,6 +84,7 @@ impl Player {
             reports: element.subscribe(),
             local_address,
             pipeline: gst::Pipeline::new(),
+            takes_branches: Arc::new(Mutex::new(true)),
             sound: (screen.is_some() && !setup.is_silent).then(sound::branch).flatten(),
             news,
             feeding: None,
@@ -143,8 +148,13 @@ impl Player {
         let end = Instant::now();
         let mut summary = self.element.summary(&self.channel.source.to_string());
         summary.channel = self.channel.name.clone();
-        let _ = self.pipeline.set_state(gst::State::Null);
+        self.stop_pipeline();
         (summary, self.recording.take().map_or(Ok(()), |recording| recording.finish(end)))
+    }
+
+    fn stop_pipeline(&self) {
+        *self.takes_branches.lock() = false;
+        let _ = self.pipeline.set_state(gst::State::Null);
     }
 
     fn interpret(&self, message: &gst::Message) -> Option<Happening> {
@@ -178,7 +188,12 @@ impl Player {
         self.pipeline.set_base_time(clock.time().saturating_sub(HEAD_START));
         self.pipeline.set_latency(if self.sound.is_some() { SOUND_LATENCY } else { SILENT_LATENCY });
         self.pipeline.add(&self.element)?;
+        let takes_branches = self.takes_branches.clone();
         self.element.connect_pad_added(move |element, pad| {
+            let is_wanted = takes_branches.lock();
+            if !*is_wanted {
+                return;
+            }
             let branch = if pad.name() == "video" { &video } else { &audio };
             let join = || {
                 let pipeline =
@@ -222,7 +237,7 @@ impl Player {
 impl Drop for Player {
     fn drop(&mut self) {
         self.stop.request();
-        let _ = self.pipeline.set_state(gst::State::Null);
+        self.stop_pipeline();
     }
 }
 
@@ -253,5 +268,29 @@ fn open_input(source: &Source, setup: &Setup) -> Result<Input> {
             })?))
         }
         _ => Err(anyhow!("{source} cannot be played")),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::time::Duration;
+
+    #[test]
+    fn it_closes_while_a_branch_is_joining() {
+        gst::init().unwrap();
+        let clip = Source::File(concat!(env!("CARGO_MANIFEST_DIR"), "/../assets/demo.ts").into());
+        let mut setup = Setup::default();
+        setup.settings.playout.policy = Policy::Amp;
+        let player = Player::open(clip.into(), &setup, None, None).unwrap();
+        let ((joins, is_joining), (closes, has_closed)) =
+            (crossbeam_channel::unbounded(), crossbeam_channel::unbounded());
+        player.pipeline.connect_element_added(move |_, _| {
+            let _ = joins.send(());
+            std::thread::sleep(Duration::from_millis(300));
+        });
+        is_joining.recv_timeout(Duration::from_secs(60)).unwrap();
+        std::thread::spawn(move || closes.send(player.close().1.is_ok()));
+        assert_eq!(has_closed.recv_timeout(Duration::from_secs(60)), Ok(true));
     }
 }
