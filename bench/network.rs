@@ -75,7 +75,7 @@ fn decisions(bound: Bound) {
         joined.extend([0; 3].map(|_| (random.usize(node.saturating_sub(150)..node), node)));
     }
     let cable = |(a, b): (usize, usize)| {
-        let mbps = if b < 100 { 100_000.0 } else { [1000.0, 2500.0, 10_000.0][random.usize(..3)] };
+        let mbps = if b < 100 { 100_000.0 } else { [2500.0, 10_000.0, 10_000.0][random.usize(..3)] };
         Cable { ends: [a, b].map(|node| node.to_string()), mbps, delay_ms: 1.0 }
     };
     let video =
@@ -101,6 +101,7 @@ fn decisions(bound: Bound) {
             break;
         }
     }
+    assert!(!times.is_empty(), "the network is full at {} sessions", grants.len());
     let hops = grants.iter().map(|grant| grant.path.len() - 1).sum::<usize>() / grants.len();
     println!(
         "Admission, {bound:?}: 1000 nodes, {} sessions of {hops} hops, {reduced} of {} decisions below the top rate",

@@ -23,7 +23,7 @@ impl fmt::Display for Mac {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FiveTuple {
     pub source: Ipv4Addr,
     pub destination: Ipv4Addr,
@@ -33,7 +33,7 @@ pub struct FiveTuple {
 }
 
 /// The MAC addresses are part of it because a 5-tuple crosses the network twice if a router is attached.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct FlowKey {
     pub tuple: Option<FiveTuple>,
     pub source: Mac,

@@ -92,6 +92,9 @@ impl LossMeter {
             return left.max(0);
         }
         for earlier in self.intervals.iter_mut().rev().take_while(|old| now_s - old.end_s <= RECOVERY_S) {
+            if difference == 0 {
+                break;
+            }
             if earlier.missing.signum() == -difference.signum() {
                 let shared = earlier.missing.abs().min(difference.abs()) * difference.signum();
                 earlier.missing += shared;
@@ -146,6 +149,9 @@ impl LossMeter {
     /// If other counters on the same way `are_even`, as many as the largest error do not count at all.
     pub fn loss(&self, are_even: bool) -> Option<f64> {
         let (is_scaled, sent) = (self.correction == Correction::Scaled, self.sent() as f64);
+        if self.window().all(|(_, interval)| interval.missing <= 0) {
+            return (sent > 0.0).then_some(0.0);
+        }
         let in_doubt = self.allowance().max(if is_scaled && are_even { self.largest_error() } else { 0 });
         let (mut in_doubt, mut lost) = (in_doubt, 0.0);
         for (age_s, interval) in self.window().skip(is_scaled.into()) {
@@ -175,7 +181,7 @@ impl LossMeter {
         let settled = self.window().filter(|&(age_s, _)| age_s >= SETTLING_S);
         let (sent, lost) = settled
             .fold((0, 0), |(sent, lost), (_, old)| (sent + old.sent, lost + old.missing.max(0) as u64));
-        (sent > 0).then(|| if lost > self.allowance() { lost as f64 / sent as f64 } else { 0.0 })
+        (sent > 0).then(|| if lost > 0 && lost > self.allowance() { lost as f64 / sent as f64 } else { 0.0 })
     }
 
     /// The certain loss if it keeps coming back, or else 0. Routes go by this.

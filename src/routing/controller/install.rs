@@ -158,7 +158,7 @@ impl Controller {
     }
 
     pub(super) fn end_flow(&mut self, key: &FlowKey) {
-        let Some(flow) = self.flows.remove(key) else { return };
+        let Some(flow) = self.flows.swap_remove(key) else { return };
         if flow.framing.is_some() {
             let report = self.flow_report(key, &flow);
             remember(&mut self.ended, report);

@@ -21,6 +21,7 @@ use super::key::FlowKey;
 use super::report::{FlowReport, Move};
 use super::settings::ControllerSettings;
 use super::topology::Topology;
+use indexmap::IndexMap;
 use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
@@ -41,7 +42,7 @@ pub struct Controller {
     topology: Topology,
     hosts: Hosts,
     groups: Groups,
-    flows: BTreeMap<FlowKey, Flow>,
+    flows: IndexMap<FlowKey, Flow>,
     floods: forwarding::Floods,
     /// The flow that waits for each barrier.
     barriers: BTreeMap<u32, (FlowKey, f64)>,

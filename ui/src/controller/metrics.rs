@@ -40,6 +40,7 @@ pub fn text(report: &NetworkReport) -> String {
     }
     // A 5-tuple that crosses the network twice, through a router, must not give two series of one name.
     let mut videos: Vec<_> = report.flows.iter().filter(|flow| flow.video).collect();
+    videos.sort_by_key(|flow| &flow.flow);
     videos.dedup_by_key(|flow| &flow.flow);
     videos.iter().for_each(|flow| all.add_all(&OF_VIDEOS, &[("flow", &flow.flow)], flow));
     all.to_text()
