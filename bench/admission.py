@@ -30,11 +30,14 @@ def make_film() -> None:
     if not (FILM / "film.mpd").exists():
         FILM.mkdir(parents=True, exist_ok=True)
         rates = " ".join(
-            f"-b:v:{at} {mbps}M -maxrate:v:{at} {mbps}M -bufsize:v:{at} {mbps / 20}M" for at, mbps in enumerate([4, 2])
+            f"-b:v:{at} {mbps}M -maxrate:v:{at} {mbps}M -bufsize:v:{at} {mbps / 20}M"
+            for at, mbps in enumerate([4, 2])
         )
         video = f"-map 0 -map 0 -c:v libx264 -preset ultrafast -g 25 {rates}"
         source = f"-f lavfi -i testsrc2=s=1280x720:d={SECONDS},noise=alls=12:allf=t"
-        subprocess.run(f"ffmpeg -v error -y {source} {video} -seg_duration 1 film.mpd".split(), cwd=FILM, check=True)
+        subprocess.run(
+            f"ffmpeg -v error -y {source} {video} -seg_duration 1 film.mpd".split(), cwd=FILM, check=True
+        )
 
 
 def ask(address: str) -> str | None:
@@ -53,13 +56,21 @@ def ask(address: str) -> str | None:
 def watch(number: int, manifest: str) -> dict[int, float]:
     """For each chunk, the least time that any of its frames had to spare. It is negative for a late one."""
     host, spare_s = f"receiver{number if number > 1 else ''}", dict[int, float]()
-    play = f"ffmpeg -v error -probesize 32 -re -i {manifest} -map 0:v:0 -c copy -flush_packets 1 -f framecrc -"
-    with subprocess.Popen(f"on {host} env -u http_proxy {play}".split(), stdout=subprocess.PIPE, text=True) as player:
+    play = (
+        f"ffmpeg -v error -probesize 32 -re -i {manifest} -map 0:v:0 -c copy -flush_packets 1 -f framecrc -"
+    )
+    with subprocess.Popen(
+        f"on {host} env -u http_proxy {play}".split(), stdout=subprocess.PIPE, text=True
+    ) as player:
         arrivals = [time.time() for line in player.stdout or [] if not line.startswith("#")]
     requests = [line.split() for line in Path("requests.log").read_text().splitlines()]
-    asked_s = min(float(it[1]) - float(it[2]) for it in requests if it[0] == f"10.0.0.{number + 1}" and "chunk" in it[3])
+    asked_s = min(
+        float(it[1]) - float(it[2]) for it in requests if it[0] == f"10.0.0.{number + 1}" and "chunk" in it[3]
+    )
     for frame, arrived_s in enumerate(arrivals):
-        spare_s[frame // 25] = min(spare_s.get(frame // 25, CHUNK_S), asked_s + CHUNK_S + frame / 25 - arrived_s)
+        spare_s[frame // 25] = min(
+            spare_s.get(frame // 25, CHUNK_S), asked_s + CHUNK_S + frame / 25 - arrived_s
+        )
     return spare_s
 
 
@@ -95,7 +106,9 @@ def compare() -> None:
         late = f"{sum(spare_s < 0 for spare_s in chunks)} of {len(chunks)}"
         stalled = sum(min(viewing) < 0 for viewing in viewings)
         rows.append([mode, f"{len(viewings)} of {CLIENTS}", late, str(stalled), f"{min(chunks):.2f} s"])
-    print_table(["Admission", "Clients playing", "Late chunks", "Clients with one", "Least time to spare"], rows)
+    print_table(
+        ["Admission", "Clients playing", "Late chunks", "Clients with one", "Least time to spare"], rows
+    )
 
 
 if __name__ == "__main__":

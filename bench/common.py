@@ -26,7 +26,9 @@ def on_testbed(options: str, script: str, *arguments: str) -> dict[str, str]:
     """Runs a shell script beside real switches, and gives the files that it wrote."""
     with tempfile.TemporaryDirectory() as folder:
         command = [str(ROOT / "scripts" / "testbed"), *options.split(), "sh", "-c", script, *arguments]
-        ran = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=600)
+        ran = subprocess.run(
+            command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=600
+        )
         if ran.returncode != 0:
             raise RuntimeError(ran.stderr)
         return {file.name: file.read_text() for file in Path(folder).iterdir() if file.is_file()}

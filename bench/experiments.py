@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
-
 from common import AMPLAY, ROOT, WORK, make_clip, print_table
 
 Programme = dict[str, Any]

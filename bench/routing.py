@@ -38,7 +38,13 @@ def clip(mbps: float) -> Path:
 
 
 def run(
-    rates: list[float], seconds: int, options: str, loss: float = 1, before: str = "", beside: str = "", testbed: str = ""
+    rates: list[float],
+    seconds: int,
+    options: str,
+    loss: float = 1,
+    before: str = "",
+    beside: str = "",
+    testbed: str = "",
 ) -> Run:
     """The videos start 5 s apart, the first as soon as the switches have had time to connect."""
     sends = [
@@ -53,9 +59,13 @@ def run(
         {" ".join(sends)} {beside}
         sleep {seconds}; kill $controller $monitor; wait $controller $monitor"""
     files = on_testbed(f"--loss {loss} {testbed}", script)
-    estimates, truths = ([json.loads(row) for row in files[f"{log}.jsonl"].splitlines()] for log in ["estimates", "truths"])
+    estimates, truths = (
+        [json.loads(row) for row in files[f"{log}.jsonl"].splitlines()] for log in ["estimates", "truths"]
+    )
     transfer = json.loads(files["transfer.json"])["end"]["sum_received"] if "transfer.json" in files else None
-    return Run(json.loads(files["summary.json"]), estimates, truths, transfer and transfer["bits_per_second"] / 1e6)
+    return Run(
+        json.loads(files["summary.json"]), estimates, truths, transfer and transfer["bits_per_second"] / 1e6
+    )
 
 
 def repeat(job: Callable[[], Run], at_once: int = 3) -> list[Run]:
@@ -76,7 +86,10 @@ def choice() -> None:
     for mbps in [3.25, 10]:
         clip(mbps)
         scores = [
-            [last_score(it) for it in repeat(partial(run, [mbps], 14, f"{PAPER_CAPACITIES} --routing {routing}"))]
+            [
+                last_score(it)
+                for it in repeat(partial(run, [mbps], 14, f"{PAPER_CAPACITIES} --routing {routing}"))
+            ]
             for routing in ["score", "throughput"]
         ]
         rows.append([f"{mbps} Mbit/s", *map(spread, scores)])
@@ -85,7 +98,8 @@ def choice() -> None:
     results = repeat(lambda: run([3.25], 14, "--capacity 100 --capacity s1-s2=200"))
     moves = [[it for it in result.summary["moves"] if it["flow"].startswith("udp")] for result in results]
     lost_later = [
-        result.truths[-1]["lost"] - next(row["lost"] for row in result.truths if row["time_s"] > moved[-1]["flow_age_s"] + 0.1)
+        result.truths[-1]["lost"]
+        - next(row["lost"] for row in result.truths if row["time_s"] > moved[-1]["flow_age_s"] + 0.1)
         for result, moved in zip(results, moves, strict=True)
     ]
     print_table(
@@ -133,7 +147,9 @@ def accuracy() -> None:
         for loss in [0, 0.1, 1]:
             with ThreadPoolExecutor() as pool:
                 errors = pool.map(score_errors, [mbps] * 3, [loss] * 3, corrections)
-            cells = [f"{statistics.median(it):.3f} ({statistics.quantiles(it, n=10)[-1]:.3f})" for it in errors]
+            cells = [
+                f"{statistics.median(it):.3f} ({statistics.quantiles(it, n=10)[-1]:.3f})" for it in errors
+            ]
             rows.append([f"{mbps}", f"{loss} %", *cells])
     print_table(["Mbit/s", "Loss", *(f"`{name}`" for name in corrections)], rows)
 

@@ -51,13 +51,17 @@ class Soak:
         self.restarted = time.monotonic()
 
     def start(self, line: str) -> subprocess.Popen[bytes]:
-        process = subprocess.Popen(line.split(), cwd=self.folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+        process = subprocess.Popen(
+            line.split(), cwd=self.folder, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+        )
         self.stack.enter_context(process)
         self.stack.callback(process.kill if AMPLAY in line else process.terminate)
         return process
 
     def send(self, channel: int) -> subprocess.Popen[bytes]:
-        return self.start(f"{AMPLAY} send clip.ts rtp://127.0.0.1:{PORTS[channel]} --loop --path {PATHS[channel]}")
+        return self.start(
+            f"{AMPLAY} send clip.ts rtp://127.0.0.1:{PORTS[channel]} --loop --path {PATHS[channel]}"
+        )
 
     def restart_if_due(self) -> None:
         if time.monotonic() > self.restarted + RESTART_S:
@@ -82,7 +86,9 @@ class Soak:
         return times
 
     def beeps(self, until: float) -> list[float]:
-        recorder = self.start("parec --device=null.monitor --latency-msec=5 --format=s16le --channels=1 --rate=8000")
+        recorder = self.start(
+            "parec --device=null.monitor --latency-msec=5 --format=s16le --channels=1 --rate=8000"
+        )
         times, loud_at = [], time.monotonic()
         while recorder.stdout and (now := time.monotonic()) < until:
             if max(array.array("h", recorder.stdout.read(80))) > 8000:
@@ -96,7 +102,9 @@ class Soak:
         until = time.monotonic() + SYNC_S
         with ThreadPoolExecutor() as pool:
             heard, seen = pool.submit(self.beeps, until), pool.submit(self.flashes, until)
-        offsets = [min((flash - beep for beep in heard.result()), key=abs) * 1e3 for flash in seen.result()[1:-1]]
+        offsets = [
+            min((flash - beep for beep in heard.result()), key=abs) * 1e3 for flash in seen.result()[1:-1]
+        ]
         return f"{statistics.median(offsets):+.0f} ms over {len(offsets)} flashes"
 
 
@@ -117,7 +125,9 @@ def main(seconds: float) -> None:
         last_offset = soak.sound_offset()
         soak.player.terminate()
         streams = json.loads(soak.player.communicate(timeout=10)[0])["streams"]
-    medians = [(part, map(statistics.median, zip(*use, strict=True))) for part, use in enumerate(uses, 1) if use]
+    medians = [
+        (part, map(statistics.median, zip(*use, strict=True))) for part, use in enumerate(uses, 1) if use
+    ]
     rows = [[f"{part * seconds / 360:.0f}", *(f"{value:.0f}" for value in use)] for part, use in medians]
     print_table(["Up to minute", "Memory, MB", "Threads", "File descriptors"], rows)
     underflows = sum(program["playout"]["underflows"] for stream in streams for program in stream["programs"])

@@ -10,7 +10,8 @@ fn message(kind: u8, xid: u8, body: &[u8]) -> Vec<u8> {
 }
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
-    let (mut controller, mut now, mut rest) = (Controller::new(ControllerSettings::default()), Duration::ZERO, data);
+    let (mut controller, mut now, mut rest) =
+        (Controller::new(ControllerSettings::default()), Duration::ZERO, data);
     let connections = [1, 2].map(|switch| {
         let id = controller.connect(now, String::new());
         let ports = [1, 2, 3].map(|port| [&[0, 0, 0, port][..], &[0; 60]].concat()).concat();
@@ -25,7 +26,11 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         let bytes = match how >> 1 & 3 {
             0 => body.to_vec(),
             1 => message(kind % 30, xid, body),
-            _ => message(10, 0, &[&[0; 16][..], &[0, 1, 0, 12, 0x80, 0, 0, 4, 0, 0, 0, kind % 4], &[0; 6], body].concat()),
+            _ => message(
+                10,
+                0,
+                &[&[0; 16][..], &[0, 1, 0, 12, 0x80, 0, 0, 4, 0, 0, 0, kind % 4], &[0; 6], body].concat(),
+            ),
         };
         for _ in 0..how >> 5 {
             now = controller.advance(now);

@@ -22,7 +22,8 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     }
     if let Ok((Ok(network), file)) = NetworkFile::parse(&text).map(|file| (file.network(), file)) {
         let mut admission = Admission::new(network, Bound::Tight);
-        let grants = file.cables.iter().flat_map(|cable| &cable.ends).filter_map(|node| admission.admit(node).ok());
+        let grants =
+            file.cables.iter().flat_map(|cable| &cable.ends).filter_map(|node| admission.admit(node).ok());
         grants.for_each(|grant| assert!(grant.delay_bound_s > 0.0));
     }
     let (spec, trace) = text.split_once('\n').unwrap_or((&text, ""));

@@ -135,11 +135,6 @@ impl Path {
         }
     }
 
-    /// When the next datagram comes out.
-    pub fn next_arrival(&self) -> Option<Duration> {
-        self.in_flight.first_key_value().map(|(&(at, _), _)| at)
-    }
-
     /// The next datagram and its arrival time, if that is no later than `until`.
     pub fn receive(&mut self, until: Duration) -> Option<(Duration, Vec<u8>)> {
         let ((at, _), datagram) =

@@ -240,3 +240,22 @@ fn an_export_has_the_charts_and_their_points_and_replaces_no_file() {
     assert!(read("csv").starts_with("time_s,mos,g1071,") && read("csv").lines().count() > 30);
     assert_eq!(read("html").matches("<svg").count(), 15);
 }
+
+#[test]
+fn a_file_that_is_dropped_on_the_window_is_opened() {
+    #[derive(Debug)]
+    struct List;
+    impl egui::DroppedFile for List {
+        fn path(&self) -> &std::path::Path {
+            "/lists/all.m3u".as_ref()
+        }
+
+        fn bytes(&self) -> Result<Vec<u8>, String> {
+            Err("only its path is needed".to_owned())
+        }
+    }
+    let mut bench = Bench::new(Extras::default());
+    bench.harness.input_mut().dropped_files.push(Arc::new(List));
+    bench.harness.run_ok();
+    assert_eq!(bench.commands.try_iter().collect::<Vec<_>>(), [Command::Open("/lists/all.m3u".into())]);
+}

@@ -32,7 +32,9 @@ pub struct Watched {
 impl Watched {
     pub fn open(source: String, channel: Option<String>, address: UdpAddress, settings: Settings) -> Self {
         let (now, mut receiver) = (Instant::now(), Receiver::new(settings));
-        receiver.count_host_drops(0);
+        if Listener::COUNTS_DROPS {
+            receiver.count_host_drops(0);
+        }
         let listener = Listener::open(&address).map_err(|error| error.to_string());
         Self {
             source,

@@ -65,7 +65,9 @@ impl Feeder {
             } else {
                 copies.iter().for_each(|copy| self.element.feed(copy.arrival, &copy.payload, copy.origin));
             }
-            self.element.count_host_drops(copies.iter().map(|copy| copy.dropped_before).sum());
+            if Listener::COUNTS_DROPS {
+                self.element.count_host_drops(copies.iter().map(|copy| copy.dropped_before).sum());
+            }
             for copy in &copies {
                 self.tap
                     .iter()

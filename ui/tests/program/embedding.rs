@@ -4,7 +4,7 @@ use crate::support::*;
 use std::path::Path;
 
 /// The plugin is on the path of what runs there, and stock sinks are left out so that none needs a device.
-fn place_with_plugin() -> Place {
+pub fn place_with_plugin() -> Place {
     let mut place = Place::new();
     let library = std::env::current_exe().unwrap().with_file_name("libgstamp.so");
     std::os::unix::fs::symlink(library, place.path("libgstamp.so")).unwrap();

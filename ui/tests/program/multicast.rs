@@ -103,3 +103,20 @@ fn a_silent_group_names_the_interface_and_the_usual_causes() {
     player.await_stderr("rp_filter");
     assert!(player.output("err").contains("on rx2") && player.output("err").contains("IGMP"));
 }
+
+#[test]
+fn ampsrc_joins_a_group_for_the_source_in_its_uri() {
+    let mut place = crate::embedding::place_with_plugin();
+    let with_plugin = std::mem::take(&mut place.prefix);
+    let Some(_namespace) = enter_namespace(&mut place) else { return };
+    let _sender =
+        place.start("amplay send clip.ts rtp://232.1.1.1:5004?localaddr=192.0.2.1 --loop --duration 200");
+    let [wanted, other] = ["192.0.2.1", "192.0.2.11"].map(|source| {
+        place.start(&format!(
+            "{with_plugin} gst-launch-1.0 -m playbin uri=amp+rtp://{source}@232.1.1.1:5004?interface=rx1"
+        ))
+    });
+    wait_for("playback", || wanted.output("out").contains("state=(string)playing"));
+    wait_for("the advice", || other.output("out").contains("Nothing is arriving"));
+    assert!(!other.output("out").contains("state=(string)playing"));
+}
