@@ -96,8 +96,8 @@ def compare() -> None:
             on sender nginx -e stderr -p . -c nginx.conf &
             amplay controller --listen 10.9.0.1:6653 --api 8081 --capacity 12 --capacity s1-sender=1000 &
             until on sender ping -c 1 -W 0.1 10.0.0.100 && on sender ping -c 1 -W 0.1 10.0.0.2; do :; done
-            amplay admit serve net.toml --listen 10.9.0.1:8080 --controller http://127.0.0.1:8081 --state /run/state \
-                --manifest http://10.0.0.1/film.mpd --lease 600 &
+            amplay admit serve net.toml --listen 10.9.0.1:8080 --controller http://127.0.0.1:8081 \
+                --state /run/state --manifest http://10.0.0.1/film.mpd --lease 600 &
             ip route add 10.0.0.1 via 10.9.0.2; sleep 2
             {sys.executable} {Path(__file__).resolve()} {mode}"""
         files = on_testbed(f"--loss 0 --mbps 12 --receivers {CLIENTS}", script, NETWORK, NGINX)

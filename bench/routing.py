@@ -53,7 +53,8 @@ def run(
     ]
     sources = " ".join(f"rtp://@:{5004 + 2 * at}" for at in range(len(rates)))
     script = f"""{before}
-        amplay controller --listen 10.9.0.1:6653 {options} --json --log estimates.jsonl >summary.json & controller=$!
+        amplay controller --listen 10.9.0.1:6653 {options} --json --log estimates.jsonl >summary.json &
+        controller=$!
         on receiver amplay monitor {sources} --log truths.jsonl & monitor=$!
         until on sender ping -c 1 -W 0.1 10.0.0.2; do :; done
         {" ".join(sends)} {beside}
@@ -117,7 +118,8 @@ def choice() -> None:
 def sharing() -> None:
     """Two videos and then a file transfer, 5 s apart, over links of 25 Mbit/s, which one CPU can switch."""
     # Paced as a network card would, or its bursts overflow the socket that the videos also enter by.
-    transfer = "on receiver iperf3 -s -1 & (sleep 10; on sender iperf3 -c 10.0.0.2 -t 10 --fq-rate 25M -J >transfer.json) &"
+    transfer = """on receiver iperf3 -s -1 &
+        (sleep 10; on sender iperf3 -c 10.0.0.2 -t 10 --fq-rate 25M -J >transfer.json) &"""
     clip(2.5)
     rows = []
     for routing in ["score", "throughput"]:
