@@ -41,7 +41,9 @@ fn a_video_leaves_the_lossy_route_and_tshark_finds_no_fault_in_what_was_sent() {
     capture.await_stderr("Capture started");
     let controller = bed.start_controller(&format!("{LOSSY_IS_WIDEST} --metrics 9465"));
     let _video = start_video(&bed);
-    assert_eq!(await_route(&bed, CLEAN_ROUTE)["loss_percent"], 0.0);
+    bed.await_row("flows.jsonl", |flow| {
+        flow["route"] == CLEAN_ROUTE && flow["stage"] == 2 && flow["loss_percent"] == 0.0
+    });
     assert_undisturbed_by(&bed, || ());
     assert_eq!(bed.entries(VIDEO), [1, 1, 1]);
     let metrics = bed.run("curl --silent --noproxy * 127.0.0.1:9465/metrics");
