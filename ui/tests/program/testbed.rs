@@ -24,7 +24,7 @@ impl Testbed {
         let holder = place.start(&format!("./testbed {options} sh hold.sh"));
         holder.await_stderr("ready");
         let path = "PATH=/run/testbed/bin:/usr/sbin:/usr/bin:/sbin:/bin";
-        place.prefix = format!("nsenter --net --mount --wd --target {} env {path}", holder.id());
+        place.prefix = format!("nsenter --net --mount --root --wd --target {} env {path}", holder.id());
         Some(Self { place, holder })
     }
 
