@@ -16,7 +16,7 @@ deb: build
 
 test:
 	@scripts/install-packages test
-	cargo test --workspace --locked --no-fail-fast
+	scripts/test $(ARGS)
 
 lint: target/lint
 	cargo fmt --check

@@ -22,10 +22,9 @@ fn first_stream(file: &Path) -> StreamSummary {
 }
 
 #[test]
+#[ignore = "needs AMPLAY_FIELD_DIR; make test runs it where that is set"]
 fn real_streams_give_their_known_values() {
-    let Some(folder) = std::env::var_os("AMPLAY_FIELD_DIR").map(PathBuf::from) else {
-        return eprintln!("skipped: AMPLAY_FIELD_DIR is not set");
-    };
+    let folder = PathBuf::from(std::env::var_os("AMPLAY_FIELD_DIR").expect("AMPLAY_FIELD_DIR is not set"));
     let table = std::fs::read_to_string(folder.join("expected.tsv")).unwrap();
     assert!(table.lines().count() > 1);
     for row in table.lines().skip(1) {

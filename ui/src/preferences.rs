@@ -105,6 +105,18 @@ mod tests {
     use super::*;
 
     #[test]
+    fn the_file_of_release_6701982_opens_whole() {
+        let file = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored/player.json");
+        let preferences = Preferences::load(&file).unwrap();
+        assert_eq!((preferences.theme, preferences.volume), (Theme::Dark, 0.6));
+        assert_eq!(preferences.window_size, [1280.0, 800.0]);
+        assert_eq!(preferences.recent, ["rtp://127.0.0.1:45004"]);
+        assert_eq!(preferences.policy.as_deref(), Some("amp"));
+        assert_eq!(preferences.amp.map(|amp| (amp.low_frames, amp.max_speedup)), Some((80, 0.2)));
+        assert!(preferences.other.is_empty(), "{:?} is no longer understood", preferences.other);
+    }
+
+    #[test]
     fn a_file_of_format_1_opens_whole_and_keeps_what_it_does_not_know() {
         let folder = tempfile::tempdir().unwrap();
         let file = folder.path().join("player.json");

@@ -14,17 +14,16 @@ fn slow_playout_stretches_picture_and_sound_together_at_the_same_pitch() {
     rig.assert_in_sync(6);
 }
 
-#[test]
-fn sync_holds_after_an_underflow_on_a_real_socket() {
+/// Plays 8 s sent as RTP through a path and a real socket. Gives the rig, and what the path dropped.
+fn play_through(spec: &str, coding: &str, buffer_s: f64) -> (Rig, u64) {
     let folder = tempfile::tempdir().unwrap();
-    let file = std::fs::read(clip(folder.path(), "a.ts", 8, MPEG2)).unwrap();
-    let mut rig = Rig::new(
-        "udpsrc name=source address=127.0.0.1 port=0 caps=application/x-rtp ! ampdecodebin policy=fixed buffer=0.6",
-    );
+    let file = std::fs::read(clip(folder.path(), "a.ts", 8, coding)).unwrap();
+    let source = "udpsrc name=source address=127.0.0.1 port=0 caps=application/x-rtp";
+    let mut rig = Rig::new(&format!("{source} ! ampdecodebin policy=fixed buffer={buffer_s}"));
     rig.play_until(|_| true).unwrap();
     let port = rig.pipeline.by_name("source").unwrap().property::<i32>("port") as u16;
 
-    let mut path = Path::new(PathSpec::parse("outage:2.4:2+reorder:10:60", |_| unreachable!()).unwrap());
+    let mut path = Path::new(PathSpec::parse(spec, |_| unreachable!()).unwrap());
     let mut packetizer = Packetizer::new(1);
     Pacer::default().push(&file, |paced| path.send(paced.at, &packetizer.wrap(&paced)));
     let (socket, start) = (std::net::UdpSocket::bind("127.0.0.1:0").unwrap(), Instant::now());
@@ -34,6 +33,26 @@ fn sync_holds_after_an_underflow_on_a_real_socket() {
     }
     rig.pipeline.send_event(gst::event::Eos::new());
     rig.play_to_end().unwrap();
+    (rig, path.dropped())
+}
+
+#[test]
+fn lost_packets_are_counted_and_picture_and_sound_go_on_in_sync() {
+    let (rig, dropped) =
+        play_through("blackout:1.85:0.2+blackout:4.85:0.2", "-c:v libx264 -g 12 -bf 2 -c:a mp2", 2.0);
+    assert!(dropped >= 4);
+    assert_eq!(rig.stats().get::<u64>("lost"), Ok(dropped));
+    assert_eq!(rig.stats().get::<u64>("underflows"), Ok(0));
+    assert!(rig.stats().get::<f64>("mos-loss").unwrap() < 1.0);
+    let pictures = rig.pictures.lock().len();
+    assert!((160..195).contains(&pictures), "{pictures} of 200 pictures");
+    assert!(rig.pictures.lock().is_sorted_by_key(|picture| picture.0));
+    rig.assert_in_sync(7);
+}
+
+#[test]
+fn sync_holds_after_an_underflow_on_a_real_socket() {
+    let (rig, _) = play_through("outage:2.4:2+reorder:10:60", MPEG2, 0.6);
     assert!(rig.stats().get::<u64>("underflows").unwrap() >= 1);
     assert_eq!(rig.stats().get::<u64>("lost"), Ok(0));
     assert!(rig.flashes().windows(2).any(|pair| pair[1] - pair[0] > 2.0));

@@ -128,7 +128,7 @@ impl Book {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use amplay_core::internal::admission::{Bound, Cable, Video};
+    use amplay_core::internal::admission::{Bound, Cable, NetworkFile, Video};
 
     /// Each link has room for one session.
     fn network(links: &[[&str; 2]]) -> Network {
@@ -155,6 +155,30 @@ mod tests {
         assert!(book.grant("second", "c", false, 18.0).unwrap().is_ok());
         drop(book);
         assert!(open(&state, &links, 28.0).sessions.is_empty());
+    }
+
+    #[test]
+    fn the_database_of_release_6701982_opens_whole() {
+        let stored = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored");
+        let folder = tempfile::tempdir().unwrap();
+        for name in ["sessions.sqlite", "sessions.sqlite-wal"] {
+            std::fs::copy(stored.join(name), folder.path().join(name)).unwrap();
+        }
+        let file = NetworkFile::parse(&std::fs::read_to_string(stored.join("network.toml")).unwrap());
+        let admission = Admission::new(file.unwrap().network().unwrap(), Bound::Tight);
+        let before_any_lease_ends_s = 0.0;
+        let state = folder.path().join("sessions.sqlite");
+        let book = Book::open(admission, &state, 10.0, before_any_lease_ends_s).unwrap();
+
+        let plan: serde_json::Value =
+            serde_json::from_slice(&std::fs::read(stored.join("plan.json")).unwrap()).unwrap();
+        assert_eq!(book.sessions.len(), 3);
+        for (session, granted) in book.sessions.iter().zip(plan["decisions"].as_array().unwrap()) {
+            assert!(session.placed.is_some());
+            assert_eq!((session.record.id.len(), session.record.client.as_str()), (32, "café"));
+            assert_eq!(Some(session.record.mbps), granted["mbps"].as_f64());
+            assert_eq!(serde_json::json!(session.record.path), granted["path"]);
+        }
     }
 
     #[test]

@@ -157,8 +157,9 @@ fn a_token_guards_all_but_the_manifest_which_a_stock_player_obeys() {
 }
 
 #[test]
-fn with_the_controller_each_session_gets_its_path_and_its_meter() {
-    let Some(bed) = Testbed::start("--loss 0 --receivers 3") else { return };
+#[ignore = "needs root; make test runs it where it can"]
+fn as_root_with_the_controller_each_session_gets_its_path_and_its_meter() {
+    let bed = Testbed::start("--loss 0 --receivers 3");
     let video = NETWORK.split("[[link]]").next().unwrap().replace("origin", "10.0.0.1");
     std::fs::write(bed.place.path("net.toml"), video).unwrap();
     let _controller = bed.start_controller("--api 8081 --capacity 5 --capacity s1-sender=100");

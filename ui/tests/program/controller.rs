@@ -35,8 +35,9 @@ fn assert_undisturbed_by<T>(bed: &Testbed, disturb: impl FnOnce() -> T) -> T {
 }
 
 #[test]
-fn a_video_leaves_the_lossy_route_and_tshark_finds_no_fault_in_what_was_sent() {
-    let Some(bed) = Testbed::start("") else { return };
+#[ignore = "needs root; make test runs it where it can"]
+fn as_root_a_video_leaves_the_lossy_route_and_tshark_finds_no_fault_in_what_was_sent() {
+    let bed = Testbed::start("");
     let capture = bed.place.start("tshark -i control -f tcp -w control.pcapng -a duration:120");
     capture.await_stderr("Capture started");
     let controller = bed.start_controller(&format!("{LOSSY_IS_WIDEST} --metrics 9465"));
@@ -48,6 +49,7 @@ fn a_video_leaves_the_lossy_route_and_tshark_finds_no_fault_in_what_was_sent() {
     assert_eq!(bed.entries(VIDEO), [1, 1, 1]);
     let metrics = bed.run("curl --silent --noproxy * 127.0.0.1:9465/metrics");
     assert!(metrics.contains("amplay_flow_g1071_mos{flow=\"udp 10.0.0.1:"), "{metrics}");
+    crate::released::assert_has_released_metrics("controller", &metrics);
     let summary = controller.interrupt().json();
     assert_eq!([&summary["moves"][0]["from"], &summary["moves"][0]["to"]], [LOSSY_ROUTE, CLEAN_ROUTE]);
 
@@ -58,8 +60,9 @@ fn a_video_leaves_the_lossy_route_and_tshark_finds_no_fault_in_what_was_sent() {
 }
 
 #[test]
-fn a_video_outlasts_the_controller_and_its_route_is_mended_after_each_failure() {
-    let Some(bed) = Testbed::start("--loss 0") else { return };
+#[ignore = "needs root; make test runs it where it can"]
+fn as_root_a_video_outlasts_the_controller_and_its_route_is_mended_after_each_failure() {
+    let bed = Testbed::start("--loss 0");
     let controller = bed.start_controller("");
     let _video = start_video(&bed);
     await_route(&bed, LOSSY_ROUTE);
@@ -87,8 +90,9 @@ fn a_video_outlasts_the_controller_and_its_route_is_mended_after_each_failure() 
 }
 
 #[test]
-fn multicast_goes_to_the_host_that_joined_and_stops_when_it_leaves() {
-    let Some(bed) = Testbed::start("--loss 0") else { return };
+#[ignore = "needs root; make test runs it where it can"]
+fn as_root_multicast_goes_to_the_host_that_joined_and_stops_when_it_leaves() {
+    let bed = Testbed::start("--loss 0");
     let _controller = bed.start_controller("");
     let _sender = bed.place.start("on sender amplay send clip.ts rtp://239.1.1.1:5004 --loop --duration 200");
     bed.await_row("flows.jsonl", |flow| flow["route"] == "s1:drop");

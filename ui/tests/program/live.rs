@@ -6,7 +6,10 @@ use std::net::{TcpListener, UdpSocket};
 #[track_caller]
 fn assert_played(stream: &Value, least_frames: f64) {
     assert!(number(stream, "/programs/0/video/frames") >= least_frames, "{stream}");
-    assert!(number(stream, "/programs/0/mos/overall") > 0.0);
+    assert_eq!(stream["programs"][0]["status"], "playable");
+    assert_eq!(number(stream, "/programs/0/video/width"), 854.0);
+    assert_eq!(number(stream, "/programs/0/mos/loss"), 5.0, "{stream}");
+    assert!(number(stream, "/programs/0/playout/mean_latency_s") > 0.1, "no frame was shown: {stream}");
 }
 
 #[test]

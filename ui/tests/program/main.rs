@@ -10,8 +10,10 @@ mod live;
 mod monitor;
 #[cfg(feature = "player")]
 mod multicast;
+mod pinned;
 #[cfg(feature = "player")]
 mod prometheus;
+mod released;
 mod support;
 mod testbed;
 #[cfg(feature = "player")]

@@ -18,22 +18,19 @@ for setting in /proc/sys/net/ipv4/conf/*; do echo 0 > $setting/rp_filter; echo 1
 echo $$ > holder
 exec sleep 120";
 
-/// The process that holds the namespace, or `None` without the right to make one.
-fn enter_namespace(place: &mut Place) -> Option<Running> {
-    if !place.can_make_namespaces() {
-        return None;
-    }
+/// Gives the process that holds the namespace.
+fn enter_namespace(place: &mut Place) -> Running {
     std::fs::write(place.path("links.sh"), LINKS).unwrap();
     let holder = place.start("unshare --net sh links.sh");
     wait_for("the namespace", || place.read("holder").ends_with('\n'));
     place.prefix = format!("nsenter --net --target {}", place.read("holder"));
-    Some(holder)
+    holder
 }
 
 /// Every sender is running; each receiver must hear its own and no other.
 fn assert_each_hears_one(senders: &[&str], receivers: &[&str]) {
     let mut place = Place::new();
-    let Some(_namespace) = enter_namespace(&mut place) else { return };
+    let _namespace = enter_namespace(&mut place);
     let _senders: Vec<_> = senders
         .iter()
         .map(|sender| place.start(&format!("amplay send clip.ts {sender} --loop --duration 60")))
@@ -54,7 +51,8 @@ fn assert_each_hears_one(senders: &[&str], receivers: &[&str]) {
 }
 
 #[test]
-fn two_groups_on_one_port_and_one_group_on_two_interfaces_stay_apart() {
+#[ignore = "needs root; make test runs it where it can"]
+fn as_root_two_groups_on_one_port_and_one_group_on_two_interfaces_stay_apart() {
     assert_each_hears_one(
         &[
             "rtp://239.1.1.1:5004 --interface tx1",
@@ -70,7 +68,8 @@ fn two_groups_on_one_port_and_one_group_on_two_interfaces_stay_apart() {
 }
 
 #[test]
-fn a_source_specific_join_hears_one_sender() {
+#[ignore = "needs root; make test runs it where it can"]
+fn as_root_a_source_specific_join_hears_one_sender() {
     assert_each_hears_one(
         &["rtp://232.1.1.1:5004?localaddr=192.0.2.1", "rtp://232.1.1.1:5004?localaddr=192.0.2.11"],
         &[
@@ -81,7 +80,8 @@ fn a_source_specific_join_hears_one_sender() {
 }
 
 #[test]
-fn ipv6_groups_work_with_and_without_a_source() {
+#[ignore = "needs root; make test runs it where it can"]
+fn as_root_ipv6_groups_work_with_and_without_a_source() {
     assert_each_hears_one(
         &[
             "rtp://[ff3e::1]:5004?localaddr=2001:db8::1",
@@ -93,9 +93,10 @@ fn ipv6_groups_work_with_and_without_a_source() {
 }
 
 #[test]
-fn a_silent_group_names_the_interface_and_the_usual_causes() {
+#[ignore = "needs root; make test runs it where it can"]
+fn as_root_a_silent_group_names_the_interface_and_the_usual_causes() {
     let mut place = Place::new();
-    let Some(_namespace) = enter_namespace(&mut place) else { return };
+    let _namespace = enter_namespace(&mut place);
     place
         .run("amplay play rtp://239.1.1.1:5004 --headless")
         .assert_fails(1, "choose an interface with --interface");
@@ -105,10 +106,11 @@ fn a_silent_group_names_the_interface_and_the_usual_causes() {
 }
 
 #[test]
-fn ampsrc_joins_a_group_for_the_source_in_its_uri() {
+#[ignore = "needs root; make test runs it where it can"]
+fn as_root_ampsrc_joins_a_group_for_the_source_in_its_uri() {
     let mut place = crate::embedding::place_with_plugin();
     let with_plugin = std::mem::take(&mut place.prefix);
-    let Some(_namespace) = enter_namespace(&mut place) else { return };
+    let _namespace = enter_namespace(&mut place);
     let _sender =
         place.start("amplay send clip.ts rtp://232.1.1.1:5004?localaddr=192.0.2.1 --loop --duration 200");
     let [wanted, other] = ["192.0.2.1", "192.0.2.11"].map(|source| {

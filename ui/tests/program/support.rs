@@ -2,7 +2,6 @@
 
 use serde_json::Value;
 use std::fs::File;
-use std::io::Write;
 use std::net::UdpSocket;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
@@ -39,6 +38,14 @@ impl Place {
         place
     }
 
+    pub fn with_stored(names: &[&str]) -> Self {
+        let place = Self::new();
+        for name in names {
+            std::fs::copy(stored(name), place.path(name)).unwrap();
+        }
+        place
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.folder.path().join(name)
     }
@@ -71,19 +78,6 @@ impl Place {
 
     pub fn run(&self, line: &str) -> Finished {
         self.start(line).finish()
-    }
-
-    /// If not, it says that the test is skipped.
-    pub fn can_make_namespaces(&self) -> bool {
-        let can = self.run("unshare --net --mount-proc --pid --fork true").code == Some(0);
-        if !can {
-            assert!(std::env::var_os("AMPLAY_REQUIRE_ROOT_TESTS").is_none(), "a namespace cannot be made");
-            // Written past the test harness, which hides what a passing test prints.
-            let (mut stderr, test) = (std::io::stderr(), std::thread::current());
-            writeln!(stderr, "skipped {}: making namespaces needs root", test.name().unwrap_or("a test"))
-                .unwrap();
-        }
-        can
     }
 
     /// Starts a player, and waits until its first status line shows that it is listening.
@@ -169,6 +163,11 @@ pub fn wait_for(what: &str, mut is_done: impl FnMut() -> bool) {
         assert!(start.elapsed() < PATIENCE, "gave up waiting for {what}");
         std::thread::sleep(Duration::from_millis(20));
     }
+}
+
+/// A file that release 6701982 wrote, or an input that must never change.
+pub fn stored(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored").join(name)
 }
 
 pub fn free_port() -> u16 {

@@ -9,12 +9,9 @@ pub struct Testbed {
 }
 
 impl Testbed {
-    /// Commands in its place run beside the switches. `None` without the right to make namespaces.
-    pub fn start(options: &str) -> Option<Self> {
+    /// Commands in its place run beside the switches.
+    pub fn start(options: &str) -> Self {
         let mut place = Place::new();
-        if !place.can_make_namespaces() {
-            return None;
-        }
         std::os::unix::fs::symlink(
             concat!(env!("CARGO_MANIFEST_DIR"), "/../scripts/testbed"),
             place.path("testbed"),
@@ -25,7 +22,7 @@ impl Testbed {
         holder.await_stderr("ready");
         let path = "PATH=/run/testbed/bin:/usr/sbin:/usr/bin:/sbin:/bin";
         place.prefix = format!("nsenter --net --mount --root --wd --target {} env {path}", holder.id());
-        Some(Self { place, holder })
+        Self { place, holder }
     }
 
     #[track_caller]
