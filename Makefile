@@ -19,8 +19,7 @@ test:
 	scripts/test $(ARGS)
 
 lint: target/lint
-	cargo fmt --check
-	rustfmt --check --edition 2024 fuzz/src/*.rs fuzz/fuzz_targets/*.rs
+	cargo fmt --all --check
 	cargo clippy --workspace --all-targets -- -D warnings
 	cargo clippy --package amplay --no-default-features --all-targets -- -D warnings
 	shellcheck .ci/run scripts/* assets/*.sh fuzz/*.sh

@@ -1,10 +1,10 @@
 //! Times the controller and admission at scale, in simulation.
 
-#[path = "../tests/network/fabric/mod.rs"]
+#[path = "../crates/network/tests/network/fabric/mod.rs"]
 mod fabric;
 
-use amplay_core::internal::admission::{Admission, Bound, Cable, Grant, Network, Video};
-use amplay_core::internal::routing::{Capacity, ControllerSettings};
+use amplay_network::admission::{Admission, Bound, Cable, Grant, Network, Video};
+use amplay_network::routing::{Capacity, ControllerSettings};
 use fabric::{Fabric, host::ts_payload};
 use std::time::{Duration, Instant};
 

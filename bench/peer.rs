@@ -7,13 +7,11 @@
 //! ```
 
 use amplay_core::Datagram;
-use amplay_core::internal::Packetizer;
-use amplay_core::internal::io::{Batch, Captured, InputFile, Listener, Recorder, UdpAddress};
+use amplay_io::{Batch, Captured, InputFile, Listener, Recorder, Stop, UdpAddress};
+use amplay_sim::Packetizer;
 use std::error::Error;
 use std::net::{SocketAddr, UdpSocket};
 use std::ops::ControlFlow;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 type Outcome<T> = Result<T, Box<dyn Error>>;
@@ -73,12 +71,11 @@ fn record(address: SocketAddr, datagrams: &[(Duration, Vec<u8>)], capture: &str)
 }
 
 fn read(addresses: &[SocketAddr]) -> Outcome<usize> {
-    let is_over = Arc::new(AtomicBool::new(false));
-    signal_hook::flag::register(signal_hook::consts::SIGINT, is_over.clone())?;
+    let stop = Stop::on_signals()?;
     let open = |&address| Listener::open(&UdpAddress::new(address, true));
     let (mut listeners, mut batch, mut count) =
         (addresses.iter().map(open).collect::<Result<Vec<_>, _>>()?, Batch::default(), 0);
-    while !is_over.load(Relaxed) {
+    while !stop.is_due() {
         let start = Instant::now();
         for listener in &mut listeners {
             while listener.read(&mut batch, |_| count += 1)? {}

@@ -1,10 +1,7 @@
 #!/bin/bash
-# Runs each fuzz target, or those named, for FUZZ_SECONDS (300). Needs cargo-fuzz and ffmpeg.
+# Runs each fuzz target, or those named, for FUZZ_SECONDS (300). Needs ffmpeg.
 set -euo pipefail
 cd "$(dirname "$0")"
-
-# Under its usual name, `cargo install --git` would find two programs in the repository and install neither.
-cp manifest.toml Cargo.toml
 
 seed() { mkdir -p "corpus/$1" && cat >"corpus/$1/seed-$2"; }
 tiny() { ffmpeg -v error -f lavfi -i testsrc=s=64x64 -f lavfi -i sine -t 0.3 -b:a 32k "$@" -; }
@@ -36,8 +33,17 @@ cargo run --quiet --manifest-path ../Cargo.toml -p amplay -- demo --headless --d
 
 targets=("$@")
 [ $# -gt 0 ] || targets=(datagrams elementary tables file text openflow)
+
+# Naming the host keeps libFuzzer's instrumentation out of the build scripts. Without a sanitizer
+# this builds on stable Rust; the parsers have no unsafe code to check.
+host=$(rustc --print host-tuple)
+coverage=(level=4 inline-8bit-counters pc-table trace-compares)
+RUSTFLAGS="-Cpasses=sancov-module ${coverage[*]/#/-Cllvm-args=-sanitizer-coverage-} -Cdebug-assertions" \
+    cargo build --release --locked --package amplay-fuzz --examples --target "$host"
+
+mkdir -p artifacts
 for target in "${targets[@]}"; do
-    # Without a sanitizer it builds on stable Rust; the parsers have no unsafe code to check.
-    cargo fuzz run --fuzz-dir . --sanitizer none --debug-assertions "$target" -- \
+    mkdir -p "corpus/$target"
+    "${CARGO_TARGET_DIR:-../target}/$host/release/examples/fuzz-$target" "corpus/$target" -artifact_prefix=artifacts/ \
         -max_total_time="${FUZZ_SECONDS:-300}" -timeout=5 -rss_limit_mb=1024 -max_len=16384
 done

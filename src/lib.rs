@@ -17,30 +17,34 @@
 //! ```
 //!
 //! What is documented here keeps working in later releases. [`Mos`] and [`VideoQuality`] are the
-//! two scores on their own.
+//! two scores on their own. A [`Pacer`] gives a file its arrival times, and [`media`] has what a
+//! player needs to decode and show.
 
 #![warn(missing_docs)]
 
-mod admission;
-mod io;
+mod depacketizer;
+mod health;
 mod pacer;
-mod packetizer;
-mod path;
 mod playout;
-mod printable;
 mod qoe;
 mod receiver;
 mod report;
-mod routing;
 mod stream;
+mod time;
+mod transport;
 
+pub use depacketizer::Depacketizer;
+pub use pacer::{Paced, Pacer};
 pub use playout::amp::{AmpParameters, ParameterError};
-pub use playout::buffer::State;
 pub use playout::policy::{PlayoutSettings, Policy};
+pub use playout::state::State;
+pub use qoe::diagnosis::{Cost, Diagnosis, Obstacle};
 pub use qoe::g1071::{Concealment, VideoQuality};
 pub use qoe::product::Mos;
+pub use receiver::Receiver;
+pub use receiver::datagram::{Datagram, Delivery};
 pub use receiver::settings::Settings;
-pub use receiver::{Datagram, Receiver};
+pub use report::event::{Event, EventKind};
 pub use report::health::{Health, Indicator, LossBursts, PidSummary};
 pub use report::sample::Sample;
 pub use report::summary::{
@@ -48,26 +52,16 @@ pub use report::summary::{
     Summary, TsCounts, VideoSummary,
 };
 pub use stream::codec::Codec;
-pub use stream::events::{Event, EventKind};
+pub use transport::Carriage;
+pub use transport::rtcp::{Feedback, Transmit};
 
-/// For the plugin and the program of this workspace only. It changes without notice.
-#[doc(hidden)]
-pub mod internal {
-    pub use crate::pacer::{Paced, Pacer};
-    pub use crate::packetizer::Packetizer;
-    pub use crate::path::{Path, PathError, PathSpec};
+/// What a player needs beyond the figures: units to decode, and when to show what comes of them.
+///
+/// Make the receiver [`with_media`](Receiver::with_media), give each unit that it
+/// [has ready](Receiver::take_media) to a decoder, and look the result up in its [map](Receiver::map).
+pub mod media {
     pub use crate::playout::map::{PlayoutMap, Showing};
     pub use crate::receiver::media::MediaUnit;
-
-    pub mod admission {
-        pub use crate::admission::*;
-    }
-
-    pub mod io {
-        pub use crate::io::*;
-    }
-
-    pub mod routing {
-        pub use crate::routing::*;
-    }
+    pub use crate::stream::codec::TrackKind;
+    pub use crate::time::{ClockTime, MediaTime};
 }

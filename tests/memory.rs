@@ -1,6 +1,5 @@
 //! A program of its own, so that no other test allocates while this one counts.
 
-#[path = "engine/support/mod.rs"]
 mod support;
 
 use amplay_core::{Datagram, Receiver, Settings};

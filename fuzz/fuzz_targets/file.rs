@@ -2,8 +2,8 @@
 
 #![no_main]
 
-use amplay_core::internal::io::{Captured, InputFile};
 use amplay_core::{Receiver, Settings};
+use amplay_io::{Captured, InputFile};
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let mut receiver = Receiver::new(Settings::default());

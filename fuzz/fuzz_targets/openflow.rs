@@ -2,7 +2,7 @@
 
 #![no_main]
 
-use amplay_core::internal::routing::{Controller, ControllerSettings};
+use amplay_network::routing::{Controller, ControllerSettings};
 use std::time::Duration;
 
 fn message(kind: u8, xid: u8, body: &[u8]) -> Vec<u8> {

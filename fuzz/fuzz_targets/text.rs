@@ -2,9 +2,9 @@
 
 #![no_main]
 
-use amplay_core::internal::admission::{Admission, Bound, NetworkFile};
-use amplay_core::internal::io::{Lineup, UdpAddress};
-use amplay_core::internal::{Path, PathSpec};
+use amplay_io::{Lineup, UdpAddress};
+use amplay_network::admission::{Admission, Bound, NetworkFile};
+use amplay_sim::{Path, PathSpec};
 use std::time::Duration;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {

@@ -1,7 +1,7 @@
 //! Makes a file that is sent over and over look like one stream.
 
 use crate::stream::packet::{
-    PACKET_BYTES, PID_COUNT, Packet, Stamp, flag_discontinuity, set_continuity_counter,
+    PACKET_BYTES, Packet, Pid, Timestamp, flag_discontinuity, set_continuity_counter,
 };
 use crate::stream::pes::PesHeader;
 use crate::stream::video::FrameInterval;
@@ -17,9 +17,9 @@ struct PidLap {
 
 /// The first video track, which says how long a lap is.
 struct Lead {
-    pid: u16,
-    first: Stamp,
-    last: Stamp,
+    pid: Pid,
+    first: Timestamp,
+    last: Timestamp,
     interval: FrameInterval,
 }
 
@@ -32,39 +32,42 @@ pub struct Laps {
 
 impl Default for Laps {
     fn default() -> Self {
-        Self { pids: vec![PidLap::default(); PID_COUNT], lead: None, is_repeat: false, start_s: 0.0 }
+        Self { pids: vec![PidLap::default(); Pid::COUNT], lead: None, is_repeat: false, start_s: 0.0 }
     }
 }
 
 impl Laps {
+    /// Makes `copy` follow on from the lap before: its counter steps, and its first PCR is flagged as a jump.
     #[inline]
-    pub fn follow_on(&mut self, packet: Packet, copy: &mut [u8; PACKET_BYTES]) {
-        let (pid, counter, has_payload) = (packet.pid(), packet.continuity_counter(), packet.has_payload());
-        let state = &mut self.pids[usize::from(pid)];
+    pub fn continue_counters(&mut self, packet: Packet, copy: &mut [u8; PACKET_BYTES]) {
+        let counter = packet.continuity_counter();
+        let state = &mut self.pids[packet.pid().index()];
         let mut sent_counter = counter;
         if self.is_repeat {
-            if packet.pcr().is_some() && !std::mem::replace(&mut state.has_had_pcr, true) {
+            if packet.pcr().is_some() && !state.has_had_pcr {
+                state.has_had_pcr = true;
                 flag_discontinuity(copy);
             }
-            let next = state.last_counter.map_or(counter, |last| last.wrapping_add(u8::from(has_payload)));
+            let next =
+                state.last_counter.map_or(counter, |last| last.wrapping_add(u8::from(packet.has_payload())));
             sent_counter = counter.wrapping_add(*state.shift.get_or_insert(next.wrapping_sub(counter)));
             set_continuity_counter(copy, sent_counter);
         }
         state.last_counter = Some(sent_counter);
     }
 
-    pub fn measure(&mut self, pid: u16, pes: &PesHeader) {
-        if let Some(stamps) = pes.stamps.filter(|_| StreamId::new(pes.stream_id).is_video()) {
-            let (first, last) = (stamps.dts, stamps.dts);
+    pub fn measure(&mut self, pid: Pid, pes: &PesHeader) {
+        if let Some(timestamps) = pes.timestamps.filter(|_| StreamId::new(pes.stream_id).is_video()) {
+            let dts = timestamps.dts;
             let lead = self.lead.get_or_insert_with(|| Lead {
                 pid,
-                first,
-                last,
+                first: dts,
+                last: dts,
                 interval: FrameInterval::default(),
             });
             if lead.pid == pid {
-                lead.last = last;
-                lead.interval.observe(Some(last));
+                lead.last = dts;
+                lead.interval.observe(Some(dts));
             }
         }
     }
@@ -80,7 +83,8 @@ impl Laps {
         self.start_s = by_video.filter(|next_s| (next_s - end_s).abs() < 1.0).unwrap_or(end_s);
         self.is_repeat = true;
         for state in &mut self.pids {
-            (state.shift, state.has_had_pcr) = (None, false);
+            state.shift = None;
+            state.has_had_pcr = false;
         }
         self.start_s
     }

@@ -1,9 +1,13 @@
 //! Gives the packets of a TS file the times at which its own clock would send them.
+//!
+//! Packets wait until the next reading of the clock, and are then spread evenly up to it. The clock is
+//! one PID's PCR. If that falls silent, or there is none, another PCR or a DTS takes over. Across a
+//! jump the packets go on at the rate before it.
 
 mod laps;
 
 use crate::stream::framer::{Framer, Framing};
-use crate::stream::packet::{PACKET_BYTES, Packet, Stamp};
+use crate::stream::packet::{PACKET_BYTES, Packet, Pid, Timestamp};
 use crate::stream::pes::PesHeader;
 use laps::Laps;
 use std::time::Duration;
@@ -29,18 +33,26 @@ pub struct Paced<'a> {
     pub(crate) framing: Framing,
 }
 
-/// A PID's PCR, or where there is none, its DTS.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Clock {
-    Pcr(u16),
-    Dts(u16),
+impl Paced<'_> {
+    /// The same moment with its packets somewhere else, so that it can outlive the call that gave it.
+    pub fn with_packets<'b>(&self, packets: &'b [u8]) -> Paced<'b> {
+        Paced { at: self.at, packets, framing: self.framing }
+    }
 }
 
+/// A PID's PCR, or where there is none, its DTS.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Clock {
+    Pcr(Pid),
+    Dts(Pid),
+}
+
+/// A reading of a clock, and the number of the packet that has it.
 #[derive(Clone, Copy)]
 struct Mark {
     packet: u64,
     clock: Clock,
-    reading: Stamp,
+    reading: Timestamp,
 }
 
 /// Paces a transport stream by its PCR, or by its DTS if it has none.
@@ -60,7 +72,7 @@ impl Pacer {
     /// over again, and made to follow on without continuity errors.
     pub fn finish(&mut self, mut emit: impl FnMut(Paced)) {
         self.framer.finish(&mut |packet, framing| self.schedule.push(packet, framing, &mut emit));
-        self.schedule.framing = self.framer.framing;
+        self.schedule.framing = self.framer.framing();
         self.schedule.finish(&mut emit);
     }
 
@@ -71,7 +83,7 @@ impl Pacer {
 
     /// How many bytes were part of no packet.
     pub fn skipped_bytes(&self) -> u64 {
-        self.framer.framing.skipped_bytes
+        self.framer.framing().skipped_bytes
     }
 }
 
@@ -96,21 +108,22 @@ impl Schedule {
     #[inline]
     fn push(&mut self, packet: Packet, framing: &Framing, emit: &mut impl FnMut(Paced)) {
         self.framing = *framing;
-        self.laps.follow_on(packet, self.waiting.push_mut(*packet.0));
+        self.laps.continue_counters(packet, self.waiting.push_mut(*packet.0));
         if packet.starts_unit() || packet.pcr().is_some() || self.waiting.len() >= MAX_WAITING_PACKETS {
-            self.take_note(packet, emit);
+            self.look_for_clock(packet, emit);
         }
     }
 
     #[cold]
-    fn take_note(&mut self, packet: Packet, emit: &mut impl FnMut(Paced)) {
+    fn look_for_clock(&mut self, packet: Packet, emit: &mut impl FnMut(Paced)) {
         let number = self.sent + self.waiting.len() as u64 - 1;
         let pes = packet.starts_unit().then(|| PesHeader::parse(packet.payload())).flatten();
         if let Some(pes) = &pes {
             self.laps.measure(packet.pid(), pes);
         }
         let pcr = packet.pcr().map(|reading| (Clock::Pcr(packet.pid()), reading));
-        let dts = pes.and_then(|pes| pes.stamps).map(|stamps| (Clock::Dts(packet.pid()), stamps.dts));
+        let dts =
+            pes.and_then(|pes| pes.timestamps).map(|timestamps| (Clock::Dts(packet.pid()), timestamps.dts));
         if let Some((clock, reading)) = pcr.or(dts).filter(|_| !packet.has_transport_error()) {
             self.read_clock(Mark { packet: number, clock, reading }, emit);
         }
@@ -145,7 +158,9 @@ impl Schedule {
             (readings > 1 && matches!(candidate.clock, Clock::Pcr(_)), readings)
         };
         let Some(best) = marks.iter().take(32).max_by_key(merit) else { return };
-        (self.last, self.last_step_s) = (None, None);
+        tracing::debug!(clock = ?best.clock, "pacing by another clock");
+        self.last = None;
+        self.last_step_s = None;
         for &mark in marks.iter().filter(|mark| mark.clock == best.clock) {
             self.time_up_to(mark, emit);
         }
@@ -217,7 +232,8 @@ impl Schedule {
             });
         }
         self.waiting.drain(..datagrams.len() * PACKETS_PER_DATAGRAM);
-        (self.timed, self.timed_s) = (end, self.timed_s + count as f64 * packet_s);
+        self.timed = end;
+        self.timed_s += count as f64 * packet_s;
     }
 }
 

@@ -1,6 +1,6 @@
 //! Adaptive media playout as published by Li, Yeh and Lu (2018).
 
-use super::law::{Law, Situation};
+use super::law::{Band, Law, Situation};
 
 /// The parameters of policy `amp`. The defaults are the published ones.
 #[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -96,7 +96,7 @@ pub struct Amp;
 
 impl Law for Amp {
     fn threshold(&self, situation: &Situation) -> f64 {
-        situation.settings.amp.threshold(situation.arrivals.gop_jitter_s / situation.interval_s)
+        situation.settings.amp.threshold(situation.arrivals.gop_jitter_s() / situation.interval_s)
     }
 
     fn rate(&mut self, situation: &Situation) -> f64 {
@@ -107,7 +107,8 @@ impl Law for Amp {
         self.threshold(situation)
     }
 
-    fn band(&self, situation: &Situation) -> Option<[f64; 2]> {
-        Some([situation.settings.amp.low_frames, situation.settings.amp.high_frames].map(f64::from))
+    fn band(&self, situation: &Situation) -> Option<Band> {
+        let amp = &situation.settings.amp;
+        Some(Band { low_frames: amp.low_frames.into(), high_frames: amp.high_frames.into() })
     }
 }

@@ -2,7 +2,7 @@
 //! what the MOS charges. `docs/auto.md` explains it.
 
 use super::arrivals::DELAY_MEMORY_S;
-use super::law::{Law, Situation};
+use super::law::{Band, Law, Situation};
 use crate::qoe::product::{RATE_COST, UNDERFLOW_COST};
 
 /// The playback threshold without jitter. Jitter can double it.
@@ -13,8 +13,9 @@ const RESERVE_S: f64 = 1.2;
 const LEAST_TARGET_S: f64 = 2.2;
 /// From L to H, where the rate is exactly 1.
 const BAND_S: f64 = 0.5;
-/// How long a spell of trouble is expected to last: this, plus the worst recent delay.
-const TROUBLE_S: [f64; 2] = [4.0, 6.0];
+/// A spell of trouble is expected to last the least, plus the worst recent delay, up to the most.
+const LEAST_TROUBLE_S: f64 = 4.0;
+const MOST_TROUBLE_S: f64 = 6.0;
 /// Giving latency back earns no score, so it goes at a rate that costs next to none.
 const SPEEDUP: f64 = 0.03;
 const SPEEDUP_PAST_LIMIT: f64 = 0.10;
@@ -45,9 +46,9 @@ impl Auto {
     fn plan(&self, situation: &Situation) -> Plan {
         // This counts an outage while it lasts, before any late frame has come to show it.
         let delay_s = situation.latency_s - situation.buffered_s();
-        let least_s = situation.arrivals.least_delay_s;
-        let faded = situation.arrivals.delays.iter().map(|slot| {
-            let age = ((situation.now_s - slot.start_s) / DELAY_MEMORY_S).min(1.0);
+        let least_s = situation.arrivals.least_delay_s();
+        let faded = situation.arrivals.delays().map(|slot| {
+            let age = ((situation.now - slot.start) / DELAY_MEMORY_S).min(1.0);
             least_s + (slot.most_s - least_s) * (1.0 - age * age)
         });
         let worst_s = faded.fold(delay_s, f64::max);
@@ -59,7 +60,7 @@ impl Auto {
         let band_s = BAND_S.min(allowed_s / 6.0).max(2.0 * situation.interval_s);
         let target_s = wanted_s.min(least_s + allowed_s - 1.5 * band_s);
         let low_s = (target_s - delay_s).max(self.threshold(situation) * situation.interval_s);
-        let trouble_s = (TROUBLE_S[0] + worst_s - least_s).clamp(TROUBLE_S[0], TROUBLE_S[1]);
+        let trouble_s = (LEAST_TROUBLE_S + worst_s - least_s).clamp(LEAST_TROUBLE_S, MOST_TROUBLE_S);
         Plan { low_s, high_s: low_s + band_s, slowdown: SLOWDOWN_PER_TROUBLE_S * trouble_s }
     }
 }
@@ -67,14 +68,15 @@ impl Auto {
 impl Law for Auto {
     fn threshold(&self, situation: &Situation) -> f64 {
         let jitter =
-            situation.arrivals.gop_jitter_s / (situation.settings.amp.jitter_scale * situation.interval_s);
+            situation.arrivals.gop_jitter_s() / (situation.settings.amp.jitter_scale * situation.interval_s);
         let threshold_s =
             (START_S * (1.0 + jitter.clamp(0.0, 1.0))).max(situation.audio_lag_s + situation.interval_s);
         (threshold_s.min(allowed_latency_s(situation) / 2.0) / situation.interval_s).ceil().max(2.0)
     }
 
     fn rate(&mut self, situation: &Situation) -> f64 {
-        let (Plan { low_s, high_s, slowdown }, buffered_s) = (self.plan(situation), situation.buffered_s());
+        let Plan { low_s, high_s, slowdown } = self.plan(situation);
+        let buffered_s = situation.buffered_s();
         let wanted = if buffered_s < low_s {
             1.0 - slowdown + (buffered_s / low_s).powi(2) * (slowdown - EDGE)
         } else if buffered_s <= high_s {
@@ -89,9 +91,12 @@ impl Law for Auto {
         self.rate
     }
 
-    fn band(&self, situation: &Situation) -> Option<[f64; 2]> {
+    fn band(&self, situation: &Situation) -> Option<Band> {
         let plan = self.plan(situation);
-        Some([plan.low_s, plan.high_s].map(|seconds| seconds / situation.interval_s))
+        Some(Band {
+            low_frames: plan.low_s / situation.interval_s,
+            high_frames: plan.high_s / situation.interval_s,
+        })
     }
 
     fn room(&self, situation: &Situation) -> f64 {
@@ -99,7 +104,7 @@ impl Law for Auto {
     }
 
     fn excess_s(&self, situation: &Situation) -> f64 {
-        situation.latency_s - situation.arrivals.least_delay_s - allowed_latency_s(situation)
+        situation.latency_s - situation.arrivals.least_delay_s() - allowed_latency_s(situation)
     }
 }
 

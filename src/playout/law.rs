@@ -5,15 +5,16 @@ use super::arrivals::Arrivals;
 use super::auto::Auto;
 use super::policy::{PlayoutSettings, Policy};
 use super::rivals::{DashJs, Media3, RIVAL_BUFFER_S, Vlc};
+use crate::time::ClockTime;
 
 /// All that a policy may base a decision on.
 pub struct Situation<'a> {
-    pub now_s: f64,
+    pub now: ClockTime,
     /// Buffer fullness, n.
     pub frames: f64,
     /// The frame interval, T.
     pub interval_s: f64,
-    /// Without the output delay, which no policy can change.
+    /// This leaves out the output delay, which no policy can change.
     pub latency_s: f64,
     /// How much later than its picture the sound arrives.
     pub audio_lag_s: f64,
@@ -27,6 +28,13 @@ impl Situation<'_> {
     }
 }
 
+/// A policy slows down below the one fullness, L, and speeds up above the other, H.
+#[derive(Clone, Copy)]
+pub struct Band {
+    pub low_frames: f64,
+    pub high_frames: f64,
+}
+
 pub trait Law: Send {
     /// The fullness in frames at which playback starts or resumes.
     fn threshold(&self, situation: &Situation) -> f64;
@@ -36,8 +44,8 @@ pub trait Law: Send {
         1.0
     }
 
-    /// The fullness in frames below which and above which the policy steers, if it has them.
-    fn band(&self, _: &Situation) -> Option<[f64; 2]> {
+    /// `None` for a policy that does not steer by fullness.
+    fn band(&self, _: &Situation) -> Option<Band> {
         None
     }
 

@@ -1,37 +1,45 @@
 //! The piecewise-linear map between media time and the receiver's clock.
 
+use crate::time::{ClockTime, MediaTime};
 use std::collections::VecDeque;
+use std::ops::Range;
 
 const KEEP_S: f64 = 10.0;
 /// Media times pass through decoders as whole nanoseconds, and come from a 90 kHz clock.
 const ROUNDING_S: f64 = 1e-5;
 
-#[derive(Clone, Copy)]
+/// A stretch of media that plays at one rate.
+#[derive(Clone, Debug)]
 struct Segment {
-    start_s: f64,
-    media_start_s: f64,
-    media_end_s: f64,
+    start: ClockTime,
+    media: Range<MediaTime>,
     rate: f64,
 }
 
 impl Segment {
-    fn time_of(&self, media_s: f64) -> f64 {
-        self.start_s + (media_s - self.media_start_s) / self.rate
+    fn time_of(&self, media: MediaTime) -> ClockTime {
+        self.start + (media - self.media.start) / self.rate
     }
 
-    fn end_s(&self) -> f64 {
-        self.time_of(self.media_end_s)
+    fn end(&self) -> ClockTime {
+        self.time_of(self.media.end)
+    }
+
+    fn is_continued_by(&self, next: &Self) -> bool {
+        self.rate == next.rate
+            && self.media.end == next.media.start
+            && (self.end() - next.start).abs() < ROUNDING_S
     }
 }
 
 /// When a moment of the media is played.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Showing {
-    /// At this time on the receiver's clock, at this playout rate.
+    /// It has its place.
     At {
-        /// Seconds.
-        time_s: f64,
-        /// 1 is normal speed.
+        /// When it is played.
+        time: ClockTime,
+        /// The playout rate then, where 1 is normal speed.
         rate: f64,
     },
     /// Playout has not got that far.
@@ -42,40 +50,36 @@ pub enum Showing {
 
 /// The last ten seconds of playout and the frame ahead. Picture and sound that both follow it
 /// stay in sync.
-#[derive(Clone, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct PlayoutMap {
     segments: VecDeque<Segment>,
 }
 
 impl PlayoutMap {
-    pub(crate) fn extend(&mut self, start_s: f64, media_start_s: f64, media_end_s: f64, rate: f64) {
-        let continues = |last: &Segment| {
-            last.rate == rate
-                && last.media_end_s == media_start_s
-                && (last.end_s() - start_s).abs() < ROUNDING_S
-        };
+    pub(crate) fn extend(&mut self, start: ClockTime, media: Range<MediaTime>, rate: f64) {
+        let next = Segment { start, media, rate };
         match self.segments.back_mut() {
-            Some(last) if continues(last) => last.media_end_s = media_end_s,
-            _ => self.segments.push_back(Segment { start_s, media_start_s, media_end_s, rate }),
+            Some(last) if last.is_continued_by(&next) => last.media.end = next.media.end,
+            _ => self.segments.push_back(next),
         }
-        while self.segments.pop_front_if(|first| first.end_s() < start_s - KEEP_S).is_some() {}
+        while self.segments.pop_front_if(|first| first.end() < start - KEEP_S).is_some() {}
     }
 
-    /// When the media at `media_s` is played.
-    pub fn showing(&self, media_s: f64) -> Showing {
-        let index = self.segments.partition_point(|segment| segment.media_end_s <= media_s + ROUNDING_S);
+    /// When the media at this place is played.
+    pub fn showing(&self, media: MediaTime) -> Showing {
+        let index = self.segments.partition_point(|segment| segment.media.end <= media + ROUNDING_S);
         match self.segments.get(index) {
             None => Showing::NotYet,
-            Some(segment) if media_s + ROUNDING_S < segment.media_start_s => Showing::Skipped,
-            Some(segment) => Showing::At { time_s: segment.time_of(media_s), rate: segment.rate },
+            Some(segment) if media + ROUNDING_S < segment.media.start => Showing::Skipped,
+            Some(segment) => Showing::At { time: segment.time_of(media), rate: segment.rate },
         }
     }
 
-    /// The first moment from `time_s` on at which something plays, and its media time.
-    pub fn playing_from(&self, time_s: f64) -> Option<(f64, f64)> {
-        let segment =
-            self.segments.get(self.segments.partition_point(|segment| segment.end_s() <= time_s))?;
-        let time_s = time_s.max(segment.start_s);
-        Some((time_s, segment.media_start_s + (time_s - segment.start_s) * segment.rate))
+    /// The first moment from `time` on at which something plays, and what plays then.
+    pub fn playing_from(&self, time: ClockTime) -> Option<(ClockTime, MediaTime)> {
+        let index = self.segments.partition_point(|segment| segment.end() <= time);
+        let segment = self.segments.get(index)?;
+        let time = time.max(segment.start);
+        Some((time, segment.media.start + (time - segment.start) * segment.rate))
     }
 }

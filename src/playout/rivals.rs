@@ -1,6 +1,7 @@
 //! Models of other players' control laws. They leave out everything else those players do.
 
 use super::law::{Law, Situation};
+use crate::time::ClockTime;
 
 /// Where a rival leaves its threshold or target latency to the application, it gets this.
 pub const RIVAL_BUFFER_S: f64 = 1.0;
@@ -34,7 +35,7 @@ impl Law for Vlc {
 pub struct Media3 {
     target_s: f64,
     rate: f64,
-    decided_s: f64,
+    decided: ClockTime,
     /// The smoothed peak of latency less buffer, and its deviation.
     peak_s: f64,
     deviation_s: f64,
@@ -45,7 +46,7 @@ impl Default for Media3 {
         Self {
             target_s: RIVAL_BUFFER_S,
             rate: 1.0,
-            decided_s: f64::NEG_INFINITY,
+            decided: ClockTime::DISTANT_PAST,
             peak_s: 0.0,
             deviation_s: 0.0,
         }
@@ -64,8 +65,8 @@ impl Law for Media3 {
         let unavoidable_s = situation.latency_s - situation.buffered_s();
         self.peak_s = unavoidable_s.max(self.peak_s + gain * (unavoidable_s - self.peak_s));
         self.deviation_s += gain * (self.peak_s - unavoidable_s - self.deviation_s);
-        if situation.now_s - self.decided_s >= 1.0 {
-            self.decided_s = situation.now_s;
+        if situation.now - self.decided >= 1.0 {
+            self.decided = situation.now;
             let floor_s = RIVAL_BUFFER_S.max(self.peak_s + 3.0 * self.deviation_s);
             self.target_s = self.target_s.min(floor_s.max(self.target_s - MAX_CHANGE));
             let error_s = situation.latency_s - self.target_s;

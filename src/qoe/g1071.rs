@@ -79,7 +79,8 @@ impl VideoQuality {
         let coding = a1 * (a2 * bits_per_pixel).exp() + 6.0 * complexity + 6.21;
 
         let ([h, i], [s1, s2], [k1, k2, k3]) = self.concealment.coefficients();
-        let (capped, loss) = (coding.min(65.0), self.loss_percent);
+        let capped = coding.min(65.0);
+        let loss = self.loss_percent;
         let damage = (k1 - capped) * loss / (capped * (k2 * self.burst_packets + k3) + loss);
         let transmission = h * (i * s1 * (s2 * damage).exp_m1()).ln_1p();
 

@@ -1,27 +1,34 @@
 //! Running totals with a short memory, to tell how much they grew lately.
 
+use crate::time::ClockTime;
 use std::collections::VecDeque;
 
 pub const SPACING_S: f64 = 0.25;
 
+#[derive(Clone, Copy)]
+pub struct Mark<T> {
+    pub at: ClockTime,
+    pub totals: T,
+}
+
 #[derive(Default)]
 pub struct Trail<T> {
-    marks: VecDeque<(f64, T)>,
+    marks: VecDeque<Mark<T>>,
 }
 
 impl<T: Copy> Trail<T> {
-    /// Call it before the totals change.
-    pub fn mark(&mut self, now_s: f64, keep_s: f64, totals: impl FnOnce() -> T) {
-        if self.marks.back().is_none_or(|&(at_s, _)| now_s - at_s >= SPACING_S) {
-            while self.marks.front().is_some_and(|&(at_s, _)| now_s - at_s > keep_s) {
-                self.marks.pop_front();
-            }
-            self.marks.push_back((now_s, totals()));
-        }
+    pub fn is_due(&self, now: ClockTime) -> bool {
+        self.marks.back().is_none_or(|last| now - last.at >= SPACING_S)
     }
 
-    /// The first totals marked from `start_s` on, and when. `None` if nothing has changed since.
-    pub fn since(&self, start_s: f64) -> Option<(f64, T)> {
-        self.marks.get(self.marks.partition_point(|&(at_s, _)| at_s < start_s)).copied()
+    /// Call it when a mark is due, before the totals change.
+    pub fn mark(&mut self, now: ClockTime, keep_s: f64, totals: T) {
+        while self.marks.pop_front_if(|oldest| now - oldest.at > keep_s).is_some() {}
+        self.marks.push_back(Mark { at: now, totals });
+    }
+
+    /// The first mark from `start` on. `None` if nothing has changed since.
+    pub fn since(&self, start: ClockTime) -> Option<Mark<T>> {
+        self.marks.get(self.marks.partition_point(|mark| mark.at < start)).copied()
     }
 }

@@ -1,42 +1,44 @@
 //! Loss as the viewer meets it, from sequence numbers or else from continuity counters.
 
-use crate::stream::demux::Demux;
-use crate::stream::events::EventKind;
+use super::stages::Stages;
+use crate::health::events::EventLog;
+use crate::report::event::EventKind;
 use crate::stream::packet::PACKET_BYTES;
-use crate::stream::transport::Transport;
+use crate::transport::Transport;
 
 /// Running totals, in datagrams with RTP and in TS packets without.
 #[derive(Clone, Copy, Default)]
 pub struct Tally {
-    pub lost: u64,
-    pub expected: u64,
-    pub bursts: u64,
-    pub burst_packets: u64,
-    /// With those that wait behind a gap.
+    lost: u64,
+    expected: u64,
+    bursts: u64,
+    burst_packets: u64,
+    /// This includes the packets that wait behind a gap.
     pub ts_packets: u64,
 }
 
 impl Tally {
-    pub fn of(transport: &Transport, demux: &Demux) -> Self {
-        if transport.is_rtp() {
-            let bursts = transport.reorder.bursts;
-            let packets_per_datagram =
-                (demux.packets as f64 / transport.received.max(1) as f64).round().max(1.0) as u64;
-            Self {
-                lost: transport.missing() + transport.reorder.too_late,
-                expected: transport.received + transport.missing(),
-                bursts: bursts.count,
-                burst_packets: bursts.datagrams * packets_per_datagram,
-                ts_packets: demux.packets + (transport.reorder.held_bytes / PACKET_BYTES) as u64,
-            }
-        } else {
-            Self {
-                lost: demux.missing_packets,
-                expected: demux.packets - demux.null_packets + demux.missing_packets,
-                bursts: demux.events.total(EventKind::ContinuityError),
-                burst_packets: demux.missing_packets,
-                ts_packets: demux.packets + (transport.reorder.held_bytes / PACKET_BYTES) as u64,
-            }
+    pub fn of(transport: &Transport, stages: &Stages, log: &EventLog) -> Self {
+        let packets = stages.parser().demux().counts();
+        let ts_packets = packets.packets + (transport.held_bytes() / PACKET_BYTES) as u64;
+        if !transport.is_rtp() {
+            return Self {
+                lost: packets.missing,
+                expected: packets.packets - packets.null + packets.missing,
+                bursts: log.total(EventKind::ContinuityError),
+                burst_packets: packets.missing,
+                ts_packets,
+            };
+        }
+        let received = transport.counts().received;
+        let bursts = stages.probes().bursts.report();
+        let packets_per_datagram = (packets.packets as f64 / received.max(1) as f64).round().max(1.0) as u64;
+        Self {
+            lost: transport.missing() + log.total(EventKind::TooLate),
+            expected: received + transport.missing(),
+            bursts: bursts.count,
+            burst_packets: bursts.datagrams * packets_per_datagram,
+            ts_packets,
         }
     }
 

@@ -1,33 +1,41 @@
 //! Compressed picture and sound, held until the decoders need them.
+//!
+//! Playout decides by frame times alone, and this queue follows its position: a unit is released
+//! shortly before it is due. Video has its media time from the start. Sound gets one only when it is
+//! due, as by then any jump in the timestamps is known. Every audio track is queued, so that a change
+//! of track is heard at once.
 
-use crate::playout::buffer::Playout;
+use crate::playout::Playout;
 use crate::stream::codec::Codec;
+use crate::stream::packet::Pid;
 use crate::stream::timeline::{MAX_AUDIO_SKEW_S, Placed, Timeline};
-use crate::stream::track::Unit;
+use crate::stream::unit::AccessUnit;
+use crate::time::MediaTime;
 use std::collections::VecDeque;
 use std::sync::Arc;
 
 /// Decoders get their input this long before it is due, which hides their own delay.
 pub const DECODE_LEAD_S: f64 = 0.25;
 const MAX_AUDIO_UNITS: usize = 8192;
+/// Without this limit, one wrong timestamp would silence all that is queued before it.
 const MAX_OVERTAKEN: usize = 8;
 
-/// One video frame, or a run of audio frames, for a decoder.
+/// One video frame, or a run of audio frames, for a decoder. Its bytes are `as_ref()`.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct MediaUnit {
-    /// What `data` is.
+    /// What its bytes are.
     pub codec: Codec,
     /// The PID that it came on.
     pub pid: u16,
-    /// The media time at which it is decoded. Media time starts near zero and never jumps.
-    pub decode_s: f64,
-    /// The media time at which it is shown or heard, if the stream says.
-    pub present_s: Option<f64>,
+    /// When it is decoded.
+    pub decode: MediaTime,
+    /// When it is shown or heard, if the stream says.
+    pub present: Option<MediaTime>,
     /// The usual time between units of this track.
     pub interval_s: f64,
-    /// Decoding can start here.
-    pub is_intra: bool,
+    /// A decoder can start with it.
+    pub can_start_decoding: bool,
     /// Data was lost shortly before its end.
     pub follows_loss: bool,
     data: Arc<Vec<u8>>,
@@ -40,27 +48,52 @@ impl AsRef<[u8]> for MediaUnit {
 }
 
 impl MediaUnit {
-    fn of(unit: &Unit, decode_s: f64, present_s: Option<f64>) -> Option<Self> {
+    fn of(unit: &AccessUnit, decode: MediaTime, present: Option<MediaTime>) -> Option<Self> {
         Some(Self {
-            codec: unit.codec,
-            pid: unit.pid,
-            decode_s,
-            present_s,
-            interval_s: unit.interval_s,
-            is_intra: unit.content.is_intra,
-            follows_loss: unit.content.follows_loss,
             data: unit.content.data.clone()?,
+            codec: unit.codec,
+            pid: unit.pid.number(),
+            decode,
+            present,
+            interval_s: unit.interval_s,
+            can_start_decoding: unit.content.kind.can_start_decoding(),
+            follows_loss: unit.content.follows_loss,
         })
     }
 }
 
-/// Its media time is worked out only when it is due, as by then any jump in the timestamps is known.
 struct Sound {
-    unit: Unit,
-    /// The media time that the video had reached when it came.
-    near_s: f64,
+    unit: AccessUnit,
+    /// The video had reached this media time when it came.
+    near: MediaTime,
     /// It is of the track that was being played when the PMT changed, and so plays on.
     outlives_its_track: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Turn {
+    NotYet,
+    At(MediaTime),
+    /// It has no timestamp, and follows on from the sound before it.
+    Next,
+}
+
+impl Sound {
+    fn turn(&self, timeline: &Timeline, position: MediaTime) -> Turn {
+        let due = position + DECODE_LEAD_S;
+        let Some(timestamps) = self.unit.content.timestamps else {
+            return if self.near <= due { Turn::Next } else { Turn::NotYet };
+        };
+        let earliest = position - self.unit.interval_s - DECODE_LEAD_S;
+        match timeline.locate(timestamps.pts, self.near, earliest) {
+            Some(time) if time <= due => Turn::At(time),
+            _ => Turn::NotYet,
+        }
+    }
+
+    fn is_heard(&self, audio_pid: Option<Pid>) -> bool {
+        audio_pid == Some(self.unit.pid) || self.outlives_its_track
+    }
 }
 
 #[derive(Default)]
@@ -72,16 +105,16 @@ pub struct MediaQueue {
 }
 
 impl MediaQueue {
-    pub fn push_video(&mut self, unit: &Unit, placed: &Placed) {
-        self.video.extend(MediaUnit::of(unit, placed.decode_s, placed.present_s));
+    pub fn push_video(&mut self, unit: &AccessUnit, placed: &Placed) {
+        self.video.extend(MediaUnit::of(unit, placed.decode, placed.present));
     }
 
-    pub fn push_audio(&mut self, unit: &Unit, near_s: f64, max_bytes: usize) {
+    pub fn push_audio(&mut self, unit: &AccessUnit, near: MediaTime, max_bytes: usize) {
         if unit.content.data.is_none() {
             return;
         }
         self.audio_bytes += unit.content.bytes;
-        self.audio.push_back(Sound { unit: unit.clone(), near_s, outlives_its_track: false });
+        self.audio.push_back(Sound { unit: unit.clone(), near, outlives_its_track: false });
         while (self.audio_bytes > max_bytes || self.audio.len() > MAX_AUDIO_UNITS)
             && let Some(dropped) = self.audio.pop_front()
         {
@@ -90,49 +123,62 @@ impl MediaQueue {
     }
 
     /// What is buffered of a track that has left the PMT is still to be heard.
-    pub fn retire_audio(&mut self, pid: u16) {
+    pub fn retire_audio(&mut self, pid: Pid) {
         self.audio.iter_mut().for_each(|sound| sound.outlives_its_track |= sound.unit.pid == pid);
     }
 
-    /// Lets go of what is nearly due, keeping it for `take` if this programme is being played.
+    /// Lets go of what is nearly due, keeping it for `take` if this programme is the selected one.
     pub fn release(
         &mut self,
         playout: &Playout,
         timeline: &Timeline,
-        audio_pid: Option<u16>,
-        is_played: bool,
+        audio_pid: Option<Pid>,
+        is_selected: bool,
     ) {
-        let (position_s, due_s) = (playout.position_s(), playout.position_s() + DECODE_LEAD_S);
-        while let Some(unit) = self.video.pop_front_if(|unit| unit.decode_s <= due_s) {
-            if unit.decode_s >= playout.entry_decode_s && is_played {
+        let position = playout.position();
+        while let Some(unit) = self.video.pop_front_if(|unit| unit.decode <= position + DECODE_LEAD_S) {
+            if unit.decode >= playout.entry() && is_selected {
                 self.released.push_back(unit);
             }
         }
-        let timed = |Sound { unit, near_s, .. }: &Sound| {
-            let earliest_s = position_s - unit.interval_s - DECODE_LEAD_S;
-            let Some(stamps) = unit.content.stamps else { return (*near_s <= due_s).then_some(None) };
-            timeline.locate(stamps.pts, *near_s, earliest_s).filter(|&media_s| media_s <= due_s).map(Some)
-        };
-        let is_heard = |sound: &Sound| audio_pid == Some(sound.unit.pid) || sound.outlives_its_track;
-        // Sound is played in the order that it came, so what has been overtaken has lost its turn.
-        // Only a few at a time, or one wrong timestamp would silence all that is queued before it.
-        let next_few =
-            self.audio.iter().enumerate().filter(|(_, sound)| is_heard(sound)).take(MAX_OVERTAKEN + 1);
-        let mut overtaken =
-            next_few.filter(|(_, sound)| timed(sound).is_some()).last().map_or(0, |(index, _)| index);
-        self.audio.retain(|sound| {
-            let due = timed(sound);
-            if let Some(media_s) = due.filter(|_| is_played && is_heard(sound)) {
-                self.released.extend(MediaUnit::of(&sound.unit, media_s.unwrap_or(position_s), media_s));
-            }
-            let has_lost_its_turn = overtaken > 0 && is_heard(sound);
-            overtaken = overtaken.saturating_sub(1);
-            let stays = due.is_none() && !has_lost_its_turn && position_s < sound.near_s + MAX_AUDIO_SKEW_S;
-            self.audio_bytes -= if stays { 0 } else { sound.unit.content.bytes };
-            stays
-        });
+        self.release_audio(position, timeline, audio_pid, is_selected);
         // Only a caller that never takes its media gets this far behind.
-        while self.released.pop_front_if(|unit| unit.decode_s < position_s - MAX_AUDIO_SKEW_S).is_some() {}
+        while self.released.pop_front_if(|unit| unit.decode < position - MAX_AUDIO_SKEW_S).is_some() {}
+    }
+
+    fn release_audio(
+        &mut self,
+        position: MediaTime,
+        timeline: &Timeline,
+        audio_pid: Option<Pid>,
+        is_selected: bool,
+    ) {
+        // Sound is played in the order that it came, so what has been overtaken has lost its turn.
+        let heard = self.audio.iter().enumerate().filter(|(_, sound)| sound.is_heard(audio_pid));
+        let due =
+            heard.take(MAX_OVERTAKEN + 1).filter(|(_, sound)| sound.turn(timeline, position) != Turn::NotYet);
+        let last_due = due.last().map_or(0, |(index, _)| index);
+
+        let mut index = 0;
+        self.audio.retain(|sound| {
+            let is_heard = sound.is_heard(audio_pid);
+            let is_overtaken = is_heard && index < last_due;
+            index += 1;
+            let present = match sound.turn(timeline, position) {
+                Turn::NotYet if !is_overtaken && position < sound.near + MAX_AUDIO_SKEW_S => return true,
+                Turn::NotYet => {
+                    self.audio_bytes -= sound.unit.content.bytes;
+                    return false;
+                }
+                Turn::At(time) => Some(time),
+                Turn::Next => None,
+            };
+            if is_selected && is_heard {
+                self.released.extend(MediaUnit::of(&sound.unit, present.unwrap_or(position), present));
+            }
+            self.audio_bytes -= sound.unit.content.bytes;
+            false
+        });
     }
 
     pub fn take(&mut self) -> Option<MediaUnit> {

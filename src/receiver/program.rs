@@ -1,22 +1,34 @@
-//! One programme, from its tracks' units to its own playout.
+//! One programme, from its tracks' access units to its playout.
+//!
+//! One track times the programme: the video, or without video the sound, cut into notional frames.
+//! Its units get their media time from the timeline, and go to each [`Viewer`] as frames. The first
+//! viewer has the policy in force; any others are shadows, which share all before them.
 
-use super::media::MediaQueue;
-use crate::playout::buffer::{Frame, Playout, State};
-use crate::playout::policy::PlayoutSettings;
+use super::media::{MediaQueue, MediaUnit};
+use super::viewer::{Patience, Viewer};
+use crate::health::events::EventLog;
+use crate::playout::policy::{PlayoutSettings, Policy};
+use crate::playout::state::State;
+use crate::playout::{Event, Frame, Playout, Supply};
 use crate::qoe::trail::Trail;
-use crate::stream::codec::Codec;
+use crate::report::event::EventKind;
+use crate::stream::codec::{Codec, TrackKind};
 use crate::stream::demux::Demux;
-use crate::stream::events::{EventKind, EventLog};
-use crate::stream::tables::Listing;
-use crate::stream::timeline::{Placed, Timeline};
-use crate::stream::track::Unit;
+use crate::stream::packet::Pid;
+use crate::stream::tables::ProgramMap;
+use crate::stream::timeline::{Placed, Step, Timeline};
+use crate::stream::unit::{AccessUnit, UnitKind};
+use crate::time::{ClockTime, MediaTime};
 
 /// Without video, this much audio counts as a frame, and so many of those as a GOP.
 const AUDIO_FRAME_S: f64 = 0.04;
 const AUDIO_GOP_FRAMES: u64 = 25;
 /// Audio takes over the timing if listed video has not shown up for this long.
 const VIDEO_WAIT_S: f64 = 2.0;
+/// Sound that is further behind its picture is not waited for.
 const MAX_AUDIO_LAG_S: f64 = 2.0;
+/// The largest lag seen fades over about this long.
+const AUDIO_LAG_MEMORY_S: f64 = 30.0;
 pub const G1071_WINDOW_S: f64 = 8.0;
 
 #[derive(Clone, Copy, Default)]
@@ -25,186 +37,333 @@ pub struct VideoTotals {
     pub bytes: u64,
 }
 
-pub struct Program {
-    pub listing: Listing,
-    /// The PAT has not dropped it.
-    pub is_listed: bool,
-    pub playout: Playout,
-    pub media: MediaQueue,
-    pub timeline: Timeline,
-    pub video_pid: Option<u16>,
-    pub video_totals: VideoTotals,
+#[derive(Default)]
+struct Video {
+    pid: Option<Pid>,
+    first_listed: Option<(Pid, Codec)>,
     /// The PMT has moved the video to another PID or codec.
-    pub has_changed_video: bool,
-    first_video: Option<(u16, Codec)>,
-    pub video_trail: Trail<VideoTotals>,
-    /// The first audio track that carries something.
-    audio_pid: Option<u16>,
-    audio_since_s: Option<f64>,
-    audio_frames: u64,
-    next_audio_frame_s: Option<f64>,
+    has_moved: bool,
+    totals: VideoTotals,
+    trail: Trail<VideoTotals>,
+}
+
+#[derive(Default)]
+struct Audio {
+    /// The first listed track that carries something.
+    pid: Option<Pid>,
+    first_arrival: Option<ClockTime>,
+    /// These count the notional frames, while the sound times the programme.
+    frames: u64,
+    next_frame: Option<MediaTime>,
+}
+
+pub struct Program {
+    map: ProgramMap,
+    /// The PAT has not dropped it.
+    is_listed: bool,
+    video: Video,
+    audio: Audio,
+    timeline: Timeline,
+    supply: Supply,
+    /// Never empty.
+    viewers: Vec<Viewer>,
+    media: MediaQueue,
 }
 
 impl Program {
-    pub fn new(settings: PlayoutSettings) -> Self {
+    pub fn new(settings: PlayoutSettings, shadows: &[Policy]) -> Self {
+        let policies = [settings.policy].into_iter().chain(shadows.iter().copied());
         Self {
-            listing: Listing::default(),
+            map: ProgramMap::default(),
             is_listed: true,
-            playout: Playout::new(settings),
-            media: MediaQueue::default(),
+            video: Video::default(),
+            audio: Audio::default(),
             timeline: Timeline::default(),
-            video_pid: None,
-            video_totals: VideoTotals::default(),
-            has_changed_video: false,
-            first_video: None,
-            video_trail: Trail::default(),
-            audio_pid: None,
-            audio_since_s: None,
-            audio_frames: 0,
-            next_audio_frame_s: None,
+            supply: Supply::default(),
+            viewers: policies.map(|policy| Viewer::new(PlayoutSettings { policy, ..settings })).collect(),
+            media: MediaQueue::default(),
         }
     }
 
-    pub fn follow(&mut self, listing: &Listing, wanted_audio_pid: Option<u16>) {
-        let played = self.played_audio_pid(wanted_audio_pid);
-        let video = listing
-            .media()
-            .find(|(_, codec)| codec.is_video())
-            .map(|(component, codec)| (component.pid, codec));
-        self.first_video = self.first_video.or(video);
-        self.has_changed_video |= video.is_some() && video != self.first_video;
-        self.listing = listing.clone();
+    /// Each shadow keeps its own policy.
+    pub fn configure(&mut self, settings: PlayoutSettings) {
+        self.viewers[0].configure(settings);
+        for shadow in &mut self.viewers[1..] {
+            shadow.configure(PlayoutSettings { policy: shadow.playout().settings().policy, ..settings });
+        }
+    }
+
+    pub fn update_map(&mut self, map: &ProgramMap, wanted_audio: Option<Pid>) {
+        let played_audio = self.played_audio_pid(wanted_audio);
+        self.map = map.clone();
         self.is_listed = true;
-        self.video_pid = video.map(|(pid, _)| pid);
-        self.audio_pid = self.audio_pid.filter(|&pid| self.audio_rank(pid).is_some());
-        if let Some(gone) = played.filter(|&pid| self.audio_rank(pid).is_none()) {
-            self.media.retire_audio(gone);
+
+        let video =
+            map.media().find(|(_, codec)| codec.is_video()).map(|(stream, codec)| (stream.pid, codec));
+        self.video.first_listed = self.video.first_listed.or(video);
+        self.video.has_moved |= video.is_some() && video != self.video.first_listed;
+        self.video.pid = video.map(|(pid, _)| pid);
+
+        self.audio.pid = self.audio.pid.filter(|&pid| self.audio_rank(pid).is_some());
+        if let Some(dropped) = played_audio.filter(|&pid| self.audio_rank(pid).is_none()) {
+            self.media.retire_audio(dropped);
         }
     }
 
-    pub fn played_audio_pid(&self, wanted: Option<u16>) -> Option<u16> {
-        wanted.filter(|&pid| self.audio_rank(pid).is_some()).or(self.audio_pid)
+    pub fn unlist(&mut self) {
+        self.is_listed = false;
     }
 
-    pub fn has_video(&self) -> bool {
-        self.video_pid.is_some() && self.video_totals.frames > 0
-    }
-
-    pub fn has_frames(&self) -> bool {
-        self.playout.state != State::Waiting
-    }
-
-    /// Where a PID stands among the audio tracks.
-    fn audio_rank(&self, pid: u16) -> Option<usize> {
-        self.listing.media().position(|(component, codec)| component.pid == pid && !codec.is_video())
+    pub fn set_max_bytes(&mut self, max_bytes: usize) {
+        self.set_supply(Supply { max_bytes, ..self.supply });
     }
 
     /// Returns whether the unit is this programme's.
-    pub fn accept(&mut self, now_s: f64, unit: &Unit, events: &mut EventLog) -> bool {
-        if !self.is_listed {
-            return false;
-        }
-        if self.video_pid == Some(unit.pid) {
-            self.accept_video(now_s, unit, events);
-        } else if let Some(rank) = self.audio_rank(unit.pid) {
-            if self.audio_pid.and_then(|pid| self.audio_rank(pid)).is_none_or(|current| rank < current) {
-                self.audio_pid = Some(unit.pid);
-            }
-            self.accept_audio(now_s, unit, events);
-        } else {
-            return false;
+    pub fn accept(&mut self, now: ClockTime, unit: &AccessUnit, log: &mut EventLog) -> bool {
+        match self.track_kind(unit.pid).filter(|_| self.is_listed) {
+            Some(TrackKind::Video) => self.accept_video(now, unit, log),
+            Some(TrackKind::Audio) => self.accept_audio(now, unit, log),
+            None => return false,
         }
         true
     }
 
-    fn accept_video(&mut self, now_s: f64, unit: &Unit, events: &mut EventLog) {
-        self.video_trail.mark(unit.arrival_s, G1071_WINDOW_S, || self.video_totals);
-        self.video_totals.frames += 1;
-        self.video_totals.bytes += unit.content.bytes as u64;
-        self.next_audio_frame_s = None;
-        let placed = self.place(unit, events);
-        self.playout.interval_s = unit.interval_s;
+    /// Frames behind a gap are not parsed yet, so their unit starts stand in for them.
+    pub fn count_held_frames(&mut self, demux: &Demux) {
+        let track = self.timing_pid().and_then(|pid| demux.track(pid));
+        let held_frames = track.filter(|track| track.unit_starts().held > 0).map_or(0.0, |track| {
+            let starts = track.unit_starts();
+            let frames = track.video().map_or(self.audio.frames, |video| video.frames());
+            (f64::from(starts.held) * (frames + 1) as f64 / starts.parsed.max(1) as f64).round()
+        });
+        self.set_supply(Supply { held_frames, ..self.supply });
+    }
+
+    /// Does all that is due. `log` is `None` once the measurement has ended.
+    pub fn run(&mut self, now: ClockTime, mut log: Option<&mut EventLog>) {
+        let pid = self.timing_pid();
+        self.viewers[0].run(now, |event| {
+            if let Some(log) = &mut log {
+                note(log, now, pid, event);
+            }
+        });
+        self.viewers[1..].iter_mut().for_each(|shadow| shadow.run(now, drop));
+    }
+
+    pub fn release_media(&mut self, wanted_audio: Option<Pid>, is_selected: bool) {
+        if !self.media.is_empty() {
+            let audio_pid = self.played_audio_pid(wanted_audio);
+            self.media.release(self.viewers[0].playout(), &self.timeline, audio_pid, is_selected);
+        }
+    }
+
+    pub fn take_media(&mut self) -> Option<MediaUnit> {
+        self.media.take()
+    }
+
+    pub fn stop_measuring(&mut self, now: ClockTime) {
+        self.viewers.iter_mut().for_each(|viewer| viewer.stop_measuring(now));
+    }
+
+    pub fn drain(&mut self, now: ClockTime) {
+        self.set_supply(Supply { held_frames: 0.0, ..self.supply });
+        self.viewers.iter_mut().for_each(|viewer| viewer.drain(now));
+    }
+
+    pub fn next_step(&self) -> Option<ClockTime> {
+        self.viewers.iter().filter_map(|viewer| viewer.playout().next_step()).reduce(ClockTime::min)
+    }
+
+    /// `None` for a programme that has no need of any datagram.
+    pub fn patience(&self, now: ClockTime) -> Option<Patience> {
+        if !self.is_listed || !self.has_frames() {
+            return None;
+        }
+        self.viewers.iter().map(|viewer| viewer.patience(now, &self.supply)).min()
+    }
+
+    pub fn map(&self) -> &ProgramMap {
+        &self.map
+    }
+
+    pub fn number(&self) -> u16 {
+        self.map.number
+    }
+
+    pub fn is_listed(&self) -> bool {
+        self.is_listed
+    }
+
+    pub fn viewer(&self) -> &Viewer {
+        &self.viewers[0]
+    }
+
+    pub fn shadows(&self) -> &[Viewer] {
+        &self.viewers[1..]
+    }
+
+    pub fn playout(&self) -> &Playout {
+        self.viewer().playout()
+    }
+
+    pub fn supply(&self) -> &Supply {
+        &self.supply
+    }
+
+    pub fn has_frames(&self) -> bool {
+        self.playout().state() != State::Waiting
+    }
+
+    pub fn has_video(&self) -> bool {
+        self.video.pid.is_some() && self.video.totals.frames > 0
+    }
+
+    pub fn holds_video(&self) -> bool {
+        self.media.holds_video()
+    }
+
+    pub fn video_pid(&self) -> Option<Pid> {
+        self.video.pid
+    }
+
+    pub fn has_moved_video(&self) -> bool {
+        self.video.has_moved
+    }
+
+    pub fn video_totals(&self) -> VideoTotals {
+        self.video.totals
+    }
+
+    /// `None` if no frame has come since.
+    pub fn video_since(&self, start: ClockTime) -> Option<VideoTotals> {
+        let earlier = self.video.trail.since(start)?.totals;
+        let totals = self.video.totals;
+        Some(VideoTotals { frames: totals.frames - earlier.frames, bytes: totals.bytes - earlier.bytes })
+    }
+
+    pub fn played_audio_pid(&self, wanted: Option<Pid>) -> Option<Pid> {
+        wanted.filter(|&pid| self.audio_rank(pid).is_some()).or(self.audio.pid)
+    }
+
+    fn timing_pid(&self) -> Option<Pid> {
+        if self.has_video() { self.video.pid } else { self.audio.pid }
+    }
+
+    fn track_kind(&self, pid: Pid) -> Option<TrackKind> {
+        if self.video.pid == Some(pid) {
+            return Some(TrackKind::Video);
+        }
+        self.audio_rank(pid).map(|_| TrackKind::Audio)
+    }
+
+    /// Where a PID stands in the PMT, if it is an audio track.
+    fn audio_rank(&self, pid: Pid) -> Option<usize> {
+        self.map.media().position(|(stream, codec)| stream.pid == pid && !codec.is_video())
+    }
+
+    fn accept_video(&mut self, now: ClockTime, unit: &AccessUnit, log: &mut EventLog) {
+        if self.video.trail.is_due(unit.arrival) {
+            self.video.trail.mark(unit.arrival, G1071_WINDOW_S, self.video.totals);
+        }
+        self.video.totals.frames += 1;
+        self.video.totals.bytes += unit.content.bytes as u64;
+        self.audio.next_frame = None;
+
+        let placed = self.place(unit, log);
+        self.set_supply(Supply { interval_s: unit.interval_s, ..self.supply });
         let frame = Frame {
-            decode_s: placed.decode_s,
-            present_s: placed.present_s.unwrap_or(placed.decode_s),
+            arrival: unit.arrival,
+            decode: placed.decode,
+            present: placed.present.unwrap_or(placed.decode),
             cut_s: placed.cut_s,
-            is_intra: unit.content.is_intra,
+            is_random_access: unit.content.kind.can_start_decoding(),
             bytes: unit.content.bytes,
         };
-        if self.playout.push(now_s, unit.arrival_s, frame) {
+        if self.push_frame(now, frame, unit.pid, log) {
             self.media.push_video(unit, &placed);
         }
     }
 
-    fn accept_audio(&mut self, now_s: f64, unit: &Unit, events: &mut EventLog) {
-        // Only the start of a PES packet has a timestamp of its own.
-        if self.audio_pid == Some(unit.pid) && unit.content.is_intra {
-            let waited_s = unit.arrival_s - *self.audio_since_s.get_or_insert(unit.arrival_s);
+    fn accept_audio(&mut self, now: ClockTime, unit: &AccessUnit, log: &mut EventLog) {
+        if self.audio.pid.is_none_or(|current| self.audio_rank(unit.pid) < self.audio_rank(current)) {
+            self.audio.pid = Some(unit.pid);
+        }
+        // Salvaged sound has only an estimated timestamp, so nothing is timed by it.
+        if self.audio.pid == Some(unit.pid) && unit.content.kind != UnitKind::SalvagedSound {
+            let waited_s = unit.arrival - *self.audio.first_arrival.get_or_insert(unit.arrival);
             if self.has_video() {
                 self.measure_audio_lag(unit);
-            } else if self.video_pid.is_none() || waited_s >= VIDEO_WAIT_S {
-                self.count_audio_frames(now_s, unit, events);
+            } else if self.video.pid.is_none() || waited_s >= VIDEO_WAIT_S {
+                self.push_audio_frames(now, unit, log);
             }
         }
-        self.media.push_audio(unit, self.timeline.newest_s, self.playout.max_bytes / 8);
+        self.media.push_audio(unit, self.timeline.newest(), self.supply.max_bytes / 8);
     }
 
-    fn measure_audio_lag(&mut self, unit: &Unit) {
-        let newest_s = self.timeline.newest_s;
-        let media_s = unit
-            .content
-            .stamps
-            .and_then(|stamps| self.timeline.locate(stamps.pts, newest_s, f64::NEG_INFINITY));
-        if let Some(lag_s) =
-            media_s.map(|media_s| newest_s - media_s).filter(|&lag_s| lag_s <= MAX_AUDIO_LAG_S)
-        {
-            let faded_s = self.playout.audio_lag_s * (1.0 - (unit.interval_s / 30.0).min(1.0));
-            self.playout.audio_lag_s = faded_s.max(lag_s);
+    fn measure_audio_lag(&mut self, unit: &AccessUnit) {
+        let newest = self.timeline.newest();
+        let Some(timestamps) = unit.content.timestamps else { return };
+        let Some(sound) = self.timeline.locate(timestamps.pts, newest, MediaTime::DISTANT_PAST) else {
+            return;
+        };
+        let lag_s = newest - sound;
+        if lag_s <= MAX_AUDIO_LAG_S {
+            let faded_s = self.supply.audio_lag_s * (1.0 - (unit.interval_s / AUDIO_LAG_MEMORY_S).min(1.0));
+            self.set_supply(Supply { audio_lag_s: faded_s.max(lag_s), ..self.supply });
         }
     }
 
-    /// A PES packet's length in time shows when the next one starts.
-    fn count_audio_frames(&mut self, now_s: f64, unit: &Unit, events: &mut EventLog) {
-        let placed = self.place(unit, events);
-        (self.playout.interval_s, self.playout.audio_lag_s) = (AUDIO_FRAME_S, 0.0);
-        let mut start_s = self.next_audio_frame_s.unwrap_or(placed.decode_s);
-        while start_s + AUDIO_FRAME_S <= placed.decode_s {
-            let is_intra = self.audio_frames.is_multiple_of(AUDIO_GOP_FRAMES);
-            let frame =
-                Frame { decode_s: start_s, present_s: start_s, cut_s: placed.cut_s, is_intra, bytes: 0 };
-            self.playout.push(now_s, unit.arrival_s, frame);
-            self.audio_frames += 1;
-            start_s += AUDIO_FRAME_S;
+    /// A PES packet's length in time shows only when the next one starts, so the frames end there.
+    fn push_audio_frames(&mut self, now: ClockTime, unit: &AccessUnit, log: &mut EventLog) {
+        let placed = self.place(unit, log);
+        self.set_supply(Supply { interval_s: AUDIO_FRAME_S, audio_lag_s: 0.0, ..self.supply });
+        let mut start = self.audio.next_frame.unwrap_or(placed.decode);
+        while start + AUDIO_FRAME_S <= placed.decode {
+            let frame = Frame {
+                arrival: unit.arrival,
+                decode: start,
+                present: start,
+                cut_s: placed.cut_s,
+                is_random_access: self.audio.frames.is_multiple_of(AUDIO_GOP_FRAMES),
+                bytes: 0,
+            };
+            self.push_frame(now, frame, unit.pid, log);
+            self.audio.frames += 1;
+            start += AUDIO_FRAME_S;
         }
-        self.next_audio_frame_s = Some(start_s);
+        self.audio.next_frame = Some(start);
     }
 
-    fn place(&mut self, unit: &Unit, events: &mut EventLog) -> Placed {
+    fn place(&mut self, unit: &AccessUnit, log: &mut EventLog) -> Placed {
         let placed = self.timeline.place(unit);
-        if placed.is_break {
-            self.playout.arrivals.abandon_gop();
+        if placed.step != Step::Even {
+            self.viewers.iter_mut().for_each(Viewer::mark_break);
         }
-        events.note_many(
-            unit.arrival_s,
-            EventKind::TimestampJump,
-            Some(unit.pid),
-            u64::from(placed.confirms_jump),
-        );
+        if placed.step == Step::Jump {
+            log.note(unit.arrival, EventKind::TimestampJump, Some(unit.pid));
+        }
         placed
     }
 
-    /// The track that playout is timed by.
-    pub fn timing_pid(&self) -> Option<u16> {
-        if self.has_video() { self.video_pid } else { self.audio_pid }
+    /// Returns whether the frame will be decoded.
+    fn push_frame(&mut self, now: ClockTime, frame: Frame, pid: Pid, log: &mut EventLog) -> bool {
+        for shadow in &mut self.viewers[1..] {
+            shadow.push(now, frame, drop);
+        }
+        self.viewers[0].push(now, frame, |event| note(log, now, Some(pid), event))
     }
 
-    /// Frames behind a sequence gap are not scanned yet, so their unit starts stand in for them.
-    pub fn count_held_frames(&mut self, demux: &Demux) {
-        let track = self.timing_pid().and_then(|pid| demux.state(pid)?.track());
-        let frames = if self.has_video() { self.video_totals.frames } else { self.audio_frames };
-        self.playout.held_frames = track.filter(|track| track.held_starts > 0).map_or(0.0, |track| {
-            let frames = track.video().map_or(frames, |video| video.frames());
-            (f64::from(track.held_starts) * (frames + 1) as f64 / track.unit_starts.max(1) as f64).round()
-        });
+    fn set_supply(&mut self, supply: Supply) {
+        self.supply = supply;
+        self.viewers.iter_mut().for_each(|viewer| viewer.set_supply(supply));
+    }
+}
+
+fn note(log: &mut EventLog, now: ClockTime, pid: Option<Pid>, event: Event) {
+    match event {
+        Event::Started { .. } => log.note(now, EventKind::PlaybackStart, pid),
+        Event::Stalled { .. } => log.note(now, EventKind::Underflow, pid),
+        Event::Skipped { frames } => log.note_many(now, EventKind::Overflow, pid, frames),
+        Event::Shown { .. } => {}
     }
 }

@@ -2,6 +2,8 @@
 
 use crate::playout::policy::{PlayoutSettings, Policy};
 use crate::qoe::g1071::Concealment;
+use crate::stream::packet::Pid;
+use crate::transport::rtcp::Feedback;
 use std::time::Duration;
 
 /// How a [`Receiver`](super::Receiver) behaves. All of it can change during playback.
@@ -18,6 +20,8 @@ pub struct Settings {
     pub audio_pid: Option<u16>,
     /// What the G.1071 score assumes of the decoder.
     pub concealment: Concealment,
+    /// Where to send RTCP, if anywhere. See [`poll_transmit`](super::Receiver::poll_transmit).
+    pub feedback: Option<Feedback>,
 }
 
 impl Default for Settings {
@@ -28,6 +32,7 @@ impl Default for Settings {
             program: None,
             audio_pid: None,
             concealment: Concealment::default(),
+            feedback: None,
         }
     }
 }
@@ -37,5 +42,9 @@ impl Settings {
     pub fn with_policy(mut self, policy: Policy) -> Self {
         self.playout.policy = policy;
         self
+    }
+
+    pub(crate) fn wanted_audio(&self) -> Option<Pid> {
+        Pid::new(self.audio_pid?)
     }
 }

@@ -1,13 +1,8 @@
 //! The figures of a whole run.
 
 use super::health::Health;
-use super::mbps;
 use crate::playout::policy::Policy;
-use crate::qoe::product::Mos;
-use crate::receiver::Receiver;
-use crate::receiver::program::Program;
 use crate::stream::codec::Codec;
-use crate::stream::events::EventKind;
 use serde::Serialize;
 
 /// The document that `--json` prints.
@@ -37,7 +32,7 @@ pub struct StreamSummary {
     pub source: String,
     /// Its name in a channel list.
     pub channel: Option<String>,
-    /// `rtp`, `udp` or `file`, as its bytes show.
+    /// `rtp` or `udp`, as its bytes show; `tcp` for a live byte stream; or `file`.
     pub transport: Option<&'static str>,
     /// The RTP source that is followed.
     pub ssrc: Option<u32>,
@@ -55,7 +50,7 @@ pub struct StreamSummary {
     pub notes: Vec<String>,
 }
 
-/// Datagram counts. A file has none, and plain UDP has no numbers to tell loss or order by.
+/// Datagram counts. A file or a byte stream has none, and plain UDP has no numbers to tell loss or order by.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct DatagramCounts {
@@ -228,173 +223,4 @@ pub struct Scores {
     pub rate: Option<f64>,
     /// For picture quality, from the whole run's bitrate and loss.
     pub g1071: Option<f64>,
-}
-
-impl Receiver {
-    /// The figures of the run so far.
-    pub fn summary(&self, source: &str) -> StreamSummary {
-        let demux = &self.intake.demux;
-        let programs = self.programs.iter().filter(|program| self.is_reported(program));
-        StreamSummary {
-            source: source.to_owned(),
-            channel: None,
-            transport: self.start_s.map(|_| match self.transport.is_rtp() {
-                _ if self.is_file => "file",
-                true => "rtp",
-                false => "udp",
-            }),
-            ssrc: self.transport.ssrc(),
-            duration_s: self.duration_s(),
-            datagrams: if self.is_file { DatagramCounts::default() } else { self.datagram_counts() },
-            ts: TsCounts {
-                packets: demux.packets,
-                continuity_errors: demux.events.total(EventKind::ContinuityError),
-                packet_bytes: self.intake.framer.framing.stride,
-                skipped_bytes: self.intake.framer.framing.skipped_bytes,
-                mbps: mbps(demux.packets, self.duration_s()),
-                loss_percent: self.start_s.map(|_| self.tally().loss_percent()),
-            },
-            programs: programs.map(|program| self.program_summary(program)).collect(),
-            health: self.health(),
-            notes: self.notes(),
-        }
-    }
-
-    /// A player lists every programme, for the viewer to pick from.
-    pub(super) fn is_reported(&self, program: &Program) -> bool {
-        self.keeps_media || self.settings.program.is_none_or(|number| number == program.listing.number)
-    }
-
-    fn datagram_counts(&self) -> DatagramCounts {
-        let transport = &self.transport;
-        let with_rtp = |count| transport.is_rtp().then_some(count);
-        DatagramCounts {
-            received: Some(transport.received),
-            lost: self.lost_in_network(),
-            duplicate: with_rtp(transport.duplicate),
-            reordered: with_rtp(transport.reordered),
-            dropped_by_host: self.dropped_by_host,
-            too_late: with_rtp(transport.reorder.too_late),
-            other_sender: Some(self.intake.demux.events.total(EventKind::OtherSender)),
-            not_media: Some(transport.not_media),
-        }
-    }
-
-    fn program_summary(&self, program: &Program) -> ProgramSummary {
-        let meter = program.playout.meter.as_ref();
-        let run = meter.map(|meter| meter.overall(self.report_time_s()));
-        let (initial_delay_s, loss_percent) = (self.initial_delay_s(program), self.tally().loss_percent());
-        let mos = run.zip(initial_delay_s).map(|(run, delay_s)| {
-            Mos::with_rate_score(run.underflow_ratio, loss_percent, delay_s, run.rate_score)
-        });
-        let quality = self.video_quality(program, program.video_totals, self.tally());
-        let audio = program.listing.media().filter(|(_, codec)| !codec.is_video());
-        let audio = audio.map(|(component, codec)| AudioSummary {
-            pid: component.pid,
-            codec,
-            language: component.language.clone(),
-            selected: program.played_audio_pid(self.settings.audio_pid) == Some(component.pid),
-        });
-        ProgramSummary {
-            number: program.listing.number,
-            name: self.intake.demux.catalog.name(program.listing.number).map(str::to_owned),
-            status: self.availability(program),
-            selected: self.selected_program() == Some(program.listing.number),
-            video: program.video_pid.zip(self.video_of(program)).map(|(pid, (codec, video))| VideoSummary {
-                pid,
-                codec,
-                width: video.size().map(|(width, _)| width),
-                height: video.size().map(|(_, height)| height),
-                fps: video.fps().map(|fps| (fps * 1e3).round() / 1e3),
-                frames: Some(if program.has_changed_video {
-                    program.video_totals.frames
-                } else {
-                    video.frames()
-                })
-                .filter(|&frames| frames > 0 || !self.is_scrambled(pid)),
-                mbps: quality.map(|quality| quality.mbps),
-                g1071_in_scope: quality.map(|quality| codec == Codec::H264 && quality.is_sd_or_hd()),
-            }),
-            audio: audio.collect(),
-            playout: PlayoutSummary {
-                policy: self.settings.playout.policy,
-                initial_delay_s,
-                underflows: meter.map(|meter| meter.underflows),
-                underflow_s: run.map(|run| run.underflow_s),
-                underflow_ratio: run.map(|run| run.underflow_ratio),
-                loss_percent: Some(loss_percent),
-                rate_min: run.map(|run| run.rates[0]),
-                rate_max: run.map(|run| run.rates[1]),
-                mean_latency_s: meter.and_then(|meter| meter.mean_latency_s()),
-                skipped_frames: meter.map(|_| program.playout.skipped_frames),
-            },
-            mos: Scores {
-                overall: mos.map(|mos| mos.overall),
-                underflow: mos.map(|mos| mos.underflow),
-                loss: mos.map(|mos| mos.loss),
-                delay: mos.map(|mos| mos.delay),
-                rate: mos.map(|mos| mos.rate),
-                g1071: quality.map(|quality| quality.score()),
-            },
-        }
-    }
-
-    fn is_scrambled(&self, pid: u16) -> bool {
-        self.intake.demux.state(pid).is_some_and(|state| state.is_scrambled)
-    }
-
-    fn availability(&self, program: &Program) -> Availability {
-        if program.playout.arrivals.last_arrival_s.is_some() {
-            Availability::Playable
-        } else if program.listing.components.is_none() {
-            Availability::NoPmt
-        } else if program.listing.media().next().is_none() {
-            Availability::NoMedia
-        } else if program.listing.media().any(|(component, _)| self.is_scrambled(component.pid)) {
-            Availability::Scrambled
-        } else if program.has_video() {
-            Availability::NoIntra
-        } else {
-            Availability::NoData
-        }
-    }
-
-    fn notes(&self) -> Vec<String> {
-        let demux = &self.intake.demux;
-        let mut notes = Vec::new();
-        let mut note = |applies: bool, text: &str| notes.extend(applies.then(|| text.to_owned()));
-        let has_packets = demux.packets > 0;
-        note(self.is_file, "A file has no arrival times: its playout figures assume a perfect network.");
-        note(
-            has_packets && !self.transport.is_rtp(),
-            "Without RTP, loss is estimated from continuity counters, which miss runs of 16 packets.",
-        );
-        note(
-            demux.events.total(EventKind::OtherSender) > 0,
-            "A second sender was heard on this address, and ignored.",
-        );
-        note(
-            self.dropped_by_host > Some(0),
-            "This host dropped datagrams because the socket buffer was full; see net.core.rmem_max.",
-        );
-        note(
-            self.programs.iter().any(|program| program.listing.pmt_pid.is_none()),
-            "No PMT came: programme 0 is made of the streams found by their PES type.",
-        );
-        if has_packets && self.programs.is_empty() {
-            let is_scrambled = demux.pids.iter().any(|state| state.is_scrambled);
-            note(is_scrambled, "No programme is listed, and the packets are scrambled.");
-            note(
-                !is_scrambled,
-                "No programme is listed and no video or audio was found: only tables or data.",
-            );
-        }
-        if let Some(number) = self.settings.program.filter(|_| has_packets && self.played().is_none()) {
-            let listed: Vec<_> =
-                self.programs.iter().map(|program| program.listing.number.to_string()).collect();
-            let listed = if listed.is_empty() { "none".to_owned() } else { listed.join(", ") };
-            notes.push(format!("There is no programme {number}. The stream has: {listed}."));
-        }
-        notes
-    }
 }

@@ -1,8 +1,8 @@
 //! Cuts audio at PES packets, and saves what it can of a damaged one.
 
-use super::packet::{PACKET_BYTES, Stamp};
-use super::pes::{PesHeader, Stamps};
-use super::track::Content;
+use super::packet::{PACKET_BYTES, Timestamp};
+use super::pes::{PesHeader, Timestamps};
+use super::unit::{Content, UnitKind};
 use super::video::FrameInterval;
 use std::sync::Arc;
 
@@ -10,11 +10,11 @@ use std::sync::Arc;
 const MAX_UNIT_BYTES: usize = 1 << 16;
 
 #[derive(Default)]
-pub struct AudioCutter {
+pub struct AudioAssembler {
     keeps_data: bool,
     interval: FrameInterval,
     seconds_per_byte: Option<f64>,
-    pts: Option<Stamp>,
+    pts: Option<Timestamp>,
     body_bytes: Option<usize>,
     /// Where `data` starts in the PES body: past zero after a loss.
     offset: usize,
@@ -25,7 +25,7 @@ pub struct AudioCutter {
     follows_loss: bool,
 }
 
-impl AudioCutter {
+impl AudioAssembler {
     pub fn new(keeps_data: bool) -> Self {
         Self { keeps_data, ..Self::default() }
     }
@@ -34,9 +34,9 @@ impl AudioCutter {
         self.interval.recent_s().unwrap_or(0.1)
     }
 
-    pub fn push(&mut self, header: Option<&PesHeader>, body: &[u8], cut: &mut Vec<Content>) {
+    pub fn push(&mut self, header: Option<&PesHeader>, body: &[u8], complete: &mut Vec<Content>) {
         if let Some(header) = header {
-            self.finish(cut);
+            self.finish(complete);
             self.open(header, body);
         }
         if !self.is_open {
@@ -49,23 +49,26 @@ impl AudioCutter {
             self.data.extend_from_slice(body);
         }
         if body.len() == room {
-            self.finish(cut);
+            self.finish(complete);
         }
     }
 
-    pub fn lose_packets(&mut self, count: u8, cut: &mut Vec<Content>) {
+    pub fn lose_packets(&mut self, count: u8, complete: &mut Vec<Content>) {
         let resume_at = self.offset + self.length + usize::from(count) * (PACKET_BYTES - 4);
         let was_open = self.is_open;
-        self.finish(cut);
+        self.finish(complete);
         self.follows_loss = true;
         if was_open && count > 0 && self.body_bytes.is_some_and(|total| resume_at < total) {
-            (self.is_open, self.offset) = (true, resume_at);
+            self.is_open = true;
+            self.offset = resume_at;
         }
     }
 
-    pub fn finish(&mut self, cut: &mut Vec<Content>) {
-        let (mut data, bytes) = (std::mem::take(&mut self.data), std::mem::take(&mut self.length));
-        if !std::mem::take(&mut self.is_open) || bytes == 0 {
+    pub fn finish(&mut self, complete: &mut Vec<Content>) {
+        let mut data = std::mem::take(&mut self.data);
+        let bytes = std::mem::take(&mut self.length);
+        let was_open = std::mem::take(&mut self.is_open);
+        if !was_open || bytes == 0 {
             return;
         }
         let mut pts = self.pts;
@@ -76,9 +79,9 @@ impl AudioCutter {
             data.drain(..skip);
             pts = pts.map(|pts| pts.plus_seconds((self.offset + skip) as f64 * seconds_per_byte));
         }
-        cut.push(Content {
-            stamps: pts.map(|pts| Stamps { pts, dts: pts }),
-            is_intra: self.offset == 0,
+        complete.push(Content {
+            timestamps: pts.map(|pts| Timestamps { pts, dts: pts }),
+            kind: if self.offset == 0 { UnitKind::Sound } else { UnitKind::SalvagedSound },
             follows_loss: std::mem::take(&mut self.follows_loss),
             bytes,
             data: self.keeps_data.then(|| Arc::new(data)),
@@ -86,7 +89,7 @@ impl AudioCutter {
     }
 
     fn open(&mut self, header: &PesHeader, body: &[u8]) {
-        let pts = header.stamps.map(|stamps| stamps.pts);
+        let pts = header.timestamps.map(|timestamps| timestamps.pts);
         self.interval.observe(pts);
         if let (Some(now), Some(before), Some(bytes @ 1..)) = (pts, self.pts, self.body_bytes) {
             let step_s = now.seconds_since(before);
@@ -94,7 +97,10 @@ impl AudioCutter {
                 self.seconds_per_byte = Some(step_s / bytes as f64);
             }
         }
-        (self.pts, self.body_bytes, self.offset, self.is_open) = (pts, header.body_bytes, 0, true);
+        self.pts = pts;
+        self.body_bytes = header.body_bytes;
+        self.offset = 0;
+        self.is_open = true;
         self.sync_word = body.first_chunk().copied();
     }
 }

@@ -29,6 +29,16 @@ pub enum Codec {
     Dts,
 }
 
+/// What a track carries.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TrackKind {
+    /// Pictures.
+    Video,
+    /// Sound.
+    Audio,
+}
+
 impl Codec {
     /// The name used in reports.
     pub fn name(self) -> &'static str {
@@ -49,6 +59,11 @@ impl Codec {
     /// Whether it codes pictures rather than sound.
     pub fn is_video(self) -> bool {
         matches!(self, Self::Mpeg2 | Self::Mpeg4 | Self::H264 | Self::Hevc)
+    }
+
+    /// The kind of track that it codes.
+    pub fn kind(self) -> TrackKind {
+        if self.is_video() { TrackKind::Video } else { TrackKind::Audio }
     }
 
     /// DVB sends its other audio formats as private data, and names them in a descriptor.

@@ -1,95 +1,174 @@
-//! Sorts packets by PID into tables and tracks, and watches that what must recur does.
+//! Sorts packets by PID into tables and tracks.
+//!
+//! A PID gets its [`Role`] from the tables. Until they come it is guessed from the PID's own bytes, so
+//! that the frames before the first PMT are not lost.
 
 use super::codec::Codec;
-use super::events::{EventKind, EventLog};
-use super::packet::{PACKET_BYTES, PID_COUNT, Packet, SYNC_BYTE};
+use super::continuity::{Continuity, ContinuityCheck};
+use super::packet::{PACKET_BYTES, Packet, Pid, SYNC_BYTE};
 use super::pes::PesHeader;
-use super::pid::{Continuity, PidState, Role};
-use super::tables::{CAT_TABLE, Catalog, Component, PAT_TABLE, PMT_TABLE, SDT_TABLE, SectionReader};
-use super::track::{Cutter, Track, Unit};
-use mpeg2ts::ts::Pid;
+use super::tables::{ElementaryStream, PMT_TABLE_ID, SectionReader, Tables};
+use super::track::Track;
+use super::{Observation, Parsed};
+use crate::time::ClockTime;
 use std::collections::HashSet;
 
-const CAT_PID: u16 = 0x01;
-const SDT_PID: u16 = 0x11;
-/// PAT, CAT, NIT, SDT and EIT, whose CRCs TR 101 290 checks.
-const TABLE_PIDS: [u16; 5] = [Pid::PAT, CAT_PID, 0x10, SDT_PID, 0x12];
+/// TR 101 290 checks the CRCs on these.
+const TABLE_PIDS: [Pid; 5] = [Pid::PAT, Pid::CAT, Pid::NIT, Pid::SDT, Pid::EIT];
 /// Streams that no PMT lists are followed only up to this many.
 const MAX_SNIFFED_TRACKS: usize = 64;
-/// Frames that are being collected, on all PIDs together.
+/// The frames that are being collected may take this much, on all PIDs together.
 const MAX_UNFINISHED_BYTES: usize = 256 << 20;
-/// With no PMT after this long, the streams found by PES type become a programme.
-pub const TABLE_WAIT_S: f64 = 1.0;
-const TABLE_INTERVAL_S: f64 = 0.5;
-const PTS_INTERVAL_S: f64 = 0.7;
-const PID_SILENCE_S: f64 = 5.0;
-const CAT_WAIT_S: f64 = 2.0;
+
+enum Role {
+    /// Neither a table nor its own bytes have said yet.
+    Unknown,
+    Ignored,
+    Sections(SectionReader),
+    Media(Box<Track>),
+}
+
+/// What one PID has carried.
+#[derive(Clone, Copy)]
+pub struct PidCounts {
+    pub packets: u64,
+    pub continuity_errors: u64,
+    pub is_scrambled: bool,
+    pub last_seen: ClockTime,
+}
+
+pub struct PidState {
+    pid: Pid,
+    role: Role,
+    continuity: ContinuityCheck,
+    counts: PidCounts,
+}
+
+impl PidState {
+    fn new(pid: Pid) -> Self {
+        let role =
+            if TABLE_PIDS.contains(&pid) { Role::Sections(SectionReader::default()) } else { Role::Unknown };
+        let last_seen = ClockTime::DISTANT_PAST;
+        let counts = PidCounts { packets: 0, continuity_errors: 0, is_scrambled: false, last_seen };
+        Self { pid, role, continuity: ContinuityCheck::default(), counts }
+    }
+
+    pub fn pid(&self) -> Pid {
+        self.pid
+    }
+
+    pub fn counts(&self) -> PidCounts {
+        self.counts
+    }
+
+    pub fn track(&self) -> Option<&Track> {
+        match &self.role {
+            Role::Media(track) => Some(track),
+            _ => None,
+        }
+    }
+
+    fn track_mut(&mut self) -> Option<&mut Track> {
+        match &mut self.role {
+            Role::Media(track) => Some(track),
+            _ => None,
+        }
+    }
+}
+
+/// What all PIDs together have carried.
+#[derive(Clone, Copy, Default)]
+pub struct PacketCounts {
+    pub packets: u64,
+    pub null: u64,
+    /// The continuity counters show at least this many to be missing.
+    pub missing: u64,
+}
 
 pub struct Demux {
-    /// For each PID, its place in `pids` plus one.
-    places: Box<[u16; PID_COUNT]>,
-    pub pids: Vec<PidState>,
-    pub catalog: Catalog,
-    pub events: EventLog,
-    pub units: Vec<Unit>,
-    pub packets: u64,
-    pub null_packets: u64,
-    /// By the continuity counters.
-    pub missing_packets: u64,
-    keeps_data: bool,
+    /// For each PID, its index in `states` plus one, or zero for none.
+    indices: Box<[u16; Pid::COUNT]>,
+    states: Vec<PidState>,
+    tables: Tables,
+    /// The roles are those of this revision of the tables.
     applied_revision: u64,
+    counts: PacketCounts,
+    keeps_data: bool,
     sniffed_tracks: usize,
-    first_packet_s: Option<f64>,
-    /// A CAT has come, or its absence has been reported.
-    cat_is_settled: bool,
 }
 
 impl Demux {
     pub fn new(keeps_data: bool) -> Self {
         Self {
-            places: Box::new([0; PID_COUNT]),
-            pids: Vec::new(),
-            catalog: Catalog::default(),
-            events: EventLog::default(),
-            units: Vec::new(),
-            packets: 0,
-            null_packets: 0,
-            missing_packets: 0,
-            keeps_data,
+            indices: Box::new([0; Pid::COUNT]),
+            states: Vec::new(),
+            tables: Tables::default(),
             applied_revision: 0,
+            counts: PacketCounts::default(),
+            keeps_data,
             sniffed_tracks: 0,
-            first_packet_s: None,
-            cat_is_settled: false,
         }
     }
 
-    pub fn state(&self, pid: u16) -> Option<&PidState> {
-        self.pids.get(usize::from(self.places[usize::from(pid)]).wrapping_sub(1))
+    pub fn tables(&self) -> &Tables {
+        &self.tables
     }
 
-    pub fn push(&mut self, now_s: f64, packet: Packet) {
-        self.packets += 1;
+    pub fn counts(&self) -> PacketCounts {
+        self.counts
+    }
+
+    pub fn pids(&self) -> &[PidState] {
+        &self.states
+    }
+
+    pub fn state(&self, pid: Pid) -> Option<&PidState> {
+        self.states.get(self.index(pid)?)
+    }
+
+    pub fn track(&self, pid: Pid) -> Option<&Track> {
+        self.state(pid)?.track()
+    }
+
+    pub fn is_scrambled(&self, pid: Pid) -> bool {
+        self.state(pid).is_some_and(|state| state.counts.is_scrambled)
+    }
+
+    pub fn has_scrambled_pid(&self) -> bool {
+        self.states.iter().any(|state| state.counts.is_scrambled)
+    }
+
+    /// The frames and programmes that were dropped for being past a limit.
+    pub fn over_limit(&self) -> u64 {
+        let videos = self.states.iter().filter_map(|state| state.track()?.video());
+        videos.map(|video| video.oversized_frames()).sum::<u64>() + self.tables.programs_over_limit()
+    }
+
+    pub fn push(&mut self, now: ClockTime, packet: Packet, parsed: &mut Parsed) {
+        self.counts.packets += 1;
         if packet.has_transport_error() {
-            // Not even the PID can be trusted.
-            return self.events.note(now_s, EventKind::TransportError, None);
+            return parsed.observations.push(Observation::TransportError);
         }
         let pid = packet.pid();
         if pid == Pid::NULL {
-            self.null_packets += 1;
+            self.counts.null += 1;
             return;
         }
-        let place = self.place(pid);
-        let state = &mut self.pids[place];
-        state.packets += 1;
-        state.last_seen_s = now_s;
-        state.check_pcr(now_s, packet, &mut self.events);
-        match state.check_continuity(packet) {
+        let index = self.index_or_add(pid);
+        let state = &mut self.states[index];
+        state.counts.packets += 1;
+        state.counts.last_seen = now;
+        if let Some(value) = packet.pcr() {
+            let is_discontinuous = packet.flags_discontinuity();
+            parsed.observations.push(Observation::Pcr { pid, value, is_discontinuous });
+        }
+        match state.continuity.check(packet) {
             Continuity::InOrder => {}
             Continuity::Duplicate => return,
-            Continuity::Broken(missing) => {
-                state.continuity_errors += 1;
-                self.missing_packets += u64::from(missing);
-                self.events.note(now_s, EventKind::ContinuityError, Some(pid));
+            Continuity::Broken { missing } => {
+                state.counts.continuity_errors += 1;
+                self.counts.missing += u64::from(missing);
+                parsed.observations.push(Observation::ContinuityError(pid));
                 match &mut state.role {
                     Role::Media(track) => track.lose_packets(missing),
                     Role::Sections(reader) => reader.lose_data(),
@@ -98,231 +177,162 @@ impl Demux {
             }
         }
         if packet.is_scrambled() {
-            state.is_scrambled = true;
+            state.counts.is_scrambled = true;
             return;
         }
-        let is_taken = match &mut state.role {
-            Role::Media(track) => !packet.starts_unit() && track.pass_slice_data(packet),
-            _ => false,
-        };
+        let is_taken =
+            !packet.starts_unit() && state.track_mut().is_some_and(|track| track.pass_slice_data(packet));
         if !is_taken && packet.has_payload() {
-            self.read_payload(now_s, place, packet);
+            self.read_payload(now, index, packet, parsed);
         }
     }
 
+    /// This is kept out of line so that `push`, which every packet passes, stays small.
     #[inline(never)]
-    fn read_payload(&mut self, now_s: f64, place: usize, packet: Packet) {
-        if packet.starts_unit() && matches!(self.pids[place].role, Role::Unknown) {
-            self.pids[place].role = self.sniff(packet);
+    fn read_payload(&mut self, now: ClockTime, index: usize, packet: Packet, parsed: &mut Parsed) {
+        if packet.starts_unit() && matches!(self.states[index].role, Role::Unknown) {
+            self.states[index].role = self.sniff(packet);
         }
-        let state = &mut self.pids[place];
+        let state = &mut self.states[index];
+        let pid = state.pid;
         match &mut state.role {
             Role::Media(track) => {
-                let Some(header) = track.push(now_s, packet, &mut self.units) else { return };
-                state.is_scrambled = header.is_scrambled;
-                if header.stamps.is_some() && state.content.recur(now_s, PTS_INTERVAL_S) {
-                    self.events.note(now_s, EventKind::PtsError, Some(state.pid));
+                let Some(header) = track.push(now, packet, &mut parsed.units) else { return };
+                state.counts.is_scrambled = header.is_scrambled;
+                if header.timestamps.is_some() {
+                    parsed.observations.push(Observation::Pts(pid));
                 }
             }
-            Role::Sections(_) => self.read_sections(now_s, place, packet),
+            Role::Sections(reader) => {
+                reader.push(packet, &mut |section| match section {
+                    Ok(section) => self.tables.read(pid, &section, &mut parsed.observations),
+                    Err(_) => parsed.observations.push(Observation::CrcError(pid)),
+                });
+                if self.applied_revision != self.tables.revision() {
+                    self.assign_roles(now, parsed);
+                }
+            }
             Role::Unknown | Role::Ignored => {}
         }
     }
 
-    fn read_sections(&mut self, now_s: f64, place: usize, packet: Packet) {
-        let PidState { pid, role: Role::Sections(reader), content, .. } = &mut self.pids[place] else {
-            return;
-        };
-        reader.push(packet, &mut |section| {
-            let mut note = |kind| self.events.note(now_s, kind, Some(*pid));
-            let Ok(section) = section else { return note(EventKind::CrcError) };
-            match (*pid, section.table_id) {
-                _ if !section.is_current => {}
-                (Pid::PAT, PAT_TABLE) => {
-                    self.catalog.read_pat(&section);
-                    if content.recur(now_s, TABLE_INTERVAL_S) {
-                        note(EventKind::PatError);
-                    }
-                }
-                (Pid::PAT, _) => note(EventKind::PatError),
-                (CAT_PID, CAT_TABLE) => self.cat_is_settled = true,
-                (CAT_PID, _) => note(EventKind::CatError),
-                (SDT_PID, SDT_TABLE) => self.catalog.read_sdt(&section),
-                (_, PMT_TABLE) => {
-                    if self.catalog.read_pmt(*pid, &section) {
-                        note(EventKind::ProgramChange);
-                    }
-                    if content.recur(now_s, TABLE_INTERVAL_S) {
-                        note(EventKind::PmtError);
-                    }
-                }
-                _ => {}
-            }
-        });
-        self.apply_catalog(now_s);
-    }
-
-    /// Lets frames be counted from the first PES packet, before the tables come round.
     fn sniff(&mut self, packet: Packet) -> Role {
         let payload = packet.payload();
         let codec = PesHeader::parse(payload)
             .and_then(|pes| Codec::sniff(pes.stream_id, &payload[pes.header_bytes..]));
         match (codec, payload) {
             (Some(codec), _) if self.sniffed_tracks < MAX_SNIFFED_TRACKS => {
+                tracing::debug!(
+                    pid = packet.pid().number(),
+                    codec = codec.name(),
+                    "track found by its bytes"
+                );
                 self.sniffed_tracks += 1;
                 Role::Media(Box::new(Track::new(packet.pid(), codec, self.keeps_data)))
             }
-            (None, [0, PMT_TABLE, 0xb0..=0xb3, ..]) => Role::Sections(SectionReader::default()),
+            (None, [0, PMT_TABLE_ID, 0xb0..=0xb3, ..]) => Role::Sections(SectionReader::default()),
             _ => Role::Unknown,
         }
     }
 
-    fn apply_catalog(&mut self, now_s: f64) {
-        if std::mem::replace(&mut self.applied_revision, self.catalog.revision) == self.catalog.revision {
-            return;
-        }
-        let listings = std::mem::take(&mut self.catalog.listings);
-        let table_pids: HashSet<_> =
-            listings.iter().filter_map(|listing| listing.pmt_pid).chain(TABLE_PIDS).collect();
-        for listing in &listings {
-            if let Some(pmt_pid) = listing.pmt_pid {
-                let place = self.place(pmt_pid);
-                if !matches!(self.pids[place].role, Role::Sections(_)) {
-                    self.pids[place].role = Role::Sections(SectionReader::default());
-                }
+    fn assign_roles(&mut self, now: ClockTime, parsed: &mut Parsed) {
+        self.applied_revision = self.tables.revision();
+        // The tables are lent out, since each PID that they name may have to be added to `self`.
+        let tables = std::mem::take(&mut self.tables);
+        let pmt_pids = tables.programs().iter().filter_map(|program| program.pmt_pid);
+        let table_pids: HashSet<_> = pmt_pids.chain(TABLE_PIDS).collect();
+        for program in tables.programs() {
+            if let Some(pmt_pid) = program.pmt_pid {
+                self.assign_to_sections(pmt_pid);
             }
-            for component in listing.components.iter().flatten() {
-                if !table_pids.contains(&component.pid) {
-                    self.assign(now_s, component);
-                }
+            for stream in program.streams.iter().flatten().filter(|stream| !table_pids.contains(&stream.pid))
+            {
+                self.assign_to_stream(now, stream, parsed);
             }
         }
-        self.catalog.listings = listings;
+        self.tables = tables;
     }
 
-    fn assign(&mut self, now_s: f64, component: &Component) {
-        let place = self.place(component.pid);
-        let state = &mut self.pids[place];
-        if state.track().map(|track| track.codec) == component.codec && component.codec.is_some() {
-            return;
+    fn assign_to_sections(&mut self, pid: Pid) {
+        let index = self.index_or_add(pid);
+        let role = &mut self.states[index].role;
+        if !matches!(role, Role::Sections(_)) {
+            *role = Role::Sections(SectionReader::default());
         }
-        if let Role::Media(track) = &mut state.role {
-            track.finish(now_s, &mut self.units);
+    }
+
+    fn assign_to_stream(&mut self, now: ClockTime, stream: &ElementaryStream, parsed: &mut Parsed) {
+        let index = self.index_or_add(stream.pid);
+        let state = &mut self.states[index];
+        if let Some(track) = state.track_mut() {
+            if Some(track.codec()) == stream.codec {
+                return;
+            }
+            track.finish(now, &mut parsed.units);
         }
-        state.role = match component.codec {
-            Some(codec) => Role::Media(Box::new(Track::new(component.pid, codec, self.keeps_data))),
+        state.role = match stream.codec {
+            Some(codec) => Role::Media(Box::new(Track::new(stream.pid, codec, self.keeps_data))),
             None => Role::Ignored,
         };
     }
 
-    /// The checks that no packet sets off. Call it several times a second while packets come.
-    pub fn sweep(&mut self, now_s: f64) {
-        if self.packets == 0 {
-            return;
-        }
-        let age_s = now_s - *self.first_packet_s.get_or_insert(now_s);
-        if age_s >= TABLE_WAIT_S {
-            self.imply_program();
-        }
-        self.expect_table(now_s, Pid::PAT, EventKind::PatError);
-        let listings = std::mem::take(&mut self.catalog.listings);
-        for listing in &listings {
-            let Some(pmt_pid) = listing.pmt_pid else { continue };
-            self.expect_table(now_s, pmt_pid, EventKind::PmtError);
-            for (component, _) in listing.media() {
-                let place = self.place(component.pid);
-                let state = &mut self.pids[place];
-                state.presence.expect_from(now_s);
-                let lapsed = if now_s - state.last_seen_s < PID_SILENCE_S / 2.0 {
-                    state.presence.recur(state.last_seen_s, PID_SILENCE_S)
-                } else {
-                    state.presence.has_lapsed(now_s, PID_SILENCE_S)
-                };
-                self.events.note_many(now_s, EventKind::PidError, Some(component.pid), u64::from(lapsed));
+    pub fn limit_unfinished_frames(&mut self) {
+        let mut total_bytes = 0;
+        for video in self.states.iter_mut().filter_map(|state| state.track_mut()?.video_mut()) {
+            if total_bytes + video.unfinished_bytes() > MAX_UNFINISHED_BYTES {
+                video.drop_unfinished_frame();
+            } else {
+                total_bytes += video.unfinished_bytes();
             }
-        }
-        self.catalog.listings = listings;
-        if !self.cat_is_settled && age_s > CAT_WAIT_S && self.pids.iter().any(|state| state.is_scrambled) {
-            self.cat_is_settled = true;
-            self.events.note(now_s, EventKind::CatError, Some(CAT_PID));
-        }
-        self.limit_unfinished_frames(now_s);
-    }
-
-    fn limit_unfinished_frames(&mut self, now_s: f64) {
-        let mut unfinished_bytes = 0;
-        for state in &mut self.pids {
-            if let Role::Media(track) = &mut state.role
-                && let Cutter::Video(video) = &mut track.cutter
-            {
-                unfinished_bytes += video.unfinished_bytes();
-                if unfinished_bytes > MAX_UNFINISHED_BYTES {
-                    unfinished_bytes -= video.unfinished_bytes();
-                    video.drop_unfinished_frame();
-                }
-            }
-        }
-        let oversized: u64 =
-            self.pids.iter().filter_map(|state| Some(state.track()?.video()?.oversized)).sum();
-        let unreported = (oversized + self.catalog.programs_over_limit)
-            .saturating_sub(self.events.total(EventKind::OverLimit));
-        self.events.note_many(now_s, EventKind::OverLimit, None, unreported);
-    }
-
-    fn expect_table(&mut self, now_s: f64, pid: u16, kind: EventKind) {
-        let place = self.place(pid);
-        let table = &mut self.pids[place].content;
-        table.expect_from(now_s);
-        if table.has_lapsed(now_s, TABLE_INTERVAL_S) {
-            self.events.note(now_s, kind, Some(pid));
         }
     }
 
     pub fn imply_program(&mut self) {
-        if self.sniffed_tracks > 0 && !self.catalog.has_pmt() {
-            let found = |state: &PidState| {
-                Some(Component { pid: state.pid, codec: Some(state.track()?.codec), language: None })
-            };
-            self.catalog.imply_program(self.pids.iter().filter_map(found).collect());
+        if self.sniffed_tracks == 0 || self.tables.has_pmt() {
+            return;
         }
+        let found = self.states.iter().filter_map(|state| {
+            Some(ElementaryStream { pid: state.pid, codec: Some(state.track()?.codec()), language: None })
+        });
+        self.tables.imply_program(found.collect());
     }
 
-    /// Completes the units in progress: the input has ended, or goes on from somewhere else.
-    pub fn break_off(&mut self, now_s: f64) {
-        for state in &mut self.pids {
-            state.forget_history();
+    pub fn break_off(&mut self, now: ClockTime, parsed: &mut Parsed) {
+        parsed.observations.push(Observation::Break);
+        for state in &mut self.states {
+            state.continuity.forget();
             match &mut state.role {
-                Role::Media(track) => track.finish(now_s, &mut self.units),
+                Role::Media(track) => track.finish(now, &mut parsed.units),
                 Role::Sections(reader) => reader.lose_data(),
                 Role::Unknown | Role::Ignored => {}
             }
         }
     }
 
-    /// Keeps count of the unit starts in datagrams that wait behind a sequence gap.
-    pub fn count_held(&mut self, payload: &[u8], change: i32) {
-        for packet in payload.as_chunks::<PACKET_BYTES>().0.iter().map(Packet) {
-            let place = usize::from(self.places[usize::from(packet.pid())]).wrapping_sub(1);
-            if packet.0[0] == SYNC_BYTE
-                && packet.starts_unit()
-                && let Some(PidState { role: Role::Media(track), .. }) = self.pids.get_mut(place)
-            {
-                track.held_starts = track.held_starts.saturating_add_signed(change);
+    /// Adds `change` to a track's count of held unit starts, for each that the payload has.
+    pub fn count_held_starts(&mut self, payload: &[u8], change: i32) {
+        let packets = payload.as_chunks::<PACKET_BYTES>().0.iter().map(Packet);
+        for packet in packets.filter(|packet| packet.0[0] == SYNC_BYTE && packet.starts_unit()) {
+            if let Some(track) = self.index(packet.pid()).and_then(|index| self.states[index].track_mut()) {
+                track.count_held_starts(change);
             }
         }
     }
 
     #[inline]
-    fn place(&mut self, pid: u16) -> usize {
-        usize::from(self.places[usize::from(pid)]).checked_sub(1).unwrap_or_else(|| self.add(pid))
+    fn index(&self, pid: Pid) -> Option<usize> {
+        usize::from(self.indices[pid.index()]).checked_sub(1)
+    }
+
+    #[inline]
+    fn index_or_add(&mut self, pid: Pid) -> usize {
+        self.index(pid).unwrap_or_else(|| self.add(pid))
     }
 
     #[cold]
-    fn add(&mut self, pid: u16) -> usize {
-        let role =
-            if TABLE_PIDS.contains(&pid) { Role::Sections(SectionReader::default()) } else { Role::Unknown };
-        self.pids.push(PidState::new(pid, role));
-        self.places[usize::from(pid)] = self.pids.len() as u16;
-        self.pids.len() - 1
+    fn add(&mut self, pid: Pid) -> usize {
+        self.states.push(PidState::new(pid));
+        self.indices[pid.index()] = self.states.len() as u16;
+        self.states.len() - 1
     }
 }

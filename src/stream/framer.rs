@@ -1,4 +1,7 @@
 //! Finds transport stream packets in bytes, however those are split into reads.
+//!
+//! The framer hunts until sync bytes recur at one stride, and is then locked to it. Packets are read
+//! in place; only one that a read cuts in two is copied, into `carry`.
 
 use super::packet::{PACKET_BYTES, Packet, SYNC_BYTE};
 
@@ -8,6 +11,7 @@ const STRIDES: [usize; 3] = [PACKET_BYTES, 192, 204];
 const SYNCS_TO_LOCK: usize = 5;
 const HUNT_BYTES: usize = (SYNCS_TO_LOCK - 1) * 204 + 1;
 
+/// A framer's running totals.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Framing {
     pub stride: Option<usize>,
@@ -18,7 +22,7 @@ pub struct Framing {
 
 #[derive(Default)]
 pub struct Framer {
-    pub framing: Framing,
+    framing: Framing,
     locked: Option<usize>,
     carry: Vec<u8>,
     /// Parity or timestamp bytes still to pass before the next sync byte.
@@ -26,11 +30,16 @@ pub struct Framer {
 }
 
 impl Framer {
+    pub fn framing(&self) -> Framing {
+        self.framing
+    }
+
     pub fn push(&mut self, bytes: &[u8], emit: &mut impl FnMut(Packet, &Framing)) {
         let mut rest = bytes;
         // Only enough is copied to get past the seam, and the remainder is read in place.
         while !self.carry.is_empty() && !rest.is_empty() {
-            let (mut carry, joined) = (std::mem::take(&mut self.carry), rest.len().min(2 * HUNT_BYTES));
+            let mut carry = std::mem::take(&mut self.carry);
+            let joined = rest.len().min(2 * HUNT_BYTES);
             carry.extend_from_slice(&rest[..joined]);
             let left = carry.len() - self.consume(&carry, false, emit);
             let kept = if left <= joined { 0 } else { left };
@@ -60,17 +69,18 @@ impl Framer {
         let carry = std::mem::take(&mut self.carry);
         let used = self.consume(&carry, true, emit);
         self.framing.skipped_bytes += (carry.len() - used) as u64;
-        (self.locked, self.padding) = (None, 0);
+        self.locked = None;
+        self.padding = 0;
     }
 
-    fn consume(&mut self, bytes: &[u8], last: bool, emit: &mut impl FnMut(Packet, &Framing)) -> usize {
+    fn consume(&mut self, bytes: &[u8], is_last: bool, emit: &mut impl FnMut(Packet, &Framing)) -> usize {
         let mut rest = bytes;
         loop {
             let padding = self.padding.min(rest.len());
             self.padding -= padding;
             rest = &rest[padding..];
             let Some(stride) = self.locked else {
-                let skipped = self.hunt(rest, last);
+                let skipped = self.hunt(rest, is_last);
                 self.framing.skipped_bytes += skipped as u64;
                 rest = &rest[skipped..];
                 if self.locked.is_none() {
@@ -91,16 +101,17 @@ impl Framer {
                 }
                 self.framing.skipped_bytes += stride as u64;
             }
-            (rest, self.padding) = (after, stride - PACKET_BYTES);
+            rest = after;
+            self.padding = stride - PACKET_BYTES;
         }
         bytes.len() - rest.len()
     }
 
     /// Returns how many bytes can start no packet.
-    fn hunt(&mut self, bytes: &[u8], last: bool) -> usize {
+    fn hunt(&mut self, bytes: &[u8], is_last: bool) -> usize {
         for start in memchr::memchr_iter(SYNC_BYTE, bytes) {
             let ahead = &bytes[start..bytes.len().min(start + HUNT_BYTES)];
-            if ahead.len() < HUNT_BYTES && !last {
+            if ahead.len() < HUNT_BYTES && !is_last {
                 return start;
             }
             let enough = ahead.len() == HUNT_BYTES || (start == 0 && is_whole_packets(ahead));

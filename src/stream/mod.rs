@@ -1,16 +1,138 @@
-//! Bytes to frames: RTP, transport stream packets, tables, and the faults found on the way.
+//! Payloads in; tables, and the access units of each track, out.
+//!
+//! Bytes pass these in turn:
+//!
+//! 1. `framer` finds the TS packets in them.
+//! 2. `demux` sorts the packets by PID, and checks their `continuity`.
+//! 3. `tables` reads the PAT, the PMTs and the SDT. A `track` strips the PES headers, and has `video`
+//!    or `audio` assemble access units.
+//!
+//! Nothing here judges or logs. What a monitor would want to know leaves as an [`Observation`].
+//! `timeline` belongs to a programme, and gives its units their media time.
 
 pub mod audio;
 pub mod codec;
-pub mod delay_factor;
+mod continuity;
 pub mod demux;
-pub mod events;
 pub mod framer;
+mod observation;
 pub mod packet;
 pub mod pes;
-pub mod pid;
 pub mod tables;
 pub mod timeline;
 pub mod track;
-pub mod transport;
+pub mod unit;
 pub mod video;
+
+pub use observation::{Observation, Table};
+
+use crate::time::ClockTime;
+use demux::Demux;
+use framer::{Framer, Framing};
+use packet::Packet;
+use unit::AccessUnit;
+
+/// What parsing has found, until its owner takes it.
+#[derive(Default)]
+pub struct Parsed {
+    pub units: Vec<AccessUnit>,
+    pub observations: Vec<Observation>,
+}
+
+pub struct Parser {
+    framer: Framer,
+    framing: Framing,
+    demux: Demux,
+    /// A payload that was put back in order counts as arriving after those before it.
+    arrival: ClockTime,
+}
+
+impl Parser {
+    pub fn new(keeps_data: bool) -> Self {
+        Self {
+            framer: Framer::default(),
+            framing: Framing::default(),
+            demux: Demux::new(keeps_data),
+            arrival: ClockTime::default(),
+        }
+    }
+
+    pub fn demux(&self) -> &Demux {
+        &self.demux
+    }
+
+    pub fn framing(&self) -> Framing {
+        self.framing
+    }
+
+    /// When the latest payload arrived.
+    pub fn arrival(&self) -> ClockTime {
+        self.arrival
+    }
+
+    pub fn push_datagram(&mut self, arrival: ClockTime, payload: &[u8], parsed: &mut Parsed) {
+        self.arrival = self.arrival.max(arrival);
+        self.framer.push_datagram(payload, &mut |packet, _| self.demux.push(self.arrival, packet, parsed));
+        self.update_framing(self.framer.framing(), parsed);
+    }
+
+    pub fn push_bytes(&mut self, arrival: ClockTime, bytes: &[u8], parsed: &mut Parsed) {
+        self.arrival = self.arrival.max(arrival);
+        self.framer.push(bytes, &mut |packet, _| self.demux.push(self.arrival, packet, parsed));
+        self.update_framing(self.framer.framing(), parsed);
+    }
+
+    /// Takes packets that another framer has found, with that framer's totals.
+    pub fn push_packets(
+        &mut self,
+        arrival: ClockTime,
+        packets: &[u8],
+        framing: Framing,
+        parsed: &mut Parsed,
+    ) {
+        self.arrival = self.arrival.max(arrival);
+        for packet in packets.as_chunks().0 {
+            self.demux.push(self.arrival, Packet(packet), parsed);
+        }
+        self.update_framing(framing, parsed);
+    }
+
+    /// A payload waits behind a gap. Only its unit starts are counted, until it is released.
+    pub fn hold(&mut self, payload: &[u8]) {
+        self.demux.count_held_starts(payload, 1);
+    }
+
+    pub fn release(&mut self, payload: &[u8]) {
+        self.demux.count_held_starts(payload, -1);
+    }
+
+    /// Completes the units in progress: the input has ended, or goes on from somewhere else.
+    pub fn break_off(&mut self, parsed: &mut Parsed) {
+        let before = self.framer.framing();
+        self.framer.finish(&mut |packet, _| self.demux.push(self.arrival, packet, parsed));
+        // Packets that another framer found have left this one untouched, and its totals empty.
+        if self.framer.framing() != before {
+            self.framing = self.framer.framing();
+        }
+        self.demux.break_off(self.arrival, parsed);
+    }
+
+    /// Makes a programme of the tracks found so far, unless a PMT has come.
+    pub fn imply_program(&mut self) {
+        self.demux.imply_program();
+    }
+
+    pub fn limit_unfinished_frames(&mut self) {
+        self.demux.limit_unfinished_frames();
+    }
+
+    fn update_framing(&mut self, framing: Framing, parsed: &mut Parsed) {
+        if framing.bad_sync_bytes > self.framing.bad_sync_bytes {
+            parsed.observations.push(Observation::SyncErrors {
+                bad_bytes: framing.bad_sync_bytes - self.framing.bad_sync_bytes,
+                losses: framing.sync_losses.saturating_sub(self.framing.sync_losses),
+            });
+        }
+        self.framing = framing;
+    }
+}

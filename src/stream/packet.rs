@@ -1,30 +1,68 @@
 //! A transport stream packet, read in place (ISO/IEC 13818-1, 2.4.3).
 
-use mpeg2ts::time::Timestamp;
-use mpeg2ts::ts::Pid;
-
 pub const PACKET_BYTES: usize = 188;
 pub const SYNC_BYTE: u8 = 0x47;
-pub const PID_COUNT: usize = Pid::MAX as usize + 1;
-pub const TICKS_PER_SECOND: f64 = Timestamp::RESOLUTION as f64;
 
 const DISCONTINUITY_FLAG: u8 = 0x80;
 const PCR_FLAG: u8 = 0x10;
 
-/// A reading of the 33-bit, 90 kHz clock that PTS, DTS and PCR share.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Stamp(pub u64);
+/// A packet identifier, of 13 bits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Pid(u16);
 
-impl Stamp {
-    /// The shorter way round the clock, so a wrap is an ordinary step.
-    pub fn seconds_since(self, earlier: Stamp) -> f64 {
-        let ticks = (self.0.wrapping_sub(earlier.0) << 31) as i64 >> 31;
-        ticks as f64 / TICKS_PER_SECOND
+impl Pid {
+    const MAX: u16 = mpeg2ts::ts::Pid::MAX;
+    pub const COUNT: usize = Self::MAX as usize + 1;
+
+    pub const PAT: Self = Self(0x00);
+    pub const CAT: Self = Self(0x01);
+    pub const NIT: Self = Self(0x10);
+    pub const SDT: Self = Self(0x11);
+    pub const EIT: Self = Self(0x12);
+    pub const TDT: Self = Self(0x14);
+    pub const NULL: Self = Self(Self::MAX);
+
+    pub fn new(number: u16) -> Option<Self> {
+        (number <= Self::MAX).then_some(Self(number))
     }
 
-    pub fn plus_seconds(self, seconds: f64) -> Stamp {
-        let ticks = (seconds * TICKS_PER_SECOND).round() as i64;
-        Stamp(self.0.wrapping_add_signed(ticks) & Timestamp::MAX)
+    /// The three bits above a PID are flags or reserved.
+    #[inline]
+    pub fn from_bytes(high: u8, low: u8) -> Self {
+        Self(u16::from_be_bytes([high, low]) & Self::MAX)
+    }
+
+    pub fn number(self) -> u16 {
+        self.0
+    }
+
+    /// Below [`COUNT`](Self::COUNT).
+    #[inline]
+    pub fn index(self) -> usize {
+        usize::from(self.0)
+    }
+}
+
+/// A reading of the 33-bit, 90 kHz clock that PTS, DTS and PCR share.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Timestamp(u64);
+
+impl Timestamp {
+    const TICKS_PER_SECOND: f64 = mpeg2ts::time::Timestamp::RESOLUTION as f64;
+
+    pub fn from_ticks(ticks: u64) -> Self {
+        Self(ticks & mpeg2ts::time::Timestamp::MAX)
+    }
+
+    /// Goes the shorter way round the clock, so that a wrap is an ordinary step.
+    pub fn seconds_since(self, earlier: Self) -> f64 {
+        let ticks = (self.0.wrapping_sub(earlier.0) << 31) as i64 >> 31;
+        ticks as f64 / Self::TICKS_PER_SECOND
+    }
+
+    pub fn plus_seconds(self, seconds: f64) -> Self {
+        let ticks = (seconds * Self::TICKS_PER_SECOND).round() as i64;
+        Self::from_ticks(self.0.wrapping_add_signed(ticks))
     }
 }
 
@@ -33,8 +71,8 @@ pub struct Packet<'a>(pub &'a [u8; PACKET_BYTES]);
 
 impl<'a> Packet<'a> {
     #[inline]
-    pub fn pid(self) -> u16 {
-        u16::from_be_bytes([self.0[1], self.0[2]]) & Pid::MAX
+    pub fn pid(self) -> Pid {
+        Pid::from_bytes(self.0[1], self.0[2])
     }
 
     #[inline]
@@ -78,10 +116,10 @@ impl<'a> Packet<'a> {
     }
 
     #[inline]
-    pub fn pcr(self) -> Option<Stamp> {
+    pub fn pcr(self) -> Option<Timestamp> {
         let b = self.0;
         (self.adaptation_flags() & PCR_FLAG != 0 && b[4] >= 7)
-            .then(|| Stamp(u64::from_be_bytes([0, 0, 0, b[6], b[7], b[8], b[9], b[10]]) >> 7))
+            .then(|| Timestamp::from_ticks(u64::from_be_bytes([0, 0, 0, b[6], b[7], b[8], b[9], b[10]]) >> 7))
     }
 
     #[inline]

@@ -1,20 +1,20 @@
 //! PES headers (ISO/IEC 13818-1, 2.4.3.6).
 
-use super::packet::Stamp;
+use super::packet::Timestamp;
 
 const FIXED_BYTES: usize = 9;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Stamps {
-    pub pts: Stamp,
+pub struct Timestamps {
+    pub pts: Timestamp,
     /// The PTS, where the header gives no DTS.
-    pub dts: Stamp,
+    pub dts: Timestamp,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct PesHeader {
     pub stream_id: u8,
-    pub stamps: Option<Stamps>,
+    pub timestamps: Option<Timestamps>,
     pub is_scrambled: bool,
     /// `None` where the packet runs until the next one starts.
     pub body_bytes: Option<usize>,
@@ -30,11 +30,11 @@ impl PesHeader {
         };
         let header_bytes = FIXED_BYTES + usize::from(optional_bytes);
         let optional = bytes.get(FIXED_BYTES..header_bytes)?;
-        let pts = stamp(optional).filter(|_| flags & 0x80 != 0);
-        let dts = optional.get(5..).and_then(stamp).filter(|_| flags & 0x40 != 0);
+        let pts = timestamp(optional).filter(|_| flags & 0x80 != 0);
+        let dts = optional.get(5..).and_then(timestamp).filter(|_| flags & 0x40 != 0);
         Some(Self {
             stream_id,
-            stamps: pts.map(|pts| Stamps { pts, dts: dts.unwrap_or(pts) }),
+            timestamps: pts.map(|pts| Timestamps { pts, dts: dts.unwrap_or(pts) }),
             is_scrambled: marker & 0x30 != 0,
             body_bytes: (usize::from(u16::from_be_bytes([high, low])) + 6).checked_sub(header_bytes),
             header_bytes,
@@ -42,9 +42,9 @@ impl PesHeader {
     }
 }
 
-fn stamp(bytes: &[u8]) -> Option<Stamp> {
+fn timestamp(bytes: &[u8]) -> Option<Timestamp> {
     let [a, b, c, d, e] = bytes.first_chunk()?.map(u64::from);
-    Some(Stamp((a >> 1 & 7) << 30 | b << 22 | (c >> 1) << 15 | d << 7 | e >> 1))
+    Some(Timestamp::from_ticks((a >> 1 & 7) << 30 | b << 22 | (c >> 1) << 15 | d << 7 | e >> 1))
 }
 
 /// Separates headers from bodies, also where a header runs on into the next TS packet.

@@ -1,36 +1,66 @@
 //! Turns a programme's timestamps, which wrap and jump, into media time, which does neither.
+//!
+//! Media time is cut into epochs, within which the timestamps run evenly. A timestamp that is out of
+//! line is only suspect: its unit takes the next turn, in case the timestamp is corrupt. If the unit
+//! after it agrees, the jump is real and a new epoch starts, so that the hole is cut out.
+//!
+//! The track that times the programme is [placed](Timeline::place). Other tracks are sent ahead of
+//! it or behind, and are [located](Timeline::locate) in whichever epoch fits.
 
-use super::packet::Stamp;
-use super::track::Unit;
+use super::packet::Timestamp;
+use super::unit::AccessUnit;
+use crate::time::{ClockTime, MediaTime};
 use std::collections::VecDeque;
 
-/// Smaller holes are played as they are; larger ones are closed.
+/// Smaller holes are played as they are; larger ones are cut out.
 const MAX_HOLE_S: f64 = 0.4;
-/// The longest that a frame can wait between being decoded and being shown.
+/// A frame waits no longer than this between being decoded and being shown.
 const MAX_REORDER_S: f64 = 2.0;
-/// The furthest that audio may be sent ahead of its video, or behind it.
+/// Audio is sent no further than this ahead of its video, or behind it.
 pub const MAX_AUDIO_SKEW_S: f64 = 10.0;
+/// A hole after a loss may be this much longer than the silence, as the path can have caught up.
+const MAX_CATCH_UP_S: f64 = 10.0;
 const MAX_EPOCHS: usize = 32;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Step {
+    Even,
+    /// The timestamp is out of line, and may be corrupt.
+    Suspect,
+    /// The timestamp confirms that the one before it began a new epoch.
+    Jump,
+}
 
 #[derive(Clone, Copy)]
 pub struct Placed {
-    pub decode_s: f64,
-    pub present_s: Option<f64>,
-    /// Time that passed at the source but was cut out of media time, so far.
+    pub decode: MediaTime,
+    pub present: Option<MediaTime>,
+    /// The time that has passed at the source but was cut out of media time, so far.
     pub cut_s: f64,
-    /// The step to this unit says nothing about the network.
-    pub is_break: bool,
-    pub confirms_jump: bool,
+    pub step: Step,
 }
 
-/// A stretch of media time over which the timestamps run evenly.
 #[derive(Clone, Copy)]
 struct Epoch {
-    start_s: f64,
-    last: Stamp,
-    last_s: f64,
+    start: MediaTime,
+    /// The latest timestamp, and its media time.
+    timestamp: Timestamp,
+    reached: MediaTime,
 }
 
+impl Epoch {
+    fn media_time_of(&self, timestamp: Timestamp) -> MediaTime {
+        self.reached + timestamp.seconds_since(self.timestamp)
+    }
+
+    /// The epoch with this timestamp as its latest, unless that is too far from the unit's turn.
+    fn continued(self, timestamp: Timestamp, turn: MediaTime, tolerance_s: f64) -> Option<Self> {
+        let reached = self.media_time_of(timestamp);
+        ((reached - turn).abs() <= tolerance_s).then_some(Self { start: self.start, timestamp, reached })
+    }
+}
+
+/// The epoch that a suspect timestamp would begin, and the time that would be cut out before it.
 #[derive(Clone, Copy)]
 struct Suspect {
     epoch: Epoch,
@@ -40,94 +70,186 @@ struct Suspect {
 #[derive(Default)]
 pub struct Timeline {
     epochs: VecDeque<Epoch>,
-    /// One timestamp out of line is not yet a jump.
     suspect: Option<Suspect>,
-    pub newest_s: f64,
-    /// Of the last two units: the frame before a hole is complete only once the hole has ended.
-    arrivals_s: [f64; 2],
-    follows_loss: bool,
+    newest: MediaTime,
+    last_arrival: ClockTime,
+    /// The frame before a hole is complete only once the hole has ended, so its wait is kept too.
+    last_wait_s: f64,
+    last_followed_loss: bool,
     cut_s: f64,
 }
 
 impl Timeline {
-    pub fn place(&mut self, unit: &Unit) -> Placed {
-        let in_turn_s = self.newest_s + unit.interval_s;
-        let mut placed = Placed {
-            decode_s: in_turn_s,
-            present_s: None,
-            cut_s: 0.0,
-            is_break: false,
-            confirms_jump: false,
-        };
-        if let Some(stamps) = unit.content.stamps {
-            self.follow(stamps.dts, unit, &mut placed);
-            let wait_s = stamps.pts.seconds_since(stamps.dts);
-            placed.present_s = (0.0..=MAX_REORDER_S.max(8.0 * unit.interval_s))
-                .contains(&wait_s)
-                .then_some(placed.decode_s + wait_s);
-        }
-        placed.cut_s = self.cut_s;
-        (self.newest_s, self.follows_loss) = (placed.decode_s, unit.content.follows_loss);
-        self.arrivals_s = [self.arrivals_s[1], unit.arrival_s];
-        placed
+    /// The decode time of the latest unit.
+    pub fn newest(&self) -> MediaTime {
+        self.newest
     }
 
-    fn follow(&mut self, dts: Stamp, unit: &Unit, placed: &mut Placed) {
-        let in_turn_s = placed.decode_s;
-        let tolerance_s = MAX_HOLE_S.max(3.0 * unit.interval_s);
-        let continued = |epoch: Epoch| {
-            let last_s = epoch.last_s + dts.seconds_since(epoch.last);
-            ((last_s - in_turn_s).abs() <= tolerance_s).then_some(Epoch { last: dts, last_s, ..epoch })
+    pub fn place(&mut self, unit: &AccessUnit) -> Placed {
+        let turn = self.newest + unit.interval_s;
+        let timestamps = unit.content.timestamps;
+        let (decode, step) = match timestamps {
+            Some(timestamps) => self.place_timestamp(timestamps.dts, turn, unit),
+            None => (turn, Step::Even),
         };
-        let fresh = Epoch { start_s: in_turn_s, last: dts, last_s: in_turn_s };
+        let plausible_wait_s = 0.0..=MAX_REORDER_S.max(8.0 * unit.interval_s);
+        let wait_s = timestamps.map(|timestamps| timestamps.pts.seconds_since(timestamps.dts));
+        let present = wait_s.filter(|wait_s| plausible_wait_s.contains(wait_s)).map(|wait_s| decode + wait_s);
+
+        let is_first_arrival = self.last_arrival <= ClockTime::default();
+        self.last_wait_s = if is_first_arrival { 0.0 } else { unit.arrival - self.last_arrival };
+        self.last_arrival = unit.arrival;
+        self.last_followed_loss = unit.content.follows_loss;
+        self.newest = decode;
+        Placed { decode, present, cut_s: self.cut_s, step }
+    }
+
+    /// `turn` is where the unit would go if it had no timestamp.
+    fn place_timestamp(&mut self, dts: Timestamp, turn: MediaTime, unit: &AccessUnit) -> (MediaTime, Step) {
+        let tolerance_s = MAX_HOLE_S.max(3.0 * unit.interval_s);
         let suspect = self.suspect.take();
         let Some(current) = self.epochs.back_mut() else {
-            return self.epochs.push_back(Epoch { start_s: f64::NEG_INFINITY, ..fresh });
+            self.epochs.push_back(Epoch { start: MediaTime::DISTANT_PAST, timestamp: dts, reached: turn });
+            return (turn, Step::Even);
         };
-        if let Some(epoch) = continued(*current) {
+        if let Some(epoch) = current.continued(dts, turn, tolerance_s) {
             *current = epoch;
-            placed.decode_s = epoch.last_s;
-        } else if let Some((epoch, cut_s)) =
-            suspect.and_then(|suspect| Some((continued(suspect.epoch)?, suspect.cut_s)))
+            return (epoch.reached, Step::Even);
+        }
+        let hole_s = current.media_time_of(dts) - turn;
+        if let Some(suspect) = suspect
+            && let Some(epoch) = suspect.epoch.continued(dts, turn, tolerance_s)
         {
+            tracing::debug!(
+                pid = unit.pid.number(),
+                jump_s = hole_s,
+                cut_s = suspect.cut_s,
+                "timestamps jumped"
+            );
             if self.epochs.len() == MAX_EPOCHS {
                 self.epochs.pop_front();
             }
             self.epochs.push_back(epoch);
-            self.cut_s += cut_s;
-            (placed.decode_s, placed.is_break, placed.confirms_jump) = (epoch.last_s, true, true);
+            self.cut_s += suspect.cut_s;
+            return (epoch.reached, Step::Jump);
+        }
+        let epoch = Epoch { start: turn, timestamp: dts, reached: turn };
+        self.suspect = Some(Suspect { epoch, cut_s: self.time_passed_s(hole_s, unit) });
+        (turn, Step::Suspect)
+    }
+
+    /// How much time went by at the source during a jump: all of a hole left by loss, none of a splice.
+    fn time_passed_s(&self, hole_s: f64, unit: &AccessUnit) -> f64 {
+        let silence_s = (unit.arrival - self.last_arrival).max(self.last_wait_s);
+        let follows_loss = self.last_followed_loss || unit.content.follows_loss;
+        let matches_silence =
+            hole_s < 2.0 * silence_s || (follows_loss && hole_s < silence_s + MAX_CATCH_UP_S);
+        if hole_s > 0.0 && matches_silence {
+            hole_s
+        } else if silence_s > MAX_HOLE_S {
+            silence_s
         } else {
-            let hole_s = current.last_s + dts.seconds_since(current.last) - in_turn_s;
-            let [before_s, last_s] = self.arrivals_s;
-            let silence_s =
-                (unit.arrival_s - last_s).max(if before_s > 0.0 { last_s - before_s } else { 0.0 });
-            let follows_loss = self.follows_loss || unit.content.follows_loss;
-            self.suspect =
-                Some(Suspect { epoch: fresh, cut_s: time_passed(hole_s, silence_s, follows_loss) });
-            placed.is_break = true;
+            0.0
         }
     }
 
-    /// The media time of an audio timestamp that came when the video had reached `near_s`, if
-    /// one at or after `earliest_s` fits. Sound cut out with a hole in the video fits nowhere.
-    pub fn locate(&self, pts: Stamp, near_s: f64, earliest_s: f64) -> Option<f64> {
-        let ends = self.epochs.iter().skip(1).map(|next| next.start_s).chain([f64::INFINITY]);
-        let fits = self.epochs.iter().zip(ends).filter_map(|(epoch, end_s)| {
-            let media_s = epoch.last_s + pts.seconds_since(epoch.last);
-            let inside = (epoch.start_s - MAX_HOLE_S..end_s + MAX_HOLE_S / 4.0).contains(&media_s);
-            (inside && media_s >= earliest_s && (media_s - near_s).abs() <= MAX_AUDIO_SKEW_S)
-                .then_some(media_s)
+    /// The media time of an audio timestamp that came when the video had reached `near`, if one at or
+    /// after `earliest` fits. Sound that was cut out with a hole in the video fits nowhere.
+    pub fn locate(&self, pts: Timestamp, near: MediaTime, earliest: MediaTime) -> Option<MediaTime> {
+        let distance_s = |time: &MediaTime| (*time - near).abs();
+        let ends = self.epochs.iter().skip(1).map(|next| next.start).chain([MediaTime::DISTANT_FUTURE]);
+        let fits = self.epochs.iter().zip(ends).filter_map(|(epoch, end)| {
+            let time = epoch.media_time_of(pts);
+            let is_inside = (epoch.start - MAX_HOLE_S..end + MAX_HOLE_S / 4.0).contains(&time);
+            (is_inside && time >= earliest && distance_s(&time) <= MAX_AUDIO_SKEW_S).then_some(time)
         });
-        fits.min_by(|a, b| (a - near_s).abs().total_cmp(&(b - near_s).abs()))
+        fits.min_by(|a, b| distance_s(a).total_cmp(&distance_s(b)))
     }
 }
 
-/// How much time went by at the source during a jump: all of a hole left by loss, none of a splice.
-fn time_passed(hole_s: f64, silence_s: f64, follows_loss: bool) -> f64 {
-    let is_loss = hole_s > 0.0 && (hole_s < 2.0 * silence_s || (follows_loss && hole_s < silence_s + 10.0));
-    match () {
-        () if is_loss => hole_s,
-        () if silence_s > MAX_HOLE_S => silence_s,
-        () => 0.0,
+#[cfg(test)]
+mod tests {
+    use super::super::codec::Codec;
+    use super::super::packet::Pid;
+    use super::super::pes::Timestamps;
+    use super::super::unit::{Content, UnitKind};
+    use super::*;
+
+    /// Eight frames a second, so that every time here is exact.
+    const INTERVAL_S: f64 = 0.125;
+
+    fn timestamp(seconds: f64) -> Timestamp {
+        Timestamp::from_ticks(0).plus_seconds(seconds)
+    }
+
+    fn frame(arrival_s: f64, dts_s: f64) -> AccessUnit {
+        let content = Content {
+            kind: UnitKind::Picture { is_random_access: true },
+            timestamps: Some(Timestamps { pts: timestamp(dts_s + 0.25), dts: timestamp(dts_s) }),
+            follows_loss: false,
+            bytes: 0,
+            data: None,
+        };
+        let arrival = ClockTime::from_seconds(arrival_s);
+        AccessUnit { pid: Pid::PAT, codec: Codec::H264, arrival, interval_s: INTERVAL_S, content }
+    }
+
+    /// Places frames that arrive evenly. Gives the number of the turn that each got, and its step.
+    fn place_all(timeline: &mut Timeline, dts_s: &[f64]) -> Vec<(f64, Step)> {
+        let arrivals_s = (0..).map(|index| 1.0 + f64::from(index) * INTERVAL_S);
+        let placed =
+            arrivals_s.zip(dts_s).map(|(arrival_s, &dts_s)| timeline.place(&frame(arrival_s, dts_s)));
+        placed.map(|placed| (placed.decode.seconds() / INTERVAL_S, placed.step)).collect()
+    }
+
+    #[test]
+    fn a_wrap_and_a_small_hole_are_played_as_they_are() {
+        let placed = place_all(&mut Timeline::default(), &[-0.125, 0.0, 0.375]);
+        assert_eq!(placed, [(1.0, Step::Even), (2.0, Step::Even), (5.0, Step::Even)]);
+    }
+
+    #[test]
+    fn one_corrupt_timestamp_takes_its_turn_and_is_forgotten() {
+        let placed = place_all(&mut Timeline::default(), &[10.0, 900.0, 10.25]);
+        assert_eq!(placed, [(1.0, Step::Even), (2.0, Step::Suspect), (3.0, Step::Even)]);
+    }
+
+    #[test]
+    fn a_splice_either_way_is_closed_and_cuts_out_no_time() {
+        for to_s in [500.0, 3.0] {
+            let mut timeline = Timeline::default();
+            let placed = place_all(&mut timeline, &[10.0, to_s, to_s + 0.125]);
+            assert_eq!(placed, [(1.0, Step::Even), (2.0, Step::Suspect), (3.0, Step::Jump)]);
+            assert_eq!(timeline.cut_s, 0.0);
+        }
+    }
+
+    #[test]
+    fn a_hole_as_long_as_the_silence_is_time_that_passed() {
+        let mut timeline = Timeline::default();
+        timeline.place(&frame(1.0, 10.0));
+        timeline.place(&frame(3.125, 12.125));
+        let placed = timeline.place(&frame(3.25, 12.25));
+        assert_eq!((placed.decode.seconds(), placed.cut_s), (0.375, 2.0));
+    }
+
+    #[test]
+    fn a_picture_is_presented_after_it_is_decoded_unless_its_pts_is_absurd() {
+        let mut timeline = Timeline::default();
+        assert_eq!(timeline.place(&frame(1.0, 10.0)).present, Some(MediaTime::from_seconds(0.375)));
+        let mut absurd = frame(1.125, 10.125);
+        absurd.content.timestamps = Some(Timestamps { pts: timestamp(99.0), dts: timestamp(10.125) });
+        assert_eq!(timeline.place(&absurd).present, None);
+    }
+
+    #[test]
+    fn sound_is_located_on_either_side_of_a_splice_and_not_within_it() {
+        let mut timeline = Timeline::default();
+        place_all(&mut timeline, &[10.0, 10.125, 15.0, 15.125]);
+        let locate = |pts_s| {
+            let located = timeline.locate(timestamp(pts_s), timeline.newest(), MediaTime::DISTANT_PAST);
+            located.map(MediaTime::seconds)
+        };
+        assert_eq!([10.125, 12.0, 16.0].map(locate), [Some(0.25), None, Some(1.375)]);
     }
 }

@@ -1,120 +1,125 @@
-//! One elementary stream, cut into units that can be timed and decoded.
+//! One elementary stream, cut into access units that can be timed and decoded.
 
-use super::audio::AudioCutter;
-use super::codec::Codec;
-use super::packet::Packet;
-use super::pes::{PesHeader, PesReader, Stamps};
-use super::video::VideoCutter;
-use std::sync::Arc;
+use super::audio::AudioAssembler;
+use super::codec::{Codec, TrackKind};
+use super::packet::{Packet, Pid};
+use super::pes::{PesHeader, PesReader};
+use super::unit::{AccessUnit, Content};
+use super::video::FrameAssembler;
+use crate::time::ClockTime;
 
-/// A complete video frame, or a run of audio frames.
-#[derive(Clone)]
-pub struct Unit {
-    pub pid: u16,
-    pub codec: Codec,
-    pub arrival_s: f64,
-    /// The usual time from one unit of this track to the next.
-    pub interval_s: f64,
-    pub content: Content,
+enum Assembler {
+    Video(Box<FrameAssembler>),
+    Audio(Box<AudioAssembler>),
 }
 
-#[derive(Clone, Default)]
-pub struct Content {
-    pub stamps: Option<Stamps>,
-    /// Decoding can start here.
-    pub is_intra: bool,
-    pub follows_loss: bool,
-    pub bytes: usize,
-    pub data: Option<Arc<Vec<u8>>>,
-}
-
-pub enum Cutter {
-    Video(Box<VideoCutter>),
-    Audio(Box<AudioCutter>),
+/// Counts of PES packets, which stand in for frames that cannot be parsed yet.
+#[derive(Clone, Copy, Default)]
+pub struct UnitStarts {
+    pub parsed: u64,
+    /// These have arrived, but wait behind a gap.
+    pub held: u32,
 }
 
 pub struct Track {
-    pub codec: Codec,
-    pub cutter: Cutter,
-    pid: u16,
+    pid: Pid,
+    codec: Codec,
     pes: PesReader,
-    cut: Vec<Content>,
-    pub unit_starts: u64,
-    /// Unit starts that have arrived but wait behind a sequence gap.
-    pub held_starts: u32,
+    assembler: Assembler,
+    complete: Vec<Content>,
+    unit_starts: UnitStarts,
 }
 
 impl Track {
-    pub fn new(pid: u16, codec: Codec, keeps_data: bool) -> Self {
-        let cutter = if codec.is_video() {
-            Cutter::Video(Box::new(VideoCutter::new(codec, keeps_data)))
-        } else {
-            Cutter::Audio(Box::new(AudioCutter::new(keeps_data)))
+    pub fn new(pid: Pid, codec: Codec, keeps_data: bool) -> Self {
+        let assembler = match codec.kind() {
+            TrackKind::Video => Assembler::Video(Box::new(FrameAssembler::new(codec, keeps_data))),
+            TrackKind::Audio => Assembler::Audio(Box::new(AudioAssembler::new(keeps_data))),
         };
         Self {
-            codec,
-            cutter,
             pid,
+            codec,
             pes: PesReader::default(),
-            cut: Vec::new(),
-            unit_starts: 0,
-            held_starts: 0,
+            assembler,
+            complete: Vec::new(),
+            unit_starts: UnitStarts::default(),
+        }
+    }
+
+    pub fn codec(&self) -> Codec {
+        self.codec
+    }
+
+    pub fn unit_starts(&self) -> UnitStarts {
+        self.unit_starts
+    }
+
+    pub fn video(&self) -> Option<&FrameAssembler> {
+        match &self.assembler {
+            Assembler::Video(video) => Some(video),
+            Assembler::Audio(_) => None,
+        }
+    }
+
+    pub fn video_mut(&mut self) -> Option<&mut FrameAssembler> {
+        match &mut self.assembler {
+            Assembler::Video(video) => Some(video),
+            Assembler::Audio(_) => None,
         }
     }
 
     /// Nearly every packet is the middle of a slice. Returns `false` for any other, which `push` must get.
     #[inline]
     pub fn pass_slice_data(&mut self, packet: Packet) -> bool {
-        match (&mut self.cutter, packet.payload().try_into()) {
-            (Cutter::Video(video), Ok(body)) => self.pes.is_in_body() && video.pass_slice_data(body),
+        match (&mut self.assembler, packet.payload().try_into()) {
+            (Assembler::Video(video), Ok(body)) => self.pes.is_in_body() && video.pass_slice_data(body),
             _ => false,
         }
     }
 
-    pub fn push(&mut self, now_s: f64, packet: Packet, units: &mut Vec<Unit>) -> Option<PesHeader> {
+    /// Gives the PES header that the packet completes, if any.
+    pub fn push(&mut self, now: ClockTime, packet: Packet, units: &mut Vec<AccessUnit>) -> Option<PesHeader> {
         let (header, body) = self.pes.read(packet.starts_unit(), packet.payload());
-        self.unit_starts += u64::from(header.is_some());
-        match &mut self.cutter {
-            Cutter::Video(video) => video.push(header.as_ref(), body, &mut self.cut),
-            Cutter::Audio(audio) => audio.push(header.as_ref(), body, &mut self.cut),
+        self.unit_starts.parsed += u64::from(header.is_some());
+        match &mut self.assembler {
+            Assembler::Video(video) => video.push(header.as_ref(), body, &mut self.complete),
+            Assembler::Audio(audio) => audio.push(header.as_ref(), body, &mut self.complete),
         }
-        if !self.cut.is_empty() {
-            self.hand_over(now_s, units);
+        if !self.complete.is_empty() {
+            self.hand_over(now, units);
         }
         header
     }
 
     pub fn lose_packets(&mut self, count: u8) {
         self.pes.lose_data();
-        match &mut self.cutter {
-            Cutter::Video(video) => video.lose_data(),
-            Cutter::Audio(audio) => audio.lose_packets(count, &mut self.cut),
+        match &mut self.assembler {
+            Assembler::Video(video) => video.lose_data(),
+            Assembler::Audio(audio) => audio.lose_packets(count, &mut self.complete),
         }
+    }
+
+    pub fn count_held_starts(&mut self, change: i32) {
+        self.unit_starts.held = self.unit_starts.held.saturating_add_signed(change);
     }
 
     /// Takes the unit in progress as complete.
-    pub fn finish(&mut self, now_s: f64, units: &mut Vec<Unit>) {
+    pub fn finish(&mut self, now: ClockTime, units: &mut Vec<AccessUnit>) {
         self.pes = PesReader::default();
-        match &mut self.cutter {
-            Cutter::Video(video) => video.finish(&mut self.cut),
-            Cutter::Audio(audio) => audio.finish(&mut self.cut),
+        match &mut self.assembler {
+            Assembler::Video(video) => video.finish(&mut self.complete),
+            Assembler::Audio(audio) => audio.finish(&mut self.complete),
         }
-        self.hand_over(now_s, units);
+        self.hand_over(now, units);
     }
 
-    pub fn video(&self) -> Option<&VideoCutter> {
-        match &self.cutter {
-            Cutter::Video(video) => Some(video),
-            Cutter::Audio(_) => None,
-        }
-    }
-
-    fn hand_over(&mut self, arrival_s: f64, units: &mut Vec<Unit>) {
-        let interval_s = match &self.cutter {
-            Cutter::Video(video) => video.interval_s(),
-            Cutter::Audio(audio) => audio.interval_s(),
+    fn hand_over(&mut self, arrival: ClockTime, units: &mut Vec<AccessUnit>) {
+        let interval_s = match &self.assembler {
+            Assembler::Video(video) => video.interval_s(),
+            Assembler::Audio(audio) => audio.interval_s(),
         };
-        let (pid, codec) = (self.pid, self.codec);
-        units.extend(self.cut.drain(..).map(|content| Unit { pid, codec, arrival_s, interval_s, content }));
+        for content in self.complete.drain(..) {
+            units.push(AccessUnit { pid: self.pid, codec: self.codec, arrival, interval_s, content });
+        }
     }
 }

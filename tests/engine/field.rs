@@ -2,8 +2,8 @@
 //! `expected.tsv`: file, video PID, size, frame rate, least and most frames.
 
 use crate::support::assert_near;
-use amplay_core::internal::io::{Captured, InputFile};
 use amplay_core::{Receiver, Settings, StreamSummary};
+use amplay_io::{Captured, InputFile};
 use std::path::{Path, PathBuf};
 
 fn first_stream(file: &Path) -> StreamSummary {

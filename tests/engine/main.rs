@@ -1,21 +1,19 @@
-//! The library's behaviour, a file for each kind.
+//! The engine's behaviour, a file for each kind.
 
-mod addresses;
 mod auto;
-mod captures;
+mod diagnosis;
+mod feedback;
 mod field;
 mod frames;
 mod framing;
 mod health;
-mod lists;
 mod media;
 mod pacing;
 mod paths;
 mod playout;
 mod properties;
-mod recording;
 mod scores;
-mod sockets;
+#[path = "../support/mod.rs"]
 mod support;
 mod tables;
 mod timestamps;

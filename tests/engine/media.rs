@@ -2,7 +2,7 @@
 
 use crate::support::mux::*;
 use crate::support::*;
-use amplay_core::internal::{MediaUnit, Showing};
+use amplay_core::media::{MediaUnit, Showing};
 use amplay_core::{Receiver, Settings};
 
 fn units(settings: Settings, datagrams: impl IntoIterator<Item = Timed>) -> (Vec<MediaUnit>, Vec<MediaUnit>) {
@@ -34,7 +34,7 @@ fn audio_sent_seconds_ahead_stays_with_its_picture_across_a_jump() {
     let (video, audio) = units(fixed(1.0), rtp(stream));
     assert!(audio.len() > 390);
     for (sound, picture) in audio.iter().zip(&video[75..]) {
-        assert_near(sound.present_s, picture.present_s.unwrap(), 1e-6);
+        assert_near(sound.present.unwrap() - picture.present.unwrap(), 0.0, 1e-6);
     }
 }
 
@@ -50,7 +50,7 @@ fn the_rest_of_a_damaged_audio_packet_is_kept_and_timed() {
     let (_, audio) = units(fixed(1.0), stream);
     let after_loss = audio.iter().position(|unit| unit.follows_loss).unwrap();
     assert_eq!(audio[after_loss].as_ref().len(), 400);
-    assert_near(audio[after_loss].present_s, audio[after_loss - 1].present_s.unwrap() + 0.12, 1e-4);
+    assert_near(audio[after_loss].present.unwrap() - audio[after_loss - 1].present.unwrap(), 0.12, 1e-4);
 }
 
 #[test]
@@ -73,17 +73,43 @@ fn the_chosen_audio_track_is_the_one_given() {
 fn the_map_stretches_time_by_the_playout_rate() {
     let mut receiver = Receiver::with_media(settings(amplay_core::Policy::Amp));
     feed(&mut receiver, rtp(programme(3)), |_| ());
-    let first_s = receiver.take_media().unwrap().present_s.unwrap();
+    let start = receiver.take_media().unwrap().present.unwrap();
     let map = receiver.map().unwrap();
-    let [Showing::At { time_s: first, rate }, Showing::At { time_s: second, .. }] =
-        [0.0, 0.04].map(|later_s| map.showing(first_s + later_s))
+    let [Showing::At { time: first, rate }, Showing::At { time: second, .. }] =
+        [0.0, 0.04].map(|later_s| map.showing(start + later_s))
     else {
         panic!("the first frames are not shown");
     };
     assert_near(second - first, 0.04 / rate, 1e-9);
-    assert_near(map.playing_from(second).unwrap().1, first_s + 0.04, 1e-9);
+    assert_near(map.playing_from(second).unwrap().1 - start, 0.04, 1e-9);
+    assert_eq!([-0.04, 2.9].map(|later_s| map.showing(start + later_s)), [Showing::Skipped, Showing::NotYet]);
+}
+
+#[test]
+fn b_pictures_are_decoded_in_stream_order_from_an_idr_picture_and_shown_evenly() {
+    let (video, _) = units(fixed(1.0), rtp(reordered_video("D0 P4 R2 B1 B3 P6 B5", 200)).skip(3));
+    assert_eq!(video[0].as_ref(), video::h264_frame(video::Coding::Idr, 0));
+    let starts: Vec<_> = video[..8].iter().map(|unit| unit.can_start_decoding).collect();
+    assert_eq!(starts, [true, false, false, false, false, false, false, true]);
+
+    let frames_after_first =
+        |unit: &MediaUnit| ((unit.present.unwrap() - video[0].present.unwrap()) * 25.0).round();
     assert_eq!(
-        [-0.04, 2.9].map(|later_s| map.showing(first_s + later_s)),
-        [Showing::Skipped, Showing::NotYet]
+        video[..8].iter().map(frames_after_first).collect::<Vec<_>>(),
+        [0, 4, 2, 1, 3, 6, 5, 7].map(f64::from)
     );
+    for pair in video.windows(2) {
+        assert_near(pair[1].decode - pair[0].decode, 0.04, 1e-6);
+    }
+}
+
+#[test]
+fn the_leading_pictures_of_an_open_gop_are_skipped_at_the_start() {
+    let mut receiver = Receiver::with_media(fixed(1.0));
+    feed(&mut receiver, rtp(reordered_video("I2 B0 B1 P5 B3 B4", 50)), |_| ());
+    let first: Vec<_> = std::iter::from_fn(|| receiver.take_media()).take(9).collect();
+    let is_skipped =
+        |unit: &MediaUnit| receiver.map().unwrap().showing(unit.present.unwrap()) == Showing::Skipped;
+    let skipped: Vec<_> = (0..9).filter(|&index| is_skipped(&first[index])).collect();
+    assert_eq!(skipped, [1, 2]);
 }

@@ -1,6 +1,6 @@
 use crate::support::mux::*;
 use crate::support::*;
-use amplay_core::internal::Pacer;
+use amplay_core::Pacer;
 
 fn paced(file: &[u8], laps: usize) -> Vec<Timed> {
     let (mut pacer, mut sent) = (Pacer::default(), Vec::new());

@@ -1,5 +1,5 @@
 use crate::support::*;
-use amplay_core::internal::PathSpec;
+use amplay_sim::PathSpec;
 
 /// The send time and the delay of what comes out, of 100 datagrams a second.
 fn delays(spec: &str, seconds: u32) -> Vec<(f64, f64)> {

@@ -136,3 +136,27 @@ fn each_rival_follows_its_own_law() {
         dash.rate_max > Some(1.45) && dash.rate_min < Some(0.7) && dash.mean_latency_s < mpv.mean_latency_s
     );
 }
+
+#[test]
+fn a_shadow_gives_what_its_policy_gives_alone() {
+    let arrivals = through("outage:10:3+pareto:6", rtp(programme(40)));
+    let alone = |policy| {
+        let mut receiver = Receiver::new(settings(policy));
+        feed(&mut receiver, arrivals.clone(), |_| ());
+        receiver.sample()
+    };
+    let shadows = [Policy::Amp, Policy::Fixed, Policy::Mpv];
+    let mut receiver = Receiver::with_shadows(settings(Policy::Auto), &shadows);
+    assert_eq!(receiver.shadow_samples().iter().map(|sample| sample.policy).collect::<Vec<_>>(), shadows);
+    feed(&mut receiver, arrivals.clone(), |_| ());
+    assert_eq!(receiver.sample(), alone(Policy::Auto));
+    assert_eq!(receiver.shadow_samples(), shadows.map(alone));
+}
+
+#[test]
+fn a_shadow_with_a_short_buffer_is_not_starved_by_the_wait_of_a_long_one() {
+    let mut receiver = Receiver::with_shadows(settings(Policy::Fixed), &[Policy::Mpv]);
+    feed(&mut receiver, through("blackout:10.01:0.04", rtp(programme(20))), |_| ());
+    let shadow = &receiver.shadow_samples()[0];
+    assert_eq!((shadow.lost, shadow.underflows), (Some(1), 0));
+}

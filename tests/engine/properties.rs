@@ -1,5 +1,5 @@
 use crate::support::*;
-use amplay_core::internal::{Pacer, Showing};
+use amplay_core::{Pacer, media::Showing};
 use amplay_core::{Policy, Receiver, StreamSummary};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
@@ -82,9 +82,9 @@ proptest! {
             let sample = receiver.sample();
             assert!(sample.rate.is_none_or(|rate| rates.contains(&rate)), "{sample:?}");
             assert!(sample.capacity_frames.is_none_or(|capacity| sample.buffer_frames <= capacity), "{sample:?}");
-            waiting.extend(std::iter::from_fn(|| receiver.take_media()).filter(|unit| unit.codec.is_video()).map(|unit| unit.decode_s));
-            waiting.retain(|&media_s| match receiver.map().unwrap().showing(media_s) {
-                Showing::At { time_s, .. } => { shown.push((media_s, time_s)); false }
+            waiting.extend(std::iter::from_fn(|| receiver.take_media()).filter(|unit| unit.codec.is_video()).map(|unit| unit.decode));
+            waiting.retain(|&media| match receiver.map().unwrap().showing(media) {
+                Showing::At { time, .. } => { shown.push((media, time)); false }
                 showing => showing == Showing::NotYet,
             });
         });

@@ -152,3 +152,17 @@ fn host_drops_are_told_apart_from_network_loss() {
         (Some(2), Some(3), Some(5.0))
     );
 }
+
+#[test]
+fn live_bytes_are_timed_as_they_come_and_have_no_datagram_counts() {
+    let mut receiver = Receiver::new(fixed(1.0));
+    for (time_s, bytes) in through("outage:5:3", programme(20)) {
+        bytes.chunks(100).for_each(|piece| receiver.push_bytes(at(time_s), piece));
+    }
+    receiver.finish();
+    let stream = receiver.summary("");
+    assert_eq!((stream.transport, &stream.datagrams), (Some("tcp"), &Default::default()));
+    assert_eq!((frames(&stream.programs[0]), stream.ts.continuity_errors), (500, 0));
+    assert_near(stream.programs[0].playout.underflow_s, 2.05, 0.05);
+    assert!(stream.notes.iter().all(|note| !note.contains("perfect network")));
+}

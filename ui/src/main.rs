@@ -1,11 +1,8 @@
 //! The program `amplay`.
 
-mod admit;
 mod cli;
-mod controller;
 #[cfg(feature = "player")]
 mod dashboard;
-mod http;
 mod monitor;
 mod offline;
 mod output;
@@ -13,9 +10,7 @@ mod output;
 mod player;
 #[cfg(feature = "player")]
 mod preferences;
-mod sender;
 mod snapshot;
-mod stop;
 mod telemetry;
 mod usage;
 

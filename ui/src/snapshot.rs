@@ -1,10 +1,7 @@
 //! One stream at one moment, as the table, the wall and the metrics all see it.
 
-use amplay_core::internal::io::printable;
-use amplay_core::{Availability, ProgramSummary, Sample, State, StreamSummary};
-
-/// A part of the MOS that scores above this is not worth a complaint.
-pub const HARMLESS: f64 = 4.85;
+use amplay_core::{Diagnosis, ProgramSummary, Sample, State, StreamSummary};
+use amplay_io::printable;
 
 pub struct Snapshot {
     pub summary: StreamSummary,
@@ -16,7 +13,7 @@ pub struct Snapshot {
 
 impl Snapshot {
     pub fn is_up(&self) -> bool {
-        self.failure.is_none() && self.samples.iter().any(|sample| sample.mbps > Some(0.0))
+        self.failure.is_none() && self.samples.iter().any(Sample::is_receiving)
     }
 
     pub fn program(&self, sample: &Sample) -> Option<&ProgramSummary> {
@@ -34,35 +31,7 @@ impl Snapshot {
 
     /// What is most wrong, in a few words.
     pub fn main_fault(&self, sample: &Sample) -> Option<String> {
-        if !self.is_up() {
-            let is_junk = self.summary.transport.is_none() && self.summary.datagrams.not_media > Some(0);
-            return Some(
-                self.failure
-                    .clone()
-                    .unwrap_or_else(|| if is_junk { "not a transport stream" } else { "no data" }.to_owned()),
-            );
-        }
-        if sample.state == State::Waiting {
-            let status = self
-                .summary
-                .programs
-                .iter()
-                .map(|program| program.status)
-                .find(|&status| status != Availability::Playable);
-            return Some(status.map_or("no programme", Availability::describe).to_owned());
-        }
-        let loss = if sample.dropped_by_host > sample.lost { "drops in this host" } else { "loss" };
-        let costs = [
-            (sample.mos_underflow, format!("underflow {:.1} %", sample.underflow_ratio? * 100.0)),
-            (sample.mos_loss, format!("{loss} {:.2} %", sample.loss_percent?)),
-            (sample.mos_delay, format!("slow start {:.1} s", sample.initial_delay_s?)),
-            (sample.mos_rate, format!("rate {:.2}–{:.2}×", sample.rate_min?, sample.rate_max?)),
-        ];
-        let costs = costs
-            .into_iter()
-            .filter_map(|(score, text)| Some((score.filter(|&score| score <= HARMLESS)?, text)));
-        let worst = costs.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, text)| text);
-        if sample.state == State::Underflow { Some("in underflow".to_owned()) } else { worst }
+        self.failure.clone().or_else(|| Diagnosis::of(&self.summary, sample).fault())
     }
 
     /// Sorts worst first. A stream that is down is worse than any score; one that is starting has no rank yet.

@@ -5,7 +5,7 @@
 
 use super::CAT;
 use amplay_core::Codec;
-use amplay_core::internal::MediaUnit;
+use amplay_core::media::{MediaTime, MediaUnit};
 use gst::prelude::*;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -13,8 +13,9 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 /// Added to media time, which can be a little below zero.
 const TIME_OFFSET_S: f64 = 1000.0;
 
-pub fn media_time_s(stamp: gst::ClockTime) -> f64 {
-    stamp.seconds_f64() - TIME_OFFSET_S
+/// The media time of a timestamp that has been through a decoder.
+pub fn media_time(stamp: gst::ClockTime) -> MediaTime {
+    MediaTime::from_seconds(stamp.seconds_f64() - TIME_OFFSET_S)
 }
 
 pub fn clock_time(seconds: f64) -> gst::ClockTime {
@@ -28,7 +29,8 @@ pub struct Missing {
     pub caps: gst::Caps,
 }
 
-pub struct Recipe {
+/// What a codec is parsed and decoded with.
+pub struct Factories {
     codec: Codec,
     caps: gst::Caps,
     parser: gst::ElementFactory,
@@ -36,7 +38,7 @@ pub struct Recipe {
     pub decoders: Vec<gst::ElementFactory>,
 }
 
-impl Recipe {
+impl Factories {
     pub fn find(codec: Codec) -> Result<Self, Missing> {
         let (caps, parser) = match codec {
             Codec::Mpeg2 => ("video/mpeg, mpegversion=2, systemstream=false", "mpegvideoparse"),
@@ -77,10 +79,14 @@ pub struct Decoder {
 }
 
 impl Decoder {
-    pub fn start(recipe: &Recipe, output: gst::Pad, has_lagged: bool) -> Result<Self, gst::glib::BoolError> {
-        let frame_threads = frame_threads(recipe.codec, has_lagged);
+    pub fn start(
+        factories: &Factories,
+        output: gst::Pad,
+        has_lagged: bool,
+    ) -> Result<Self, gst::glib::BoolError> {
+        let frame_threads = frame_threads(factories.codec, has_lagged);
         let factory =
-            recipe.decoders.first().ok_or_else(|| gst::glib::bool_error!("no decoder is left to try"))?;
+            factories.decoders.first().ok_or_else(|| gst::glib::bool_error!("no decoder is left to try"))?;
         let decoder = factory.create().build()?;
         for (property, value) in [("max-errors", "-1"), ("max-threads", frame_threads.unwrap_or("0"))] {
             if decoder.has_property(property) {
@@ -88,7 +94,7 @@ impl Decoder {
             }
         }
         // The queue lets the next pictures be decoded while one waits for its time.
-        let tail = if recipe.codec.is_video() {
+        let tail = if factories.codec.is_video() {
             let queue = gst::ElementFactory::make("queue")
                 .property("max-size-buffers", 3u32)
                 .property("silent", true);
@@ -96,7 +102,7 @@ impl Decoder {
         } else {
             gst::ElementFactory::make("audioconvert")
         };
-        let elements = [recipe.parser.create().build()?, decoder, tail.build()?];
+        let elements = [factories.parser.create().build()?, decoder, tail.build()?];
         let this = Self {
             bin: gst::Bin::new(),
             input: input_pad(frame_threads.is_none()),
@@ -117,17 +123,18 @@ impl Decoder {
         this.bin
             .set_state(gst::State::Playing)
             .map_err(|_| gst::glib::bool_error!("{} did not start", factory.name()))?;
-        this.input.push_event(gst::event::StreamStart::new(recipe.codec.name()));
-        this.input.push_event(gst::event::Caps::new(&recipe.caps));
+        this.input.push_event(gst::event::StreamStart::new(factories.codec.name()));
+        this.input.push_event(gst::event::Caps::new(&factories.caps));
         this.input.push_event(gst::event::Segment::new(&gst::FormattedSegment::<gst::ClockTime>::new()));
-        gst::info!(CAT, "decoding {} with {}", recipe.codec.name(), factory.name());
+        gst::info!(CAT, "decoding {} with {}", factories.codec.name(), factory.name());
         Ok(this)
     }
 
     /// Returns `false` once the decoder has failed.
     pub fn push(&self, unit: MediaUnit) -> bool {
-        let stamp = |media_s: f64| clock_time(media_s + TIME_OFFSET_S);
-        let (pts, dts) = (unit.present_s.map(stamp), unit.codec.is_video().then(|| stamp(unit.decode_s)));
+        let stamp = |time: MediaTime| clock_time(time.seconds() + TIME_OFFSET_S);
+        let pts = unit.present.map(stamp);
+        let dts = unit.codec.is_video().then(|| stamp(unit.decode));
         // A video decoder would throw away its reference pictures; an audio parser must resync.
         let is_break = unit.follows_loss && !unit.codec.is_video();
         let mut buffer = gst::Buffer::from_slice(unit);

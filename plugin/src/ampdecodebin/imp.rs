@@ -1,23 +1,25 @@
 //! The element as GStreamer sees it: pads, properties and states.
 
-use super::input::Input;
-use super::output::Outlet;
+use super::input::InputWatcher;
 use super::playback::{Kind, Shared};
 use super::reporter::{self, Report};
+use super::sink_pad::Upstream;
+use super::source_pad::SourcePad;
 use super::{CAT, properties, track};
 use gst::glib;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 use parking_lot::Mutex;
-use std::sync::LazyLock;
 use std::sync::atomic::AtomicBool;
+use std::sync::{LazyLock, OnceLock};
 use std::thread::JoinHandle;
 
 pub struct AmpDecodeBin {
     pub(super) sink_pad: gst::Pad,
     pub(super) playback: Shared,
-    pub(super) input: Mutex<Input>,
-    pub(super) outlets: [Outlet; 2],
+    pub(super) upstream: Mutex<Upstream>,
+    pub(super) input_watcher: OnceLock<InputWatcher>,
+    pub(super) source_pads: [SourcePad; 2],
     pub(super) has_all_pads: AtomicBool,
     pub(super) subscribers: Mutex<Vec<crossbeam_channel::Sender<Report>>>,
     threads: Mutex<Vec<JoinHandle<()>>>,
@@ -48,8 +50,9 @@ impl ObjectSubclass for AmpDecodeBin {
         Self {
             sink_pad,
             playback: Shared::default(),
-            input: Mutex::default(),
-            outlets: [Kind::Video, Kind::Audio].map(Outlet::new),
+            upstream: Mutex::default(),
+            input_watcher: OnceLock::new(),
+            source_pads: [Kind::Video, Kind::Audio].map(SourcePad::new),
             has_all_pads: AtomicBool::new(false),
             subscribers: Mutex::default(),
             threads: Mutex::default(),
@@ -144,9 +147,10 @@ impl ElementImpl for AmpDecodeBin {
 
 impl AmpDecodeBin {
     fn start(&self) -> Result<(), gst::StateChangeError> {
-        *self.input.lock() = Input::default();
+        *self.upstream.lock() = Upstream::default();
         self.playback.update(|playback| {
-            (playback.is_stopping, playback.is_flushing) = (false, false);
+            playback.is_stopping = false;
+            playback.is_flushing = false;
             playback.restart();
         });
         let jobs: [(_, fn(&super::AmpDecodeBin)); 3] = [
@@ -175,7 +179,7 @@ impl AmpDecodeBin {
                 gst::element_imp_error!(self, gst::LibraryError::Failed, ("A playout thread panicked"));
             }
         }
-        self.outlets.iter().for_each(|outlet| outlet.remove(&self.obj()));
+        self.source_pads.iter().for_each(|source_pad| source_pad.remove(&self.obj()));
         self.has_all_pads.store(false, std::sync::atomic::Ordering::Relaxed);
     }
 }

@@ -5,27 +5,34 @@
 //! gst-launch-1.0 udpsrc uri=udp://239.1.1.1:5004 ! ampdecodebin name=d \
 //!     d. ! videoconvert ! autovideosink  d. ! audioconvert ! autoaudiosink
 //! ```
+//!
+//! Buffers enter at `sink_pad`, and go as `input` to the engine, which `playback` shares between three
+//! threads. `reporter` keeps it moving when no data comes. Each of two `track` threads feeds a `decoder`,
+//! whose output `video_output` or `audio_output` retimes by the engine's map and pushes on a `source_pad`.
 
 mod audio_output;
 mod decoder;
 mod imp;
 mod input;
-mod output;
 mod playback;
 pub mod properties;
 mod reporter;
+mod sink_pad;
+mod source_pad;
 mod stretch;
 mod track;
 mod video_output;
 
-pub use output::output_templates;
+pub use input::Input;
 pub use reporter::Report;
+pub use source_pad::output_templates;
 
-use amplay_core::internal::io::{Listener, Received};
-use amplay_core::{Policy, Settings, StreamSummary};
+use amplay_core::{Datagram, Settings, StreamSummary, Transmit};
+use amplay_io::{Listener, Received, Stored};
 use gst::glib;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
+use playback::running_time;
 use std::net::SocketAddr;
 use std::sync::LazyLock;
 use std::time::Instant;
@@ -52,12 +59,6 @@ impl AmpDecodeBin {
         self.imp().playback.update(|playback| playback.configure(change));
     }
 
-    /// Has these policies run on the same arrivals, without decoding. Call it before playing.
-    #[doc(hidden)]
-    pub fn set_shadows(&self, policies: &[Policy]) {
-        self.imp().playback.update(|playback| playback.set_shadows(policies));
-    }
-
     /// Ten reports a second while playing. A receiver that falls a minute behind misses some.
     pub fn subscribe(&self) -> crossbeam_channel::Receiver<Report> {
         let (sender, receiver) = crossbeam_channel::bounded(600);
@@ -72,45 +73,58 @@ impl AmpDecodeBin {
 
     /// Takes a datagram from an application that reads its own socket, in place of the sink pad.
     pub fn feed(&self, arrival: Instant, payload: &[u8], origin: Option<SocketAddr>) {
-        self.imp().playback.update_playing(self, |playback, now| {
-            playback.push(now.saturating_sub(arrival.elapsed()), payload, origin);
-        });
+        let Some(now) = running_time(self) else { return };
+        let datagram = Datagram::new(now.saturating_sub(arrival.elapsed()), payload).with_origin(origin);
+        self.imp().give(now, &[Input::Datagram(datagram)]);
     }
+}
 
+/// These serve `ampsrc` and amplay's own player, and may change.
+#[doc(hidden)]
+impl AmpDecodeBin {
     /// As [`feed`](Self::feed), with what the socket dropped before it.
-    #[doc(hidden)]
-    pub fn feed_received(&self, received: &Received) {
-        self.imp().playback.update_playing(self, |playback, now| {
-            if Listener::COUNTS_DROPS {
-                playback.each_receiver(|receiver| receiver.count_host_drops(received.dropped_before));
-            }
-            playback.push(now.saturating_sub(received.arrival.elapsed()), received.payload, received.origin);
-        });
+    pub fn feed_received(&self, received: Received) {
+        if Listener::COUNTS_DROPS {
+            self.count_host_drops(received.dropped_before);
+        }
+        self.feed(received.arrival, received.payload, received.origin);
     }
 
     /// As [`feed`](Self::feed), for datagrams that came before playing was asked for. Playback starts
     /// from the first of them, so the pipeline's base time must be no later than that one.
-    #[doc(hidden)]
-    pub fn feed_backlog<'a>(&self, backlog: impl Iterator<Item = (Instant, &'a [u8], Option<SocketAddr>)>) {
-        self.imp().playback.update_playing(self, |playback, now| {
-            let called = Instant::now();
-            playback.each_receiver(|receiver| receiver.advance(now));
-            for (arrival, payload, origin) in backlog {
-                playback.push(now.saturating_sub(called.saturating_duration_since(arrival)), payload, origin);
-            }
-        });
+    pub fn feed_backlog(&self, backlog: &[Stored]) {
+        let Some(now) = running_time(self) else { return };
+        let called = Instant::now();
+        let mut inputs = vec![Input::Now(now)];
+        for stored in backlog {
+            let arrival = now.saturating_sub(called.saturating_duration_since(stored.arrival));
+            inputs.push(Input::Datagram(Datagram::new(arrival, &stored.payload).with_origin(stored.origin)));
+        }
+        self.imp().give(now, &inputs);
+        if Listener::COUNTS_DROPS {
+            self.count_host_drops(backlog.iter().map(|stored| stored.dropped_before).sum());
+        }
     }
 
-    /// Adds datagrams that such a socket had no room for, so that they do not count as network loss.
-    #[doc(hidden)]
+    /// Adds datagrams that a socket had no room for, so that they do not count as network loss.
     pub fn count_host_drops(&self, datagrams: u64) {
-        self.imp().playback.lock().each_receiver(|receiver| receiver.count_host_drops(datagrams));
+        self.imp().playback.lock().receiver.count_host_drops(datagrams);
+    }
+
+    /// The next datagram for the owner of the socket to send.
+    pub fn poll_transmit(&self) -> Option<Transmit> {
+        self.imp().playback.lock().receiver.poll_transmit()
+    }
+
+    /// Shows `watcher` all that the engine is given. Only the first watcher is kept.
+    pub fn watch_input(&self, watcher: impl Fn(Input) + Send + Sync + 'static) {
+        self.imp().input_watcher.get_or_init(|| Box::new(watcher));
     }
 
     /// Ends the measurement now, so that the summary covers all that has arrived.
-    #[doc(hidden)]
     pub fn stop_measuring(&self) {
-        self.imp().playback.update_playing(self, |playback, now| {
+        let Some(now) = running_time(self) else { return };
+        self.imp().playback.update_playing(now, |playback| {
             playback.receiver.advance(now);
             playback.receiver.stop();
         });

@@ -1,12 +1,11 @@
 //! The engine, and the little else that the element's threads share.
 
 use super::AmpDecodeBin;
-use amplay_core::internal::MediaUnit;
-use amplay_core::{Datagram, Policy, Receiver, Settings, State};
+use amplay_core::media::{ClockTime, MediaUnit, TrackKind};
+use amplay_core::{Receiver, Settings, State};
 use gst::prelude::*;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use std::collections::VecDeque;
-use std::net::SocketAddr;
 use std::time::Duration;
 
 /// The time that the element allows between playout and the sinks.
@@ -14,6 +13,7 @@ pub const OWN_LATENCY: Duration = Duration::from_millis(40);
 /// A track that downstream has blocked keeps this much, and then loses its oldest.
 const MAX_BACKLOG_S: f64 = 5.0;
 
+/// The kinds of track that the element has a pad for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     Video,
@@ -22,7 +22,6 @@ pub enum Kind {
 
 pub struct Playback {
     pub receiver: Receiver,
-    pub shadows: Vec<Receiver>,
     /// Changes when media time starts afresh: on a flush, a programme switch or a stop.
     pub generation: u64,
     pub is_playing: bool,
@@ -33,7 +32,7 @@ pub struct Playback {
     /// What upstream is told, once downstream has failed.
     pub flow: Result<(), gst::FlowError>,
     /// The last moment at which playout was seen in underflow.
-    pub stalled_until_s: f64,
+    pub stalled_until: ClockTime,
     pub pipeline_latency: Duration,
     due: [VecDeque<MediaUnit>; 2],
     program: Option<u16>,
@@ -43,7 +42,6 @@ impl Default for Playback {
     fn default() -> Self {
         Self {
             receiver: Receiver::with_media(Settings::default()),
-            shadows: Vec::new(),
             generation: 0,
             is_playing: false,
             is_flushing: false,
@@ -51,7 +49,7 @@ impl Default for Playback {
             input_has_ended: false,
             ended_tracks: 0,
             flow: Ok(()),
-            stalled_until_s: 0.0,
+            stalled_until: ClockTime::default(),
             pipeline_latency: OWN_LATENCY,
             due: Default::default(),
             program: None,
@@ -65,34 +63,21 @@ impl Playback {
         change(&mut settings);
         settings.playout.output_delay = self.pipeline_latency;
         self.receiver.configure(settings);
-        for shadow in &mut self.shadows {
-            shadow.configure(settings.with_policy(shadow.settings().playout.policy));
-        }
     }
 
-    pub fn set_shadows(&mut self, policies: &[Policy]) {
-        self.shadows = policies
-            .iter()
-            .map(|&policy| Receiver::new(self.receiver.settings().with_policy(policy)))
-            .collect();
-    }
-
-    pub fn each_receiver(&mut self, mut act: impl FnMut(&mut Receiver)) {
-        act(&mut self.receiver);
-        self.shadows.iter_mut().for_each(act);
-    }
-
-    pub fn push(&mut self, arrival: Duration, payload: &[u8], origin: Option<SocketAddr>) {
-        let mut datagram = Datagram::new(arrival, payload);
-        datagram.origin = origin;
-        self.each_receiver(|receiver| receiver.push(datagram));
+    pub fn expects(&self, kind: Kind) -> bool {
+        self.receiver.expects(match kind {
+            Kind::Video => TrackKind::Video,
+            Kind::Audio => TrackKind::Audio,
+        })
     }
 
     /// Forgets the stream, and keeps the settings.
     pub fn restart(&mut self) {
         self.receiver = Receiver::with_media(*self.receiver.settings());
-        self.shadows.iter_mut().for_each(|shadow| *shadow = Receiver::new(*shadow.settings()));
-        (self.input_has_ended, self.flow, self.stalled_until_s) = (false, Ok(()), 0.0);
+        self.input_has_ended = false;
+        self.flow = Ok(());
+        self.stalled_until = ClockTime::default();
         self.configure(|_| ());
         self.abandon_media();
     }
@@ -117,13 +102,14 @@ impl Playback {
     /// Returns whether there was any.
     fn collect_media(&mut self) -> bool {
         let program = self.receiver.selected_program();
-        if std::mem::replace(&mut self.program, program).is_some_and(|before| Some(before) != program) {
+        if self.program.is_some() && self.program != program {
             self.abandon_media();
         }
+        self.program = program;
         let mut found = false;
         while let Some(unit) = self.receiver.take_media() {
             let due = &mut self.due[if unit.codec.is_video() { Kind::Video } else { Kind::Audio } as usize];
-            while due.pop_front_if(|old| old.decode_s < unit.decode_s - MAX_BACKLOG_S).is_some() {}
+            while due.pop_front_if(|old| old.decode < unit.decode - MAX_BACKLOG_S).is_some() {}
             due.push_back(unit);
             found = true;
         }
@@ -151,21 +137,24 @@ impl Shared {
         result
     }
 
-    /// Drives the engine at the element's running time. Most datagrams wake nobody.
-    pub fn update_playing(&self, element: &AmpDecodeBin, drive: impl FnOnce(&mut Playback, Duration)) {
-        let Some(now) = running_time(element) else { return };
+    /// Drives the engine, unless the element is paused or flushing. Returns whether it did.
+    pub fn update_playing(&self, now: Duration, drive: impl FnOnce(&mut Playback)) -> bool {
         let mut playback = self.lock();
         if !playback.is_playing || playback.is_flushing {
-            return;
+            return false;
         }
-        let before = (playback.receiver.next_deadline(), playback.generation);
-        drive(&mut playback, now);
+        let deadline = playback.receiver.next_deadline();
+        let generation = playback.generation;
+        drive(&mut playback);
         if playback.receiver.state() == State::Underflow {
-            playback.stalled_until_s = now.as_secs_f64();
+            playback.stalled_until = now.into();
         }
-        if playback.collect_media() || before != (playback.receiver.next_deadline(), playback.generation) {
+        // Most datagrams change nothing that another thread waits for, and so wake nobody.
+        let has_media = playback.collect_media();
+        if has_media || playback.receiver.next_deadline() != deadline || playback.generation != generation {
             self.changed.notify_all();
         }
+        true
     }
 
     /// Blocks until `ready` has an answer.

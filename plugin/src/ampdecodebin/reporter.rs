@@ -1,8 +1,8 @@
 //! The thread that keeps playout moving when no data comes, and reports on it.
 
-use super::playback::{Playback, running_time};
+use super::playback::running_time;
 use super::{AmpDecodeBin, CAT};
-use amplay_core::{Availability, Sample, State, StreamSummary};
+use amplay_core::{Obstacle, Sample, State, StreamSummary};
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 use std::time::Duration;
@@ -10,7 +10,7 @@ use std::time::Duration;
 const REPORT_INTERVAL: Duration = Duration::from_millis(100);
 const REPORTS_PER_MESSAGE: u64 = 10;
 /// Input that gives nothing to play for this many seconds gets a warning.
-const PATIENCE: u64 = 2;
+const PATIENCE_S: u64 = 2;
 
 /// The live figures at one moment.
 #[derive(Clone, Debug)]
@@ -18,94 +18,103 @@ const PATIENCE: u64 = 2;
 pub struct Report {
     /// Of the programme being played.
     pub sample: Sample,
-    /// Of each shadow policy.
-    #[doc(hidden)]
-    pub shadows: Vec<Sample>,
     /// The run so far. One report a second has it.
     pub summary: Option<StreamSummary>,
     /// With the summary: why nothing plays, if data has been coming for a while.
     pub obstacle: Option<String>,
 }
 
+struct Reporter<'a> {
+    element: &'a AmpDecodeBin,
+    next_report: Duration,
+    reports: u64,
+    /// For this many seconds in a row, data has come and nothing has played.
+    obstructed_s: u64,
+}
+
 pub fn run(element: &AmpDecodeBin) {
-    let shared = &element.imp().playback;
-    let (mut next_report, mut reports, mut idle_seconds) = (Duration::ZERO, 0, 0);
-    while shared
-        .wait_for(|playback| (playback.is_playing || playback.is_stopping).then_some(!playback.is_stopping))
-    {
+    let mut reporter = Reporter { element, next_report: Duration::ZERO, reports: 0, obstructed_s: 0 };
+    while reporter.wait_until_playing() {
+        if let Some(report) = reporter.advance() {
+            reporter.publish(report);
+        }
+        reporter.sleep();
+    }
+}
+
+impl Reporter<'_> {
+    /// Returns `false` if the element stops instead.
+    fn wait_until_playing(&self) -> bool {
+        let shared = &self.element.imp().playback;
+        shared.wait_for(|playback| {
+            (playback.is_playing || playback.is_stopping).then_some(!playback.is_stopping)
+        })
+    }
+
+    /// Brings the engine up to now, and gives a report if one is due.
+    fn advance(&mut self) -> Option<Report> {
+        let now = running_time(self.element)?;
         let mut report = None;
-        shared.update_playing(element, |playback, now| {
+        self.element.imp().playback.update_playing(now, |playback| {
             playback.receiver.advance(now);
-            if now >= next_report || next_report - now > REPORT_INTERVAL {
-                let late = now.saturating_sub(next_report);
-                next_report =
-                    now + REPORT_INTERVAL - if late < REPORT_INTERVAL { late } else { Duration::ZERO };
-                reports += 1;
-                report = Some(measure(playback, now, reports % REPORTS_PER_MESSAGE == 0));
+            if self.take_turn(now) {
+                let has_summary = self.reports.is_multiple_of(REPORTS_PER_MESSAGE);
+                let summary = has_summary.then(|| playback.receiver.summary(""));
+                report = Some(Report { sample: playback.receiver.sample(), summary, obstacle: None });
             }
         });
-        if let Some(report) = report {
-            publish(element, report, &mut idle_seconds);
+        report
+    }
+
+    /// Returns whether a report is due. Reports keep their beat, unless running time has jumped.
+    fn take_turn(&mut self, now: Duration) -> bool {
+        let has_jumped = now.abs_diff(self.next_report) > REPORT_INTERVAL;
+        if now < self.next_report && !has_jumped {
+            return false;
         }
-        let now = running_time(element);
+        self.next_report = if has_jumped { now } else { self.next_report } + REPORT_INTERVAL;
+        self.reports += 1;
+        true
+    }
+
+    fn sleep(&self) {
+        let shared = &self.element.imp().playback;
+        let now = running_time(self.element);
         let playback = shared.lock();
-        let wake =
-            playback.receiver.next_deadline().map_or(next_report, |deadline| deadline.min(next_report));
+        let wake = playback
+            .receiver
+            .next_deadline()
+            .map_or(self.next_report, |deadline| deadline.min(self.next_report));
         let sleep =
             now.filter(|_| !playback.is_flushing).map_or(REPORT_INTERVAL, |now| wake.saturating_sub(now));
         shared.wait_briefly(playback, sleep.min(REPORT_INTERVAL));
     }
-}
 
-fn measure(playback: &mut Playback, now: Duration, with_summary: bool) -> Report {
-    playback.each_receiver(|receiver| receiver.advance(now));
-    Report {
-        sample: playback.receiver.sample(),
-        shadows: playback.shadows.iter().map(|shadow| shadow.sample()).collect(),
-        summary: with_summary.then(|| playback.receiver.summary("")),
-        obstacle: None,
+    fn publish(&mut self, mut report: Report) {
+        let element = self.element;
+        if let Some(summary) = &report.summary {
+            let obstacle = Obstacle::of(summary).filter(|_| report.sample.state == State::Waiting);
+            report.obstacle = self.warn_if_lasting(obstacle);
+            let figures = structure("amp-qoe", &report.sample);
+            gst::debug!(CAT, obj = element, "{figures}");
+            // Without a bus there is nobody to tell.
+            let _ = element.post_message(gst::message::Element::builder(figures).src(element).build());
+        }
+        element.imp().subscribers.lock().retain(|subscriber| {
+            let is_gone = subscriber.try_send(report.clone()).is_err_and(|error| error.is_disconnected());
+            !is_gone
+        });
     }
-}
 
-fn publish(element: &AmpDecodeBin, mut report: Report, idle_seconds: &mut u64) {
-    if let Some(summary) = &report.summary {
-        let obstacle = (report.sample.state == State::Waiting).then(|| obstacle(summary)).flatten();
-        *idle_seconds = if obstacle.is_some() { *idle_seconds + 1 } else { 0 };
-        report.obstacle = obstacle.filter(|_| *idle_seconds > PATIENCE);
-        if let Some(obstacle) = report.obstacle.as_ref().filter(|_| *idle_seconds == PATIENCE + 1) {
-            gst::element_warning!(element, gst::StreamError::Demux, ("{obstacle}"));
+    /// Call it once a second. Gives the explanation of an obstacle that has lasted.
+    fn warn_if_lasting(&mut self, obstacle: Option<Obstacle>) -> Option<String> {
+        self.obstructed_s = if obstacle.is_some() { self.obstructed_s + 1 } else { 0 };
+        let explanation = obstacle.filter(|_| self.obstructed_s > PATIENCE_S)?.explain();
+        if self.obstructed_s == PATIENCE_S + 1 {
+            gst::element_warning!(self.element, gst::StreamError::Demux, ("{explanation}"));
         }
-        let figures = structure("amp-qoe", &report.sample);
-        gst::debug!(CAT, obj = element, "{figures}");
-        // Without a bus there is nobody to tell.
-        let _ = element.post_message(gst::message::Element::builder(figures).src(element).build());
+        Some(explanation)
     }
-    let is_gone = |sent: Result<_, crossbeam_channel::TrySendError<_>>| {
-        sent.is_err_and(|error| error.is_disconnected())
-    };
-    element.imp().subscribers.lock().retain(|subscriber| !is_gone(subscriber.try_send(report.clone())));
-}
-
-/// Why nothing plays, if any data has come.
-pub fn obstacle(summary: &StreamSummary) -> Option<String> {
-    if summary.ts.packets == 0 {
-        let has_data = summary.datagrams.not_media > Some(0) || summary.datagrams.received > Some(0);
-        return has_data.then(|| "Data is arriving, but it is not an MPEG-2 transport stream.".to_owned());
-    }
-    let chosen = summary.programs.iter().find(|program| program.selected);
-    let likeliest =
-        || summary.programs.iter().rev().max_by_key(|program| program.status == Availability::NoIntra);
-    Some(match chosen.or_else(likeliest) {
-        Some(program) if program.status == Availability::NoIntra => {
-            "No intra picture has come to start on.".to_owned()
-        }
-        Some(program) if program.status != Availability::Playable => {
-            format!("Programme {} cannot be played: {}.", program.number, program.status.describe())
-        }
-        _ => {
-            summary.notes.last().cloned().unwrap_or_else(|| "The stream has no programme to play.".to_owned())
-        }
-    })
 }
 
 /// The sample's fields, named with hyphens as GStreamer's are.

@@ -1,13 +1,13 @@
 //! The thread that feeds one decoder, and replaces it when the stream or the decoder calls for it.
 
 use super::audio_output::AudioOutput;
-use super::decoder::{Decoder, Missing, Recipe};
-use super::output::{Outlet, announce_pads_if_complete};
+use super::decoder::{Decoder, Factories, Missing};
 use super::playback::{Kind, Playback, running_time};
+use super::source_pad::{SourcePad, announce_pads_if_complete};
 use super::video_output::VideoOutput;
-use super::{AmpDecodeBin, CAT, reporter};
-use amplay_core::internal::{MediaUnit, Showing};
-use amplay_core::{Codec, State};
+use super::{AmpDecodeBin, CAT};
+use amplay_core::media::{ClockTime, MediaUnit, Showing};
+use amplay_core::{Codec, Obstacle, State};
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 use parking_lot::Mutex;
@@ -37,8 +37,8 @@ pub struct Link {
 }
 
 impl Link {
-    pub fn outlet(&self) -> &Outlet {
-        &self.element.imp().outlets[self.kind as usize]
+    pub fn source_pad(&self) -> &SourcePad {
+        &self.element.imp().source_pads[self.kind as usize]
     }
 
     /// Blocks until `ready` has an answer. `None` if there will never be one.
@@ -78,10 +78,11 @@ struct Track<'a> {
     generation: u64,
     decoding: Option<Decoding>,
     /// `None` inside for a codec that cannot be decoded, and has been reported.
-    recipe: Option<(Codec, Option<Recipe>)>,
+    factories: Option<(Codec, Option<Factories>)>,
     retimer: Arc<Mutex<dyn Retimer>>,
     barren_failures: u32,
     has_lagged: bool,
+    has_ended: bool,
 }
 
 pub fn run(element: &AmpDecodeBin, kind: Kind) {
@@ -94,40 +95,49 @@ pub fn run(element: &AmpDecodeBin, kind: Kind) {
         kind,
         generation: 0,
         decoding: None,
-        recipe: None,
+        factories: None,
         retimer,
         barren_failures: 0,
         has_lagged: false,
+        has_ended: false,
     };
-    let mut has_ended = false;
     loop {
-        let job = element.imp().playback.wait_for(|playback| match () {
-            () if playback.is_stopping => Some(Job::Stop),
-            () if playback.generation != track.generation => Some(Job::Reset(playback.generation)),
-            () if !has_ended && !playback.is_flushing && playback.is_spent(kind) => Some(Job::End),
-            () => playback.next_unit(kind).map(Job::Decode),
-        });
-        match job {
+        match element.imp().playback.wait_for(|playback| track.next_job(playback)) {
             Job::Decode(unit) => track.decode(unit),
-            Job::Reset(generation) => {
-                (track.decoding, track.generation, has_ended) = (None, generation, false)
-            }
-            Job::End => {
-                track.end();
-                has_ended = true;
-            }
+            Job::Reset(generation) => track.reset(generation),
+            Job::End => track.end(),
             Job::Stop => return,
         }
     }
 }
 
 impl Track<'_> {
+    fn next_job(&self, playback: &mut Playback) -> Option<Job> {
+        if playback.is_stopping {
+            Some(Job::Stop)
+        } else if playback.generation != self.generation {
+            Some(Job::Reset(playback.generation))
+        } else if !self.has_ended && !playback.is_flushing && playback.is_spent(self.kind) {
+            Some(Job::End)
+        } else {
+            playback.next_unit(self.kind).map(Job::Decode)
+        }
+    }
+
+    fn reset(&mut self, generation: u64) {
+        self.decoding = None;
+        self.generation = generation;
+        self.has_ended = false;
+    }
+
     fn decode(&mut self, unit: MediaUnit) {
         if self.decoding.as_ref().is_some_and(|decoding| decoding.stream != (unit.pid, unit.codec)) {
             self.drain();
         }
         if self.lag_s(&unit) > MAX_LAG_S {
-            if self.decoding.take().is_some() && !std::mem::replace(&mut self.has_lagged, true) {
+            let was_decoding = self.decoding.take().is_some();
+            if was_decoding && !self.has_lagged {
+                self.has_lagged = true;
                 gst::element_warning!(
                     self.element,
                     gst::CoreError::Clock,
@@ -136,7 +146,7 @@ impl Track<'_> {
             }
             return;
         }
-        if self.decoding.is_none() && unit.is_intra {
+        if self.decoding.is_none() && unit.can_start_decoding {
             self.decoding = self.start(&unit);
         }
         if let Some(failed) = self.decoding.take_if(|decoding| !decoding.decoder.push(unit)) {
@@ -146,28 +156,29 @@ impl Track<'_> {
     }
 
     fn lag_s(&self, unit: &MediaUnit) -> f64 {
-        let now_s = running_time(self.element).unwrap_or_default().as_secs_f64();
+        let now = ClockTime::from(running_time(self.element).unwrap_or_default());
         let playback = self.element.imp().playback.lock();
-        match playback.receiver.map().map(|map| map.showing(unit.decode_s + unit.interval_s)) {
-            Some(Showing::At { time_s, .. }) => {
-                now_s - time_s.max(playback.stalled_until_s) - playback.pipeline_latency.as_secs_f64()
+        match playback.receiver.map().map(|map| map.showing(unit.decode + unit.interval_s)) {
+            Some(Showing::At { time, .. }) => {
+                now - time.max(playback.stalled_until) - playback.pipeline_latency.as_secs_f64()
             }
             _ => 0.0,
         }
     }
 
     fn start(&mut self, unit: &MediaUnit) -> Option<Decoding> {
-        if self.recipe.as_ref().is_none_or(|(codec, _)| *codec != unit.codec) {
-            let recipe =
-                Recipe::find(unit.codec).map_err(|missing| self.report_missing(unit.codec, &missing));
-            (self.recipe, self.barren_failures) = (Some((unit.codec, recipe.ok())), 0);
+        if self.factories.as_ref().is_none_or(|(codec, _)| *codec != unit.codec) {
+            let factories =
+                Factories::find(unit.codec).map_err(|missing| self.report_missing(unit.codec, &missing));
+            self.factories = Some((unit.codec, factories.ok()));
+            self.barren_failures = 0;
         }
-        let recipe = self.recipe.as_mut()?.1.as_mut()?;
+        let factories = self.factories.as_mut()?.1.as_mut()?;
         if self.barren_failures >= MAX_BARREN_FAILURES {
             self.barren_failures = 0;
-            recipe.decoders.rotate_left(1);
+            factories.decoders.rotate_left(1);
         }
-        while !recipe.decoders.is_empty() {
+        while !factories.decoders.is_empty() {
             let link = Arc::new(Link {
                 element: self.element.clone(),
                 interval_s: unit.interval_s,
@@ -177,14 +188,14 @@ impl Track<'_> {
                 has_output: false.into(),
                 is_drained: false.into(),
             });
-            match Decoder::start(recipe, output_pad(&link, &self.retimer), self.has_lagged) {
+            match Decoder::start(factories, output_pad(&link, &self.retimer), self.has_lagged) {
                 Ok(decoder) => return Some(Decoding { link, decoder, stream: (unit.pid, unit.codec) }),
                 Err(error) => {
-                    gst::warning!(CAT, obj = self.element, "{}: {error}", recipe.decoders.remove(0).name())
+                    gst::warning!(CAT, obj = self.element, "{}: {error}", factories.decoders.remove(0).name())
                 }
             }
         }
-        self.recipe = Some((unit.codec, None));
+        self.factories = Some((unit.codec, None));
         let caps = self.kind.caps();
         self.report_missing(
             unit.codec,
@@ -205,13 +216,13 @@ impl Track<'_> {
             codec.name(),
             self.kind.name()
         );
-        let (has_video, _) = element.imp().playback.lock().receiver.expected_tracks();
+        let has_video = element.imp().playback.lock().expects(Kind::Video);
         if self.kind == Kind::Audio && has_video {
             gst::element_warning!(element, gst::CoreError::MissingPlugin, ("{text}"));
         } else {
             gst::element_error!(element, gst::CoreError::MissingPlugin, ("{text}"));
         }
-        element.imp().outlets[self.kind as usize].is_given_up.store(true, Relaxed);
+        element.imp().source_pads[self.kind as usize].is_given_up.store(true, Relaxed);
         announce_pads_if_complete(element);
     }
 
@@ -225,16 +236,17 @@ impl Track<'_> {
     }
 
     fn end(&mut self) {
+        self.has_ended = true;
         self.drain();
         let imp = self.element.imp();
         if imp.playback.lock().generation != self.generation {
             return;
         }
-        imp.outlets[self.kind as usize].end();
+        imp.source_pads[self.kind as usize].end();
         let has_nothing = imp.playback.update(|playback| {
             playback.ended_tracks += 1;
-            playback.ended_tracks == imp.outlets.len()
-        }) && imp.outlets.iter().all(|outlet| outlet.pad().is_none());
+            playback.ended_tracks == imp.source_pads.len()
+        }) && imp.source_pads.iter().all(|source_pad| source_pad.pad().is_none());
         // With no pad to carry an EOS, the application would wait for ever.
         if has_nothing {
             let summary = self.element.summary("");
@@ -242,9 +254,9 @@ impl Track<'_> {
                 .programs
                 .iter()
                 .any(|program| program.selected && program.playout.initial_delay_s.is_some());
-            let cause = match reporter::obstacle(&summary) {
+            let cause = match Obstacle::of(&summary) {
                 _ if played => "Its frames could not be decoded.".to_owned(),
-                Some(obstacle) if summary.ts.packets > 0 => obstacle,
+                Some(obstacle) if summary.ts.packets > 0 => obstacle.explain(),
                 _ => "It is not an MPEG-2 transport stream.".to_owned(),
             };
             gst::element_error!(
@@ -271,7 +283,7 @@ fn output_pad(link: &Arc<Link>, retimer: &Arc<Mutex<dyn Retimer>>) -> gst::Pad {
             match event.view() {
                 gst::EventView::Caps(caps) => {
                     event_retimer.lock().set_caps(caps.caps());
-                    for_events.outlet().set_caps(&for_events.element, &caps.caps_owned());
+                    for_events.source_pad().set_caps(&for_events.element, &caps.caps_owned());
                 }
                 gst::EventView::Eos(_) => {
                     for_events.element.imp().playback.update(|_| for_events.is_drained.store(true, Relaxed))
@@ -299,7 +311,7 @@ fn answer_decoder(link: &Link, query: &mut gst::QueryRef) -> bool {
         }
         // Downstream may take padded pictures as they are, which saves a copy of each.
         gst::QueryViewMut::Allocation(_) if link.kind == Kind::Video => {
-            link.outlet().pad().is_some_and(|pad| pad.peer_query(query))
+            link.source_pad().pad().is_some_and(|pad| pad.peer_query(query))
         }
         _ => false,
     }

@@ -3,20 +3,42 @@
 use super::uri;
 use crate::AmpDecodeBin;
 use crate::ampdecodebin::{output_templates, properties};
-use amplay_core::internal::io::{Heard, Listener};
+use amplay_core::Transmit;
+use amplay_io::{Notice, Received, Reception, Stop, Subscriber};
 use gst::glib;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 use parking_lot::Mutex;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, LazyLock};
+use std::sync::LazyLock;
 use std::thread::JoinHandle;
 
 pub struct AmpSrc {
     decoder: AmpDecodeBin,
     uri: Mutex<Option<String>>,
-    /// The thread, and what tells it to stop.
-    reading: Mutex<Option<(JoinHandle<()>, Arc<AtomicBool>)>>,
+    reading: Mutex<Option<Reading>>,
+}
+
+struct Reading {
+    thread: JoinHandle<()>,
+    stop: Stop,
+}
+
+struct Feeder(AmpDecodeBin);
+
+impl Subscriber for Feeder {
+    fn receive(&mut self, received: Received) {
+        self.0.feed_received(received);
+    }
+
+    fn notice(&mut self, notice: Notice) {
+        if let Notice::Silence { advice } | Notice::Overflow { advice } = notice {
+            gst::element_warning!(self.0, gst::ResourceError::Read, ("{advice}"));
+        }
+    }
+
+    fn poll_transmit(&mut self) -> Option<Transmit> {
+        self.0.poll_transmit()
+    }
 }
 
 #[glib::object_subclass]
@@ -185,37 +207,28 @@ impl AmpSrc {
                 ("The option '{option}' has no effect.")
             );
         }
-        let mut listener = Listener::open(&address).map_err(|error| error.to_string())?;
-        let (decoder, must_stop) = (self.decoder.clone(), Arc::<AtomicBool>::default());
-        let is_stopped = must_stop.clone();
+        let mut reception = Reception::open(&address, &[], None).map_err(|error| error.to_string())?;
+        let mut feeder = Feeder(self.decoder.clone());
+        let stop = Stop::default();
+        let thread_stop = stop.clone();
         let read = move || {
-            let followed = listener.follow(
-                || is_stopped.load(Relaxed),
-                |heard| match heard {
-                    Heard::Datagram(received) => decoder.feed_received(&received),
-                    Heard::Silence(Some(advice)) | Heard::Overflow(advice) => {
-                        gst::element_warning!(decoder, gst::ResourceError::Read, ("{advice}"));
-                    }
-                    Heard::Silence(None) => {}
-                },
-            );
-            if let Err(error) = followed {
+            if let Err(error) = reception.run(&thread_stop, &mut feeder) {
                 gst::element_error!(
-                    decoder,
+                    feeder.0,
                     gst::ResourceError::Read,
                     ("Cannot read from the socket: {error}")
                 );
             }
         };
         let thread = std::thread::Builder::new().name("amp-socket".to_owned()).spawn(read);
-        *self.reading.lock() =
-            Some((thread.map_err(|error| format!("cannot start a thread: {error}"))?, must_stop));
+        let thread = thread.map_err(|error| format!("cannot start a thread: {error}"))?;
+        *self.reading.lock() = Some(Reading { thread, stop });
         Ok(())
     }
 
     fn stop_reading(&self) {
-        let Some((thread, must_stop)) = self.reading.lock().take() else { return };
-        must_stop.store(true, Relaxed);
+        let Some(Reading { thread, stop }) = self.reading.lock().take() else { return };
+        stop.request();
         if thread.join().is_err() {
             gst::element_imp_error!(self, gst::LibraryError::Failed, ("The socket's thread panicked"));
         }

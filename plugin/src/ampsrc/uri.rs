@@ -1,7 +1,7 @@
 //! `amp+rtp://` and `amp+udp://`: any address that the player takes, with properties as further options.
 
 use crate::ampdecodebin::properties;
-use amplay_core::internal::io::UdpAddress;
+use amplay_io::UdpAddress;
 use gst::glib;
 use gst::prelude::*;
 

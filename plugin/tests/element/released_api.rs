@@ -11,8 +11,9 @@ const _: fn(Settings) -> AmpDecodeBin = AmpDecodeBin::new;
 const _: fn(&AmpDecodeBin) -> crossbeam_channel::Receiver<Report> = AmpDecodeBin::subscribe;
 const _: fn(&AmpDecodeBin, &str) -> StreamSummary = AmpDecodeBin::summary;
 const _: fn(&AmpDecodeBin, Instant, &[u8], Option<SocketAddr>) = AmpDecodeBin::feed;
-const _: fn(Report) -> (Sample, Option<StreamSummary>, Option<String>) =
-    |report| (report.sample, report.summary, report.obstacle);
+const _: fn(Report) -> Sample = |report| report.sample;
+const _: fn(Report) -> Option<StreamSummary> = |report| report.summary;
+const _: fn(Report) -> Option<String> = |report| report.obstacle;
 const _: fn() = || {
     fn check<T: Clone + std::fmt::Debug + Send + Sync>() {}
     check::<Report>();

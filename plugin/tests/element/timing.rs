@@ -1,5 +1,6 @@
 use crate::rig::*;
-use amplay_core::internal::{Pacer, Packetizer, Path, PathSpec};
+use amplay_core::Pacer;
+use amplay_sim::{Packetizer, Path, PathSpec};
 use gst::prelude::*;
 use std::time::{Duration, Instant};
 

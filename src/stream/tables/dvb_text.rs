@@ -41,7 +41,8 @@ fn iso_8859(part: u8) -> Option<&'static Encoding> {
 }
 
 fn default_table(bytes: &[u8]) -> String {
-    let (mut text, mut accent) = (String::new(), None);
+    let mut text = String::new();
+    let mut accent = None;
     for &byte in bytes {
         let high = byte.checked_sub(0xa0).and_then(|index| LATIN_HIGH.chars().nth(usize::from(index)));
         if (0xc1..=0xcf).contains(&byte) {

@@ -1,8 +1,9 @@
 //! NAL units of H.264 (ITU-T H.264, 7.3).
 
 use super::syntax::{
-    Element, Field, Format, LONG_HEADER_BYTES, SHORT_HEADER_BYTES, Syntax, without_trailing_zeros,
+    Field, Format, Header, LONG_HEADER_BYTES, SHORT_HEADER_BYTES, Syntax, without_trailing_zeros,
 };
+use crate::stream::unit::PictureKind;
 use h264_reader::nal::sps::{FrameMbsFlags, SeqParameterSet};
 use h264_reader::rbsp::{BitRead, BitReader, ByteReader};
 
@@ -36,24 +37,24 @@ impl Syntax for H264 {
         if matches!(first & 0x1f, SEI | SPS) { LONG_HEADER_BYTES } else { SHORT_HEADER_BYTES }
     }
 
-    fn read(&mut self, bytes: &[u8], format: &mut Format) -> Element {
+    fn read(&mut self, bytes: &[u8], format: &mut Format) -> Header {
         let bytes = without_trailing_zeros(bytes);
         match bytes[0] & 0x9f {
             SLICE | PARTITION_A | IDR_SLICE => {
-                let element = slice(bytes, self.layout).unwrap_or(Element::Other);
+                let header = slice(bytes, self.layout).unwrap_or(Header::Other);
                 let is_early = self.layout.is_none() && self.early.len() < MAX_EARLY_PICTURES;
-                if is_early && matches!(element, Element::Picture { .. }) {
+                if is_early && matches!(header, Header::Picture { .. }) {
                     self.early.push(bytes.to_vec());
                 }
-                element
+                header
             }
             SPS => {
                 self.read_sps(bytes, format);
-                Element::Prefix
+                Header::Prefix
             }
-            SEI if has_recovery_point(&bytes[1..]) => Element::RecoveryPoint,
-            SEI | PPS | DELIMITER => Element::Prefix,
-            _ => Element::Other,
+            SEI if has_recovery_point(&bytes[1..]) => Header::RecoveryPoint,
+            SEI | PPS | DELIMITER => Header::Prefix,
+            _ => Header::Other,
         }
     }
 }
@@ -76,9 +77,13 @@ impl H264 {
             frame_number_bits: u32::from(sps.log2_max_frame_num()),
             may_be_field: sps.frame_mbs_flags != FrameMbsFlags::Frames,
         });
+        self.recount_early_pictures(format);
+    }
+
+    fn recount_early_pictures(&mut self, format: &mut Format) {
         let mut first_field = None;
-        for header in std::mem::take(&mut self.early) {
-            let Some(Element::Picture { field, .. }) = slice(&header, self.layout) else { continue };
+        for bytes in std::mem::take(&mut self.early) {
+            let Some(Header::Picture { field, .. }) = slice(&bytes, self.layout) else { continue };
             let is_second = field.zip(first_field).is_some_and(|(field, first)| field.completes(first));
             format.overcounted += u64::from(is_second);
             first_field = field.filter(|_| !is_second);
@@ -86,12 +91,16 @@ impl H264 {
     }
 }
 
-fn slice(bytes: &[u8], layout: Option<SliceLayout>) -> Option<Element> {
+fn slice(bytes: &[u8], layout: Option<SliceLayout>) -> Option<Header> {
     let mut bits = BitReader::new(ByteReader::skipping_h264_header(bytes));
     let is_first = bits.read_ue("first_mb_in_slice").ok()? == 0;
-    let is_intra = matches!(bits.read_ue("slice_type").ok()? % 5, 2 | 4);
+    let kind = match bits.read_ue("slice_type").ok()? % 5 {
+        1 => PictureKind::Bidirectional,
+        2 | 4 => PictureKind::Intra,
+        _ => PictureKind::Predicted,
+    };
     if !is_first {
-        return Some(if is_intra { Element::Other } else { Element::PredictedSlice });
+        return Some(Header::Slice(kind));
     }
     let field = layout.filter(|layout| layout.may_be_field).and_then(|layout| {
         bits.read_ue("pic_parameter_set_id").ok()?;
@@ -100,7 +109,7 @@ fn slice(bytes: &[u8], layout: Option<SliceLayout>) -> Option<Element> {
         bits.read_bool("field_pic_flag").ok()?.then_some(())?;
         Some(Field { is_bottom: bits.read_bool("bottom_field_flag").ok()?, frame_number })
     });
-    Some(Element::Picture { is_intra, field })
+    Some(Header::Picture { kind, field })
 }
 
 /// Streams with gradual intra refresh have no intra picture, only this message.

@@ -2,8 +2,9 @@
 
 use super::h264::has_recovery_point;
 use super::syntax::{
-    Element, Field, Format, LONG_HEADER_BYTES, SHORT_HEADER_BYTES, Syntax, without_trailing_zeros,
+    Field, Format, Header, LONG_HEADER_BYTES, SHORT_HEADER_BYTES, Syntax, without_trailing_zeros,
 };
+use crate::stream::unit::PictureKind;
 use h264_reader::rbsp::{BitRead, BitReader, ByteReader};
 
 const VPS: u8 = 32;
@@ -24,44 +25,49 @@ impl Syntax for Hevc {
         if matches!(first >> 1, SPS | PREFIX_SEI) { LONG_HEADER_BYTES } else { SHORT_HEADER_BYTES }
     }
 
-    fn read(&mut self, bytes: &[u8], format: &mut Format) -> Element {
-        let [first, second, body @ ..] = without_trailing_zeros(bytes) else { return Element::Other };
+    fn read(&mut self, bytes: &[u8], format: &mut Format) -> Header {
+        let [first, second, body @ ..] = without_trailing_zeros(bytes) else { return Header::Other };
         let is_base_layer = first & 1 == 0 && second >> 3 == 0;
         let mut bits = BitReader::new(ByteReader::without_skip(body));
         match first >> 1 {
-            _ if !is_base_layer => Element::Other,
-            0..=9 => self.slice(&mut bits, false).unwrap_or(Element::Other),
-            16..=21 => self.slice(&mut bits, true).unwrap_or(Element::Other),
+            _ if !is_base_layer => Header::Other,
+            0..=9 => self.slice(&mut bits, false).unwrap_or(Header::Other),
+            16..=21 => self.slice(&mut bits, true).unwrap_or(Header::Other),
             SPS => {
                 format.is_known = true;
                 format.size = self.frame_size(&mut bits).or(format.size);
-                Element::Prefix
+                Header::Prefix
             }
             PPS => {
                 self.extra_slice_header_bits = extra_slice_header_bits(&mut bits).unwrap_or(0);
-                Element::Prefix
+                Header::Prefix
             }
-            PREFIX_SEI if has_recovery_point(body) => Element::RecoveryPoint,
-            VPS | DELIMITER | PREFIX_SEI => Element::Prefix,
-            _ => Element::Other,
+            PREFIX_SEI if has_recovery_point(body) => Header::RecoveryPoint,
+            VPS | DELIMITER | PREFIX_SEI => Header::Prefix,
+            _ => Header::Other,
         }
     }
 }
 
 impl Hevc {
-    fn slice(&mut self, bits: &mut impl BitRead, is_random_access: bool) -> Option<Element> {
-        const INTRA: u32 = 2;
+    fn slice(&mut self, bits: &mut impl BitRead, is_random_access: bool) -> Option<Header> {
         bits.read_bool("first_slice_segment_in_pic_flag").ok()?.then_some(())?;
-        let is_intra = is_random_access || {
+        let kind = if is_random_access {
+            PictureKind::Intra
+        } else {
             bits.read_ue("slice_pic_parameter_set_id").ok()?;
             bits.skip(self.extra_slice_header_bits, "slice_reserved_flag").ok()?;
-            bits.read_ue("slice_type").ok()? == INTRA
+            match bits.read_ue("slice_type").ok()? {
+                0 => PictureKind::Bidirectional,
+                2 => PictureKind::Intra,
+                _ => PictureKind::Predicted,
+            }
         };
         // Parity is only in SEI messages; pairing needs no more than alternation.
         let is_bottom = self.next_is_bottom && !is_random_access;
         self.next_is_bottom = !is_bottom;
-        Some(Element::Picture {
-            is_intra,
+        Some(Header::Picture {
+            kind,
             field: self.codes_fields.then_some(Field { is_bottom, frame_number: 0 }),
         })
     }

@@ -1,6 +1,6 @@
 //! The frame interval, measured from decode timestamps.
 
-use crate::stream::packet::Stamp;
+use crate::stream::packet::Timestamp;
 
 const RECENT_STEPS: usize = 32;
 /// From 1000 frames a second down to one in ten seconds.
@@ -9,7 +9,7 @@ const STANDARD_FPS: [f64; 9] = [24.0 / 1.001, 24.0, 25.0, 30.0 / 1.001, 30.0, 48
 
 #[derive(Default)]
 pub struct FrameInterval {
-    last: Option<Stamp>,
+    last: Option<Timestamp>,
     frames_since_last: u32,
     steps_s: [f64; RECENT_STEPS],
     step_count: usize,
@@ -20,7 +20,7 @@ pub struct FrameInterval {
 }
 
 impl FrameInterval {
-    pub fn observe(&mut self, dts: Option<Stamp>) {
+    pub fn observe(&mut self, dts: Option<Timestamp>) {
         self.frames_since_last = self.frames_since_last.saturating_add(1);
         let Some(dts) = dts else { return };
         let frames = f64::from(std::mem::take(&mut self.frames_since_last));
@@ -36,8 +36,10 @@ impl FrameInterval {
             self.estimate();
         }
         let recent_s = self.recent_s.unwrap_or(step_s);
-        if self.summed > 0.0 && (self.sum_s / self.summed / recent_s - 1.0).abs() > 0.1 {
-            (self.sum_s, self.summed) = (0.0, 0.0);
+        let has_rate_changed = self.summed > 0.0 && (self.sum_s / self.summed / recent_s - 1.0).abs() > 0.1;
+        if has_rate_changed {
+            self.sum_s = 0.0;
+            self.summed = 0.0;
         }
         if is_ordinary(step_s, recent_s) {
             self.sum_s += step_s * frames;

@@ -3,6 +3,10 @@
 //! A PES start is where a frame usually begins, but real streams put one field, half a frame or
 //! fifteen frames in a PES packet. So a PES start supplies the timestamps, and the picture
 //! headers that follow it decide what a frame is.
+//!
+//! The assembler scans for start codes, and has the codec's [`Syntax`] say what each one begins. A
+//! frame is complete when a header of the next one is found. After a lone field that is not yet plain,
+//! so what follows is `undecided` until it proves to be the second field or the next frame.
 
 mod h264;
 mod hevc;
@@ -14,17 +18,18 @@ pub use interval::FrameInterval;
 
 use super::codec::Codec;
 use super::packet::PACKET_BYTES;
-use super::pes::{PesHeader, Stamps};
-use super::track::Content;
+use super::pes::{PesHeader, Timestamps};
+use super::unit::{Content, PictureKind, UnitKind};
 use memchr::memmem::Finder;
 use std::collections::VecDeque;
 use std::sync::{Arc, LazyLock};
-use syntax::{Element, Field, Format, Syntax};
+use syntax::{Field, Format, Header, Syntax};
 
 /// A larger frame is dropped and counted. Level 5.1 HEVC allows 5 MB.
 const MAX_FRAME_BYTES: usize = 16 << 20;
 const DEFAULT_INTERVAL_S: f64 = 0.04;
 const START_CODE_BYTES: usize = 3;
+const MAX_WAITING_TIMESTAMPS: usize = 4;
 
 type FullPayload = [u8; PACKET_BYTES - 4];
 
@@ -34,27 +39,32 @@ static START_CODE: LazyLock<Finder> = LazyLock::new(|| Finder::new(&[0, 0, 1]));
 #[derive(Default)]
 struct OpenFrame {
     start: u64,
-    stamps: Option<Stamps>,
+    timestamps: Option<Timestamps>,
     pictures: u8,
     first_field: Option<Field>,
-    is_intra: bool,
+    kind: PictureKind,
     is_recovery_point: bool,
 }
 
 impl OpenFrame {
+    fn starting_at(start: u64) -> Self {
+        Self { start, ..Self::default() }
+    }
+
     fn awaits_second_field(&self) -> bool {
         self.pictures == 1 && self.first_field.is_some()
     }
 }
 
-pub struct VideoCutter {
+pub struct FrameAssembler {
     syntax: Box<dyn Syntax>,
     keeps_data: bool,
     buffer: Vec<u8>,
     buffer_start: u64,
     /// How much of `buffer` has been searched.
     scanned: usize,
-    stamps: VecDeque<(u64, Stamps)>,
+    /// The timestamps that no picture has taken yet, each with the position of its PES body.
+    timestamps: VecDeque<(u64, Timestamps)>,
     frame: OpenFrame,
     /// What follows a lone field: either its second field, or the next frame.
     undecided: Option<OpenFrame>,
@@ -62,10 +72,10 @@ pub struct VideoCutter {
     interval: FrameInterval,
     format: Format,
     counted: u64,
-    pub oversized: u64,
+    oversized: u64,
 }
 
-impl VideoCutter {
+impl FrameAssembler {
     pub fn new(codec: Codec, keeps_data: bool) -> Self {
         Self {
             syntax: match codec {
@@ -78,7 +88,7 @@ impl VideoCutter {
             buffer: Vec::new(),
             buffer_start: 0,
             scanned: 0,
-            stamps: VecDeque::new(),
+            timestamps: VecDeque::new(),
             frame: OpenFrame::default(),
             undecided: None,
             follows_loss: false,
@@ -93,6 +103,10 @@ impl VideoCutter {
         self.counted.saturating_sub(self.format.overcounted)
     }
 
+    pub fn oversized_frames(&self) -> u64 {
+        self.oversized
+    }
+
     pub fn size(&self) -> Option<(u32, u32)> {
         self.format.size
     }
@@ -105,15 +119,15 @@ impl VideoCutter {
         self.interval.recent_s().or_else(|| self.fps().map(f64::recip)).unwrap_or(DEFAULT_INTERVAL_S)
     }
 
-    pub fn push(&mut self, header: Option<&PesHeader>, body: &[u8], cut: &mut Vec<Content>) {
-        if let Some(stamps) = header.and_then(|header| header.stamps) {
-            if self.stamps.len() == 4 {
-                self.stamps.pop_front();
+    pub fn push(&mut self, header: Option<&PesHeader>, body: &[u8], complete: &mut Vec<Content>) {
+        if let Some(timestamps) = header.and_then(|header| header.timestamps) {
+            if self.timestamps.len() == MAX_WAITING_TIMESTAMPS {
+                self.timestamps.pop_front();
             }
-            self.stamps.push_back((self.end(), stamps));
+            self.timestamps.push_back((self.end(), timestamps));
         }
         self.buffer.extend_from_slice(body);
-        self.scan(false, cut);
+        self.scan(false, complete);
     }
 
     /// Takes a packet that can be seen at a glance to hold no start code. Returns `false` for any other.
@@ -139,17 +153,17 @@ impl VideoCutter {
         self.follows_loss = true;
     }
 
-    pub fn finish(&mut self, cut: &mut Vec<Content>) {
-        self.scan(true, cut);
-        if self.undecided.take_if(|next| next.pictures == 0).is_none() {
-            self.settle_undecided(cut);
-        }
+    pub fn finish(&mut self, complete: &mut Vec<Content>) {
+        self.scan(true, complete);
+        // Headers with no picture after them make no frame, and neither does a lone field.
+        self.undecided.take_if(|next| next.pictures == 0);
+        self.settle_undecided(complete);
         if self.frame.awaits_second_field() {
             self.frame.pictures = 0;
         }
-        self.begin_frame(OpenFrame { start: self.end(), ..OpenFrame::default() }, cut);
+        self.begin_frame(OpenFrame::starting_at(self.end()), complete);
         self.scanned = self.buffer.len();
-        self.stamps.clear();
+        self.timestamps.clear();
     }
 
     pub fn unfinished_bytes(&self) -> usize {
@@ -158,15 +172,18 @@ impl VideoCutter {
 
     pub fn drop_unfinished_frame(&mut self) {
         self.oversized += 1;
-        (self.buffer_start, self.buffer, self.scanned) = (self.end(), Vec::new(), 0);
-        (self.frame, self.undecided) = (OpenFrame { start: self.buffer_start, ..OpenFrame::default() }, None);
+        self.buffer_start = self.end();
+        self.buffer = Vec::new();
+        self.scanned = 0;
+        self.frame = OpenFrame::starting_at(self.buffer_start);
+        self.undecided = None;
     }
 
     fn end(&self) -> u64 {
         self.buffer_start + self.buffer.len() as u64
     }
 
-    fn scan(&mut self, is_last: bool, cut: &mut Vec<Content>) {
+    fn scan(&mut self, is_last: bool, complete: &mut Vec<Content>) {
         loop {
             let Some(found) = START_CODE.find(&self.buffer[self.scanned..]) else {
                 self.scanned = self.scanned.max(self.buffer.len().saturating_sub(START_CODE_BYTES - 1));
@@ -182,12 +199,13 @@ impl VideoCutter {
                 break;
             }
             let was_known = self.format.is_known;
-            let element = self.syntax.read(&view[..length.unwrap_or(view.len())], &mut self.format);
+            let header = self.syntax.read(&view[..length.unwrap_or(view.len())], &mut self.format);
             // The zero that makes a four-byte start code goes with it.
             let leading_zero = self.scanned > 0 && self.buffer[self.scanned - 1] == 0;
             let position = self.buffer_start + (self.scanned - usize::from(leading_zero)) as u64;
             self.scanned += START_CODE_BYTES;
-            self.apply(element, position.max(self.frame.start), cut);
+            self.apply(header, position.max(self.frame.start), complete);
+            // Fields were taken for frames until now, so the interval measured so far is wrong.
             if !was_known && self.format.overcounted > 0 {
                 self.interval = FrameInterval::default();
             }
@@ -195,77 +213,81 @@ impl VideoCutter {
         self.forget_used_bytes();
     }
 
-    fn apply(&mut self, element: Element, position: u64, cut: &mut Vec<Content>) {
-        match element {
-            Element::Prefix | Element::RecoveryPoint => {
-                self.frame_ahead(position, cut).is_recovery_point |= element == Element::RecoveryPoint;
+    fn apply(&mut self, header: Header, position: u64, complete: &mut Vec<Content>) {
+        match header {
+            Header::Prefix | Header::RecoveryPoint => {
+                self.frame_ahead(position, complete).is_recovery_point |= header == Header::RecoveryPoint;
             }
-            Element::Picture { is_intra, field } => {
+            Header::Picture { kind, field } => {
                 if self.undecided.as_ref().is_some_and(|next| next.pictures > 0) {
-                    self.settle_undecided(cut);
+                    self.settle_undecided(complete);
                 }
-                let stamps = self.take_stamps(position);
-                let frame = self.frame_ahead(position, cut);
-                (frame.pictures, frame.is_intra, frame.stamps) = (1, is_intra, stamps);
+                let timestamps = self.take_timestamps(position);
+                let frame = self.frame_ahead(position, complete);
+                frame.pictures = 1;
+                frame.kind = kind;
+                frame.timestamps = timestamps;
                 if let Some(field) = field {
-                    self.mark_field(field, cut);
+                    self.mark_field(field, complete);
                 }
             }
-            Element::IsField(field) => self.mark_field(field, cut),
-            Element::PredictedSlice if self.frame.pictures == 1 && self.undecided.is_none() => {
-                self.frame.is_intra = false;
+            Header::IsField(field) => self.mark_field(field, complete),
+            Header::Slice(kind) if self.frame.pictures == 1 && self.undecided.is_none() => {
+                self.frame.kind = self.frame.kind.max(kind);
             }
-            Element::PredictedSlice | Element::Other => {}
+            Header::Slice(_) | Header::Other => {}
         }
     }
 
     /// The frame that a header at `position` belongs to, which ends any complete one before it.
-    fn frame_ahead(&mut self, position: u64, cut: &mut Vec<Content>) -> &mut OpenFrame {
+    fn frame_ahead(&mut self, position: u64, complete: &mut Vec<Content>) -> &mut OpenFrame {
         if self.undecided.as_ref().is_some_and(|next| next.pictures > 0) {
-            self.settle_undecided(cut);
+            self.settle_undecided(complete);
         }
-        let next = OpenFrame { start: position, ..OpenFrame::default() };
+        let next = OpenFrame::starting_at(position);
         if self.frame.awaits_second_field() {
             return self.undecided.get_or_insert(next);
         }
         if self.frame.pictures > 0 {
-            self.begin_frame(next, cut);
+            self.begin_frame(next, complete);
         }
         &mut self.frame
     }
 
-    fn mark_field(&mut self, field: Field, cut: &mut Vec<Content>) {
+    fn mark_field(&mut self, field: Field, complete: &mut Vec<Content>) {
         if self.undecided.is_some() && self.frame.first_field.is_some_and(|first| field.completes(first)) {
-            (self.undecided, self.frame.pictures) = (None, 2);
+            self.undecided = None;
+            self.frame.pictures = 2;
         } else {
-            self.settle_undecided(cut);
+            self.settle_undecided(complete);
             self.frame.first_field = Some(field);
         }
     }
 
-    fn settle_undecided(&mut self, cut: &mut Vec<Content>) {
+    fn settle_undecided(&mut self, complete: &mut Vec<Content>) {
         if let Some(next) = self.undecided.take() {
-            self.begin_frame(next, cut);
+            self.begin_frame(next, complete);
         }
     }
 
     /// A PES header times the first picture that starts after it.
-    fn take_stamps(&mut self, position: u64) -> Option<Stamps> {
-        let passed = self.stamps.iter().take_while(|&&(start, _)| start <= position + 1).count();
-        self.stamps.drain(..passed).next_back().map(|(_, stamps)| stamps)
+    fn take_timestamps(&mut self, position: u64) -> Option<Timestamps> {
+        let passed = self.timestamps.iter().take_while(|&&(start, _)| start <= position + 1).count();
+        self.timestamps.drain(..passed).next_back().map(|(_, timestamps)| timestamps)
     }
 
-    fn begin_frame(&mut self, next: OpenFrame, cut: &mut Vec<Content>) {
+    fn begin_frame(&mut self, next: OpenFrame, complete: &mut Vec<Content>) {
         let done = std::mem::replace(&mut self.frame, next);
         if done.pictures == 0 {
             return;
         }
         self.counted += 1;
-        self.interval.observe(done.stamps.map(|stamps| stamps.dts));
+        self.interval.observe(done.timestamps.map(|timestamps| timestamps.dts));
         let index = |position: u64| (position - self.buffer_start) as usize;
-        cut.push(Content {
-            stamps: done.stamps,
-            is_intra: self.format.is_known && (done.is_intra || done.is_recovery_point),
+        let is_entry = done.kind == PictureKind::Intra || done.is_recovery_point;
+        complete.push(Content {
+            timestamps: done.timestamps,
+            kind: UnitKind::Picture { is_random_access: self.format.is_known && is_entry },
             follows_loss: std::mem::take(&mut self.follows_loss),
             bytes: self.frame.start.saturating_sub(done.start) as usize,
             data: self

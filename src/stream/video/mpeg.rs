@@ -1,6 +1,7 @@
 //! Picture headers of MPEG-2 video (ISO/IEC 13818-2, 6.2) and MPEG-4 part 2.
 
-use super::syntax::{Element, Field, Format, Syntax};
+use super::syntax::{Field, Format, Header, Syntax};
+use crate::stream::unit::PictureKind;
 
 const FRAME_RATES: [f64; 8] = [24.0 / 1.001, 24.0, 25.0, 30.0 / 1.001, 30.0, 50.0, 60.0 / 1.001, 60.0];
 
@@ -11,26 +12,33 @@ impl Syntax for Mpeg2 {
         5
     }
 
-    fn read(&mut self, bytes: &[u8], format: &mut Format) -> Element {
+    fn read(&mut self, bytes: &[u8], format: &mut Format) -> Header {
         const PICTURE: u8 = 0x00;
         const SEQUENCE: u8 = 0xb3;
         const EXTENSION: u8 = 0xb5;
         const GROUP: u8 = 0xb8;
         match *bytes {
-            [PICTURE, _, coding, ..] => Element::Picture { is_intra: coding >> 3 & 7 == 1, field: None },
+            [PICTURE, _, coding, ..] => {
+                let kind = match coding >> 3 & 7 {
+                    1 => PictureKind::Intra,
+                    3 => PictureKind::Bidirectional,
+                    _ => PictureKind::Predicted,
+                };
+                Header::Picture { kind, field: None }
+            }
             [SEQUENCE, a, b, c, rate, ..] => {
                 let size = u32::from_be_bytes([0, a, b, c]);
                 format.is_known = true;
                 format.size = Some((size >> 12, size & 0xfff));
                 format.declared_fps = FRAME_RATES.get(usize::from(rate & 15).wrapping_sub(1)).copied();
-                Element::Prefix
+                Header::Prefix
             }
-            [GROUP, ..] => Element::Prefix,
+            [GROUP, ..] => Header::Prefix,
             // The picture coding extension: structure 1 is a top field and 2 a bottom field.
             [EXTENSION, 0x80..=0x8f, _, structure, ..] if matches!(structure & 3, 1 | 2) => {
-                Element::IsField(Field { is_bottom: structure & 3 == 2, frame_number: 0 })
+                Header::IsField(Field { is_bottom: structure & 3 == 2, frame_number: 0 })
             }
-            _ => Element::Other,
+            _ => Header::Other,
         }
     }
 }
@@ -42,16 +50,23 @@ impl Syntax for Mpeg4 {
         2
     }
 
-    fn read(&mut self, bytes: &[u8], format: &mut Format) -> Element {
+    fn read(&mut self, bytes: &[u8], format: &mut Format) -> Header {
         const OBJECT_PLANE: u8 = 0xb6;
         match *bytes {
-            [OBJECT_PLANE, coding, ..] => Element::Picture { is_intra: coding >> 6 == 0, field: None },
+            [OBJECT_PLANE, coding, ..] => {
+                let kind = match coding >> 6 {
+                    0 => PictureKind::Intra,
+                    2 => PictureKind::Bidirectional,
+                    _ => PictureKind::Predicted,
+                };
+                Header::Picture { kind, field: None }
+            }
             [0x20..=0x2f, ..] => {
                 format.is_known = true;
-                Element::Prefix
+                Header::Prefix
             }
-            [0x00..=0x1f | 0xb0 | 0xb3 | 0xb5, ..] => Element::Prefix,
-            _ => Element::Other,
+            [0x00..=0x1f | 0xb0 | 0xb3 | 0xb5, ..] => Header::Prefix,
+            _ => Header::Other,
         }
     }
 }

@@ -1,20 +1,22 @@
-//! What the frame cutter needs to know about any video codec.
+//! What the frame assembler needs to know about any video codec.
+
+use crate::stream::unit::PictureKind;
 
 /// The meaning of what follows a start code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Element {
+pub enum Header {
     /// Comes before a picture: a delimiter, a parameter set, supplemental data.
     Prefix,
     /// A prefix that says decoding may start at the next picture.
     RecoveryPoint,
     Picture {
-        is_intra: bool,
+        kind: PictureKind,
         field: Option<Field>,
     },
     /// Says of the picture just begun that it is a field.
     IsField(Field),
-    /// A later slice, predicted from another picture.
-    PredictedSlice,
+    /// A slice after the first of its picture, which may be coded in another way.
+    Slice(PictureKind),
     Other,
 }
 
@@ -44,7 +46,7 @@ pub trait Syntax: Send {
     /// How many bytes after a start code `read` needs, given the first of them.
     fn bytes_wanted(&self, first: u8) -> usize;
     /// `bytes` is never empty, and may be shorter than wanted.
-    fn read(&mut self, bytes: &[u8], format: &mut Format) -> Element;
+    fn read(&mut self, bytes: &[u8], format: &mut Format) -> Header;
 }
 
 /// The most of a parameter set or of supplemental data that is read.

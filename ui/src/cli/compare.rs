@@ -1,13 +1,14 @@
 //! `amplay compare`.
 
 use super::options::{EngineOptions, duration, keep_apart, log_file, path_help, path_spec};
-use crate::offline::{Outgoing, Sampler, open_with_progress};
+use crate::offline::{Sampler, open_with_progress};
 use crate::output::log::Log;
 use crate::output::{html, print, print_json, tables};
-use crate::stop::Stop;
 use crate::usage::Usage;
-use amplay_core::internal::Path;
 use amplay_core::{Datagram, Policy, Receiver, Summary};
+use amplay_io::Stop;
+use amplay_sim::Outgoing;
+use amplay_sim::Path;
 use anyhow::{Context, Result, bail};
 use std::ops::ControlFlow;
 use std::path::PathBuf;

@@ -1,17 +1,18 @@
 //! `amplay controller`.
 
 use super::options::{concealment, duration, listen_address, log_file, named, number, size};
-use crate::controller::{Running, api, metrics, tables};
-use crate::http::{self, Token};
 use crate::output::live_table::LiveTable;
 use crate::output::log::{self, Log, Row};
+use crate::output::network as tables;
 use crate::output::{print, print_json, say, say_some};
-use crate::stop::Stop;
 use amplay_core::Concealment;
-use amplay_core::internal::routing::{
+use amplay_io::Stop;
+use amplay_network::controller_server::{Running, api, metrics};
+use amplay_network::routing::{
     self, Capacity, ControllerSettings, Correction, EarlyBitrate, FlowReport, NetworkReport, Routing,
     VideoFilter,
 };
+use amplay_web::Token;
 use anyhow::Result;
 use parking_lot::Mutex;
 use std::net::SocketAddr;
@@ -141,7 +142,7 @@ impl Controller {
         }
         if let Some((address, running)) = self.api.zip(Some(running.clone())) {
             let token = Token::for_listening_on(address, self.token_file.as_deref())?;
-            let bound = http::serve(address, api::MAX_BODY_BYTES, move |request| {
+            let bound = amplay_web::serve(address, api::MAX_BODY_BYTES, move |request| {
                 api::respond(&running, &token, request)
             })?;
             say(&format!("The API is at http://{bound}/"));

@@ -2,7 +2,7 @@
 
 use super::options::{listen_address, seconds, web_url};
 use crate::telemetry::{OWN_LABELS, Telemetry};
-use amplay_core::internal::io::printable;
+use amplay_io::printable;
 use anyhow::Result;
 use std::net::SocketAddr;
 use std::time::Duration;

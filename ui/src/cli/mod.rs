@@ -28,6 +28,9 @@ use anyhow::Result;
 pub struct Cli {
     #[command(subcommand)]
     command: Command,
+    /// Say on standard error what is decided, and why
+    #[arg(short, long, global = true, display_order = 900)]
+    verbose: bool,
 }
 
 #[derive(clap::Subcommand)]
@@ -50,6 +53,9 @@ enum Command {
 
 impl Cli {
     pub fn run(self) -> Result<()> {
+        if self.verbose {
+            crate::output::trace_decisions();
+        }
         match self.command {
             #[cfg(feature = "player")]
             Command::Demo(demo) => demo.run(),
@@ -69,10 +75,12 @@ impl Cli {
 
 /// Reports a failure, and gives the code to exit with.
 pub fn exit_code(result: Result<()>) -> u8 {
-    use amplay_core::internal::io::SourceError::{Address, Scheme};
+    use amplay_io::SourceError::{Address, Scheme};
     let Err(error) = result else { return 0 };
     crate::output::say(&format!("{error:#}"));
-    if error.is::<Usage>() || matches!(error.downcast_ref(), Some(Address(_) | Scheme(_))) { 2 } else { 1 }
+    let is_wrong_source = matches!(error.downcast_ref(), Some(Address(_) | Scheme(_)));
+    let is_wrong_usage = error.is::<Usage>() || error.is::<amplay_web::TokenError>() || is_wrong_source;
+    if is_wrong_usage { 2 } else { 1 }
 }
 
 #[cfg(test)]

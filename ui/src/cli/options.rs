@@ -1,9 +1,9 @@
 //! Options and value parsers that several commands share.
 
 use crate::usage::Usage;
-use amplay_core::internal::PathSpec;
-use amplay_core::internal::io::read_text;
 use amplay_core::{AmpParameters, Concealment, Policy, Settings};
+use amplay_io::read_text;
+use amplay_sim::PathSpec;
 use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use std::net::{Ipv4Addr, SocketAddr};
@@ -28,7 +28,7 @@ pub fn duration(text: &str) -> Result<Duration, String> {
     seconds(0.001..=1e9)(text)
 }
 
-pub fn path_spec(text: &str) -> Result<PathSpec, amplay_core::internal::PathError> {
+pub fn path_spec(text: &str) -> Result<PathSpec, amplay_sim::PathError> {
     PathSpec::parse(text, |file| {
         read_text(Path::new(file), MAX_TRACE_BYTES).map_err(|error| error.to_string())
     })

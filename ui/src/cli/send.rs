@@ -2,10 +2,10 @@
 
 use super::options::{duration, path_help, path_spec};
 use crate::output::{print, print_json, say};
-use crate::sender::Sender;
-use crate::stop::Stop;
-use amplay_core::internal::PathSpec;
-use amplay_core::internal::io::{FileError, InputFile, UdpAddress};
+use amplay_io::Stop;
+use amplay_io::{FileError, InputFile, UdpAddress};
+use amplay_sim::PathSpec;
+use amplay_sim::Sender;
 use anyhow::Result;
 use std::path::PathBuf;
 use std::time::Duration;

@@ -1,8 +1,7 @@
 //! The four things that the MOS charges for.
 
 use crate::output::figure;
-use crate::snapshot::HARMLESS;
-use amplay_core::Sample;
+use amplay_core::{Cost, Sample};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Metric {
@@ -48,18 +47,9 @@ impl Metric {
 
 /// One sentence on what is costing the most.
 pub fn verdict(sample: &Sample, window_s: f64) -> String {
-    let scored = Metric::ALL.into_iter().filter_map(|metric| Some((metric, metric.score(sample)?)));
-    let Some((worst, score)) = scored.min_by(|a, b| a.1.total_cmp(&b.1)) else {
-        return "The score starts with the first picture.".to_owned();
-    };
-    let value = worst.value(sample);
-    match worst {
-        _ if score > HARMLESS => "Nothing is costing much: no part takes more than 3 %.".to_owned(),
-        Metric::Underflow => format!(
-            "Underflow costs the most: the picture stood still for {value} of the last {window_s:.0} s."
-        ),
-        Metric::Loss => format!("Packet loss costs the most: {value} in the last {window_s:.0} s."),
-        Metric::Delay => format!("The wait for the first picture costs the most: {value}."),
-        Metric::Rate => format!("The playout rate costs the most: {value} in the last {window_s:.0} s."),
+    match Cost::worst(sample) {
+        Some(cost) => cost.explain(window_s),
+        None if sample.mos.is_none() => "The score starts with the first picture.".to_owned(),
+        None => "Nothing is costing much: no part takes more than 3 %.".to_owned(),
     }
 }

@@ -5,8 +5,8 @@ use super::metric::Metric;
 use super::wall_panel::Wall;
 use crate::player::{Command, Update};
 use crate::preferences::Preferences;
-use amplay_core::internal::io::{Channel, printable};
 use amplay_core::{ProgramSummary, Sample, Settings, StreamSummary};
+use amplay_io::{Channel, printable};
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub enum Tab {
@@ -86,11 +86,12 @@ impl Model {
                 (self.channels, self.wall, self.wanted_channel) = (channels, Wall::default(), None);
             }
             Update::Wall(tiles) => self.wall.update(tiles),
-            Update::Report(report) => {
+            Update::Report(report, shadows) => {
                 if report.sample.time_s > 0.0 && report.sample.state != amplay_core::State::Ended {
-                    self.history.add(&report.sample, &report.shadows);
+                    self.history.add(&report.sample, &shadows);
                 }
-                (self.sample, self.shadows) = (report.sample, report.shadows);
+                self.sample = report.sample;
+                self.shadows = shadows;
                 if report.summary.is_some() {
                     (self.summary, self.obstacle) = (report.summary, report.obstacle);
                 }

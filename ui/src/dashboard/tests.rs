@@ -3,9 +3,9 @@
 use super::history::Series;
 use super::*;
 use crate::player::{Command, Tile};
-use amplay_core::internal::Pacer;
-use amplay_core::internal::io::{Lineup, Source};
+use amplay_core::Pacer;
 use amplay_core::{Policy, Receiver, Sample, Settings, State};
+use amplay_io::{Lineup, Source};
 use egui_kittest::Harness;
 use egui_kittest::kittest::Queryable;
 

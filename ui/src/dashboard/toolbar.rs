@@ -5,8 +5,8 @@ use super::theme::{self, GAP, colours};
 use crate::output::tables;
 use crate::player::Command;
 use crate::preferences::Theme;
-use amplay_core::internal::io::{Channel, printable};
 use amplay_core::{AudioSummary, Availability, Policy};
+use amplay_io::{Channel, printable};
 use egui::{Align, ComboBox, Layout, RichText, Ui};
 
 pub fn show(ui: &mut Ui, model: &mut Model) {

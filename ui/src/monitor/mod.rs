@@ -6,11 +6,11 @@ mod watched;
 mod worker;
 
 #[cfg(feature = "player")]
-pub use backlog::Followed;
+pub use backlog::{Forwarded, Forwarding};
 
 use crate::snapshot::Snapshot;
-use amplay_core::internal::io::{Channel, Source};
 use amplay_core::{Settings, StreamSummary};
+use amplay_io::{Channel, Source};
 use crossbeam_channel::Sender;
 use std::collections::HashMap;
 use std::thread::JoinHandle;
@@ -78,9 +78,7 @@ impl Monitor {
         }
         for (source, (place, address, channel)) in wanted {
             let worker = self.places.get(&source).map(|&(_, worker)| worker).unwrap_or_else(|| {
-                let mut address = address.clone();
-                address.interface = address.interface.or(self.interface.clone());
-                self.assign(Watched::open(source.clone(), channel, address, self.settings))
+                self.assign(Watched::open(address.clone(), channel, self.interface.clone(), self.settings))
             });
             self.places.insert(source, (place, worker));
         }
@@ -96,7 +94,7 @@ impl Monitor {
 
     /// What the user should hear about the sockets, each thing once.
     pub fn take_advice(&self) -> Vec<String> {
-        self.ask(|streams| streams.iter_mut().filter_map(|stream| stream.advice.take()).collect())
+        self.ask(|streams| streams.iter_mut().flat_map(Watched::take_advice).collect())
     }
 
     pub fn finish(self) -> Vec<StreamSummary> {

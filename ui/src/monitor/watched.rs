@@ -1,136 +1,180 @@
-//! One stream under watch: its socket and its engine.
+//! One stream under watch: its sockets and its engine.
 
 use crate::snapshot::Snapshot;
-use amplay_core::internal::io::{Batch, Listener, UdpAddress};
-use amplay_core::{Datagram, Receiver, Settings, StreamSummary};
+use amplay_core::{Datagram, Receiver, Settings, StreamSummary, Transmit};
+use amplay_io::{Batch, Listener, Notice, Received, Reception, Subscriber, UdpAddress};
 use std::time::{Duration, Instant};
 
-/// A flooded socket gets this many batches a round, and then the others get their turn.
-const MAX_BATCHES: usize = 8;
-const SILENCE: Duration = Duration::from_secs(2);
-/// How often a silent group is joined again, and a socket that failed is tried again.
-const RETRY: Duration = Duration::from_secs(10);
+/// A socket that has failed is tried again this often.
+const REOPEN_INTERVAL: Duration = Duration::from_secs(10);
+
+enum Sockets {
+    Open(Reception),
+    Failed { cause: String, reopen_at: Instant },
+}
+
+impl Sockets {
+    fn open(address: &UdpAddress, interface: Option<&str>, now: Instant) -> Self {
+        Reception::open(address, &[], interface)
+            .map_or_else(|error| Self::failed(error.to_string(), now), Self::Open)
+    }
+
+    fn failed(cause: String, now: Instant) -> Self {
+        Self::Failed { cause, reopen_at: now + REOPEN_INTERVAL }
+    }
+
+    fn failure(&self) -> Option<String> {
+        match self {
+            Self::Open(_) => None,
+            Self::Failed { cause, .. } => Some(cause.clone()),
+        }
+    }
+}
+
+/// What the sockets deliver to.
+struct Probe {
+    receiver: Receiver,
+    /// This is time zero for the receiver.
+    epoch: Instant,
+    advice: Vec<String>,
+    /// With hundreds of streams, only each one's first silence is worth a message.
+    has_been_silent: bool,
+    #[cfg(feature = "player")]
+    backlog: super::backlog::Backlog,
+}
+
+impl Subscriber for Probe {
+    fn receive(&mut self, received: Received) {
+        let arrival = received.arrival.saturating_duration_since(self.epoch);
+        self.receiver.push(Datagram::new(arrival, received.payload).with_origin(received.origin));
+        if received.dropped_before > 0 {
+            self.receiver.count_host_drops(received.dropped_before);
+        }
+        #[cfg(feature = "player")]
+        self.backlog.push(received);
+    }
+
+    fn notice(&mut self, notice: Notice) {
+        #[cfg(feature = "player")]
+        self.backlog.forward_notice(&notice);
+        match notice {
+            Notice::Overflow { advice } => self.advice.push(advice),
+            Notice::Silence { advice } if !self.has_been_silent => {
+                self.has_been_silent = true;
+                self.advice.push(advice);
+            }
+            Notice::Silence { .. } | Notice::SilenceEnded => {}
+        }
+    }
+
+    fn poll_transmit(&mut self) -> Option<Transmit> {
+        self.receiver.poll_transmit()
+    }
+}
 
 pub struct Watched {
     pub source: String,
     pub channel: Option<String>,
-    pub advice: Option<String>,
-    #[cfg(feature = "player")]
-    pub backlog: super::backlog::Backlog,
     address: UdpAddress,
-    pub listener: Result<Listener, String>,
-    receiver: Receiver,
-    /// Time zero for the receiver.
-    epoch: Instant,
+    interface: Option<String>,
+    sockets: Sockets,
+    probe: Probe,
     /// All that arrived before this has been read.
     read_until: Instant,
-    heard: Instant,
-    retry_at: Instant,
-    has_advised: [bool; 2],
 }
 
 impl Watched {
-    pub fn open(source: String, channel: Option<String>, address: UdpAddress, settings: Settings) -> Self {
-        let (now, mut receiver) = (Instant::now(), Receiver::new(settings));
+    pub fn open(
+        address: UdpAddress,
+        channel: Option<String>,
+        interface: Option<String>,
+        settings: Settings,
+    ) -> Self {
+        let now = Instant::now();
+        let sockets = Sockets::open(&address, interface.as_deref(), now);
+        let mut receiver = Receiver::new(settings);
         if Listener::COUNTS_DROPS {
             receiver.count_host_drops(0);
         }
-        let listener = Listener::open(&address).map_err(|error| error.to_string());
-        Self {
-            source,
-            channel,
-            advice: listener.as_ref().err().cloned(),
-            #[cfg(feature = "player")]
-            backlog: Default::default(),
-            address,
-            listener,
+        let probe = Probe {
             receiver,
             epoch: now,
-            read_until: now,
-            heard: now,
-            retry_at: now + RETRY,
-            has_advised: [false; 2],
-        }
+            advice: Vec::from_iter(sockets.failure()),
+            has_been_silent: false,
+            #[cfg(feature = "player")]
+            backlog: Default::default(),
+        };
+        Self { source: address.to_string(), channel, address, interface, sockets, probe, read_until: now }
     }
 
     /// Returns how many datagrams were waiting.
     pub fn read(&mut self, batch: &mut Batch, now: Instant) -> usize {
-        let (mut count, mut dropped) = (0, 0);
-        for _ in 0..MAX_BATCHES {
-            let Ok(listener) = &mut self.listener else { break };
-            let has_more = listener.read(batch, |received| {
-                let mut datagram =
-                    Datagram::new(received.arrival.saturating_duration_since(self.epoch), received.payload);
-                datagram.origin = received.origin;
-                self.receiver.push(datagram);
-                #[cfg(feature = "player")]
-                self.backlog.push(&received);
-                (count, dropped, self.heard) =
-                    (count + 1, dropped + received.dropped_before, received.arrival);
-            });
-            match has_more {
-                Ok(true) => continue,
-                Ok(false) => self.read_until = now,
-                Err(error) => self.listener = Err(format!("cannot read from {}: {error}", self.source)),
+        let _span = tracing::debug_span!("stream", source = self.source).entered();
+        match &mut self.sockets {
+            Sockets::Open(reception) => match reception.read(batch, now, &mut self.probe) {
+                Ok(progress) => {
+                    if progress.is_drained {
+                        self.read_until = now;
+                    }
+                    return progress.datagrams;
+                }
+                Err(error) => {
+                    self.sockets = Sockets::failed(format!("cannot read from {}: {error}", self.source), now)
+                }
+            },
+            Sockets::Failed { reopen_at, .. } if now >= *reopen_at => {
+                self.sockets = Sockets::open(&self.address, self.interface.as_deref(), now);
             }
-            break;
+            Sockets::Failed { .. } => {}
         }
-        if dropped > 0 {
-            self.receiver.count_host_drops(dropped);
-            self.advise(0, Listener::overflow_advice);
-        }
-        if count == 0 && now.saturating_duration_since(self.heard) >= SILENCE {
-            self.advise(1, Listener::silence_advice);
-            self.retry(now);
-        }
-        count
+        0
+    }
+
+    pub fn take_advice(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.probe.advice)
     }
 
     pub fn snapshot(&mut self) -> Snapshot {
         self.catch_up();
         Snapshot {
             summary: self.summary(),
-            samples: self.receiver.samples(),
-            failure: self.listener.as_ref().err().cloned(),
+            samples: self.probe.receiver.samples(),
+            failure: self.sockets.failure(),
         }
     }
 
     pub fn close(mut self) -> StreamSummary {
         self.catch_up();
-        self.receiver.stop();
+        self.probe.receiver.stop();
         self.summary()
     }
 
     /// Never past what has been read: datagrams that wait in the socket are not an underflow.
     fn catch_up(&mut self) {
-        self.receiver.advance(self.read_until.saturating_duration_since(self.epoch));
+        self.probe.receiver.advance(self.read_until.saturating_duration_since(self.probe.epoch));
     }
 
     fn summary(&self) -> StreamSummary {
-        let mut summary = self.receiver.summary(&self.source);
+        let mut summary = self.probe.receiver.summary(&self.source);
         summary.channel = self.channel.clone();
-        summary.notes.extend(self.listener.as_ref().err().cloned());
+        summary.notes.extend(self.sockets.failure());
         summary
     }
+}
 
-    fn advise(&mut self, topic: usize, advice: fn(&Listener) -> String) {
-        if let Ok(listener) = &self.listener
-            && !std::mem::replace(&mut self.has_advised[topic], true)
-        {
-            self.advice = Some(advice(listener));
-        }
+#[cfg(feature = "player")]
+impl Watched {
+    pub fn keep_backlog(&mut self, max_bytes: usize) {
+        self.probe.backlog.keep(max_bytes);
     }
 
-    fn retry(&mut self, now: Instant) {
-        if now >= self.retry_at {
-            self.retry_at = now + RETRY;
-            // Joining fails while the interface is away; the next try may work.
-            if let Ok(listener) = &self.listener {
-                let _ = listener.rejoin();
-            }
-            if self.listener.is_err() {
-                self.listener = Listener::open(&self.address).map_err(|error| error.to_string());
-            }
+    /// `None` while its sockets are not open.
+    pub fn forward(&mut self) -> Option<super::Forwarding> {
+        let Sockets::Open(reception) = &self.sockets else { return None };
+        let forwarding = self.probe.backlog.start_forwarding();
+        if let Some(silence) = reception.ongoing_silence() {
+            self.probe.backlog.forward_notice(&silence);
         }
+        Some(forwarding)
     }
 }

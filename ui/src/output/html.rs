@@ -3,9 +3,9 @@
 use super::chart::{self, COLOURS, Curve};
 use super::tables::{self, Table};
 use crate::offline::Sampler;
-use amplay_core::internal::admission::{Method, Outcome};
-use amplay_core::internal::io::printable;
 use amplay_core::{Sample, Summary};
+use amplay_io::printable;
+use amplay_network::admission::{Method, Outcome};
 use anyhow::{Context, Result};
 use std::path::Path;
 

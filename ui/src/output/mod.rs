@@ -4,12 +4,13 @@ mod chart;
 pub mod html;
 pub mod live_table;
 pub mod log;
+pub mod network;
 #[cfg(feature = "player")]
 pub mod status_line;
 pub mod tables;
 
 use amplay_core::Summary;
-use amplay_core::internal::io::printable;
+use amplay_io::printable;
 use anyhow::{Context, Result};
 use std::io::{ErrorKind, IsTerminal, Write};
 
@@ -24,6 +25,16 @@ pub fn say(message: &str) {
     let clear_status_line = if std::io::stderr().is_terminal() { "\r\x1b[K" } else { "" };
     // With standard error gone there is nobody left to tell.
     let _ = writeln!(std::io::stderr(), "{clear_status_line}amplay: {}", printable(message));
+}
+
+/// Writes the traces of this project's crates to standard error. Those of libraries are left out.
+pub fn trace_decisions() {
+    use tracing_subscriber::prelude::*;
+    let ours = tracing_subscriber::filter::Targets::new().with_target("amplay", tracing::Level::DEBUG);
+    // The engine's traces carry its own time, which for a file is not the wall clock's.
+    let lines =
+        tracing_subscriber::fmt::layer().with_writer(std::io::stderr).without_time().with_level(false);
+    tracing_subscriber::registry().with(lines).with(ours).init();
 }
 
 pub fn say_some(messages: &[String]) {

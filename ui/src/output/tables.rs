@@ -1,8 +1,8 @@
 //! Summaries as tables of text, for the terminal, the HTML report and the dashboard alike.
 
 use super::{UNKNOWN, clock, count, figure};
-use amplay_core::internal::io::printable;
 use amplay_core::{Mos, ProgramSummary, StreamSummary, Summary};
+use amplay_io::printable;
 
 pub struct Table {
     /// Empty for a list of labels and values.

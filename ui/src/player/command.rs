@@ -1,8 +1,8 @@
 //! What passes between a session and its window.
 
 use super::{Screen, Tile};
-use amplay_core::Settings;
-use amplay_core::internal::io::{Channel, Source};
+use amplay_core::{Sample, Settings};
+use amplay_io::{Channel, Source};
 use crossbeam_channel::{Receiver, Sender};
 use gstamp::Report;
 use std::sync::{Arc, Once};
@@ -29,7 +29,8 @@ pub enum Update {
     Chosen(String),
     Listed(Vec<Channel>),
     Wall(Vec<Tile>),
-    Report(Box<Report>),
+    /// The live figures, and those of the other policies.
+    Report(Box<Report>, Vec<Sample>),
     Notice(String),
     Silence(Option<String>),
     Failed(String),

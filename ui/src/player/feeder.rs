@@ -1,11 +1,12 @@
-//! Threads that give the element its datagrams, from a socket or from a capture.
+//! The thread that gives the element its datagrams: from sockets, from the wall or from a capture.
 
 use super::recording::Tap;
-use crate::monitor::Followed;
-use crate::offline::Outgoing;
-use crate::stop::Stop;
-use amplay_core::internal::io::{Heard, InputFile, Listener};
+use crate::monitor::{Forwarded, Forwarding};
+use amplay_core::Transmit;
+use amplay_io::{InputFile, Listener, Notice, Received, Reception, Stop, Stored, Subscriber};
+use amplay_sim::Outgoing;
 use anyhow::{Context, Result, bail};
+use crossbeam_channel::RecvTimeoutError;
 use gst::prelude::*;
 use gstamp::AmpDecodeBin;
 use std::ops::ControlFlow;
@@ -16,7 +17,7 @@ const POLL: Duration = Duration::from_millis(50);
 
 pub enum News {
     Notice(String),
-    /// With advice when it begins, and without when it ends.
+    /// It has advice when the silence begins, and none when it ends.
     Silence(Option<String>),
     Failed(anyhow::Error),
 }
@@ -28,54 +29,49 @@ pub struct Feeder {
     pub stop: Stop,
 }
 
+impl Subscriber for Feeder {
+    fn receive(&mut self, received: Received) {
+        self.element.feed_received(received);
+        self.record(received);
+    }
+
+    fn notice(&mut self, notice: Notice) {
+        self.tell(match notice {
+            Notice::Silence { advice } => News::Silence(Some(advice)),
+            Notice::SilenceEnded => News::Silence(None),
+            Notice::Overflow { advice } => News::Notice(advice),
+        });
+    }
+
+    fn poll_transmit(&mut self) -> Option<Transmit> {
+        self.element.poll_transmit()
+    }
+}
+
 impl Feeder {
     pub fn tell(&self, news: News) {
         // The player may be closing.
         let _ = self.news.try_send(news);
     }
 
-    pub fn listen(&self, mut listener: Listener) -> Result<()> {
-        if Listener::COUNTS_DROPS {
-            self.element.count_host_drops(0);
-        }
-        let hear = |heard: Heard| match heard {
-            Heard::Datagram(received) => {
-                self.element.feed_received(&received);
-                if let Some(tap) = &self.tap {
-                    tap.push(received.arrival, received.payload, received.origin, received.dropped_before);
-                }
-            }
-            Heard::Silence(advice) => self.tell(News::Silence(advice)),
-            Heard::Overflow(advice) => self.tell(News::Notice(advice)),
-        };
-        listener.follow(|| self.stop.is_due(), hear).context("cannot read from the socket")
+    pub fn listen(&mut self, mut reception: Reception) -> Result<()> {
+        self.start_counting_host_drops();
+        reception.run(&self.stop.clone(), self).context("cannot read from the socket")
     }
 
     /// Feeds a channel that the wall is already receiving, from its backlog on.
-    pub fn follow(&self, Followed { datagrams, silence_advice }: Followed) {
-        let (mut heard, mut is_silent, mut is_backlog) = (Instant::now(), false, true);
+    pub fn take_over(&mut self, forwarding: &Forwarding) {
+        self.start_counting_host_drops();
         while !self.stop.is_due() {
-            let copies = match datagrams.recv_timeout(POLL) {
-                Err(error) if error.is_disconnected() => return,
-                copies => copies.unwrap_or_default(),
-            };
-            if std::mem::take(&mut is_backlog) {
-                self.element
-                    .feed_backlog(copies.iter().map(|copy| (copy.arrival, &copy.payload[..], copy.origin)));
-            } else {
-                copies.iter().for_each(|copy| self.element.feed(copy.arrival, &copy.payload, copy.origin));
-            }
-            if Listener::COUNTS_DROPS {
-                self.element.count_host_drops(copies.iter().map(|copy| copy.dropped_before).sum());
-            }
-            for copy in &copies {
-                self.tap
-                    .iter()
-                    .for_each(|tap| tap.push(copy.arrival, &copy.payload, copy.origin, copy.dropped_before));
-                heard = copy.arrival;
-            }
-            if std::mem::replace(&mut is_silent, heard.elapsed() >= Listener::SILENCE) != is_silent {
-                self.tell(News::Silence(is_silent.then(|| silence_advice.clone())));
+            match forwarding.recv_timeout(POLL) {
+                Ok(Forwarded::Backlog(backlog)) => {
+                    self.element.feed_backlog(&backlog);
+                    backlog.iter().map(Stored::as_received).for_each(|received| self.record(received));
+                }
+                Ok(Forwarded::Datagram(stored)) => self.receive(stored.as_received()),
+                Ok(Forwarded::Notice(notice)) => self.notice(notice),
+                Err(RecvTimeoutError::Timeout) => {}
+                Err(RecvTimeoutError::Disconnected) => return,
             }
         }
     }
@@ -85,28 +81,41 @@ impl Feeder {
         let start = Instant::now();
         let open = || InputFile::new(std::fs::File::open(path)?);
         let reading = Outgoing { rtp_seed: None, is_looped: false, flow }.read(open, |at, payload| {
-            if !self.stop.sleep_until(start + at) {
+            let arrival = start + at;
+            if !self.stop.sleep_until(arrival) {
                 return ControlFlow::Break(());
             }
-            self.element.feed(start + at, payload, None);
-            if let Some(tap) = &self.tap {
-                tap.push(start + at, payload, None, 0);
-            }
+            self.element.feed(arrival, payload, None);
+            self.record(Received::new(arrival, payload));
             ControlFlow::Continue(())
         });
         if self.stop.is_due() {
             return Ok(());
         }
-        let reading = reading.with_context(|| path.display().to_string())?;
-        match reading.flows.len() {
-            count if flow >= count => bail!("{} has no flow {}", path.display(), flow + 1),
-            1 => {}
-            count => self
-                .tell(News::Notice(format!("This was flow {} of {count}; --flow picks another.", flow + 1))),
+        let flows = reading.with_context(|| path.display().to_string())?.flows.len();
+        let number = flow + 1;
+        if number > flows {
+            bail!("{} has no flow {number}", path.display());
+        }
+        if flows > 1 {
+            self.tell(News::Notice(format!("This was flow {number} of {flows}; --flow picks another.")));
         }
         if let Some(pad) = self.element.static_pad("sink") {
             pad.send_event(gst::event::Eos::new());
         }
         Ok(())
+    }
+
+    /// The count is known from here on, even if nothing ever comes.
+    fn start_counting_host_drops(&self) {
+        if Listener::COUNTS_DROPS {
+            self.element.count_host_drops(0);
+        }
+    }
+
+    fn record(&self, received: Received) {
+        if let Some(tap) = &self.tap {
+            tap.push(received);
+        }
     }
 }

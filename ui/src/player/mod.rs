@@ -6,6 +6,7 @@ mod pipeline;
 mod recording;
 mod screen;
 mod session;
+mod shadows;
 mod sound;
 mod wall;
 

@@ -2,22 +2,22 @@
 
 use super::feeder::{Feeder, News};
 use super::recording::{Recording, Tap};
+use super::shadows::Shadows;
 use super::{Screen, Setup, sound};
-use crate::monitor::Followed;
-use crate::stop::Stop;
-use amplay_core::internal::io::{Channel, InputFile, Listener, Source};
-use amplay_core::{Policy, StreamSummary};
+use crate::monitor::Forwarding;
+use amplay_core::{Delivery, Sample, Settings, StreamSummary};
+use amplay_io::Stop;
+use amplay_io::{Channel, Received, Reception, Source};
 use anyhow::{Context, Result, anyhow};
 use gst::prelude::*;
 use gstamp::{AmpDecodeBin, Report};
 use parking_lot::Mutex;
 use std::net::{Ipv4Addr, SocketAddr};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::Instant;
 
-const SHADOWS: [Policy; 4] = [Policy::Auto, Policy::Amp, Policy::Fixed, Policy::Mpv];
 /// Fixed, so that the picture does not jump when the sound joins it.
 const SILENT_LATENCY: gst::ClockTime = gst::ClockTime::from_mseconds(40);
 const SOUND_LATENCY: gst::ClockTime = gst::ClockTime::from_mseconds(110);
@@ -26,8 +26,8 @@ const SOUND_LATENCY: gst::ClockTime = gst::ClockTime::from_mseconds(110);
 const HEAD_START: gst::ClockTime = gst::ClockTime::from_seconds(10);
 
 enum Input {
-    Socket(Listener),
-    Wall(Followed),
+    Sockets(Reception),
+    Wall(Forwarding),
     Capture(PathBuf),
     Element(gst::Element),
 }
@@ -40,7 +40,9 @@ pub enum Happening {
 
 pub struct Player {
     pub channel: Channel,
-    pub element: AmpDecodeBin,
+    element: AmpDecodeBin,
+    /// Only a window shows them.
+    shadows: Option<Shadows>,
     pub reports: crossbeam_channel::Receiver<Report>,
     pub local_address: Option<SocketAddr>,
     pipeline: gst::Pipeline,
@@ -60,32 +62,33 @@ impl Player {
         mut channel: Channel,
         setup: &Setup,
         screen: Option<&Arc<Screen>>,
-        followed: Option<Followed>,
+        forwarding: Option<Forwarding>,
     ) -> Result<Self> {
-        let input = followed
-            .map_or_else(|| open_input(&channel.source, setup), |followed| Ok(Input::Wall(followed)))?;
-        let local_address =
-            if let Input::Socket(listener) = &input { Some(listener.local_address()) } else { None };
+        let input = match forwarding {
+            Some(forwarding) => Input::Wall(forwarding),
+            None => open_input(&channel.source, setup)?,
+        };
+        let local_address = match &input {
+            Input::Sockets(reception) => Some(reception.local_addresses()[0]),
+            _ => None,
+        };
         if let (Source::Udp(address), Some(bound)) = (&mut channel.source, local_address) {
             address.socket.set_port(bound.port());
         }
         let (tell, news) = crossbeam_channel::bounded(64);
-        let recording = setup.record.as_ref().map(|path| {
-            let (tell, destination) = match &channel.source {
-                Source::Udp(address) => (tell.clone(), address.socket),
-                _ => (tell.clone(), (Ipv4Addr::UNSPECIFIED, 5004).into()),
-            };
-            Recording::start(path, destination, move |notice| drop(tell.try_send(News::Notice(notice))))
-        });
+        let recording =
+            setup.record.as_ref().map(|path| start_recording(path, &channel.source, tell.clone()));
+        let sound = (screen.is_some() && !setup.is_silent).then(sound::branch).flatten();
+        let latency = if sound.is_some() { SOUND_LATENCY } else { SILENT_LATENCY };
         let element = AmpDecodeBin::new(setup.settings);
-        element.set_shadows(if screen.is_some() { &SHADOWS } else { &[] });
         let mut player = Self {
             channel,
             reports: element.subscribe(),
+            shadows: screen.map(|_| Shadows::attach(&element, setup.settings, latency.into())),
             local_address,
             pipeline: gst::Pipeline::new(),
             takes_branches: Arc::new(Mutex::new(true)),
-            sound: (screen.is_some() && !setup.is_silent).then(sound::branch).flatten(),
+            sound,
             news,
             feeding: None,
             stop: Stop::default(),
@@ -93,32 +96,30 @@ impl Player {
             element,
         };
         let tap = player.recording.as_ref().map(|recording| recording.tap.clone());
+        player.pipeline.set_latency(latency);
         player.add_outputs(screen)?;
         if let Input::Element(source) = &input {
             player.add_source(source, tap.clone())?;
         }
-        if player.pipeline.set_state(gst::State::Playing).is_err() {
-            let failure = std::iter::from_fn(|| player.poll()).find_map(|happening| match happening {
-                Happening::News(News::Failed(error)) => Some(error),
-                _ => None,
-            });
-            return Err(failure
-                .unwrap_or_else(|| anyhow!("GStreamer cannot start playing {}", player.channel.source)));
-        }
-        let (feeder, flow) = (
-            Feeder { element: player.element.clone(), tap, news: tell, stop: player.stop.clone() },
-            setup.flow,
-        );
-        player.feeding = Some(std::thread::spawn(move || {
-            let fed = match input {
-                Input::Socket(listener) => feeder.listen(listener),
-                Input::Wall(followed) => return feeder.follow(followed),
-                Input::Capture(path) => feeder.replay(&path, flow),
-                Input::Element(_) => Ok(()),
-            };
-            fed.unwrap_or_else(|error| feeder.tell(News::Failed(error)));
-        }));
+        player.start_pipeline()?;
+        let feeder = Feeder { element: player.element.clone(), tap, news: tell, stop: player.stop.clone() };
+        let flow = setup.flow;
+        player.feeding = Some(std::thread::spawn(move || feed(feeder, input, flow)));
         Ok(player)
+    }
+
+    pub fn configure(&self, settings: Settings) {
+        self.element.configure(|current| *current = settings);
+        if let Some(shadows) = &self.shadows {
+            shadows.configure(settings);
+        }
+    }
+
+    pub fn shadow_samples(&self) -> Vec<Sample> {
+        match (&self.shadows, self.element.current_running_time()) {
+            (Some(shadows), Some(now)) => shadows.samples(now.into()),
+            _ => Vec::new(),
+        }
     }
 
     pub fn has_sound(&self) -> bool {
@@ -150,6 +151,17 @@ impl Player {
         summary.channel = self.channel.name.clone();
         self.stop_pipeline();
         (summary, self.recording.take().map_or(Ok(()), |recording| recording.finish(end)))
+    }
+
+    fn start_pipeline(&self) -> Result<()> {
+        if self.pipeline.set_state(gst::State::Playing).is_ok() {
+            return Ok(());
+        }
+        let failure = std::iter::from_fn(|| self.poll()).find_map(|happening| match happening {
+            Happening::News(News::Failed(error)) => Some(error),
+            _ => None,
+        });
+        Err(failure.unwrap_or_else(|| anyhow!("GStreamer cannot start playing {}", self.channel.source)))
     }
 
     fn stop_pipeline(&self) {
@@ -186,7 +198,6 @@ impl Player {
         self.pipeline.use_clock(Some(&clock));
         self.pipeline.set_start_time(None);
         self.pipeline.set_base_time(clock.time().saturating_sub(HEAD_START));
-        self.pipeline.set_latency(if self.sound.is_some() { SOUND_LATENCY } else { SILENT_LATENCY });
         self.pipeline.add(&self.element)?;
         let takes_branches = self.takes_branches.clone();
         self.element.connect_pad_added(move |element, pad| {
@@ -225,7 +236,7 @@ impl Player {
         if let Some(tap) = tap {
             from.add_probe(gst::PadProbeType::BUFFER, move |_, probe| {
                 if let Some(bytes) = probe.buffer().and_then(|buffer| buffer.map_readable().ok()) {
-                    bytes.chunks(7 * 188).for_each(|chunk| tap.push(Instant::now(), chunk, None, 0));
+                    bytes.chunks(7 * 188).for_each(|chunk| tap.push(Received::new(Instant::now(), chunk)));
                 }
                 gst::PadProbeReturn::Ok
             });
@@ -241,19 +252,36 @@ impl Drop for Player {
     }
 }
 
+fn start_recording(path: &Path, source: &Source, tell: crossbeam_channel::Sender<News>) -> Result<Recording> {
+    let destination = match source {
+        Source::Udp(address) => address.socket,
+        _ => (Ipv4Addr::UNSPECIFIED, 5004).into(),
+    };
+    Recording::start(path, destination, move |notice| drop(tell.try_send(News::Notice(notice))))
+}
+
+fn feed(mut feeder: Feeder, input: Input, flow: usize) {
+    let outcome = match input {
+        Input::Sockets(reception) => feeder.listen(reception),
+        Input::Wall(forwarding) => return feeder.take_over(&forwarding),
+        Input::Capture(path) => feeder.replay(&path, flow),
+        // It has a thread of its own, and pushes to the sink pad.
+        Input::Element(_) => return,
+    };
+    if let Err(error) = outcome {
+        feeder.tell(News::Failed(error));
+    }
+}
+
 fn open_input(source: &Source, setup: &Setup) -> Result<Input> {
+    let delivery = source.delivery().with_context(|| source.to_string())?;
+    tracing::debug!(source = source.to_string(), ?delivery, "opening");
     match source {
         Source::Udp(address) => {
-            let mut address = address.clone();
-            address.interface = address.interface.or(setup.interface.clone());
-            Ok(Input::Socket(Listener::open(&address)?))
+            Ok(Input::Sockets(Reception::open(address, &[], setup.interface.as_deref())?))
         }
+        Source::File(path) if delivery == Delivery::Datagrams => Ok(Input::Capture(path.clone())),
         Source::File(path) => {
-            // Looking into a pipe would use its bytes up.
-            let look = || InputFile::new(std::fs::File::open(path)?).map(|file| file.is_capture());
-            if (path.is_file() || path.is_dir()) && look().with_context(|| path.display().to_string())? {
-                return Ok(Input::Capture(path.clone()));
-            }
             Ok(Input::Element(gst::ElementFactory::make("filesrc").property("location", path).build()?))
         }
         Source::Uri(uri) => {
@@ -267,7 +295,6 @@ fn open_input(source: &Source, setup: &Setup) -> Result<Input> {
                 _ => anyhow!("{source} is not a usable address"),
             })?))
         }
-        _ => Err(anyhow!("{source} cannot be played")),
     }
 }
 
@@ -281,7 +308,7 @@ mod tests {
         gst::init().unwrap();
         let clip = Source::File(concat!(env!("CARGO_MANIFEST_DIR"), "/../assets/demo.ts").into());
         let mut setup = Setup::default();
-        setup.settings.playout.policy = Policy::Amp;
+        setup.settings.playout.policy = amplay_core::Policy::Amp;
         let player = Player::open(clip.into(), &setup, None, None).unwrap();
         let ((joins, is_joining), (closes, has_closed)) =
             (crossbeam_channel::unbounded(), crossbeam_channel::unbounded());

@@ -1,7 +1,7 @@
 //! Writes `--record` on a thread of its own, so that a slow disk costs no datagram.
 
 use amplay_core::Datagram;
-use amplay_core::internal::io::Recorder;
+use amplay_io::{Received, Recorder, Stored};
 use anyhow::{Context, Result, bail};
 use crossbeam_channel::{RecvTimeoutError, Sender};
 use std::net::SocketAddr;
@@ -17,7 +17,7 @@ const QUEUE_DATAGRAMS: usize = 20_000;
 const FLUSH_INTERVAL: Duration = Duration::from_millis(200);
 
 enum Entry {
-    Datagram { arrival: Instant, payload: Vec<u8>, origin: Option<SocketAddr>, dropped_before: u64 },
+    Datagram(Stored),
     End(Instant),
 }
 
@@ -29,13 +29,8 @@ pub struct Tap {
 }
 
 impl Tap {
-    pub fn push(&self, arrival: Instant, payload: &[u8], origin: Option<SocketAddr>, dropped_before: u64) {
-        let sent = self.queue.try_send(Entry::Datagram {
-            arrival,
-            payload: payload.to_vec(),
-            origin,
-            dropped_before,
-        });
+    pub fn push(&self, received: Received) {
+        let sent = self.queue.try_send(Entry::Datagram(received.into()));
         self.left_out.fetch_add(u64::from(sent.is_err_and(|error| error.is_full())), Relaxed);
     }
 }
@@ -64,11 +59,11 @@ impl Recording {
             let mut flush_at = start + FLUSH_INTERVAL;
             loop {
                 let reached = match entries.recv_deadline(flush_at) {
-                    Ok(Entry::Datagram { arrival, payload, origin, dropped_before }) => {
-                        let mut datagram = Datagram::new(since_epoch(arrival), &payload);
-                        datagram.origin = origin;
-                        recorder.push(datagram, dropped_before);
-                        arrival
+                    Ok(Entry::Datagram(stored)) => {
+                        let datagram = Datagram::new(since_epoch(stored.arrival), &stored.payload)
+                            .with_origin(stored.origin);
+                        recorder.push(datagram, stored.dropped_before);
+                        stored.arrival
                     }
                     Ok(Entry::End(end)) => return recorder.finish(since_epoch(end)),
                     Err(RecvTimeoutError::Disconnected) => {

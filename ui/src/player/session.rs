@@ -7,10 +7,10 @@ use crate::monitor::Monitor;
 use crate::output::log::Log;
 use crate::output::{say, status_line};
 use crate::snapshot::Snapshot;
-use crate::stop::Stop;
 use crate::telemetry::Telemetry;
-use amplay_core::internal::io::{Channel, Lineup};
-use amplay_core::{Sample, Settings, State, StreamSummary, Summary};
+use amplay_core::{Obstacle, Sample, Settings, State, StreamSummary, Summary};
+use amplay_io::Stop;
+use amplay_io::{Channel, Lineup};
 use anyhow::{Context, Result, anyhow};
 use crossbeam_channel::{Receiver, Sender};
 use gstamp::Report;
@@ -152,8 +152,9 @@ impl Session {
         self.readiness.call_once(|| ());
         status_line::clear();
         self.update(Update::Finished);
-        let is_junk =
-            |stream: &&StreamSummary| stream.transport.is_none() && stream.datagrams.not_media > Some(0);
+        let is_junk = |stream: &&StreamSummary| {
+            stream.transport.is_none() && Obstacle::of(stream) == Some(Obstacle::NotTransportStream)
+        };
         let junk = self.streams.last().filter(is_junk).map(|stream| match self.has_explained_obstacle {
             true => anyhow!("nothing could be played from {}", stream.source),
             false => anyhow!("what arrived on {} is not an MPEG-2 transport stream", stream.source),
@@ -164,9 +165,9 @@ impl Session {
 
     fn open(&mut self, channel: Channel) -> Result<()> {
         self.close();
-        let followed = self.wall.as_ref().and_then(|wall| wall.follow(&channel.source.to_string()));
+        let forwarding = self.wall.as_ref().and_then(|wall| wall.forward(&channel.source.to_string()));
         let player =
-            Player::open(channel, &self.setup, self.setup.has_window.then_some(&self.screen), followed)?;
+            Player::open(channel, &self.setup, self.setup.has_window.then_some(&self.screen), forwarding)?;
         player.set_volume(self.setup.volume);
         let has_sound = player.has_sound();
         self.update(Update::Opened {
@@ -218,7 +219,8 @@ impl Session {
         let resting = is_still.then(|| (report.sample.state, report.obstacle.clone()));
         if !is_still || (report.summary.is_some() && self.resting != resting) {
             self.resting = resting;
-            self.update(Update::Report(Box::new(report)));
+            let shadows = self.player.as_ref().map(Player::shadow_samples).unwrap_or_default();
+            self.update(Update::Report(Box::new(report), shadows));
         }
     }
 
@@ -276,7 +278,7 @@ impl Session {
             }
             Command::Configure(settings) => {
                 self.setup.settings = settings;
-                self.player.iter().for_each(|player| player.element.configure(|current| *current = settings));
+                self.player.iter().for_each(|player| player.configure(settings));
             }
             Command::SetVolume(volume) => {
                 self.setup.volume = volume;
@@ -309,7 +311,7 @@ impl Session {
 
     fn update(&self, update: Update) {
         // While pictures come, they redraw the window often enough.
-        let has_pictures = matches!(&update, Update::Report(report) if report.summary.is_none() && report.sample.g1071.is_some() && report.sample.rate.is_some());
+        let has_pictures = matches!(&update, Update::Report(report, _) if report.summary.is_none() && report.sample.g1071.is_some() && report.sample.rate.is_some());
         if self.setup.has_window && self.updates.try_send(update).is_ok() && !has_pictures {
             self.screen.wake();
         }

@@ -3,7 +3,7 @@
 use super::Setup;
 use crate::monitor::Monitor;
 use crate::snapshot::Snapshot;
-use amplay_core::internal::io::Channel;
+use amplay_io::Channel;
 
 /// A channel's worst programme, as the wall shows it.
 #[derive(Clone, PartialEq)]

@@ -4,13 +4,14 @@ mod push;
 mod remote_write;
 mod series;
 
-pub use series::{Collection, Labels, Metric, OWN_LABELS};
+pub use series::OWN_LABELS;
 
-use crate::http::{self, Reply};
 use crate::output::say;
 use crate::snapshot::Snapshot;
+use amplay_web::Bytes;
+use amplay_web::Reply;
+use amplay_web::metrics::Labels;
 use anyhow::{Context, Result};
-use hyper::body::Bytes;
 use parking_lot::Mutex;
 use push::Pusher;
 use std::net::SocketAddr;
@@ -47,7 +48,7 @@ impl Telemetry {
             let (latest, labels) = (latest.clone(), labels.clone());
             serve(address, move || {
                 let published = latest.lock().clone();
-                published.1.get_or_init(|| Collection::of(&published.0, &labels).to_text().into()).clone()
+                published.1.get_or_init(|| series::collect(&published.0, &labels).to_text().into()).clone()
             })?;
         }
         let pushing = push.map(|(url, interval)| {
@@ -94,7 +95,7 @@ impl Telemetry {
 
 impl Pushing {
     fn enqueue(&mut self, snapshots: &[Snapshot]) {
-        let mut all = Collection::of(snapshots, &self.labels);
+        let mut all = series::collect(snapshots, &self.labels);
         let help = "Remote write requests that were refused, or found the queue full.";
         all.add("amplay_push_dropped_requests_total", help, &[], Some(self.pusher.dropped() as f64));
         self.pusher.enqueue(self.encoder.encode(all.families, now_ms()));
@@ -103,12 +104,13 @@ impl Pushing {
 
 /// Serves `/metrics` and nothing else.
 pub fn serve(address: SocketAddr, text: impl Fn() -> Bytes + Send + Sync + 'static) -> Result<()> {
-    let bound =
-        http::serve(address, 0, move |request| match (request.method().as_str(), request.uri().path()) {
+    let bound = amplay_web::serve(address, 0, move |request| {
+        match (request.method().as_str(), request.uri().path()) {
             ("GET" | "HEAD", "/metrics") => Reply::metrics(text()),
             (_, "/metrics") => Reply::text(405, "Use GET."),
             _ => Reply::text(404, "The metrics are at /metrics."),
-        });
+        }
+    });
     say(&format!("Metrics are at http://{}/metrics", bound.context("cannot serve metrics")?));
     Ok(())
 }

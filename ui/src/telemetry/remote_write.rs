@@ -1,6 +1,6 @@
 //! The messages of Prometheus remote write 1.0.
 
-use super::series::{Family, Labels};
+use amplay_web::metrics::{Family, Labels};
 use prost::Message;
 use std::collections::BTreeSet;
 

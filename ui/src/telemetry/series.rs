@@ -1,12 +1,8 @@
 //! Snapshots as Prometheus series.
 
 use crate::snapshot::Snapshot;
-use amplay_core::internal::io::printable;
 use amplay_core::{Sample, StreamSummary};
-use std::collections::BTreeMap;
-use std::fmt::Write;
-
-pub type Labels = BTreeMap<String, String>;
+use amplay_web::metrics::{Collection, Labels, Metric};
 
 /// The labels that the metrics use themselves.
 pub const OWN_LABELS: [&str; 12] = [
@@ -23,16 +19,6 @@ pub const OWN_LABELS: [&str; 12] = [
     "height",
     "version",
 ];
-
-/// A name that ends in `_total` is a counter, and any other a gauge.
-pub struct Family {
-    pub name: &'static str,
-    pub help: &'static str,
-    pub series: Vec<(Labels, f64)>,
-}
-
-/// A name, its help, and its value.
-pub type Metric<T> = (&'static str, &'static str, fn(&T) -> Option<f64>);
 
 fn counted(count: Option<u64>) -> Option<f64> {
     count.map(|count| count as f64)
@@ -67,134 +53,66 @@ const OF_PROGRAMS: [Metric<Sample>; 8] = [
     ("amplay_playout_rate_ratio", "The playout rate, where 1 is normal speed.", |s| s.rate),
 ];
 
-/// A figure that is not known has no series.
-pub struct Collection<'a> {
-    common: &'a Labels,
-    pub families: Vec<Family>,
+pub fn collect<'a>(snapshots: &[Snapshot], common: &'a Labels) -> Collection<'a> {
+    let mut all = Collection::new(common);
+    snapshots.iter().for_each(|snapshot| add_stream(&mut all, snapshot));
+    all
 }
 
-impl<'a> Collection<'a> {
-    pub fn new(common: &'a Labels) -> Self {
-        let mut all = Self { common, families: Vec::new() };
+fn add_stream(all: &mut Collection, snapshot: &Snapshot) {
+    let summary = &snapshot.summary;
+    let stream =
+        [("source", summary.source.as_str()), ("channel", summary.channel.as_deref().unwrap_or_default())];
+    all.add(
+        "amplay_stream_up",
+        "Whether TS packets came in the last 2 s.",
+        &stream,
+        Some(snapshot.is_up().into()),
+    );
+    all.add_all(&OF_STREAMS, &stream, summary);
+    snapshot.samples.iter().take(1).for_each(|sample| all.add_all(&OF_TRANSPORT, &stream, sample));
+    for check in &summary.health.tr101290 {
+        let labels = [stream[0], stream[1], ("indicator", check.name)];
         all.add(
-            "amplay_build_info",
-            "The version of amplay.",
-            &[("version", env!("CARGO_PKG_VERSION"))],
-            Some(1.0),
+            "amplay_tr101290_errors_total",
+            "Errors by ETSI TR 101 290, priority 1 and 2.",
+            &labels,
+            counted(check.count),
         );
-        all
     }
-
-    pub fn of(snapshots: &[Snapshot], common: &'a Labels) -> Self {
-        let mut all = Self::new(common);
-        snapshots.iter().for_each(|snapshot| all.add_stream(snapshot));
-        all
-    }
-
-    pub fn add(
-        &mut self,
-        name: &'static str,
-        help: &'static str,
-        labels: &[(&str, &str)],
-        value: Option<f64>,
-    ) {
-        let Some(value) = value else { return };
-        let index = self.families.iter().position(|family| family.name == name).unwrap_or_else(|| {
-            self.families.push(Family { name, help, series: Vec::new() });
-            self.families.len() - 1
-        });
-        let own = labels
-            .iter()
-            .filter(|(_, value)| !value.is_empty())
-            .map(|&(key, value)| (key.to_owned(), printable(value)));
-        self.families[index].series.push((self.common.clone().into_iter().chain(own).collect(), value));
-    }
-
-    pub fn add_all<T>(&mut self, metrics: &[Metric<T>], labels: &[(&str, &str)], subject: &T) {
-        metrics.iter().for_each(|&(name, help, value)| self.add(name, help, labels, value(subject)));
-    }
-
-    fn add_stream(&mut self, snapshot: &Snapshot) {
-        let summary = &snapshot.summary;
-        let stream = [
-            ("source", summary.source.as_str()),
-            ("channel", summary.channel.as_deref().unwrap_or_default()),
+    for program in &summary.programs {
+        let number = program.number.to_string();
+        let labels = [stream[0], stream[1], ("program", &number)];
+        let video = program.video.as_ref();
+        let [width, height] = [video.and_then(|video| video.width), video.and_then(|video| video.height)]
+            .map(|side| side.map(|pixels| pixels.to_string()).unwrap_or_default());
+        let about = [
+            ("name", program.name.as_deref().unwrap_or_default()),
+            ("status", program.status.describe()),
+            ("policy", program.playout.policy.name()),
+            ("codec", video.map_or("", |video| video.codec.name())),
+            ("width", &width),
+            ("height", &height),
         ];
-        self.add(
-            "amplay_stream_up",
-            "Whether TS packets came in the last 2 s.",
-            &stream,
-            Some(snapshot.is_up().into()),
-        );
-        self.add_all(&OF_STREAMS, &stream, summary);
-        snapshot.samples.iter().take(1).for_each(|sample| self.add_all(&OF_TRANSPORT, &stream, sample));
-        for check in &summary.health.tr101290 {
-            let labels = [stream[0], stream[1], ("indicator", check.name)];
-            self.add(
-                "amplay_tr101290_errors_total",
-                "Errors by ETSI TR 101 290, priority 1 and 2.",
-                &labels,
-                counted(check.count),
+        all.add("amplay_program_info", "What a programme is.", &[&labels[..], &about].concat(), Some(1.0));
+        let Some(sample) = snapshot.samples.iter().find(|sample| sample.program == Some(program.number))
+        else {
+            continue;
+        };
+        all.add_all(&OF_PROGRAMS, &labels, sample);
+        let parts = [
+            ("underflow", sample.mos_underflow),
+            ("loss", sample.mos_loss),
+            ("delay", sample.mos_delay),
+            ("rate", sample.mos_rate),
+        ];
+        for (part, score) in parts {
+            all.add(
+                "amplay_mos_part",
+                "One of the four scores that make up amplay_mos.",
+                &[&labels[..], &[("part", part)]].concat(),
+                score,
             );
         }
-        for program in &summary.programs {
-            let number = program.number.to_string();
-            let labels = [stream[0], stream[1], ("program", &number)];
-            let video = program.video.as_ref();
-            let [width, height] = [video.and_then(|video| video.width), video.and_then(|video| video.height)]
-                .map(|side| side.map(|pixels| pixels.to_string()).unwrap_or_default());
-            let about = [
-                ("name", program.name.as_deref().unwrap_or_default()),
-                ("status", program.status.describe()),
-                ("policy", program.playout.policy.name()),
-                ("codec", video.map_or("", |video| video.codec.name())),
-                ("width", &width),
-                ("height", &height),
-            ];
-            self.add(
-                "amplay_program_info",
-                "What a programme is.",
-                &[&labels[..], &about].concat(),
-                Some(1.0),
-            );
-            let Some(sample) = snapshot.samples.iter().find(|sample| sample.program == Some(program.number))
-            else {
-                continue;
-            };
-            self.add_all(&OF_PROGRAMS, &labels, sample);
-            let parts = [
-                ("underflow", sample.mos_underflow),
-                ("loss", sample.mos_loss),
-                ("delay", sample.mos_delay),
-                ("rate", sample.mos_rate),
-            ];
-            for (part, score) in parts {
-                self.add(
-                    "amplay_mos_part",
-                    "One of the four scores that make up amplay_mos.",
-                    &[&labels[..], &[("part", part)]].concat(),
-                    score,
-                );
-            }
-        }
-    }
-
-    /// In the text exposition format, version 0.0.4. Values have had their line ends removed.
-    pub fn to_text(&self) -> String {
-        let mut text = String::new();
-        for Family { name, help, series } in &self.families {
-            let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
-            let _ = write!(text, "# HELP {name} {help}\n# TYPE {name} {kind}\n");
-            for (labels, value) in series {
-                let pairs = labels.iter().map(|(key, value)| {
-                    format!("{key}=\"{}\"", value.replace('\\', "\\\\").replace('"', "\\\""))
-                });
-                let _ = match pairs.collect::<Vec<_>>().join(",").as_str() {
-                    "" => writeln!(text, "{name} {value}"),
-                    pairs => writeln!(text, "{name}{{{pairs}}} {value}"),
-                };
-            }
-        }
-        text
     }
 }

@@ -78,3 +78,14 @@ fn bad_input_is_refused_with_its_cause() {
     place.run("amplay compare clip.ts --path loss:x").assert_fails(2, "PERCENT must be a number");
     place.run("amplay send text.ts rtp://127.0.0.1:9").assert_fails(1, "not an MPEG-2 transport stream");
 }
+
+#[test]
+fn verbose_gives_the_decisions_on_standard_error_and_changes_no_result() {
+    let place = Place::with_stored(&["rtp.pcapng"]);
+    let quiet = place.run("amplay analyze rtp.pcapng --json").succeeded();
+    let verbose = place.run("amplay analyze rtp.pcapng --json --verbose").succeeded();
+    assert_eq!((quiet.stderr.as_str(), &quiet.stdout), ("", &verbose.stdout));
+    for decision in ["following a sender", "programme selected", "gap given up", "underflow"] {
+        assert!(verbose.stderr.contains(decision), "{}", verbose.stderr);
+    }
+}

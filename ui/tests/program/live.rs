@@ -1,7 +1,7 @@
 use crate::support::*;
 use serde_json::Value;
 use std::io::{Read, Write};
-use std::net::{TcpListener, UdpSocket};
+use std::net::{TcpListener, TcpStream, UdpSocket};
 
 #[track_caller]
 fn assert_played(stream: &Value, least_frames: f64) {
@@ -94,23 +94,57 @@ fn lists_and_session_descriptions_name_what_to_play() {
     }
 }
 
+/// Plays what `send` writes after a reply with these further headers.
+fn play_over_http(place: &Place, headers: &str, send: impl FnOnce(&mut TcpStream) + Send + 'static) -> Value {
+    let server = TcpListener::bind("127.0.0.1:0").unwrap();
+    let url = format!("http://{}/live", server.local_addr().unwrap());
+    let head = format!("HTTP/1.0 200 OK\r\nContent-Type: text/plain\r\n{headers}\r\n");
+    std::thread::spawn(move || {
+        let (mut client, _) = server.accept().unwrap();
+        assert!(client.read(&mut [0; 4096]).unwrap() > 0);
+        client.write_all(head.as_bytes()).unwrap();
+        send(&mut client);
+    });
+    let limits = "--policy fixed --buffer 0.5 --low-frames 40 --high-frames 60 --capacity-frames 200";
+    place.run(&format!("env no_proxy=* amplay play {url} --headless --json {limits}")).stream()
+}
+
+#[test]
+fn a_live_http_stream_is_timed_as_it_comes() {
+    let place = Place::new();
+    let clip = std::fs::read(place.path("clip.ts")).unwrap();
+    let stream = play_over_http(&place, "", move |client| {
+        let (first, second) = clip[..clip.len() / 3].split_at(clip.len() / 6);
+        client.write_all(first).unwrap();
+        std::thread::sleep(std::time::Duration::from_secs(5));
+        client.write_all(second).unwrap();
+    });
+    assert_eq!((&stream["transport"], &stream["datagrams"]["received"]), (&"tcp".into(), &Value::Null));
+    assert!(!stream["notes"].to_string().contains("perfect network"), "{stream}");
+    assert_eq!(number(&stream, "/programs/0/playout/underflows"), 1.0);
+    assert!(number(&stream, "/programs/0/playout/underflow_s") > 1.5, "{stream}");
+}
+
+#[test]
+fn a_file_that_is_served_at_once_without_a_length_does_not_overflow_the_buffer() {
+    let place = Place::new();
+    let clip = std::fs::read(place.path("clip.ts")).unwrap();
+    let stream = play_over_http(&place, "", move |client| client.write_all(&clip).unwrap());
+    assert_played(&stream, 300.0);
+    assert_eq!(number(&stream, "/programs/0/playout/skipped_frames"), 0.0);
+}
+
 #[test]
 fn files_http_and_srt_play() {
     let place = Place::new();
     place.run("ffmpeg -v error -i clip.ts -t 2 -c copy short.ts").succeeded();
     assert_played(&place.run("amplay play short.ts --headless --json").stream(), 48.0);
 
-    let (server, body) =
-        (TcpListener::bind("127.0.0.1:0").unwrap(), std::fs::read(place.path("short.ts")).unwrap());
-    let url = format!("http://{}/live", server.local_addr().unwrap());
-    std::thread::spawn(move || {
-        let (mut client, _) = server.accept().unwrap();
-        assert!(client.read(&mut [0; 4096]).unwrap() > 0);
-        client
-            .write_all(&[b"HTTP/1.0 200 OK\r\nContent-Type: text/plain\r\n\r\n", &body[..]].concat())
-            .unwrap();
-    });
-    assert_played(&place.run(&format!("env no_proxy=* amplay play {url} --headless --json")).stream(), 48.0);
+    let body = std::fs::read(place.path("short.ts")).unwrap();
+    let length = format!("Content-Length: {}\r\n", body.len());
+    let download = play_over_http(&place, &length, move |client| client.write_all(&body).unwrap());
+    assert_played(&download, 48.0);
+    assert_eq!(download["transport"], "file");
 
     let port = free_port();
     let player = place.start_player(&format!("srt://127.0.0.1:{port}?mode=listener"));

@@ -5,8 +5,8 @@ mod serve;
 mod simulate;
 
 use super::options::named;
-use amplay_core::internal::admission::{Bound, Network, NetworkFile};
-use amplay_core::internal::io::read_text;
+use amplay_io::read_text;
+use amplay_network::admission::{Bound, Network, NetworkFile};
 use anyhow::{Context, Result};
 use clap::builder::TypedValueParser;
 use std::path::Path;

@@ -3,7 +3,7 @@
 use crate::output::tables::Table;
 use crate::output::{UNKNOWN, print, print_json};
 use crate::usage::Usage;
-use amplay_core::internal::admission::{Admission, Bound, NetworkFile};
+use amplay_network::admission::{Admission, Bound, NetworkFile};
 use anyhow::Result;
 use std::path::PathBuf;
 
@@ -34,8 +34,9 @@ impl Plan {
         let mut admission = Admission::new(network, self.bound);
         let decisions: Vec<_> = clients.iter().map(|client| (client, admission.admit(client))).collect();
         if self.json {
-            let decisions =
-                decisions.iter().map(|(client, decided)| crate::admit::decision(client, decided.as_ref()));
+            let decisions = decisions
+                .iter()
+                .map(|(client, decided)| amplay_network::decision_server::decision(client, decided.as_ref()));
             return print_json(
                 &serde_json::json!({"format": 1, "bound": self.bound, "decisions": decisions.collect::<Vec<_>>()}),
             );

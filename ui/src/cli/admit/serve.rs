@@ -1,13 +1,13 @@
 //! `amplay admit serve`.
 
-use crate::admit::api::{MAX_BODY_BYTES, Server, State, unix_time_s};
-use crate::admit::book::{Book, Counts};
-use crate::admit::live::LiveNetwork;
 use crate::cli::options::{duration, listen_address, number, web_url};
-use crate::http::{self, Token};
 use crate::output::{print, print_json, say};
-use crate::stop::Stop;
-use amplay_core::internal::admission::{Admission, Bound, Network};
+use amplay_io::Stop;
+use amplay_network::admission::{Admission, Bound, Network};
+use amplay_network::decision_server::api::{MAX_BODY_BYTES, Server, State, unix_time_s};
+use amplay_network::decision_server::book::{Book, Counts};
+use amplay_network::decision_server::live::LiveNetwork;
+use amplay_web::Token;
 use anyhow::Result;
 use parking_lot::Mutex;
 use std::net::SocketAddr;
@@ -73,7 +73,8 @@ impl Serve {
         let server =
             Arc::new(Server { state: Mutex::new(State { book, live }), token, origin: self.manifest });
         let handler = server.clone();
-        let address = http::serve(self.listen, MAX_BODY_BYTES, move |request| handler.respond(request))?;
+        let address =
+            amplay_web::serve(self.listen, MAX_BODY_BYTES, move |request| handler.respond(request))?;
         say(&format!("Sessions are at http://{address}/sessions; {restored} came from {}.", state.display()));
 
         let mut trouble = None;

@@ -3,7 +3,7 @@
 use crate::cli::options::{keep_apart, number};
 use crate::output::tables::Table;
 use crate::output::{figure, html, print, print_json};
-use amplay_core::internal::admission::{Experiment, Method, Outcome};
+use amplay_network::admission::{Experiment, Method, Outcome};
 use anyhow::{Context, Result};
 use clap::value_parser;
 use rayon::prelude::*;

@@ -6,12 +6,12 @@ mod map_panel;
 mod tests;
 
 use super::theme::{self, GAP, colours};
-use crate::controller::tables;
 use crate::output::clock;
+use crate::output::network as tables;
 use crate::preferences::{Preferences, Theme};
-use crate::stop::Stop;
-use amplay_core::internal::io::printable;
-use amplay_core::internal::routing::NetworkReport;
+use amplay_io::Stop;
+use amplay_io::printable;
+use amplay_network::routing::NetworkReport;
 use egui::{CentralPanel, Panel, RichText, ScrollArea, Ui};
 use parking_lot::Mutex;
 use std::sync::Arc;

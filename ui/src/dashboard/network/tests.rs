@@ -1,5 +1,5 @@
 use super::*;
-use amplay_core::internal::routing::{FlowReport, LinkReport, SwitchReport};
+use amplay_network::routing::{FlowReport, LinkReport, SwitchReport};
 use egui_kittest::Harness;
 use egui_kittest::kittest::Queryable;
 

@@ -1,0 +1,174 @@
+//! Records a stream as pcapng, with its arrival times, or as a plain transport stream.
+
+use super::capture::blocks::{RECORDER_NAME, SECTION_MAGIC};
+use amplay_core::{Datagram, Depacketizer};
+use etherparse::PacketBuilder;
+use std::fs::File;
+use std::io::{self, ErrorKind, Write};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::path::Path;
+use std::time::Duration;
+
+const INTERFACE_BLOCK: u32 = 1;
+const STATISTICS_BLOCK: u32 = 5;
+const PACKET_BLOCK: u32 = 6;
+const HOP_LIMIT: u8 = 64;
+/// How long a TS recording waits for a missing datagram.
+const REORDER_WINDOW: Duration = Duration::from_secs(2);
+
+enum Format {
+    Pcapng { destination: SocketAddr, dropped_by_host: u64 },
+    Ts(Box<Depacketizer>),
+}
+
+/// Whole records, ready to write.
+#[derive(Default)]
+struct Pending {
+    bytes: Vec<u8>,
+}
+
+/// Writes only whole records, so a recording that is cut off at any point still opens.
+pub struct Recorder {
+    file: File,
+    written: u64,
+    format: Format,
+    pending: Pending,
+}
+
+impl Recorder {
+    /// Whether the extension is one that [`create`](Self::create) takes.
+    pub fn supports(path: &Path) -> bool {
+        has_extension(path, "pcapng") || has_extension(path, "ts")
+    }
+
+    /// Creates a `.pcapng` or `.ts` file for datagrams that were sent to `destination`.
+    pub fn create(path: &Path, destination: SocketAddr) -> io::Result<Self> {
+        if !Self::supports(path) {
+            return Err(io::Error::new(ErrorKind::InvalidInput, "its name must end in .pcapng or .ts"));
+        }
+        let mut pending = Pending::default();
+        let format = if has_extension(path, "ts") {
+            Format::Ts(Box::new(Depacketizer::new(REORDER_WINDOW)))
+        } else {
+            pending.start_pcapng();
+            Format::Pcapng { destination, dropped_by_host: 0 }
+        };
+        let mut recorder = Self { file: File::create(path)?, written: 0, format, pending };
+        recorder.write()?;
+        Ok(recorder)
+    }
+
+    /// Adds a datagram, timed from the Unix epoch. Nothing is written until [`flush`](Self::flush).
+    pub fn push(&mut self, datagram: Datagram, dropped_before: u64) {
+        match &mut self.format {
+            Format::Pcapng { destination, dropped_by_host } => {
+                if dropped_before > 0 {
+                    *dropped_by_host += dropped_before;
+                    self.pending.add_statistics(datagram.arrival, *dropped_by_host);
+                }
+                self.pending.add_datagram(datagram, *destination);
+            }
+            Format::Ts(depacketizer) => {
+                depacketizer.push(datagram, |packet| self.pending.bytes.extend(packet))
+            }
+        }
+    }
+
+    /// Writes what has been pushed, and for pcapng a mark that the recording ran until `now`.
+    pub fn flush(&mut self, now: Duration) -> io::Result<()> {
+        if let Format::Pcapng { dropped_by_host, .. } = self.format {
+            self.pending.add_statistics(now, dropped_by_host);
+        }
+        self.write()
+    }
+
+    /// Writes the rest.
+    pub fn finish(mut self, now: Duration) -> io::Result<()> {
+        if let Format::Ts(depacketizer) = &mut self.format {
+            depacketizer.finish(|packet| self.pending.bytes.extend(packet));
+        }
+        self.flush(now)
+    }
+
+    fn write(&mut self) -> io::Result<()> {
+        let result = self.file.write_all(&self.pending.bytes);
+        match result {
+            Ok(()) => self.written += self.pending.bytes.len() as u64,
+            // The write's error is the one to report, whether or not its half record can be cut off.
+            Err(_) => drop(self.file.set_len(self.written)),
+        }
+        self.pending.bytes.clear();
+        result
+    }
+}
+
+fn has_extension(path: &Path, wanted: &str) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case(wanted))
+}
+
+impl Pending {
+    fn start_pcapng(&mut self) {
+        const BYTE_ORDER_AND_VERSION: [u8; 8] = [0x4d, 0x3c, 0x2b, 0x1a, 1, 0, 0, 0];
+        const RAW_IP_NO_SNAP_LENGTH: [u8; 8] = [101, 0, 0, 0, 0, 0, 0, 0];
+        let (unknown_length, application, nanoseconds) =
+            ([0xff; 8], option(4, RECORDER_NAME), option(9, &[9]));
+        self.add_block(
+            u32::from_le_bytes(SECTION_MAGIC),
+            &[&BYTE_ORDER_AND_VERSION, &unknown_length, &application],
+        );
+        self.add_block(INTERFACE_BLOCK, &[&RAW_IP_NO_SNAP_LENGTH, &nanoseconds]);
+    }
+
+    fn add_statistics(&mut self, now: Duration, dropped_by_host: u64) {
+        self.add_block(
+            STATISTICS_BLOCK,
+            &[&interface_and_time(now), &option(7, &dropped_by_host.to_le_bytes())],
+        );
+    }
+
+    fn add_datagram(&mut self, datagram: Datagram, destination: SocketAddr) {
+        let origin = datagram.origin.map(|origin| origin.ip());
+        let builder = match (origin, destination.ip()) {
+            (Some(IpAddr::V4(from)), IpAddr::V4(to)) => {
+                PacketBuilder::ipv4(from.octets(), to.octets(), HOP_LIMIT)
+            }
+            (Some(IpAddr::V6(from)), IpAddr::V6(to)) => {
+                PacketBuilder::ipv6(from.octets(), to.octets(), HOP_LIMIT)
+            }
+            (_, IpAddr::V4(to)) => {
+                PacketBuilder::ipv4(Ipv4Addr::UNSPECIFIED.octets(), to.octets(), HOP_LIMIT)
+            }
+            (_, IpAddr::V6(to)) => {
+                PacketBuilder::ipv6(Ipv6Addr::UNSPECIFIED.octets(), to.octets(), HOP_LIMIT)
+            }
+        };
+        let mut packet = Vec::with_capacity(datagram.payload.len() + 48);
+        let udp = builder.udp(datagram.origin.map_or(0, |origin| origin.port()), destination.port());
+        // Only a payload too long to have come in a datagram fails.
+        if udp.write(&mut packet, datagram.payload).is_ok() {
+            let length = (packet.len() as u32).to_le_bytes();
+            self.add_block(PACKET_BLOCK, &[&interface_and_time(datagram.arrival), &length, &length, &packet]);
+        }
+    }
+
+    fn add_block(&mut self, kind: u32, parts: &[&[u8]]) {
+        let body_bytes = parts.iter().map(|part| part.len()).sum::<usize>();
+        let length = (12 + body_bytes.next_multiple_of(4)) as u32;
+        self.bytes.extend([kind.to_le_bytes(), length.to_le_bytes()].as_flattened());
+        parts.iter().for_each(|part| self.bytes.extend_from_slice(part));
+        self.bytes.extend(&[0; 3][..body_bytes.next_multiple_of(4) - body_bytes]);
+        self.bytes.extend(length.to_le_bytes());
+    }
+}
+
+/// One option, and the mark that ends a block's options.
+fn option(code: u16, value: &[u8]) -> Vec<u8> {
+    let mut bytes = [&code.to_le_bytes(), &(value.len() as u16).to_le_bytes(), value].concat();
+    bytes.resize(bytes.len().next_multiple_of(4) + 4, 0);
+    bytes
+}
+
+fn interface_and_time(time: Duration) -> Vec<u8> {
+    let nanos = time.as_nanos() as u64;
+    [0, (nanos >> 32) as u32, nanos as u32].map(u32::to_le_bytes).concat()
+}

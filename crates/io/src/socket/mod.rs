@@ -1,0 +1,245 @@
+//! UDP sockets that receive exactly what was asked for, and say when it came.
+
+mod interface;
+#[cfg(target_os = "linux")]
+mod linux;
+#[cfg(any(test, not(target_os = "linux")))]
+#[cfg_attr(target_os = "linux", expect(dead_code, reason = "it is built here so that it can be tested"))]
+mod portable;
+mod received;
+
+#[cfg(target_os = "linux")]
+use linux as system;
+#[cfg(not(target_os = "linux"))]
+use portable as system;
+
+pub use received::{Received, Stored};
+
+use super::address::UdpAddress;
+use interface::Interface;
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use socket2::{Domain, SockRef, Socket, Type};
+use std::io::{self, ErrorKind};
+use std::net::{SocketAddr, UdpSocket};
+use std::os::fd::AsFd;
+use std::time::{Duration, Instant, SystemTime};
+
+const DEFAULT_BUFFER_BYTES: usize = 4 << 20;
+
+/// A socket that cannot be opened.
+#[derive(Debug, thiserror::Error)]
+#[error("cannot {action} {address}: {cause}")]
+pub struct SocketError {
+    action: &'static str,
+    address: String,
+    cause: String,
+}
+
+struct Message<'a> {
+    payload: &'a [u8],
+    origin: Option<SocketAddr>,
+    stamp: Option<SystemTime>,
+    /// The socket's running count, which the kernel sends only once it is above zero.
+    drops: Option<u32>,
+}
+
+/// Memory for reading many datagrams at once. One serves any number of listeners in turn.
+#[derive(Default)]
+pub struct Batch(system::Slots);
+
+/// A socket that is bound, and joined to its group if it has one.
+pub struct Listener {
+    socket: UdpSocket,
+    address: UdpAddress,
+    interface: Option<Interface>,
+    drops: u32,
+}
+
+impl Listener {
+    /// Whether this system tells how many datagrams a socket had no room for.
+    pub const COUNTS_DROPS: bool = system::COUNTS_DROPS;
+
+    /// Starts listening.
+    pub fn open(address: &UdpAddress) -> Result<Self, SocketError> {
+        let fail = |cause| SocketError { action: "listen on", address: address.to_string(), cause };
+        let interface = address.interface.as_deref().map(Interface::find).transpose().map_err(fail)?;
+        let socket =
+            bind(address, interface.as_ref()).map_err(|error| fail(explain(&error, address.socket)))?;
+        let listener = Self { socket: socket.into(), address: address.clone(), interface, drops: 0 };
+        listener.set_membership(true).map_err(|error| fail(explain(&error, address.socket)))?;
+        Ok(listener)
+    }
+
+    /// The address that it is bound to, with the port that the system chose if that was 0.
+    pub fn local_address(&self) -> SocketAddr {
+        self.socket.local_addr().unwrap_or(self.address.socket)
+    }
+
+    /// Waits until one of them has something to read. Returns `false` if the time ran out first.
+    pub fn wait_for_any(listeners: &[Self], timeout: Duration) -> bool {
+        let timeout = PollTimeout::try_from(timeout).unwrap_or(PollTimeout::MAX);
+        let sockets =
+            listeners.iter().map(|listener| PollFd::new(listener.socket.as_fd(), PollFlags::POLLIN));
+        poll(&mut sockets.collect::<Vec<_>>(), timeout).is_ok_and(|ready| ready > 0)
+    }
+
+    /// Sends from the port that it listens on, which is where a peer expects an answer from.
+    pub fn send(&self, payload: &[u8], destination: SocketAddr) -> io::Result<()> {
+        SockRef::from(&self.socket)
+            .send_to_with_flags(payload, &destination.into(), libc::MSG_DONTWAIT)
+            .map(drop)
+    }
+
+    /// Whether the socket has ever had no room for a datagram.
+    pub fn has_dropped(&self) -> bool {
+        self.drops > 0
+    }
+
+    /// Reads up to one batch without blocking. Returns whether more may be waiting.
+    pub fn read(&mut self, batch: &mut Batch, mut take: impl FnMut(Received)) -> io::Result<bool> {
+        let messages = match batch.0.fill(&self.socket) {
+            Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {
+                return Ok(false);
+            }
+            other => other?,
+        };
+        // Stamps are on the wall clock, which can be set; only their age is taken from them.
+        let now = Instant::now();
+        let wall_now = SystemTime::now();
+        let mut count = 0;
+        for message in messages {
+            count += 1;
+            let sources = &self.address.sources;
+            if !sources.is_empty() && !message.origin.is_some_and(|origin| sources.contains(&origin.ip())) {
+                continue;
+            }
+            let age = message.stamp.and_then(|stamp| wall_now.duration_since(stamp).ok()).unwrap_or_default();
+            let drops = message.drops.unwrap_or(self.drops);
+            let dropped_before = u64::from(drops.wrapping_sub(self.drops));
+            self.drops = drops;
+            take(Received {
+                arrival: now.checked_sub(age).unwrap_or(now),
+                payload: message.payload,
+                origin: message.origin,
+                dropped_before,
+            });
+        }
+        Ok(count == system::BATCH)
+    }
+
+    /// Leaves the group and joins it again, in case a switch or router has forgotten this host.
+    pub fn rejoin(&self) -> io::Result<()> {
+        // Leaving fails if the interface went away, and joining again is then the cure.
+        let _ = self.set_membership(false);
+        self.set_membership(true)
+    }
+
+    /// What to tell a user when nothing has come.
+    pub fn silence_advice(&self) -> String {
+        let socket = self.local_address();
+        let name = self.interface.as_ref().map(|interface| interface.name.clone());
+        if socket.ip().is_multicast() {
+            let name = name
+                .or_else(|| interface::routed_name(socket))
+                .unwrap_or_else(|| "the default interface".to_owned());
+            format!(
+                "Nothing is arriving for {socket} on {name}. Usual causes: the wrong interface (choose one with \
+                 --interface), IGMP or MLD blocked by a firewall or switch, or rp_filter dropping the sender's packets."
+            )
+        } else {
+            let name = name
+                .or_else(|| interface::name_of(socket.ip()))
+                .unwrap_or_else(|| "any interface".to_owned());
+            format!(
+                "Nothing is arriving for {socket} on {name}. Usual causes: the sender is not running or sends to \
+                 another address or interface, a firewall, or rp_filter dropping its packets."
+            )
+        }
+    }
+
+    /// What to tell a user when the socket has dropped datagrams.
+    pub fn overflow_advice(&self) -> String {
+        // Linux reports twice what it granted, the rest being for its own bookkeeping.
+        let granted = SockRef::from(&self.socket).recv_buffer_size().unwrap_or(0) / 2;
+        let asked = self.address.buffer_bytes.unwrap_or(DEFAULT_BUFFER_BYTES);
+        let wanted = (2 * granted).max(asked).max(DEFAULT_BUFFER_BYTES);
+        format!(
+            "This host dropped datagrams: the socket buffer of {granted} bytes (asked for {asked}) was full. \
+             Raise it with 'sysctl -w net.core.rmem_max={wanted}' and ?buffer_size={wanted}."
+        )
+    }
+
+    fn set_membership(&self, joins: bool) -> io::Result<()> {
+        let group = self.address.socket.ip();
+        let socket = SockRef::from(&self.socket);
+        let set = |source| system::set_membership(&socket, group, source, self.interface.as_ref(), joins);
+        match &self.address.sources[..] {
+            _ if !group.is_multicast() => Ok(()),
+            [] => set(None),
+            sources => sources.iter().try_for_each(|&source| set(Some(source))),
+        }
+    }
+}
+
+fn bind(address: &UdpAddress, interface: Option<&Interface>) -> io::Result<Socket> {
+    let socket = Socket::new(Domain::for_address(address.socket), Type::DGRAM, None)?;
+    // A group is shared with other receivers; a unicast port would be taken from them.
+    socket.set_reuse_address(address.socket.ip().is_multicast())?;
+    socket.set_recv_buffer_size(address.buffer_bytes.unwrap_or(DEFAULT_BUFFER_BYTES))?;
+    system::prepare_listener(&socket, address.socket, interface)?;
+    socket.bind(&address.socket.into())?;
+    Ok(socket)
+}
+
+/// A socket for sending to `address` with `send_to`.
+pub fn open_sender(address: &UdpAddress) -> Result<UdpSocket, SocketError> {
+    let fail = |cause| SocketError { action: "send to", address: address.to_string(), cause };
+    if address.socket.ip().is_unspecified() {
+        return Err(fail("it names no host, as rtp://127.0.0.1:5004 does".to_owned()));
+    }
+    let interface = address.interface.as_deref().map(Interface::find).transpose().map_err(fail)?;
+    let open = || {
+        let socket = Socket::new(Domain::for_address(address.socket), Type::DGRAM, None)?;
+        if let Some(interface) = &interface {
+            system::send_by(&socket, address.socket, interface)?;
+        }
+        if let Some(local) = address.interface.as_ref().and_then(|name| name.parse().ok()) {
+            socket.bind(&SocketAddr::new(local, 0).into())?;
+        }
+        let hops = u32::from(address.ttl.unwrap_or(1));
+        if address.socket.is_ipv4() {
+            socket.set_multicast_ttl_v4(hops)
+        } else {
+            socket.set_multicast_hops_v6(hops)
+        }?;
+        Ok(socket.into())
+    };
+    open().map_err(|error| fail(explain(&error, address.socket)))
+}
+
+fn explain(error: &io::Error, address: SocketAddr) -> String {
+    match (error.kind(), error.raw_os_error()) {
+        (ErrorKind::AddrInUse, _) => format!("port {} is already in use by another program", address.port()),
+        (ErrorKind::AddrNotAvailable, _) => {
+            format!(
+                "{} is not an address of this machine; udp://@:{} listens on all of them",
+                address.ip(),
+                address.port()
+            )
+        }
+        (ErrorKind::PermissionDenied, _) if address.port() < 1024 => {
+            "ports below 1024 need privileges".to_owned()
+        }
+        (_, Some(libc::ENODEV)) => {
+            "no route leads to the group; choose an interface with --interface".to_owned()
+        }
+        (ErrorKind::InvalidInput, _) if address.is_ipv6() => {
+            "a link-local address needs --interface".to_owned()
+        }
+        (_, Some(libc::ENOBUFS)) => {
+            "too many groups or sources; raise net.ipv4.igmp_max_msf or net.core.optmem_max".to_owned()
+        }
+        (_, Some(libc::EMFILE)) => "too many open files; raise the limit with 'ulimit -n'".to_owned(),
+        _ => error.to_string(),
+    }
+}

@@ -1,0 +1,7 @@
+//! The OpenFlow controller on real sockets, with its API and its metrics.
+
+pub mod api;
+pub mod metrics;
+mod sockets;
+
+pub use sockets::Running;

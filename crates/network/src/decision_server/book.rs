@@ -1,0 +1,195 @@
+//! The sessions with their leases. Times are seconds since 1970, so that they hold across a restart.
+
+use super::store::{Record, Store};
+use crate::admission::{Admission, Grant, Network, Refusal, SessionId};
+use anyhow::Result;
+use std::path::Path;
+
+pub struct Session {
+    pub record: Record,
+    /// `None` while the network has no room for it. It keeps its lease, and is placed ahead of any newcomer.
+    pub placed: Option<SessionId>,
+}
+
+#[derive(Default)]
+pub struct Counts {
+    pub granted: u64,
+    pub refused: u64,
+    pub expired: u64,
+}
+
+pub struct Book {
+    pub admission: Admission,
+    /// Oldest first.
+    pub sessions: Vec<Session>,
+    pub counts: Counts,
+    pub lease_s: f64,
+    store: Store,
+}
+
+impl Book {
+    pub fn open(admission: Admission, state: &Path, lease_s: f64, now_s: f64) -> Result<Self> {
+        let store = Store::open(state)?;
+        store.delete_expired(now_s)?;
+        let sessions = store.load()?.into_iter().map(|record| Session { record, placed: None }).collect();
+        let mut book = Self { admission, sessions, counts: Counts::default(), lease_s, store };
+        book.place_waiting()?;
+        Ok(book)
+    }
+
+    pub fn change_network(&mut self, network: Network) -> Result<()> {
+        self.admission = Admission::new(network, self.admission.bound());
+        self.sessions.iter_mut().for_each(|session| session.placed = None);
+        self.place_waiting()
+    }
+
+    /// Those whose path is whole go first, so that a session that must move cannot take their room.
+    fn place_waiting(&mut self) -> Result<()> {
+        for may_move in [false, true] {
+            for Session { record, placed } in
+                self.sessions.iter_mut().filter(|session| session.placed.is_none())
+            {
+                if !may_move {
+                    *placed = self.admission.restore(&record.path, record.mbps);
+                } else if let Ok(grant) = self.admission.admit_at(&record.client, record.mbps) {
+                    (*placed, record.path) = (Some(grant.id), grant.path);
+                    self.store.save(record)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub fn expire(&mut self, now_s: f64) -> Result<()> {
+        let is_over = |session: &Session| session.record.expires_unix_s <= now_s;
+        if self.sessions.iter().any(is_over) {
+            self.store.delete_expired(now_s)?;
+            for session in self.sessions.extract_if(.., |session| is_over(session)) {
+                self.counts.expired += 1;
+                session.placed.into_iter().for_each(|id| self.admission.release(id));
+            }
+            self.place_waiting()?;
+        }
+        Ok(())
+    }
+
+    pub fn find(&self, id: &str) -> Option<&Session> {
+        self.sessions.iter().find(|session| session.record.id == id)
+    }
+
+    /// With `shares_path`, a client's further sessions follow its first, as switches cannot tell them apart.
+    pub fn grant(
+        &mut self,
+        id: &str,
+        client: &str,
+        shares_path: bool,
+        now_s: f64,
+    ) -> Result<Result<Grant, Refusal>> {
+        let earlier =
+            self.sessions.iter().find(|it| shares_path && it.placed.is_some() && it.record.client == client);
+        let decided = match earlier {
+            Some(earlier) => self.admission.admit_along(&earlier.record.path),
+            None => self.admission.admit(client),
+        };
+        let Ok(Grant { id: placed, mbps, path, .. }) = decided.clone() else {
+            self.counts.refused += 1;
+            return Ok(decided);
+        };
+        let record = Record {
+            id: id.to_owned(),
+            client: client.to_owned(),
+            mbps,
+            path,
+            expires_unix_s: now_s + self.lease_s,
+        };
+        self.store.save(&record).inspect_err(|_| self.admission.release(placed))?;
+        self.sessions.push(Session { record, placed: Some(placed) });
+        self.counts.granted += 1;
+        Ok(decided)
+    }
+
+    pub fn renew(&mut self, id: &str, now_s: f64) -> Result<()> {
+        for session in self.sessions.iter_mut().filter(|session| session.record.id == id) {
+            let renewed = Record { expires_unix_s: now_s + self.lease_s, ..session.record.clone() };
+            self.store.save(&renewed)?;
+            session.record = renewed;
+        }
+        Ok(())
+    }
+
+    pub fn close(&mut self, id: &str) -> Result<()> {
+        self.store.delete(id)?;
+        let closed = self.sessions.extract_if(.., |session| session.record.id == id);
+        closed.filter_map(|session| session.placed).for_each(|id| self.admission.release(id));
+        self.place_waiting()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::admission::{Bound, Cable, NetworkFile, Video};
+
+    /// Each link has room for one session.
+    fn network(links: &[[&str; 2]]) -> Network {
+        let cable = |ends: &[&str; 2]| Cable { ends: ends.map(str::to_owned), mbps: 6.0, delay_ms: 0.0 };
+        let video = Video { server: "o".to_owned(), representations_mbps: vec![5.0], chunk_s: 1.0 };
+        Network::new(video, &links.iter().map(cable).collect::<Vec<_>>())
+    }
+
+    fn open(state: &Path, links: &[[&str; 2]], now_s: f64) -> Book {
+        Book::open(Admission::new(network(links), Bound::Tight), state, 10.0, now_s).unwrap()
+    }
+
+    #[test]
+    fn a_lease_holds_its_room_until_it_runs_out_even_across_a_restart() {
+        let folder = tempfile::tempdir().unwrap();
+        let (state, links) = (folder.path().join("state"), [["o", "c"]]);
+        let mut book = open(&state, &links, 0.0);
+        assert!(book.grant("first", "c", false, 0.0).unwrap().is_ok());
+        book.renew("first", 8.0).unwrap();
+        drop(book);
+        let mut book = open(&state, &links, 17.0);
+        assert!(book.grant("second", "c", false, 17.0).unwrap().is_err());
+        book.expire(18.0).unwrap();
+        assert!(book.grant("second", "c", false, 18.0).unwrap().is_ok());
+        drop(book);
+        assert!(open(&state, &links, 28.0).sessions.is_empty());
+    }
+
+    #[test]
+    fn the_database_of_release_6701982_opens_whole() {
+        let stored = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../ui/tests/stored");
+        let folder = tempfile::tempdir().unwrap();
+        for name in ["sessions.sqlite", "sessions.sqlite-wal"] {
+            std::fs::copy(stored.join(name), folder.path().join(name)).unwrap();
+        }
+        let file = NetworkFile::parse(&std::fs::read_to_string(stored.join("network.toml")).unwrap());
+        let admission = Admission::new(file.unwrap().network().unwrap(), Bound::Tight);
+        let before_any_lease_ends_s = 0.0;
+        let state = folder.path().join("sessions.sqlite");
+        let book = Book::open(admission, &state, 10.0, before_any_lease_ends_s).unwrap();
+
+        let plan: serde_json::Value =
+            serde_json::from_slice(&std::fs::read(stored.join("plan.json")).unwrap()).unwrap();
+        assert_eq!(book.sessions.len(), 3);
+        for (session, granted) in book.sessions.iter().zip(plan["decisions"].as_array().unwrap()) {
+            assert!(session.placed.is_some());
+            assert_eq!((session.record.id.len(), session.record.client.as_str()), (32, "café"));
+            assert_eq!(Some(session.record.mbps), granted["mbps"].as_f64());
+            assert_eq!(serde_json::json!(session.record.path), granted["path"]);
+        }
+    }
+
+    #[test]
+    fn a_session_whose_link_is_gone_moves_or_waits_and_displaces_nobody() {
+        let folder = tempfile::tempdir().unwrap();
+        let links = [["o", "a"], ["o", "b"], ["a", "b"]];
+        let mut book = open(&folder.path().join("state"), &links, 0.0);
+        ["a", "b"].iter().for_each(|client| _ = book.grant(client, client, false, 0.0).unwrap().unwrap());
+        book.change_network(network(&links[1..])).unwrap();
+        assert_eq!(["a", "b"].map(|id| book.find(id).unwrap().placed.is_some()), [false, true]);
+        book.close("b").unwrap();
+        assert_eq!(book.find("a").unwrap().record.path, ["o", "b", "a"]);
+    }
+}

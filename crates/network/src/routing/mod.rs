@@ -1,0 +1,24 @@
+//! An OpenFlow 1.3 controller that routes video by its estimated score, after Shimokawa et al. (2021).
+//!
+//! [`Controller`] takes the bytes of its connections with their times, and gives bytes to send.
+
+mod controller;
+mod flow;
+mod frames;
+mod groups;
+mod hosts;
+mod key;
+mod loss;
+mod openflow;
+mod report;
+mod route;
+mod search;
+mod settings;
+mod topology;
+mod video;
+
+pub use controller::{ConnectionId, Controller, Output, Reservation};
+pub use loss::{Correction, LossMeter};
+pub use report::{FlowReport, HostReport, LinkReport, Move, NetworkReport, SwitchReport};
+pub use settings::{Capacity, ControllerSettings, Routing};
+pub use video::{EarlyBitrate, VideoFilter};

@@ -1,0 +1,52 @@
+//! What a sender makes of a file, in virtual time.
+
+use crate::Packetizer;
+use amplay_core::Pacer;
+use amplay_io::{Captured, FileError, InputFile, Reading};
+use std::ops::ControlFlow;
+use std::time::Duration;
+
+/// How a file becomes datagrams. A capture's datagrams go as they are.
+pub struct Outgoing {
+    /// `None` for plain UDP.
+    pub rtp_seed: Option<u64>,
+    pub is_looped: bool,
+    pub flow: usize,
+}
+
+impl Outgoing {
+    /// Gives each datagram with its time from the start.
+    pub fn read<'a>(
+        &self,
+        mut open: impl FnMut() -> Result<InputFile<'a>, FileError>,
+        mut take: impl FnMut(Duration, &[u8]) -> ControlFlow<()>,
+    ) -> Result<Reading, FileError> {
+        let (mut pacer, mut packetizer) = (Pacer::default(), self.rtp_seed.map(Packetizer::new));
+        let (mut flow, mut last) = (ControlFlow::Continue(()), Duration::ZERO);
+        loop {
+            let (mut first_arrival, lap_start) = (None, last);
+            let reading = open()?.read_with(&mut pacer, |captured| {
+                let wrapped;
+                let (at, payload) = match (captured, &mut packetizer) {
+                    (Captured::Packets(paced), Some(packetizer)) => {
+                        wrapped = packetizer.wrap(&paced);
+                        (paced.at, &wrapped[..])
+                    }
+                    (Captured::Packets(paced), None) => (paced.at, paced.packets),
+                    (Captured::Datagram(number, datagram), _) if number == self.flow => {
+                        let first = *first_arrival.get_or_insert(datagram.arrival);
+                        (lap_start + datagram.arrival.saturating_sub(first), datagram.payload)
+                    }
+                    _ => return flow,
+                };
+                last = last.max(at);
+                flow = take(last, payload);
+                flow
+            })?;
+            // A lap that takes no time would be sent for ever at full speed.
+            if !self.is_looped || flow.is_break() || last == lap_start {
+                return Ok(reading);
+            }
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! Sends a file in real time, through a modelled path.
+
+use crate::Outgoing;
+use crate::{Path, PathSpec};
+use amplay_io::Stop;
+use amplay_io::{FileError, InputFile, UdpAddress, open_sender};
+use anyhow::{Context, Result};
+use serde::Serialize;
+use std::net::{SocketAddr, UdpSocket};
+use std::ops::ControlFlow;
+use std::time::{Duration, Instant};
+
+#[derive(Default, Serialize)]
+pub struct Sent {
+    pub duration_s: f64,
+    /// Datagrams that left the socket.
+    pub sent: u64,
+    pub dropped_by_path: u64,
+}
+
+pub struct Sender {
+    socket: UdpSocket,
+    destination: SocketAddr,
+    is_rtp: bool,
+    path: Path,
+    start: Instant,
+    stop: Stop,
+    sent: u64,
+    failure: Option<std::io::Error>,
+}
+
+impl Sender {
+    pub fn open(address: &UdpAddress, path: PathSpec, stop: Stop) -> Result<Self> {
+        let (socket, path) = (open_sender(address)?, Path::new(path));
+        Ok(Self {
+            socket,
+            destination: address.socket,
+            is_rtp: address.is_rtp,
+            path,
+            start: Instant::now(),
+            stop,
+            sent: 0,
+            failure: None,
+        })
+    }
+
+    /// `retune` may change the path before each datagram, and is told its time.
+    pub fn run<'a>(
+        mut self,
+        open: impl FnMut() -> Result<InputFile<'a>, FileError>,
+        is_looped: bool,
+        mut retune: impl FnMut(Duration) -> Option<PathSpec>,
+    ) -> Result<Sent> {
+        // A receiver must be able to tell a restarted sender from the one before.
+        let seed = std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), 0);
+        self.start = Instant::now();
+        Outgoing { rtp_seed: self.is_rtp.then_some(seed), is_looped, flow: 0 }.read(
+            open,
+            |at, datagram| {
+                if let Some(spec) = retune(at) {
+                    self.path.retune(spec);
+                }
+                self.path.send(at, datagram);
+                self.deliver_until(at)?;
+                self.sleep_until(at)
+            },
+        )?;
+        let _ = self.deliver_until(Duration::MAX);
+        if let Some(error) = self.failure {
+            return Err(error).with_context(|| format!("cannot send to {}", self.destination));
+        }
+        Ok(Sent {
+            duration_s: self.start.elapsed().as_secs_f64(),
+            sent: self.sent,
+            dropped_by_path: self.path.dropped(),
+        })
+    }
+
+    fn deliver_until(&mut self, until: Duration) -> ControlFlow<()> {
+        while let Some((at, datagram)) = self.path.receive(until).filter(|_| self.failure.is_none()) {
+            self.sleep_until(at)?;
+            self.failure = self.socket.send_to(&datagram, self.destination).err();
+            self.sent += 1;
+        }
+        if self.failure.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+
+    fn sleep_until(&self, at: Duration) -> ControlFlow<()> {
+        if self.stop.sleep_until(self.start + at) {
+            ControlFlow::Continue(())
+        } else {
+            ControlFlow::Break(())
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! Prometheus series, and their text.
+
+use amplay_io::printable;
+use std::collections::BTreeMap;
+use std::fmt::Write;
+
+pub type Labels = BTreeMap<String, String>;
+
+/// A name that ends in `_total` is a counter, and any other a gauge.
+pub struct Family {
+    pub name: &'static str,
+    pub help: &'static str,
+    pub series: Vec<(Labels, f64)>,
+}
+
+/// A name, its help, and its value.
+pub type Metric<T> = (&'static str, &'static str, fn(&T) -> Option<f64>);
+
+/// A figure that is not known has no series.
+pub struct Collection<'a> {
+    common: &'a Labels,
+    pub families: Vec<Family>,
+}
+
+impl<'a> Collection<'a> {
+    pub fn new(common: &'a Labels) -> Self {
+        let mut all = Self { common, families: Vec::new() };
+        all.add(
+            "amplay_build_info",
+            "The version of amplay.",
+            &[("version", env!("CARGO_PKG_VERSION"))],
+            Some(1.0),
+        );
+        all
+    }
+
+    pub fn add(
+        &mut self,
+        name: &'static str,
+        help: &'static str,
+        labels: &[(&str, &str)],
+        value: Option<f64>,
+    ) {
+        let Some(value) = value else { return };
+        let index = self.families.iter().position(|family| family.name == name).unwrap_or_else(|| {
+            self.families.push(Family { name, help, series: Vec::new() });
+            self.families.len() - 1
+        });
+        let own = labels
+            .iter()
+            .filter(|(_, value)| !value.is_empty())
+            .map(|&(key, value)| (key.to_owned(), printable(value)));
+        self.families[index].series.push((self.common.clone().into_iter().chain(own).collect(), value));
+    }
+
+    pub fn add_all<T>(&mut self, metrics: &[Metric<T>], labels: &[(&str, &str)], subject: &T) {
+        metrics.iter().for_each(|&(name, help, value)| self.add(name, help, labels, value(subject)));
+    }
+
+    /// In the text exposition format, version 0.0.4. Values have had their line ends removed.
+    pub fn to_text(&self) -> String {
+        let mut text = String::new();
+        for Family { name, help, series } in &self.families {
+            let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
+            let _ = write!(text, "# HELP {name} {help}\n# TYPE {name} {kind}\n");
+            for (labels, value) in series {
+                let pairs = labels.iter().map(|(key, value)| {
+                    format!("{key}=\"{}\"", value.replace('\\', "\\\\").replace('"', "\\\""))
+                });
+                let _ = match pairs.collect::<Vec<_>>().join(",").as_str() {
+                    "" => writeln!(text, "{name} {value}"),
+                    pairs => writeln!(text, "{name}{{{pairs}}} {value}"),
+                };
+            }
+        }
+        text
+    }
+}

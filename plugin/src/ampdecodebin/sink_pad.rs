@@ -1,0 +1,240 @@
+//! The sink pad. It finds out how upstream delivers, and so what time each buffer arrives at.
+//!
+//! Datagrams and live bytes arrive when they come. Stored input would all come at once, so upstream
+//! is held back until the stream's own clock says that each piece is due.
+
+use super::CAT;
+use super::imp::AmpDecodeBin;
+use super::input::Input;
+use super::playback::running_time;
+use amplay_core::{Datagram, Delivery, Paced, Pacer};
+use amplay_io::Source;
+use gio::prelude::*;
+use gst::prelude::*;
+use gst::subclass::prelude::*;
+use std::net::SocketAddr;
+use std::time::Duration;
+
+/// A byte stream with no packet in this many bytes is not a transport stream.
+const MAX_LEADING_JUNK: u64 = 4 << 20;
+/// A buffer's timestamp is its arrival time if it is at most this old.
+const MAX_STAMP_AGE: Duration = Duration::from_secs(1);
+/// Live bytes may run this far ahead of their own clock, as a server's opening burst does. Past that
+/// they are held back, since they may be a long file after all, and would overflow the buffer.
+const MAX_LIVE_LEAD: Duration = Duration::from_secs(4);
+/// The clock of a live sender may be this much faster than ours.
+const MAX_CLOCK_ERROR: f64 = 1e-3;
+
+type Flow<T = ()> = Result<T, gst::FlowError>;
+
+#[derive(Default)]
+pub struct Upstream {
+    mode: Option<Mode>,
+    origin: Option<Origin>,
+}
+
+enum Mode {
+    Datagrams,
+    /// RTP that was stored is replayed by its buffers' timestamps.
+    StoredRtp,
+    /// The pacer only tells how far ahead the bytes are.
+    LiveBytes(Box<Pacer>),
+    File(Box<Pacer>),
+}
+
+/// Ties the stream's own clock to running time, at its first reading.
+#[derive(Clone, Copy)]
+struct Origin {
+    running_time: Duration,
+    stream_time: Duration,
+}
+
+impl Origin {
+    fn elapsed_at(self, stream_time: Duration) -> Duration {
+        stream_time.saturating_sub(self.stream_time)
+    }
+}
+
+impl AmpDecodeBin {
+    pub(super) fn take_buffer(&self, buffer: &gst::Buffer) -> Flow<gst::FlowSuccess> {
+        let bytes = buffer.map_readable().map_err(|_| gst::FlowError::Error)?;
+        let stamp = buffer.dts_or_pts().map(Duration::from);
+        let mut upstream = self.upstream.lock();
+        let Upstream { mode, origin } = &mut *upstream;
+        match mode.get_or_insert_with(|| self.find_mode()) {
+            Mode::Datagrams => {
+                let now = self.wait_until_playing()?;
+                self.push_datagram(now, &bytes, stamp, sender_of(buffer));
+            }
+            Mode::StoredRtp => {
+                let origin = self.origin(origin, stamp.unwrap_or_default())?;
+                let due = origin.running_time.saturating_add(origin.elapsed_at(stamp.unwrap_or_default()));
+                let now = self.wait_until(due)?;
+                self.push_datagram(now, &bytes, Some(due), None);
+            }
+            Mode::LiveBytes(pacer) => {
+                self.push_live_bytes(pacer, origin, &bytes)?;
+                self.refuse_junk(pacer)?;
+            }
+            Mode::File(pacer) => {
+                let mut flow = Ok(());
+                pacer.push(&bytes, |packets| flow = flow.and_then(|()| self.push_when_due(origin, packets)));
+                flow?;
+                self.refuse_junk(pacer)?;
+            }
+        }
+        self.playback.lock().flow.map(|()| gst::FlowSuccess::Ok)
+    }
+
+    /// Upstream's segments and tags describe bytes, and say nothing about what comes out.
+    pub(super) fn take_event(&self, event: gst::Event) -> bool {
+        gst::log!(CAT, imp = self, "{event:?}");
+        match event.view() {
+            gst::EventView::FlushStart(_) => {
+                self.playback.update(|playback| {
+                    playback.is_flushing = true;
+                    playback.abandon_media();
+                });
+                self.source_pads.iter().for_each(|pad| pad.start_flush());
+            }
+            gst::EventView::FlushStop(_) => {
+                *self.upstream.lock() = Upstream::default();
+                self.source_pads.iter().for_each(|pad| pad.stop_flush());
+                self.playback.update(|playback| {
+                    playback.is_flushing = false;
+                    playback.restart();
+                });
+            }
+            gst::EventView::Eos(_) => return self.end_input().is_ok(),
+            _ => {}
+        }
+        true
+    }
+
+    fn find_mode(&self) -> Mode {
+        let caps = self.sink_pad.current_caps();
+        let is_rtp = caps.is_some_and(|caps| caps.iter().any(|kind| kind.has_name("application/x-rtp")));
+        let mut latency = gst::query::Latency::new();
+        let is_live = !self.sink_pad.peer_query(&mut latency) || latency.result().0;
+        let has_live_bytes = !is_rtp && self.has_live_bytes();
+        gst::info!(
+            CAT,
+            imp = self,
+            "upstream is live: {is_live}, RTP: {is_rtp}, live bytes: {has_live_bytes}"
+        );
+        if has_live_bytes {
+            Mode::LiveBytes(Box::default())
+        } else if is_live {
+            Mode::Datagrams
+        } else if is_rtp {
+            Mode::StoredRtp
+        } else {
+            Mode::File(Box::default())
+        }
+    }
+
+    /// HTTP sources never say that they are live, so that is told from their URI and their lack of a length.
+    fn has_live_bytes(&self) -> bool {
+        let mut query = gst::query::Uri::new();
+        let uri = self.sink_pad.peer_query(&mut query).then(|| query.uri()).flatten();
+        let delivery = uri.and_then(|uri| Source::Uri(uri.into()).delivery().ok());
+        let length = self.sink_pad.peer_query_duration::<gst::format::Bytes>();
+        delivery == Some(Delivery::LiveBytes) && length.is_none_or(|length| *length == 0)
+    }
+
+    fn refuse_junk(&self, pacer: &Pacer) -> Flow {
+        if pacer.packets() > 0 || pacer.skipped_bytes() <= MAX_LEADING_JUNK {
+            return Ok(());
+        }
+        gst::element_imp_error!(
+            self,
+            gst::StreamError::WrongType,
+            ("The data is not an MPEG-2 transport stream.")
+        );
+        Err(gst::FlowError::Error)
+    }
+
+    fn end_input(&self) -> Flow {
+        let mut flow = self.wait_until_playing().map(drop);
+        if let Upstream { mode: Some(Mode::File(pacer)), origin } = &mut *self.upstream.lock() {
+            pacer.finish(|packets| flow = flow.and_then(|()| self.push_when_due(origin, packets)));
+        }
+        flow?;
+        let end = Input::End(running_time(&self.obj()).unwrap_or_default());
+        self.playback.update(|playback| {
+            playback.input_has_ended = true;
+            end.give_to(&mut playback.receiver);
+        });
+        self.show_watcher(end);
+        Ok(())
+    }
+
+    fn push_datagram(
+        &self,
+        now: Duration,
+        payload: &[u8],
+        stamp: Option<Duration>,
+        origin: Option<SocketAddr>,
+    ) {
+        let is_fresh = |stamp: &Duration| now.checked_sub(*stamp).is_some_and(|age| age < MAX_STAMP_AGE);
+        let arrival = stamp.filter(is_fresh).unwrap_or(now);
+        self.give(now, &[Input::Datagram(Datagram::new(arrival, payload).with_origin(origin))]);
+    }
+
+    fn push_live_bytes(&self, pacer: &mut Pacer, origin: &mut Option<Origin>, bytes: &[u8]) -> Flow {
+        // A server may hand over many seconds at once, so the lead is checked within a buffer too.
+        for bytes in bytes.chunks(7 * 188) {
+            let now = self.wait_until_playing()?;
+            self.give(now, &[Input::LiveBytes { arrival: now, bytes }]);
+            let mut reached = None;
+            pacer.push(bytes, |packets| reached = Some(packets.at));
+            if let Some(reached) = reached {
+                let origin = self.origin(origin, Duration::ZERO)?;
+                let earliest =
+                    origin.elapsed_at(reached).mul_f64(1.0 - MAX_CLOCK_ERROR).saturating_sub(MAX_LIVE_LEAD);
+                self.wait_until(origin.running_time.saturating_add(earliest))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn push_when_due(&self, origin: &mut Option<Origin>, packets: Paced) -> Flow {
+        let origin = self.origin(origin, packets.at)?;
+        let now = self.wait_until(origin.running_time.saturating_add(origin.elapsed_at(packets.at)))?;
+        self.give(now, &[Input::FilePackets { arrival: now, packets }]);
+        Ok(())
+    }
+
+    /// If there is no origin yet, `stream_time` is taken to be now.
+    fn origin(&self, origin: &mut Option<Origin>, stream_time: Duration) -> Flow<Origin> {
+        match *origin {
+            Some(origin) => Ok(origin),
+            None => Ok(*origin.insert(Origin { running_time: self.wait_until_playing()?, stream_time })),
+        }
+    }
+
+    fn wait_until_playing(&self) -> Flow<Duration> {
+        self.wait_until(Duration::ZERO)
+    }
+
+    /// Holds upstream back until the element is playing and has reached a running time. Gives the time then.
+    fn wait_until(&self, due: Duration) -> Flow<Duration> {
+        loop {
+            let now = running_time(&self.obj());
+            let playback = self.playback.lock();
+            if playback.is_flushing || playback.is_stopping {
+                return Err(gst::FlowError::Flushing);
+            }
+            match now.filter(|_| playback.is_playing) {
+                Some(now) if now >= due => return Ok(now),
+                Some(now) => self.playback.wait_briefly(playback, due - now),
+                None => self.playback.wait_briefly(playback, Duration::from_millis(100)),
+            }
+        }
+    }
+}
+
+fn sender_of(buffer: &gst::Buffer) -> Option<SocketAddr> {
+    let address = buffer.meta::<gst_net::NetAddressMeta>()?.addr();
+    address.downcast::<gio::InetSocketAddress>().ok().map(SocketAddr::from)
+}

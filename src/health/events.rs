@@ -1,0 +1,66 @@
+//! A stream's log of events, which keeps the newest and counts them all.
+
+use crate::report::event::{Event, EventKind};
+use crate::stream::packet::Pid;
+use crate::time::ClockTime;
+use std::collections::VecDeque;
+
+const MAX_ENTRIES: usize = 200;
+/// Repeats within this time share one entry, if it is among the latest few.
+const MERGE_S: f64 = 1.0;
+const MERGE_ENTRIES: usize = 32;
+
+struct Entry {
+    at: ClockTime,
+    kind: EventKind,
+    pid: Option<Pid>,
+    count: u64,
+}
+
+#[derive(Default)]
+pub struct EventLog {
+    entries: VecDeque<Entry>,
+    totals: [u64; EventKind::COUNT],
+}
+
+impl EventLog {
+    pub fn note(&mut self, at: ClockTime, kind: EventKind, pid: Option<Pid>) {
+        self.note_many(at, kind, pid, 1);
+    }
+
+    pub fn note_many(&mut self, at: ClockTime, kind: EventKind, pid: Option<Pid>, count: u64) {
+        if count == 0 {
+            return;
+        }
+        let total = &mut self.totals[kind as usize];
+        *total = total.saturating_add(count);
+
+        let is_repeated =
+            |entry: &&mut Entry| entry.kind == kind && entry.pid == pid && at - entry.at < MERGE_S;
+        if let Some(entry) = self.entries.iter_mut().rev().take(MERGE_ENTRIES).find(is_repeated) {
+            entry.count = entry.count.saturating_add(count);
+            return;
+        }
+        if self.entries.len() == MAX_ENTRIES {
+            self.entries.pop_front();
+        }
+        self.entries.push_back(Entry { at, kind, pid, count });
+    }
+
+    pub fn total(&self, kind: EventKind) -> u64 {
+        self.totals[kind as usize]
+    }
+
+    /// Oldest first, with times counted from `start`.
+    pub fn report(&self, start: ClockTime) -> Vec<Event> {
+        let event = |entry: &Entry| Event {
+            at_s: (entry.at - start).max(0.0),
+            kind: entry.kind,
+            pid: entry.pid.map(Pid::number),
+            count: entry.count,
+        };
+        let mut events: Vec<_> = self.entries.iter().map(event).collect();
+        events.sort_by(|a, b| a.at_s.total_cmp(&b.at_s));
+        events
+    }
+}

@@ -1,0 +1,67 @@
+//! Fills in the plain data of `report` from a receiver's state, and changes none of that state.
+
+mod health;
+mod sample;
+mod summary;
+
+use super::Receiver;
+use super::loss::Tally;
+use super::program::{Program, VideoTotals};
+use super::viewer::Viewer;
+use crate::qoe::g1071::VideoQuality;
+use crate::stream::packet::PACKET_BYTES;
+use crate::stream::track::Track;
+use crate::time::ClockTime;
+
+impl Receiver {
+    /// Figures stand still once measuring has stopped.
+    fn report_time(&self) -> ClockTime {
+        self.end.unwrap_or(self.now)
+    }
+
+    fn duration_s(&self) -> f64 {
+        self.start.map_or(0.0, |start| self.report_time() - start)
+    }
+
+    /// A player lists every programme, for the viewer to pick from.
+    fn reported_programs(&self) -> impl Iterator<Item = &Program> {
+        let only = self.settings.program.filter(|_| !self.keeps_media);
+        self.programs.iter().filter(move |program| only.is_none_or(|number| number == program.number()))
+    }
+
+    fn video_track(&self, program: &Program) -> Option<&Track> {
+        self.demux().track(program.video_pid()?)
+    }
+
+    fn video_quality(&self, program: &Program, totals: VideoTotals, loss: Tally) -> Option<VideoQuality> {
+        let video = self.video_track(program)?.video().filter(|_| totals.frames > 0)?;
+        let size = video.size().filter(|&(width, height)| width > 0 && height > 0)?;
+        let fps = video.fps()?;
+        // Bytes over frames gives the video's own bitrate, however unevenly the frames arrived.
+        let mbps = totals.bytes as f64 * 8e-6 * fps / totals.frames as f64;
+        let mut quality = VideoQuality::new(mbps, size, fps);
+        quality.loss_percent = loss.loss_percent();
+        quality.burst_packets = loss.mean_burst_packets().unwrap_or(quality.burst_packets);
+        quality.concealment = self.settings.concealment;
+        Some(quality)
+    }
+
+    fn initial_delay_s(&self, viewer: &Viewer) -> Option<f64> {
+        let waited_s = viewer.meter()?.began() - self.tuned?;
+        Some(waited_s + self.settings.playout.output_delay.as_secs_f64())
+    }
+
+    /// The missing sequence numbers that this host's own drops do not explain.
+    fn lost_in_network(&self) -> Option<u64> {
+        let dropped_by_host = self.dropped_by_host.unwrap_or(0);
+        self.transport.is_rtp().then(|| self.transport.missing().saturating_sub(dropped_by_host))
+    }
+}
+
+fn mbps(ts_packets: u64, seconds: f64) -> Option<f64> {
+    (seconds > 0.0).then(|| ts_packets as f64 * PACKET_BYTES as f64 * 8e-6 / seconds)
+}
+
+fn milliseconds(seconds: f64) -> f64 {
+    seconds * 1e3
+}

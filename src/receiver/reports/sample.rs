@@ -1,0 +1,143 @@
+//! The live figures, which cover the last minute or so.
+
+use super::{Receiver, mbps, milliseconds};
+use crate::playout::Playout;
+use crate::qoe::product::Mos;
+use crate::qoe::trail::SPACING_S;
+use crate::receiver::datagram::Delivery;
+use crate::receiver::loss::Tally;
+use crate::receiver::program::{G1071_WINDOW_S, Program};
+use crate::receiver::viewer::Viewer;
+use crate::report::event::EventKind;
+use crate::report::sample::Sample;
+
+/// `interarrival_ms` covers this long, so sampling at least this often misses no frame.
+const INTERARRIVAL_SPAN_S: f64 = 0.1;
+const BITRATE_SPAN_S: f64 = 2.0;
+
+impl Receiver {
+    /// The live figures of the programme being played, or of the stream alone if there is none.
+    pub fn sample(&self) -> Sample {
+        match self.programs.selected() {
+            Some(program) => self.viewer_sample(program, program.viewer()),
+            None => self.stream_sample(),
+        }
+    }
+
+    /// The live figures of each programme that has frames, or of the stream alone if none has.
+    pub fn samples(&self) -> Vec<Sample> {
+        let programs = self.reported_programs().filter(|program| program.has_frames());
+        let samples: Vec<_> = programs.map(|program| self.viewer_sample(program, program.viewer())).collect();
+        if samples.is_empty() { vec![self.stream_sample()] } else { samples }
+    }
+
+    /// What [`sample`](Self::sample) would be under each [shadow](Self::with_shadows) policy.
+    pub fn shadow_samples(&self) -> Vec<Sample> {
+        match self.programs.selected() {
+            Some(program) => {
+                program.shadows().iter().map(|shadow| self.viewer_sample(program, shadow)).collect()
+            }
+            None => self
+                .programs
+                .shadows()
+                .iter()
+                .map(|&policy| Sample { policy, ..self.stream_sample() })
+                .collect(),
+        }
+    }
+
+    fn tally_over(&self, seconds: f64) -> Tally {
+        let mark = self.trail.since(self.report_time() - seconds);
+        mark.map_or(Tally::default(), |mark| self.tally().since(mark.totals))
+    }
+
+    fn live_mbps(&self) -> Option<f64> {
+        self.start?;
+        let now = self.report_time();
+        let Some(mark) = self.trail.since(now - BITRATE_SPAN_S) else { return Some(0.0) };
+        // A first mark long after the start of the span means silence until then.
+        let follows_silence = now - mark.at <= BITRATE_SPAN_S - 2.0 * SPACING_S;
+        let span_s = if follows_silence { BITRATE_SPAN_S.min(self.duration_s()) } else { now - mark.at };
+        mbps(self.tally().since(mark.totals).ts_packets, span_s)
+    }
+
+    fn stream_sample(&self) -> Sample {
+        let lately = self.tally_over(self.settings.playout.window.as_secs_f64());
+        Sample {
+            time_s: self.start.map_or(0.0, |start| self.now - start),
+            policy: self.settings.playout.policy,
+            state: self.state(),
+            loss_percent: self.start.map(|_| lately.loss_percent()),
+            rtp_jitter_ms: self.transport.jitter().map(|jitter| milliseconds(jitter.current_s)),
+            received: (self.delivery == Delivery::Datagrams).then_some(self.transport.counts().received),
+            lost: self.lost_in_network(),
+            dropped_by_host: self.dropped_by_host,
+            continuity_errors: self.log.total(EventKind::ContinuityError),
+            mbps: self.live_mbps(),
+            ..Sample::default()
+        }
+    }
+
+    fn viewer_sample(&self, program: &Program, viewer: &Viewer) -> Sample {
+        let now = self.report_time();
+        let stream = self.stream_sample();
+        let playout = viewer.playout();
+        let band = playout.band(now);
+        let meter = viewer.meter();
+        let lately = meter.map(|meter| meter.lately(now));
+        let initial_delay_s = self.initial_delay_s(viewer);
+        let mos = lately.and_then(|lately| {
+            Some(Mos::with_rate_score(
+                lately.underflow_ratio,
+                stream.loss_percent?,
+                initial_delay_s?,
+                lately.rate_score,
+            ))
+        });
+        Sample {
+            program: Some(program.number()),
+            policy: playout.settings().policy,
+            state: playout.state(),
+            mos: mos.map(|mos| mos.overall),
+            mos_underflow: mos.map(|mos| mos.underflow),
+            mos_loss: mos.map(|mos| mos.loss),
+            mos_delay: mos.map(|mos| mos.delay),
+            mos_rate: mos.map(|mos| mos.rate),
+            g1071: self.live_g1071(program),
+            underflow_ratio: lately.map(|lately| lately.underflow_ratio),
+            initial_delay_s,
+            rate_min: lately.map(|lately| lately.rates.min),
+            rate_max: lately.map(|lately| lately.rates.max),
+            rate: playout.rate(),
+            latency_s: playout.latency_s(now),
+            buffer_frames: playout.fullness(),
+            buffer_s: playout.fullness() * program.supply().interval_s,
+            threshold_frames: Some(playout.threshold(now)),
+            low_frames: band.map(|band| band.low_frames),
+            high_frames: band.map(|band| band.high_frames),
+            capacity_frames: Some(playout.capacity(now)),
+            underflows: meter.map_or(0, |meter| meter.underflows()),
+            underflow_s: meter.map_or(0.0, |meter| meter.overall(now).underflow_s),
+            interarrival_ms: self.longest_interarrival_s(playout).map(milliseconds),
+            interarrival_mean_ms: playout.arrivals().mean_interarrival_s().map(milliseconds),
+            gop_jitter_ms: Some(milliseconds(playout.arrivals().gop_jitter_s())),
+            ..stream
+        }
+    }
+
+    /// While datagrams wait behind a gap, the span ends at the last one that was parsed.
+    fn longest_interarrival_s(&self, playout: &Playout) -> Option<f64> {
+        let now = self.report_time();
+        let last_parsed = self.stages.parser().arrival();
+        let silence_s = now - self.transport.last_arrival().max(last_parsed);
+        if silence_s >= INTERARRIVAL_SPAN_S {
+            return None;
+        }
+        playout.arrivals().longest_interarrival_s(last_parsed.min(now) - INTERARRIVAL_SPAN_S)
+    }
+
+    fn live_g1071(&self, program: &Program) -> Option<f64> {
+        let video = program.video_since(self.report_time() - G1071_WINDOW_S)?;
+        Some(self.video_quality(program, video, self.tally_over(G1071_WINDOW_S))?.score())
+    }
+}

@@ -1,0 +1,206 @@
+//! The figures of the whole run.
+
+use super::{Receiver, mbps};
+use crate::qoe::g1071::VideoQuality;
+use crate::qoe::product::Mos;
+use crate::receiver::datagram::Delivery;
+use crate::receiver::program::Program;
+use crate::report::event::EventKind;
+use crate::report::summary::{
+    AudioSummary, Availability, DatagramCounts, PlayoutSummary, ProgramSummary, Scores, StreamSummary,
+    TsCounts, VideoSummary,
+};
+use crate::stream::codec::Codec;
+
+impl Receiver {
+    /// The figures of the run so far.
+    pub fn summary(&self, source: &str) -> StreamSummary {
+        StreamSummary {
+            source: source.to_owned(),
+            channel: None,
+            transport: self.start.map(|_| self.transport_name()),
+            ssrc: self.transport.ssrc(),
+            duration_s: self.duration_s(),
+            datagrams: self.datagram_counts(),
+            ts: self.ts_counts(),
+            programs: self.reported_programs().map(|program| self.program_summary(program)).collect(),
+            health: self.health(),
+            notes: self.notes(),
+        }
+    }
+
+    fn transport_name(&self) -> &'static str {
+        match self.delivery {
+            Delivery::Datagrams if self.transport.is_rtp() => "rtp",
+            Delivery::Datagrams => "udp",
+            Delivery::LiveBytes => "tcp",
+            Delivery::File => "file",
+        }
+    }
+
+    fn datagram_counts(&self) -> DatagramCounts {
+        if self.delivery != Delivery::Datagrams {
+            return DatagramCounts::default();
+        }
+        let counts = self.transport.counts();
+        let with_rtp = |count| self.transport.is_rtp().then_some(count);
+        DatagramCounts {
+            received: Some(counts.received),
+            lost: self.lost_in_network(),
+            duplicate: with_rtp(counts.duplicate),
+            reordered: with_rtp(counts.reordered),
+            dropped_by_host: self.dropped_by_host,
+            too_late: with_rtp(self.log.total(EventKind::TooLate)),
+            other_sender: Some(self.log.total(EventKind::OtherSender)),
+            not_media: Some(counts.not_media),
+        }
+    }
+
+    fn ts_counts(&self) -> TsCounts {
+        let packets = self.demux().counts().packets;
+        let framing = self.stages.parser().framing();
+        TsCounts {
+            packets,
+            continuity_errors: self.log.total(EventKind::ContinuityError),
+            packet_bytes: framing.stride,
+            skipped_bytes: framing.skipped_bytes,
+            mbps: mbps(packets, self.duration_s()),
+            loss_percent: self.start.map(|_| self.tally().loss_percent()),
+        }
+    }
+
+    fn program_summary(&self, program: &Program) -> ProgramSummary {
+        let meter = program.viewer().meter();
+        let run = meter.map(|meter| meter.overall(self.report_time()));
+        let initial_delay_s = self.initial_delay_s(program.viewer());
+        let loss_percent = self.tally().loss_percent();
+        let mos = run.zip(initial_delay_s).map(|(run, delay_s)| {
+            Mos::with_rate_score(run.underflow_ratio, loss_percent, delay_s, run.rate_score)
+        });
+        let quality = self.video_quality(program, program.video_totals(), self.tally());
+        ProgramSummary {
+            number: program.number(),
+            name: self.demux().tables().name(program.number()).map(str::to_owned),
+            status: self.availability(program),
+            selected: self.selected_program() == Some(program.number()),
+            video: self.video_summary(program, quality),
+            audio: self.audio_summaries(program),
+            playout: PlayoutSummary {
+                policy: self.settings.playout.policy,
+                initial_delay_s,
+                underflows: meter.map(|meter| meter.underflows()),
+                underflow_s: run.map(|run| run.underflow_s),
+                underflow_ratio: run.map(|run| run.underflow_ratio),
+                loss_percent: Some(loss_percent),
+                rate_min: run.map(|run| run.rates.min),
+                rate_max: run.map(|run| run.rates.max),
+                mean_latency_s: meter.and_then(|meter| meter.mean_latency_s()),
+                skipped_frames: meter.map(|_| program.playout().skipped_frames()),
+            },
+            mos: Scores {
+                overall: mos.map(|mos| mos.overall),
+                underflow: mos.map(|mos| mos.underflow),
+                loss: mos.map(|mos| mos.loss),
+                delay: mos.map(|mos| mos.delay),
+                rate: mos.map(|mos| mos.rate),
+                g1071: quality.map(|quality| quality.score()),
+            },
+        }
+    }
+
+    fn video_summary(&self, program: &Program, quality: Option<VideoQuality>) -> Option<VideoSummary> {
+        let pid = program.video_pid()?;
+        let track = self.video_track(program)?;
+        let video = track.video()?;
+        // The track's own count is the better one, but it starts afresh when the video moves.
+        let frames = if program.has_moved_video() { program.video_totals().frames } else { video.frames() };
+        let is_countable = frames > 0 || !self.demux().is_scrambled(pid);
+        Some(VideoSummary {
+            pid: pid.number(),
+            codec: track.codec(),
+            width: video.size().map(|(width, _)| width),
+            height: video.size().map(|(_, height)| height),
+            fps: video.fps().map(|fps| (fps * 1e3).round() / 1e3),
+            frames: is_countable.then_some(frames),
+            mbps: quality.map(|quality| quality.mbps),
+            g1071_in_scope: quality.map(|quality| track.codec() == Codec::H264 && quality.is_sd_or_hd()),
+        })
+    }
+
+    fn audio_summaries(&self, program: &Program) -> Vec<AudioSummary> {
+        let played = program.played_audio_pid(self.settings.wanted_audio());
+        let tracks = program.map().media().filter(|(_, codec)| !codec.is_video());
+        let summaries = tracks.map(|(stream, codec)| AudioSummary {
+            pid: stream.pid.number(),
+            codec,
+            language: stream.language.clone(),
+            selected: played == Some(stream.pid),
+        });
+        summaries.collect()
+    }
+
+    fn availability(&self, program: &Program) -> Availability {
+        let map = program.map();
+        if program.playout().arrivals().has_any() {
+            Availability::Playable
+        } else if map.streams.is_none() {
+            Availability::NoPmt
+        } else if map.media().next().is_none() {
+            Availability::NoMedia
+        } else if map.media().any(|(stream, _)| self.demux().is_scrambled(stream.pid)) {
+            Availability::Scrambled
+        } else if program.has_video() {
+            Availability::NoIntra
+        } else {
+            Availability::NoData
+        }
+    }
+
+    /// Why there is no programme to play comes last, where the diagnosis looks for it.
+    fn notes(&self) -> Vec<String> {
+        let has_packets = self.demux().counts().packets > 0;
+        let has_no_program = has_packets && self.programs.iter().next().is_none();
+        let is_scrambled = self.demux().has_scrambled_pid();
+        let possible = [
+            (
+                self.delivery == Delivery::File,
+                "A file has no arrival times: its playout figures assume a perfect network.",
+            ),
+            (
+                self.delivery == Delivery::LiveBytes,
+                "A byte stream has no datagrams to count, and is timed as it is read.",
+            ),
+            (
+                has_packets && !self.transport.is_rtp(),
+                "Without RTP, loss is estimated from continuity counters, which miss runs of 16 packets.",
+            ),
+            (
+                self.log.total(EventKind::OtherSender) > 0,
+                "A second sender was heard on this address, and ignored.",
+            ),
+            (
+                self.dropped_by_host > Some(0),
+                "This host dropped datagrams because the socket buffer was full; see net.core.rmem_max.",
+            ),
+            (
+                self.programs.iter().any(|program| program.map().pmt_pid.is_none()),
+                "No PMT came: programme 0 is made of the streams found by their PES type.",
+            ),
+            (has_no_program && is_scrambled, "No programme is listed, and the packets are scrambled."),
+            (
+                has_no_program && !is_scrambled,
+                "No programme is listed and no video or audio was found: only tables or data.",
+            ),
+        ];
+        let applying = possible.into_iter().filter(|&(applies, _)| applies);
+        let mut notes: Vec<_> = applying.map(|(_, note)| note.to_owned()).collect();
+        if let Some(number) =
+            self.settings.program.filter(|_| has_packets && self.programs.selected().is_none())
+        {
+            let listed: Vec<_> = self.programs.iter().map(|program| program.number().to_string()).collect();
+            let listed = if listed.is_empty() { "none".to_owned() } else { listed.join(", ") };
+            notes.push(format!("There is no programme {number}. The stream has: {listed}."));
+        }
+        notes
+    }
+}

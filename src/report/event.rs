@@ -1,0 +1,100 @@
+//! What happened to a stream, and when.
+
+use serde::Serialize;
+use std::fmt;
+
+/// The kinds of [`Event`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "`describe` says what each one is")]
+pub enum EventKind {
+    Loss,
+    TooLate,
+    HostDrop,
+    SenderRestart,
+    OtherSender,
+    SyncLoss,
+    SyncByteError,
+    PatError,
+    ContinuityError,
+    PmtError,
+    PidError,
+    TransportError,
+    CrcError,
+    PcrRepetitionError,
+    PcrDiscontinuityError,
+    PtsError,
+    CatError,
+    ProgramChange,
+    TimestampJump,
+    OverLimit,
+    Overflow,
+    Underflow,
+    PlaybackStart,
+}
+
+impl EventKind {
+    pub(crate) const COUNT: usize = Self::PlaybackStart as usize + 1;
+
+    /// The event in a few words.
+    pub fn describe(self) -> &'static str {
+        match self {
+            Self::Loss => "datagram lost",
+            Self::TooLate => "datagram too late to use",
+            Self::HostDrop => "datagram dropped by this host",
+            Self::SenderRestart => "sender restarted",
+            Self::OtherSender => "second sender ignored",
+            Self::SyncLoss => "TS sync lost",
+            Self::SyncByteError => "bad sync byte",
+            Self::PatError => "PAT late or wrong",
+            Self::ContinuityError => "continuity error",
+            Self::PmtError => "PMT late or wrong",
+            Self::PidError => "listed PID is silent",
+            Self::TransportError => "transport error flag",
+            Self::CrcError => "table CRC error",
+            Self::PcrRepetitionError => "PCR late",
+            Self::PcrDiscontinuityError => "unflagged PCR jump",
+            Self::PtsError => "PTS late",
+            Self::CatError => "CAT missing or wrong",
+            Self::ProgramChange => "programme changed its streams",
+            Self::TimestampJump => "timestamps jumped",
+            Self::OverLimit => "data past a size limit dropped",
+            Self::Overflow => "buffer full, frame skipped",
+            Self::Underflow => "underflow",
+            Self::PlaybackStart => "playback started",
+        }
+    }
+
+    /// Whether the event is trouble rather than news.
+    pub fn is_fault(self) -> bool {
+        !matches!(self, Self::PlaybackStart | Self::ProgramChange | Self::TimestampJump)
+    }
+}
+
+/// Something that happened to a stream, with its repeats within a second.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Event {
+    /// Seconds since the first media datagram.
+    pub at_s: f64,
+    /// What happened.
+    pub kind: EventKind,
+    /// The PID that it happened on, if on one.
+    pub pid: Option<u16>,
+    /// How many times.
+    pub count: u64,
+}
+
+impl fmt::Display for Event {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str(self.kind.describe())?;
+        if let Some(pid) = self.pid {
+            write!(f, ", PID {pid}")?;
+        }
+        if self.count > 1 {
+            write!(f, " (×{})", self.count)?;
+        }
+        Ok(())
+    }
+}

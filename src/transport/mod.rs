@@ -1,0 +1,272 @@
+//! Datagrams in; one sender's payloads, gaps and restarts out, in the order that they were sent.
+//!
+//! A datagram passes these in turn:
+//!
+//! 1. `classify` tells RTP from plain UDP, and media from the rest.
+//! 2. `sequence` gives an RTP datagram a number that does not wrap, and finds duplicates.
+//! 3. `reorder` holds it while one before it is missing.
+//!
+//! A datagram that does not follow on from the sender's goes on `probation` instead. If the sender
+//! then falls silent, those on probation take over; if not, they are discarded.
+//!
+//! The transport does not know how long a gap is worth waiting for. It says when the
+//! [oldest gap](Transport::oldest_gap) opened, and its owner [gives it up](Transport::give_up_gap).
+
+mod classify;
+mod jitter;
+mod probation;
+mod reorder;
+pub mod rtcp;
+mod sequence;
+
+pub use classify::Carriage;
+pub use jitter::JitterFigures;
+
+use crate::time::ClockTime;
+use classify::{Header, Sender, classify};
+use jitter::Jitter;
+use probation::{Candidate, Probation};
+use reorder::Reorder;
+use sequence::{Novelty, Sequence};
+use std::net::SocketAddr;
+
+/// Another source takes over once the sender has been silent this long.
+const RESTART_SILENCE_S: f64 = 0.25;
+/// The silence must be longer when the two have been heard side by side.
+const RIVAL_SILENCE_S: f64 = 1.0;
+
+/// The first three kinds come in sending order. The others come as they happen.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Output<'a> {
+    Payload {
+        arrival: ClockTime,
+        bytes: &'a [u8],
+        was_held: bool,
+    },
+    /// So many datagrams are given up. Their absence showed at `opened`.
+    Gap {
+        opened: ClockTime,
+        datagrams: u64,
+    },
+    /// What follows is from another source, or the same one with new numbers.
+    Restart {
+        at: ClockTime,
+    },
+    /// A new datagram of the sender's has come, in or out of order.
+    Arrived {
+        at: ClockTime,
+        payload_bytes: usize,
+    },
+    /// This payload waits behind a gap, and will come again as a `Payload`.
+    Held(&'a [u8]),
+    /// A datagram came after its gap was given up.
+    TooLate {
+        at: ClockTime,
+    },
+    /// A datagram of a second sender is discarded.
+    OtherSender {
+        at: ClockTime,
+    },
+}
+
+/// Takes what the transport yields.
+pub trait Sink: FnMut(Output) {}
+
+impl<T: FnMut(Output)> Sink for T {}
+
+#[derive(Clone, Copy, Default)]
+pub struct Counts {
+    pub received: u64,
+    pub duplicate: u64,
+    pub reordered: u64,
+    pub not_media: u64,
+}
+
+#[derive(Default)]
+pub struct Transport {
+    sender: Option<Sender>,
+    /// `None` for plain UDP.
+    sequence: Option<Sequence>,
+    missing_before_restart: u64,
+    reorder: Reorder,
+    probation: Probation,
+    /// When a second sender was last heard beside this one.
+    rival_heard: Option<ClockTime>,
+    jitter: Jitter,
+    first_arrival: Option<ClockTime>,
+    last_arrival: ClockTime,
+    counts: Counts,
+}
+
+impl Transport {
+    pub fn push(&mut self, now: ClockTime, origin: Option<SocketAddr>, bytes: &[u8], sink: &mut impl Sink) {
+        let Some((header, payload)) = classify(bytes, origin, self.sender) else {
+            self.counts.not_media += 1;
+            return;
+        };
+        if self.sender.is_none() {
+            self.first_arrival = Some(now);
+            self.lock_to(now, &header);
+        }
+        if self.accept(now, &header, payload, sink) {
+            self.discard_all_candidates(sink);
+        } else {
+            self.put_on_probation(Candidate { arrival: now, header, payload: payload.to_vec() }, sink);
+        }
+    }
+
+    /// No more datagrams will come, so all that is held goes on.
+    pub fn finish(&mut self, sink: &mut impl Sink) {
+        if self.rival_heard.is_none() {
+            self.restart_with_candidates(sink);
+        }
+        self.discard_all_candidates(sink);
+        self.reorder.give_up_all_gaps(sink);
+    }
+
+    /// When the gap opened that payloads are waiting behind.
+    pub fn oldest_gap(&self) -> Option<ClockTime> {
+        self.reorder.oldest_gap()
+    }
+
+    pub fn give_up_gap(&mut self, sink: &mut impl Sink) {
+        self.reorder.give_up_gap(sink);
+    }
+
+    pub fn is_rtp(&self) -> bool {
+        self.sequence.is_some()
+    }
+
+    pub fn ssrc(&self) -> Option<u32> {
+        match self.sender? {
+            Sender::Rtp { ssrc, .. } => Some(ssrc),
+            Sender::Plain(_) => None,
+        }
+    }
+
+    pub fn counts(&self) -> Counts {
+        self.counts
+    }
+
+    /// Sequence numbers that have not come, or not yet.
+    pub fn missing(&self) -> u64 {
+        self.missing_before_restart + self.sequence.as_ref().map_or(0, Sequence::missing)
+    }
+
+    pub fn held_bytes(&self) -> usize {
+        self.reorder.held_bytes()
+    }
+
+    pub fn jitter(&self) -> Option<JitterFigures> {
+        self.jitter.figures()
+    }
+
+    pub fn first_arrival(&self) -> Option<ClockTime> {
+        self.first_arrival
+    }
+
+    pub fn last_arrival(&self) -> ClockTime {
+        self.last_arrival
+    }
+
+    /// What a receiver report says of the sender. Plain UDP has nobody to report on.
+    pub fn reception(&self) -> Option<rtcp::Reception> {
+        let sequence = self.sequence.as_ref()?;
+        Some(rtcp::Reception {
+            ssrc: self.ssrc()?,
+            highest: sequence.highest(),
+            received: sequence.received(),
+            missing: sequence.missing(),
+            jitter_s: self.jitter().map_or(0.0, |jitter| jitter.current_s),
+        })
+    }
+
+    /// Returns `false` for a datagram that does not follow on from the sender's.
+    fn accept(&mut self, now: ClockTime, header: &Header, payload: &[u8], sink: &mut impl Sink) -> bool {
+        if self.sender != Some(header.sender) {
+            return false;
+        }
+        if let Some(sequence) = &mut self.sequence {
+            let Some(number) = sequence.extend(now, header) else { return false };
+            match sequence.record(now, number, header.timestamp) {
+                Novelty::Duplicate => {
+                    self.counts.duplicate += 1;
+                    return true;
+                }
+                Novelty::Overtaken => self.counts.reordered += 1,
+                Novelty::Newest => {}
+            }
+            self.jitter.arrive(now, header.timestamp);
+            self.reorder.push(now, number, payload, sink);
+        } else {
+            sink(Output::Payload { arrival: now, bytes: payload, was_held: false });
+        }
+        self.counts.received += 1;
+        self.last_arrival = now;
+        sink(Output::Arrived { at: now, payload_bytes: payload.len() });
+        true
+    }
+
+    fn lock_to(&mut self, now: ClockTime, header: &Header) {
+        tracing::debug!(at_s = now.seconds(), sender = ?header.sender, "following a sender");
+        self.missing_before_restart = self.missing();
+        self.sender = Some(header.sender);
+        self.sequence = match header.sender {
+            Sender::Rtp { .. } => Some(Sequence::starting_at(now, header)),
+            Sender::Plain(_) => None,
+        };
+        if let Some(sequence) = &self.sequence {
+            self.reorder.restart_at(sequence.highest());
+        }
+        self.jitter.restart();
+    }
+
+    fn put_on_probation(&mut self, candidate: Candidate, sink: &mut impl Sink) {
+        let silence_s = candidate.arrival - self.last_arrival;
+        self.probation.push(candidate);
+        while let Some(oldest) = self.probation.pop_excess() {
+            self.discard(&oldest, sink);
+        }
+        let has_rival = self.rival_heard.is_some_and(|heard| self.last_arrival - heard < RIVAL_SILENCE_S);
+        let needed_s = if has_rival { RIVAL_SILENCE_S } else { RESTART_SILENCE_S };
+        if silence_s >= needed_s {
+            self.restart_with_candidates(sink);
+        }
+    }
+
+    /// Does nothing unless a source has passed its probation.
+    fn restart_with_candidates(&mut self, sink: &mut impl Sink) {
+        let Some(start) = self.probation.start_of_valid_source() else { return };
+        let mut candidates = self.probation.take_all();
+        for stray in candidates.drain(..start) {
+            self.discard(&stray, sink);
+        }
+        let first = &candidates[0];
+        self.reorder.give_up_all_gaps(sink);
+        sink(Output::Restart { at: first.arrival });
+        self.lock_to(first.arrival, &first.header);
+        for candidate in &candidates {
+            if !self.accept(candidate.arrival, &candidate.header, &candidate.payload, sink) {
+                sink(Output::OtherSender { at: candidate.arrival });
+            }
+        }
+    }
+
+    #[inline]
+    fn discard_all_candidates(&mut self, sink: &mut impl Sink) {
+        while let Some(candidate) = self.probation.pop_oldest() {
+            self.discard(&candidate, sink);
+        }
+    }
+
+    fn discard(&mut self, candidate: &Candidate, sink: &mut impl Sink) {
+        self.rival_heard = Some(candidate.arrival);
+        let header = &candidate.header;
+        let was_seen = self.sequence.as_ref().is_some_and(|sequence| sequence.has_seen(header.sequence));
+        if was_seen && self.sender == Some(header.sender) {
+            self.counts.duplicate += 1;
+        } else {
+            sink(Output::OtherSender { at: candidate.arrival });
+        }
+    }
+}

@@ -1,0 +1,57 @@
+use amplay_io::{Lineup, UdpAddress};
+
+#[test]
+fn addresses_are_read_as_users_write_them() {
+    for (typed, meaning) in [
+        ("rtp://239.1.1.1:5004", "rtp://239.1.1.1:5004"),
+        (" RTP://@239.1.1.1:5004/ ", "rtp://239.1.1.1:5004"),
+        ("udp://@:1234", "udp://@:1234"),
+        ("udp://0.0.0.0:1234", "udp://@:1234"),
+        ("igmp://239.1.1.1:1234", "udp://239.1.1.1:1234"),
+        ("239.1.1.1:1234", "udp://239.1.1.1:1234"),
+        ("rtp://localhost:5004", "rtp://127.0.0.1:5004"),
+        ("udp://[FF3E::1]:1234", "udp://[ff3e::1]:1234"),
+        ("rtp://192.0.2.1@232.1.1.1:5004", "rtp://192.0.2.1@232.1.1.1:5004"),
+        ("rtp://[2001:db8::1]@[ff3e::1]:5004", "rtp://[2001:db8::1]@[ff3e::1]:5004"),
+        ("udp://232.1.1.1:1?sources=192.0.2.1", "udp://192.0.2.1@232.1.1.1:1"),
+        (
+            "udp://232.1.1.1:1?localaddr=192.0.2.9&sources=192.0.2.1,192.0.2.2",
+            "udp://232.1.1.1:1?sources=192.0.2.1,192.0.2.2&localaddr=192.0.2.9",
+        ),
+    ] {
+        assert_eq!(Lineup::open(typed).unwrap().channels[0].source.to_string(), meaning);
+    }
+    let address: UdpAddress = "udp://[ff02::5%eth1]:1?buffer_size=65536".parse().unwrap();
+    assert_eq!((address.interface.as_deref(), address.buffer_bytes), (Some("eth1"), Some(65536)));
+}
+
+#[test]
+fn other_options_get_a_warning() {
+    assert_eq!(
+        Lineup::open("udp://@:1?fifo_size=9").unwrap().warnings,
+        ["the option 'fifo_size' has no effect here"]
+    );
+}
+
+#[test]
+fn a_wrong_source_names_its_cause() {
+    for (typed, cause) in [
+        ("rtp://239.1.1.1", "no port"),
+        ("239.1.1.1", "no port"),
+        ("rtp://239.1.1.1:70000", "from 1 to 65535"),
+        ("rtp://239.1.1.300:1", "'239.1.1.300' is not an IP address"),
+        ("udp://ff3e::1:1234", "needs brackets"),
+        ("rtp://239.0.0.2@239.1.1.1:1", "cannot be a sender"),
+        ("rtsp://192.0.2.1/live", "'rtsp://' is not supported"),
+        ("missing\x1b[2J.ts", "'missing\u{fffd}[2J.ts' is neither a file nor an address"),
+    ] {
+        let error = Lineup::open(typed).unwrap_err().to_string();
+        assert!(error.contains(cause), "{error}");
+    }
+}
+
+#[test]
+fn secrets_stay_out_of_a_sources_name() {
+    let lineup = Lineup::open("HTTP://user:secret@192.0.2.1/a@b.ts?token=secret").unwrap();
+    assert_eq!(lineup.channels[0].source.to_string(), "http://192.0.2.1/a@b.ts");
+}

@@ -1,0 +1,87 @@
+use amplay_io::Lineup;
+use std::path::Path;
+
+const LIST: &str = "#EXTM3U\n#EXTINF:-1 tvg-name=\"One, HD\" group-title=\"Général\",Télé Première, HD\nrtp://239.1.1.1:5004\n\
+                    #EXTINF:-1 tvg-name=\"Two\",\n#EXTGRP:Sport\n#EXTVLCOPT:network-caching=1000\nudp://@239.1.1.2:1234\n";
+const SDP: &str = "v=0\no=- 1 1 IN IP4 192.0.2.1\ns=Télé Première\nc=IN IP4 232.1.1.1/32\nt=0 0\n\
+                   a=source-filter: incl IN IP4 232.1.1.1 192.0.2.1\nm=application 5006 RTP/AVP 96\n\
+                   m=video 5004 RTP/AVP 98\na=rtpmap:98 MP2T/90000\n";
+
+fn read(bytes: &[u8]) -> Result<Lineup, String> {
+    Lineup::parse(bytes, Path::new("")).map_err(|error| error.to_string())
+}
+
+fn described(text: &str) -> Vec<String> {
+    let channels = read(text.as_bytes()).unwrap().channels.into_iter();
+    channels
+        .map(|channel| {
+            format!(
+                "{}|{}|{}",
+                channel.name.unwrap_or_default(),
+                channel.group.unwrap_or_default(),
+                channel.source
+            )
+        })
+        .collect()
+}
+
+#[test]
+fn a_list_and_a_description_give_their_channels() {
+    assert_eq!(
+        described(LIST),
+        ["Télé Première, HD|Général|rtp://239.1.1.1:5004", "Two|Sport|udp://239.1.1.2:1234"]
+    );
+    assert_eq!(described(SDP), ["Télé Première||rtp://192.0.2.1@232.1.1.1:5004"]);
+    assert_eq!(described("SDP:\nv=0\nc=IN IP4 192.0.2.7\nm=video 5004 RTP/AVP 33"), ["||rtp://@:5004"]);
+}
+
+#[test]
+fn however_they_were_saved_they_read_the_same() {
+    for text in [LIST, SDP] {
+        let marked = format!("\u{feff}{}", text.replace('\n', "\r\n"));
+        let saved: [Vec<u8>; 8] = [
+            marked.clone().into(),
+            marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+            text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+            encoding_rs::WINDOWS_1252.encode(text).0.into(),
+            text.replace('\n', "\r").into(),
+            text.replace('\n', " \u{a0}\n\n\t ").into(),
+            text.trim_end().into(),
+        ];
+        for bytes in saved {
+            assert_eq!(read(&bytes), read(text.as_bytes()));
+        }
+    }
+    let russian = "#EXTINF:-1,Первый канал\nudp://239.1.1.1:1234";
+    assert_eq!(read(&encoding_rs::WINDOWS_1251.encode(russian).0), read(russian.as_bytes()));
+}
+
+#[test]
+fn a_bad_entry_is_named_by_its_line_and_spoils_nothing_else() {
+    let lineup =
+        read(format!("{LIST}#EXTINF:-1,Three\nrtp://239.1.1.3\n#EXTINF:-1,Four").as_bytes()).unwrap();
+    assert_eq!(lineup.channels.len(), 2);
+    assert!(
+        lineup.warnings[0].starts_with("line 9: 'rtp://239.1.1.3'")
+            && lineup.warnings[1].starts_with("line 10: no address")
+    );
+}
+
+#[test]
+fn an_unusable_file_gets_its_cause_and_line() {
+    for (text, message) in [
+        ("#EXTM3U\n", "lists no channels"),
+        ("#EXTM3U\n#EXT-X-TARGETDURATION:6\n", "line 2: this is an HLS playlist"),
+        ("v=0\nm=video 5004 RTP/AVP 33\n", "line 2: no c= line"),
+        ("v=0\nc=IN IP4 239.1.1\nm=video 5004 RTP/AVP 33\n", "line 2: '239.1.1' is not an IP address"),
+        (
+            "v=0\nc=IN IP4 239.1.1.1\nm=video 5004 RTP/AVP 96\na=rtpmap:96 H264/90000",
+            "line 3: the stream is not MPEG-2 TS",
+        ),
+        (&"udp://@:1\n".repeat(100_001), "line 100001: the list has over 100000 channels"),
+    ] {
+        let error = read(text.as_bytes()).unwrap_err();
+        assert!(error.contains(message), "{error}");
+    }
+}

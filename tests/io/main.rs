@@ -1,0 +1,10 @@
+//! Addresses, lists, sockets and files, a file for each kind.
+
+mod addresses;
+mod captures;
+mod lists;
+mod reception;
+mod recording;
+mod sockets;
+#[path = "../support/mod.rs"]
+mod support;

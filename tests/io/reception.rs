@@ -1,0 +1,95 @@
+use crate::support::*;
+use amplay_core::{Datagram, Delivery, Feedback, Receiver, Transmit};
+use amplay_io::{Batch, Notice, Received, Reception, Source, Subscriber, UdpAddress};
+use std::net::UdpSocket;
+use std::time::{Duration, Instant};
+
+#[derive(Default)]
+struct Inbox {
+    payloads: Vec<Vec<u8>>,
+    notices: Vec<Notice>,
+    engine: Option<Receiver>,
+}
+
+impl Subscriber for Inbox {
+    fn receive(&mut self, datagram: Received) {
+        self.payloads.push(datagram.payload.to_vec());
+    }
+
+    fn notice(&mut self, notice: Notice) {
+        self.notices.push(notice);
+    }
+
+    fn poll_transmit(&mut self) -> Option<Transmit> {
+        self.engine.as_mut()?.poll_transmit()
+    }
+}
+
+fn two_sockets() -> (Reception, UdpSocket) {
+    let any_port = UdpAddress::new(([127, 0, 0, 1], 0).into(), true);
+    let reception = Reception::open(&any_port, std::slice::from_ref(&any_port), None).unwrap();
+    (reception, UdpSocket::bind("127.0.0.1:0").unwrap())
+}
+
+#[test]
+fn datagrams_of_several_sockets_come_in_the_order_that_they_arrived() {
+    let (mut reception, peer) = two_sockets();
+    // The kernel takes a moment to switch timestamps on.
+    std::thread::sleep(Duration::from_millis(200));
+    for (number, socket) in (0..).zip([1, 0, 1, 1, 0]) {
+        peer.send_to(&[number], reception.local_addresses()[socket]).unwrap();
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    let mut inbox = Inbox::default();
+    let progress = reception.read(&mut Batch::default(), Instant::now(), &mut inbox).unwrap();
+    assert_eq!((progress.datagrams, progress.is_drained), (5, true));
+    assert_eq!(inbox.payloads.concat(), [0, 1, 2, 3, 4]);
+}
+
+#[test]
+fn silence_is_told_once_and_any_socket_ends_it() {
+    let (mut reception, peer) = two_sockets();
+    let (mut batch, mut inbox) = (Batch::default(), Inbox::default());
+    for seconds in [3, 4] {
+        reception.read(&mut batch, Instant::now() + Duration::from_secs(seconds), &mut inbox).unwrap();
+    }
+    assert!(
+        matches!(&inbox.notices[..], [Notice::Silence { advice }] if advice.contains("Nothing is arriving"))
+    );
+
+    peer.send_to(b"back", reception.local_addresses()[1]).unwrap();
+    std::thread::sleep(Duration::from_millis(100));
+    reception.read(&mut batch, Instant::now(), &mut inbox).unwrap();
+    assert_eq!((&inbox.notices[1..], reception.ongoing_silence()), (&[Notice::SilenceEnded][..], None));
+}
+
+#[test]
+fn what_the_engine_hands_out_is_sent_from_the_main_socket() {
+    let (mut reception, peer) = two_sockets();
+    let mut settings = fixed(1.0);
+    settings.feedback = Some(Feedback::new(peer.local_addr().unwrap(), 1));
+    let mut engine = Receiver::new(settings);
+    rtp(programme(6)).for_each(|(time_s, bytes)| engine.push(Datagram::new(at(time_s), &bytes)));
+    let mut inbox = Inbox { engine: Some(engine), ..Inbox::default() };
+    reception.read(&mut Batch::default(), Instant::now(), &mut inbox).unwrap();
+
+    peer.set_read_timeout(Some(Duration::from_secs(60))).unwrap();
+    let mut report = [0; 100];
+    let (_, origin) = peer.recv_from(&mut report).unwrap();
+    assert_eq!((origin, report[1]), (reception.local_addresses()[0], 201));
+}
+
+#[test]
+fn a_source_says_how_it_is_delivered() {
+    let stored =
+        |name: &str| Source::File(format!("{}/../ui/tests/stored/{name}", env!("CARGO_MANIFEST_DIR")).into());
+    for (source, delivery) in [
+        (Source::Udp("udp://@:1234".parse().unwrap()), Delivery::Datagrams),
+        (Source::Uri("srt://192.0.2.1:9000".into()), Delivery::Datagrams),
+        (Source::Uri("https://tv.example/live".into()), Delivery::LiveBytes),
+        (stored("multiplex.ts"), Delivery::File),
+        (stored("rtp.pcapng"), Delivery::Datagrams),
+    ] {
+        assert_eq!(source.delivery().unwrap(), delivery, "{source}");
+    }
+}
