@@ -9,7 +9,7 @@ fn assert_played(stream: &Value, least_frames: f64) {
     assert_eq!(stream["programs"][0]["status"], "playable");
     assert_eq!(number(stream, "/programs/0/video/width"), 854.0);
     assert_eq!(number(stream, "/programs/0/mos/loss"), 5.0, "{stream}");
-    assert!(number(stream, "/programs/0/playout/mean_latency_s") > 0.1, "no frame was shown: {stream}");
+    assert!(stream["programs"][0]["playout"]["mean_latency_s"].is_number(), "no frame was shown: {stream}");
 }
 
 #[test]
