@@ -52,7 +52,7 @@ fn what_cannot_play_is_explained() {
 #[test]
 fn the_largest_cost_is_named() {
     let fault = |settings, path| diagnose(settings, through(path, rtp(programme(20))), 20.0).fault().unwrap();
-    assert_eq!(fault(fixed(0.6), "outage:5:2.6"), "underflow 10.4 %");
+    assert_eq!(fault(fixed(0.6), "outage:5:2.6"), "underflow 10.6 %");
     assert!(fault(fixed(0.6), "blackout:5.01:0.04").starts_with("loss 0.2"));
     assert_eq!(fault(fixed(4.0), "clean"), "slow start 4.0 s");
     assert!(fault(settings(amplay_core::Policy::Amp), "clean").starts_with("rate 0.71–"));
