@@ -1,4 +1,6 @@
 //! UDP and RTP addresses, as VLC, ffmpeg and set-top boxes write them.
+//!
+//! The whole form is `scheme://source@host%zone:port?options`, of which only `:port` is required.
 
 use super::text::excerpt;
 use std::fmt;
@@ -55,27 +57,14 @@ impl UdpAddress {
             _ => return Err("it should start with rtp:// or udp://".to_owned()),
         };
         let (place, query) = rest.split_once('?').unwrap_or((rest, ""));
-        let (source, place) =
-            place.trim_end_matches('/').rsplit_once('@').unwrap_or(("", place.trim_end_matches('/')));
-        let (host, port) = place
-            .rsplit_once(':')
-            .filter(|_| !place.ends_with(']'))
-            .ok_or("it has no port, as in rtp://239.1.1.1:5004")?;
-        if host.contains(':') && !host.starts_with('[') {
-            return Err("an IPv6 address needs brackets and a port, as in udp://[ff3e::1]:1234".to_owned());
-        }
-        let port =
-            port.parse().ok().filter(|&port| port > 0).ok_or("the port must be a number from 1 to 65535")?;
-        let (host, zone) = host
-            .trim_matches(['[', ']'])
-            .split_once('%')
-            .map_or((host, None), |(host, zone)| (host, Some(zone)));
-        let mut address = Self::new(
-            SocketAddr::new(if host.is_empty() { Ipv4Addr::UNSPECIFIED.into() } else { ip(host)? }, port),
-            is_rtp,
-        );
-        address.interface = zone
-            .map(|zone| zone.strip_prefix("25").filter(|name| !name.is_empty()).unwrap_or(zone).to_owned());
+        let place = place.trim_end_matches('/');
+        let (source, destination) = place.rsplit_once('@').unwrap_or(("", place));
+        let (host, port) = split_port(destination)?;
+        let (host, interface) = split_zone(host);
+        let host = if host.is_empty() { Ipv4Addr::UNSPECIFIED.into() } else { ip(host)? };
+
+        let mut address = Self::new(SocketAddr::new(host, port), is_rtp);
+        address.interface = interface.map(str::to_owned);
         if !source.is_empty() {
             address.sources.push(ip(source)?);
         }
@@ -111,6 +100,27 @@ impl UdpAddress {
     }
 }
 
+fn split_port(text: &str) -> Result<(&str, u16), &'static str> {
+    let (host, port) = match text.rsplit_once(':') {
+        Some(parts) if !text.ends_with(']') => parts,
+        _ => return Err("it has no port, as in rtp://239.1.1.1:5004"),
+    };
+    if host.contains(':') && !host.starts_with('[') {
+        return Err("an IPv6 address needs brackets and a port, as in udp://[ff3e::1]:1234");
+    }
+    let port =
+        port.parse().ok().filter(|&port| port > 0).ok_or("the port must be a number from 1 to 65535")?;
+    Ok((host, port))
+}
+
+/// The zone of an IPv6 address names an interface, as in `[ff02::1%eth0]`.
+fn split_zone(host: &str) -> (&str, Option<&str>) {
+    let Some((host, zone)) = host.trim_matches(['[', ']']).split_once('%') else { return (host, None) };
+    // A URL escapes the percent sign as `%25` (RFC 6874).
+    let unescaped = zone.strip_prefix("25").filter(|name| !name.is_empty());
+    (host, Some(unescaped.unwrap_or(zone)))
+}
+
 pub(super) fn ip(text: &str) -> Result<IpAddr, String> {
     if text.eq_ignore_ascii_case("localhost") {
         return Ok(Ipv4Addr::LOCALHOST.into());
@@ -139,11 +149,16 @@ impl fmt::Display for UdpAddress {
         } else {
             write!(f, "{}", self.socket)?;
         }
-        let sources: Vec<_> = self.sources.iter().map(IpAddr::to_string).collect();
-        let sources = (sources.len() > 1).then(|| format!("sources={}", sources.join(",")));
-        let local =
-            self.interface.iter().filter(|name| ip(name).is_ok()).map(|name| format!("localaddr={name}"));
-        let options: Vec<_> = sources.into_iter().chain(local).collect();
+        let mut options = Vec::new();
+        if self.sources.len() > 1 {
+            let sources: Vec<_> = self.sources.iter().map(IpAddr::to_string).collect();
+            options.push(format!("sources={}", sources.join(",")));
+        }
+        if let Some(interface) = &self.interface
+            && ip(interface).is_ok()
+        {
+            options.push(format!("localaddr={interface}"));
+        }
         if options.is_empty() { Ok(()) } else { write!(f, "?{}", options.join("&")) }
     }
 }

@@ -3,10 +3,12 @@
 use super::source::{Source, SourceError};
 use super::text::{self, excerpt, strip_prefix_ignoring_case};
 use super::{playlist, sdp};
+use std::collections::BTreeSet;
 use std::io::Read;
 use std::path::Path;
 
 const MAX_LIST_BYTES: u64 = 32 << 20;
+const MAX_OPTION_WARNINGS: usize = 20;
 
 /// A stream, with what a list says about it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -43,26 +45,10 @@ impl Lineup {
     /// Takes an address, a URI, a media file, an M3U list or an SDP file.
     pub fn open(text: &str) -> Result<Self, SourceError> {
         let mut lineup = match Source::parse_in(text, Path::new(""))? {
-            Source::File(path) if is_list(&path) => {
-                let file = excerpt(&path.display().to_string());
-                let text = text::read_text(&path, MAX_LIST_BYTES).map_err(|error| error.to_string());
-                let is_sdp = has_extension(&path, &["sdp"]);
-                let parsed =
-                    text.and_then(|text| Self::parse_text(&text, path.parent().unwrap_or(&path), is_sdp));
-                let mut lineup = parsed.map_err(|cause| SourceError::List { file: file.clone(), cause })?;
-                lineup.warnings.iter_mut().for_each(|warning| warning.insert_str(0, &format!("{file}: ")));
-                lineup
-            }
+            Source::File(path) if is_list(&path) => Self::read_list(&path)?,
             source => Self { channels: vec![source.into()], warnings: Vec::new() },
         };
-        let ignored = lineup.channels.iter().flat_map(|channel| match &channel.source {
-            Source::Udp(address) => &address.ignored_options[..],
-            _ => &[],
-        });
-        let ignored: std::collections::BTreeSet<_> = ignored.collect();
-        lineup.warnings.extend(
-            ignored.iter().take(20).map(|option| format!("the option '{option}' has no effect here")),
-        );
+        lineup.warn_of_ignored_options();
         Ok(lineup)
     }
 
@@ -70,6 +56,32 @@ impl Lineup {
     pub fn parse(bytes: &[u8], folder: &Path) -> Result<Self, SourceError> {
         Self::parse_text(&text::decode(bytes), folder, false)
             .map_err(|cause| SourceError::List { file: "list".to_owned(), cause })
+    }
+
+    /// Errors and warnings start with the file's name.
+    fn read_list(path: &Path) -> Result<Self, SourceError> {
+        let file = excerpt(&path.display().to_string());
+        let fail = |cause| SourceError::List { file: file.clone(), cause };
+        let text = text::read_text(path, MAX_LIST_BYTES).map_err(|error| fail(error.to_string()))?;
+        let folder = path.parent().unwrap_or(path);
+        let is_sdp = has_extension(path, &["sdp"]);
+        let mut lineup = Self::parse_text(&text, folder, is_sdp).map_err(fail)?;
+        for warning in &mut lineup.warnings {
+            warning.insert_str(0, &format!("{file}: "));
+        }
+        Ok(lineup)
+    }
+
+    fn warn_of_ignored_options(&mut self) {
+        let mut ignored = BTreeSet::new();
+        for channel in &self.channels {
+            if let Source::Udp(address) = &channel.source {
+                ignored.extend(&address.ignored_options);
+            }
+        }
+        for option in ignored.into_iter().take(MAX_OPTION_WARNINGS) {
+            self.warnings.push(format!("the option '{option}' has no effect here"));
+        }
     }
 
     fn parse_text(text: &str, folder: &Path, is_sdp: bool) -> Result<Self, String> {

@@ -1,4 +1,8 @@
 //! Records a stream as pcapng, with its arrival times, or as a plain transport stream.
+//!
+//! A [`Recorder`] gathers records in [`Pending`], and writes them when it is flushed. A socket gives only
+//! payloads, so for pcapng each gets IP and UDP headers again. Statistics blocks carry the host's drops and
+//! how long the recording ran, which `capture` reads back.
 
 use super::capture::blocks::{RECORDER_NAME, SECTION_MAGIC};
 use amplay_core::{Datagram, Depacketizer};
@@ -12,6 +16,10 @@ use std::time::Duration;
 const INTERFACE_BLOCK: u32 = 1;
 const STATISTICS_BLOCK: u32 = 5;
 const PACKET_BLOCK: u32 = 6;
+// pcapng calls these options `shb_userappl`, `if_tsresol` and `isb_osdrop`.
+const APPLICATION_OPTION: u16 = 4;
+const RESOLUTION_OPTION: u16 = 9;
+const HOST_DROPS_OPTION: u16 = 7;
 const HOP_LIMIT: u8 = 64;
 /// How long a TS recording waits for a missing datagram.
 const REORDER_WINDOW: Duration = Duration::from_secs(2);
@@ -110,8 +118,9 @@ impl Pending {
     fn start_pcapng(&mut self) {
         const BYTE_ORDER_AND_VERSION: [u8; 8] = [0x4d, 0x3c, 0x2b, 0x1a, 1, 0, 0, 0];
         const RAW_IP_NO_SNAP_LENGTH: [u8; 8] = [101, 0, 0, 0, 0, 0, 0, 0];
-        let (unknown_length, application, nanoseconds) =
-            ([0xff; 8], option(4, RECORDER_NAME), option(9, &[9]));
+        let unknown_length = [0xff; 8];
+        let application = option(APPLICATION_OPTION, RECORDER_NAME);
+        let nanoseconds = option(RESOLUTION_OPTION, &[9]);
         self.add_block(
             u32::from_le_bytes(SECTION_MAGIC),
             &[&BYTE_ORDER_AND_VERSION, &unknown_length, &application],
@@ -120,10 +129,8 @@ impl Pending {
     }
 
     fn add_statistics(&mut self, now: Duration, dropped_by_host: u64) {
-        self.add_block(
-            STATISTICS_BLOCK,
-            &[&interface_and_time(now), &option(7, &dropped_by_host.to_le_bytes())],
-        );
+        let drops = option(HOST_DROPS_OPTION, &dropped_by_host.to_le_bytes());
+        self.add_block(STATISTICS_BLOCK, &[&interface_and_time(now), &drops]);
     }
 
     fn add_datagram(&mut self, datagram: Datagram, destination: SocketAddr) {
@@ -153,10 +160,15 @@ impl Pending {
 
     fn add_block(&mut self, kind: u32, parts: &[&[u8]]) {
         let body_bytes = parts.iter().map(|part| part.len()).sum::<usize>();
-        let length = (12 + body_bytes.next_multiple_of(4)) as u32;
-        self.bytes.extend([kind.to_le_bytes(), length.to_le_bytes()].as_flattened());
-        parts.iter().for_each(|part| self.bytes.extend_from_slice(part));
-        self.bytes.extend(&[0; 3][..body_bytes.next_multiple_of(4) - body_bytes]);
+        let padded_bytes = body_bytes.next_multiple_of(4);
+        // The length also covers the type, and itself at each end.
+        let length = (12 + padded_bytes) as u32;
+        self.bytes.extend(kind.to_le_bytes());
+        self.bytes.extend(length.to_le_bytes());
+        for part in parts {
+            self.bytes.extend_from_slice(part);
+        }
+        self.bytes.extend(&[0; 3][..padded_bytes - body_bytes]);
         self.bytes.extend(length.to_le_bytes());
     }
 }

@@ -1,10 +1,16 @@
 //! Session descriptions (RFC 8866), of which only the addresses matter here.
+//!
+//! The lines before the first `m=` describe the session. Each `m=` starts a media section as a copy of that,
+//! and each section that carries a transport stream becomes a channel.
 
 use super::address::{UdpAddress, ip};
 use super::lineup::{Channel, Lineup};
 use super::source::Source;
 use super::text::{excerpt, lines};
-use std::net::{IpAddr, Ipv4Addr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
+
+const MAX_WORDS: usize = 64;
+const MAX_SOURCES: usize = 64;
 
 /// What a media section inherits from the session, and may replace.
 #[derive(Clone, Default)]
@@ -18,53 +24,65 @@ struct Section {
     carries_ts: bool,
 }
 
+#[derive(Default)]
+struct Description {
+    name: Option<String>,
+    session: Section,
+    media: Vec<Section>,
+}
+
 pub fn parse(text: &str) -> Result<Lineup, String> {
-    let (mut name, mut session, mut media) = (None, Section::default(), Vec::<Section>::new());
+    let mut description = Description::default();
     for (number, line) in lines(text) {
+        description.read_line(number, line).map_err(|cause| format!("line {number}: {cause}"))?;
+    }
+    description.into_lineup()
+}
+
+impl Description {
+    fn read_line(&mut self, number: usize, line: &str) -> Result<(), String> {
         // ffmpeg prints a heading above its description, and people paste both.
-        let Some((key, value)) = line.split_once('=') else { continue };
-        let words: Vec<_> =
-            value.split(|c: char| c.is_whitespace()).filter(|word| !word.is_empty()).take(64).collect();
-        let read = match key.trim().to_ascii_lowercase().as_str() {
+        let Some((key, value)) = line.split_once('=') else { return Ok(()) };
+        let words: Vec<_> = value.split_whitespace().take(MAX_WORDS).collect();
+        match key.trim().to_ascii_lowercase().as_str() {
             "s" => {
-                name = Some(words.join(" ")).filter(|name| !matches!(name.as_str(), "" | "-" | "No Name"));
-                Ok(())
+                let name = words.join(" ");
+                let is_placeholder = matches!(name.as_str(), "" | "-" | "No Name");
+                self.name = (!is_placeholder).then_some(name);
             }
-            "m" if media.len() == Lineup::MAX_CHANNELS => Err("there are too many media sections".to_owned()),
-            "m" => media_section(&words, &session, number).map(|section| media.push(section)),
-            "c" => media.last_mut().unwrap_or(&mut session).read_connection(&words),
-            "a" => {
-                media.last_mut().unwrap_or(&mut session).read_attribute(&words.join(" ").to_ascii_lowercase())
+            "m" if self.media.len() == Lineup::MAX_CHANNELS => {
+                return Err("there are too many media sections".to_owned());
             }
-            _ => Ok(()),
-        };
-        read.map_err(|cause| format!("line {number}: {cause}"))?;
+            "m" => self.media.push(media_section(&words, &self.session, number)?),
+            "c" => self.current_section().read_connection(&words)?,
+            "a" => self.current_section().read_attribute(&words.join(" ").to_ascii_lowercase())?,
+            _ => {}
+        }
+        Ok(())
     }
-    let first_line = media.first().ok_or("it has no m= line, so it describes no stream")?.line;
-    let mut lineup = Lineup::default();
-    for section in media.into_iter().filter(|section| section.carries_ts && section.port > 0) {
-        let line = section.line;
-        let destination =
-            section.destination.ok_or(format!("line {line}: no c= line gives this stream an address"))?;
-        // A unicast address names the receiver as the sender sees it, which may be through NAT.
-        let any = if destination.is_ipv4() {
-            Ipv4Addr::UNSPECIFIED.into()
-        } else {
-            std::net::Ipv6Addr::UNSPECIFIED.into()
-        };
-        let listened =
-            if destination.is_multicast() || destination.is_loopback() { destination } else { any };
-        let mut address = UdpAddress::new(SocketAddr::new(listened, section.port), section.is_rtp);
-        address.sources = section.sources;
-        address.check_sources().map_err(|cause| format!("line {line}: {cause}"))?;
-        lineup.channels.push(Channel { name: name.clone(), group: None, source: Source::Udp(address) });
+
+    fn current_section(&mut self) -> &mut Section {
+        self.media.last_mut().unwrap_or(&mut self.session)
     }
-    if lineup.channels.is_empty() {
-        return Err(format!(
-            "line {first_line}: the stream is not MPEG-2 TS (payload type 33, or MP2T in a=rtpmap)"
-        ));
+
+    fn into_lineup(self) -> Result<Lineup, String> {
+        let first_line = self.media.first().ok_or("it has no m= line, so it describes no stream")?.line;
+        let mut lineup = Lineup::default();
+        for section in self.media.iter().filter(|section| section.carries_ts && section.port > 0) {
+            let address = section.address().map_err(|cause| format!("line {}: {cause}", section.line))?;
+            lineup.channels.push(Channel {
+                name: self.name.clone(),
+                group: None,
+                source: Source::Udp(address),
+            });
+        }
+        if lineup.channels.is_empty() {
+            return Err(format!(
+                "line {first_line}: the stream is not MPEG-2 TS (payload type 33, or MP2T in a=rtpmap)"
+            ));
+        }
+        Ok(lineup)
     }
-    Ok(lineup)
 }
 
 fn media_section(words: &[&str], session: &Section, line: usize) -> Result<Section, String> {
@@ -83,6 +101,20 @@ fn media_section(words: &[&str], session: &Section, line: usize) -> Result<Secti
 }
 
 impl Section {
+    fn address(&self) -> Result<UdpAddress, String> {
+        let destination = self.destination.ok_or("no c= line gives this stream an address")?;
+        // A unicast address names the receiver as the sender sees it, which may be through NAT.
+        let local = match destination {
+            _ if destination.is_multicast() || destination.is_loopback() => destination,
+            IpAddr::V4(_) => Ipv4Addr::UNSPECIFIED.into(),
+            IpAddr::V6(_) => Ipv6Addr::UNSPECIFIED.into(),
+        };
+        let mut address = UdpAddress::new(SocketAddr::new(local, self.port), self.is_rtp);
+        address.sources = self.sources.clone();
+        address.check_sources()?;
+        Ok(address)
+    }
+
     fn read_connection(&mut self, words: &[&str]) -> Result<(), String> {
         let [_, _, address] = words else {
             return Err("it should be like 'c=IN IP4 239.1.1.1/32'".to_owned());
@@ -93,13 +125,17 @@ impl Section {
 
     fn read_attribute(&mut self, attribute: &str) -> Result<(), String> {
         let (name, value) = attribute.split_once(':').unwrap_or((attribute, ""));
-        match (name.trim(), &value.split_whitespace().collect::<Vec<_>>()[..]) {
+        let words: Vec<_> = value.split_whitespace().collect();
+        match (name.trim(), &words[..]) {
             ("rtpmap", [_, encoding, ..]) => self.carries_ts |= before_slash(encoding) == "mp2t",
             ("source-filter", ["incl", _, _, _, sources @ ..]) if !sources.is_empty() => {
-                if !std::mem::replace(&mut self.has_own_sources, true) {
+                // A section's first filter replaces the session's, and later ones add to it.
+                if !self.has_own_sources {
+                    self.has_own_sources = true;
                     self.sources.clear();
                 }
-                for source in sources.iter().take(64usize.saturating_sub(self.sources.len())) {
+                let room = MAX_SOURCES.saturating_sub(self.sources.len());
+                for source in sources.iter().take(room) {
                     self.sources.push(ip(source)?);
                 }
             }

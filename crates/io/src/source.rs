@@ -63,13 +63,7 @@ impl Source {
 
     pub(super) fn parse_in(text: &str, folder: &Path) -> Result<Self, SourceError> {
         let Some((scheme, rest)) = text.trim().split_once("://") else {
-            let is_address = text.contains(':') && !text.contains(['\\', '/'])
-                || text.trim().parse::<std::net::IpAddr>().is_ok();
-            return match folder.join(text) {
-                path if !text.is_empty() && path.exists() => Ok(Self::File(path)),
-                _ if is_address => Ok(Self::Udp(text.parse()?)),
-                _ => Err(SourceError::NotFound(excerpt(text))),
-            };
+            return Self::parse_without_scheme(text, folder);
         };
         match scheme.to_ascii_lowercase().as_str() {
             "rtp" | "udp" | "igmp" => Ok(Self::Udp(text.parse()?)),
@@ -81,6 +75,21 @@ impl Source {
             _ => Err(SourceError::Scheme(excerpt(&format!("{scheme}://")))),
         }
     }
+
+    /// A file that exists wins over an address of the same spelling.
+    fn parse_without_scheme(text: &str, folder: &Path) -> Result<Self, SourceError> {
+        let path = folder.join(text);
+        if !text.is_empty() && path.exists() {
+            return Ok(Self::File(path));
+        }
+        let is_like_host_and_port = text.contains(':') && !text.contains(['\\', '/']);
+        let is_bare_ip = text.trim().parse::<std::net::IpAddr>().is_ok();
+        if is_like_host_and_port || is_bare_ip {
+            Ok(Self::Udp(text.parse()?))
+        } else {
+            Err(SourceError::NotFound(excerpt(text)))
+        }
+    }
 }
 
 /// Leaves out passwords and query strings, since it goes into logs and reports.
@@ -90,10 +99,11 @@ impl fmt::Display for Source {
             Self::Udp(address) => address.fmt(f),
             Self::File(path) => path.display().fmt(f),
             Self::Uri(uri) => {
-                let (scheme, rest) =
-                    uri.split('?').next().and_then(|uri| uri.split_once("://")).unwrap_or_default();
+                let without_query = uri.split('?').next().unwrap_or_default();
+                let (scheme, rest) = without_query.split_once("://").unwrap_or_default();
                 let host_end = rest.find('/').unwrap_or(rest.len());
-                write!(f, "{scheme}://{}", &rest[rest[..host_end].rfind('@').map_or(0, |at| at + 1)..])
+                let host_start = rest[..host_end].rfind('@').map_or(0, |at| at + 1);
+                write!(f, "{scheme}://{}", &rest[host_start..])
             }
         }
     }

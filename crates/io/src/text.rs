@@ -17,22 +17,21 @@ pub fn read_text(path: &Path, max_bytes: u64) -> io::Result<String> {
 }
 
 pub fn decode(bytes: &[u8]) -> String {
-    let utf32 = |read: fn([u8; 4]) -> u32| {
-        bytes
-            .as_chunks()
-            .0
-            .iter()
-            .map(|&unit| char::from_u32(read(unit)).unwrap_or('\u{fffd}'))
-            .collect::<String>()
-    };
+    // A file with no byte order mark is known by the zeros around its first ASCII character.
     let text = match bytes {
-        [0xff, 0xfe, 0, 0, ..] | [1..=0x7f, 0, 0, 0, ..] => utf32(u32::from_le_bytes),
-        [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, 1..=0x7f, ..] => utf32(u32::from_be_bytes),
+        [0xff, 0xfe, 0, 0, ..] | [1..=0x7f, 0, 0, 0, ..] => decode_utf32(bytes, u32::from_le_bytes),
+        [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, 1..=0x7f, ..] => decode_utf32(bytes, u32::from_be_bytes),
         _ => guess_encoding(bytes).decode(bytes).0.into_owned(),
     };
     // Files joined with `cat` have a byte order mark in the middle, and DOS ends one with Ctrl-Z.
     let text = text.replace(['\u{feff}', '\u{200b}', '\u{1a}', '\0'], "");
     text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace(['\r', '\u{85}', '\u{2028}'], "\n")
+}
+
+/// `encoding_rs` has no UTF-32.
+fn decode_utf32(bytes: &[u8], read: fn([u8; 4]) -> u32) -> String {
+    let (units, _) = bytes.as_chunks();
+    units.iter().map(|&unit| char::from_u32(read(unit)).unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
 }
 
 fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
@@ -60,7 +59,6 @@ pub fn excerpt(text: &str) -> String {
 }
 
 pub fn strip_prefix_ignoring_case<'a>(text: &'a str, prefix: &str) -> Option<&'a str> {
-    text.split_at_checked(prefix.len())
-        .filter(|(head, _)| head.eq_ignore_ascii_case(prefix))
-        .map(|(_, rest)| rest)
+    let (head, rest) = text.split_at_checked(prefix.len())?;
+    head.eq_ignore_ascii_case(prefix).then_some(rest)
 }

@@ -1,21 +1,40 @@
 //! The records of pcap and pcapng files, one at a time.
+//!
+//! A pcap file is one header and then frames. A pcapng file is a run of blocks: a section header sets the
+//! byte order, interface descriptions give link types and clocks, and each packet names its interface.
+//! [`Records`] keeps that context, so that a [`Record`] is the same for both formats.
 
 use super::window::Window;
 use pcap_parser::traits::PcapNGPacketBlock;
-use pcap_parser::{Block, OptionCode, PcapHeader, parse_block_be, parse_block_le, parse_pcap_header};
+use pcap_parser::{
+    Block, OptionCode, PcapHeader, PcapNGOption, parse_block_be, parse_block_le, parse_pcap_header,
+};
 use std::io::{self, ErrorKind, Read};
 use std::time::Duration;
 
 /// Far above any snap length, so a larger record means a damaged file.
 const MAX_RECORD_BYTES: usize = 16 << 20;
 const MAX_INTERFACES: usize = 4096;
+const PCAP_FILE_HEADER_BYTES: usize = 24;
+const PCAP_RECORD_HEADER_BYTES: usize = 16;
+/// A pcapng block has at least its type, and its length at each end.
+const MIN_BLOCK_BYTES: usize = 12;
 pub const SECTION_MAGIC: [u8; 4] = [0x0a, 0x0d, 0x0d, 0x0a];
 /// What a recording names as the application that wrote it.
 pub const RECORDER_NAME: &[u8] = b"amplay";
 
+pub struct Frame<'a> {
+    pub time: Duration,
+    pub interface: u32,
+    pub link_type: i32,
+    /// Whether the file is one of our recordings.
+    pub is_recording: bool,
+    pub bytes: &'a [u8],
+}
+
 pub enum Record<'a> {
-    Frame { time: Duration, interface: u32, link_type: i32, bytes: &'a [u8] },
-    Statistics { time: Duration, dropped_by_host: Option<u64> },
+    Frame(Frame<'a>),
+    Statistics { time: Duration, dropped_by_host: Option<u64>, is_recording: bool },
     Untimed,
     Other,
 }
@@ -33,17 +52,17 @@ impl Interface {
         let ticks = u128::from(high) << 32 | u128::from(low);
         let base: u128 = if self.resolution & 0x80 == 0 { 10 } else { 2 };
         let nanos = ticks * 1_000_000_000 / base.saturating_pow(u32::from(self.resolution & 0x7f));
-        Duration::from_nanos(
-            (nanos as u64).saturating_add_signed(self.offset_s.saturating_mul(1_000_000_000)),
-        )
+        let offset_nanos = self.offset_s.saturating_mul(1_000_000_000);
+        Duration::from_nanos((nanos as u64).saturating_add_signed(offset_nanos))
     }
 }
 
 pub struct Records<R> {
     window: Window<R>,
-    /// Of the record that the window starts with.
+    /// The length of the record that the window starts with, as far as it is known.
     length: usize,
-    legacy: Option<PcapHeader>,
+    /// `None` for pcapng.
+    pcap_header: Option<PcapHeader>,
     is_big_endian: bool,
     interfaces: Vec<Interface>,
     pub is_recording: bool,
@@ -61,59 +80,54 @@ impl<R: Read> Records<R> {
         let mut records = Self {
             window,
             length: 0,
-            legacy: None,
+            pcap_header: None,
             is_big_endian: false,
             interfaces: Vec::new(),
             is_recording: false,
         };
         if !records.window.bytes().starts_with(&SECTION_MAGIC) {
-            records.fill_to(24)?;
+            records.fill_to(PCAP_FILE_HEADER_BYTES)?;
             let (_, header) = parse_pcap_header(records.window.bytes())
                 .map_err(|_| damaged("its header is not that of a pcap file"))?;
-            (records.is_big_endian, records.legacy) = (header.is_bigendian(), Some(header));
+            records.is_big_endian = header.is_bigendian();
+            records.pcap_header = Some(header);
         }
         Ok(records)
     }
 
-    /// The record, and with it whether the file is one of our recordings.
-    pub fn next(&mut self) -> io::Result<Option<(Record<'_>, bool)>> {
-        self.window.consume(std::mem::take(&mut self.length));
+    pub fn next(&mut self) -> io::Result<Option<Record<'_>>> {
+        self.window.consume(self.length);
+        self.length = 0;
         if !self.window.fill_to(1)? {
             return Ok(None);
         }
-        self.fill_to(if self.legacy.is_some() { 16 } else { 12 })?;
-        let Some(header) = &self.legacy else { return self.next_block().map(Some) };
+        let Some(header) = &self.pcap_header else { return self.next_block().map(Some) };
         let nanos_per_tick = if header.is_nanosecond_precision() { 1 } else { 1000 };
         // The top bits of the link type field describe a frame check sequence.
         let link_type = header.network.0 & 0xffff;
-        let time = Duration::from_secs(self.word(0).into())
-            + Duration::from_nanos(u64::from(self.word(4)) * nanos_per_tick);
-        self.fill_to(16 + self.word(8) as usize)?;
-        Ok(Some((
-            Record::Frame { time, interface: 0, link_type, bytes: &self.window.bytes()[16..self.length] },
-            false,
-        )))
+
+        self.fill_to(PCAP_RECORD_HEADER_BYTES)?;
+        let seconds = u64::from(self.u32_at(0));
+        let ticks = u64::from(self.u32_at(4));
+        let captured_bytes = self.u32_at(8) as usize;
+        let time = Duration::from_secs(seconds) + Duration::from_nanos(ticks * nanos_per_tick);
+
+        self.fill_to(PCAP_RECORD_HEADER_BYTES + captured_bytes)?;
+        let bytes = &self.window.bytes()[PCAP_RECORD_HEADER_BYTES..self.length];
+        Ok(Some(Record::Frame(Frame { time, interface: 0, link_type, is_recording: false, bytes })))
     }
 
-    fn next_block(&mut self) -> io::Result<(Record<'_>, bool)> {
+    fn next_block(&mut self) -> io::Result<Record<'_>> {
+        self.fill_to(MIN_BLOCK_BYTES)?;
         if self.window.bytes().starts_with(&SECTION_MAGIC) {
+            // The byte-order magic, 0x1a2b3c4d, follows the type and the length.
             self.is_big_endian = self.window.bytes()[8] == 0x1a;
         }
-        self.fill_to(self.word(4) as usize)?;
+        let block_bytes = self.u32_at(4) as usize;
+        self.fill_to(block_bytes)?;
         let parse = if self.is_big_endian { parse_block_be } else { parse_block_le };
         let (_, block) =
             parse(&self.window.bytes()[..self.length]).map_err(|_| damaged("a block is malformed"))?;
-        let interface = |id: u32| {
-            self.interfaces
-                .get(id as usize)
-                .copied()
-                .ok_or_else(|| damaged("a block names an unknown interface"))
-        };
-        let long = |value: &[u8]| {
-            value.first_chunk().map(|&bytes| {
-                if self.is_big_endian { u64::from_be_bytes(bytes) } else { u64::from_le_bytes(bytes) }
-            })
-        };
         let record = match block {
             Block::SectionHeader(section) => {
                 self.interfaces.clear();
@@ -128,7 +142,7 @@ impl<R: Read> Records<R> {
             }
             Block::InterfaceDescription(described) => {
                 let offset = described.options.iter().find(|option| option.code == OptionCode::IfTsoffset);
-                let offset_s = offset.and_then(|option| long(option.value())).unwrap_or(0) as i64;
+                let offset_s = offset.and_then(|option| self.u64_of(option)).unwrap_or(0) as i64;
                 self.interfaces.push(Interface {
                     link_type: described.linktype.0,
                     resolution: described.if_tsresol,
@@ -137,33 +151,50 @@ impl<R: Read> Records<R> {
                 Record::Other
             }
             Block::EnhancedPacket(packet) => {
-                let (interface, bytes) =
-                    (interface(packet.if_id)?, &packet.data[..packet.packet_data().len()]);
-                let time = interface.time(packet.ts_high, packet.ts_low);
-                Record::Frame { time, interface: packet.if_id, link_type: interface.link_type, bytes }
+                let interface = self.interface(packet.if_id)?;
+                Record::Frame(Frame {
+                    time: interface.time(packet.ts_high, packet.ts_low),
+                    interface: packet.if_id,
+                    link_type: interface.link_type,
+                    is_recording: self.is_recording,
+                    bytes: &packet.data[..packet.packet_data().len()],
+                })
             }
             Block::InterfaceStatistics(statistics) => Record::Statistics {
-                time: interface(statistics.if_id)?.time(statistics.ts_high, statistics.ts_low),
-                dropped_by_host: statistics
-                    .options
-                    .iter()
-                    .filter(|option| {
-                        option.code == OptionCode::IsbOsDrop || option.code == OptionCode::IsbIfDrop
-                    })
-                    .filter_map(|option| long(option.value()))
-                    .reduce(u64::saturating_add),
+                time: self.interface(statistics.if_id)?.time(statistics.ts_high, statistics.ts_low),
+                dropped_by_host: self.host_drops(&statistics.options),
+                is_recording: self.is_recording,
             },
             Block::SimplePacket(_) => Record::Untimed,
             _ => Record::Other,
         };
-        Ok((record, self.is_recording))
+        Ok(record)
     }
 
-    fn word(&self, at: usize) -> u32 {
+    fn interface(&self, id: u32) -> io::Result<Interface> {
+        self.interfaces.get(id as usize).copied().ok_or_else(|| damaged("a block names an unknown interface"))
+    }
+
+    /// Adds what the system dropped to what the interface dropped.
+    fn host_drops(&self, options: &[PcapNGOption]) -> Option<u64> {
+        options
+            .iter()
+            .filter(|option| option.code == OptionCode::IsbOsDrop || option.code == OptionCode::IsbIfDrop)
+            .filter_map(|option| self.u64_of(option))
+            .reduce(u64::saturating_add)
+    }
+
+    fn u64_of(&self, option: &PcapNGOption) -> Option<u64> {
+        let bytes = *option.value().first_chunk()?;
+        Some(if self.is_big_endian { u64::from_be_bytes(bytes) } else { u64::from_le_bytes(bytes) })
+    }
+
+    fn u32_at(&self, at: usize) -> u32 {
         let bytes = std::array::from_fn(|index| self.window.bytes()[at + index]);
         if self.is_big_endian { u32::from_be_bytes(bytes) } else { u32::from_le_bytes(bytes) }
     }
 
+    /// Takes the current record to be this long, and brings it into the window.
     fn fill_to(&mut self, length: usize) -> io::Result<()> {
         if !(self.length..=MAX_RECORD_BYTES).contains(&length) {
             return Err(damaged("a record states an impossible length"));

@@ -1,6 +1,6 @@
 //! Sorts a capture's datagrams into the flows that carry a transport stream.
 
-use super::frames::Udp;
+use super::frames::{Link, Udp};
 use amplay_core::Carriage;
 use std::collections::HashMap;
 use std::net::{IpAddr, SocketAddr};
@@ -26,13 +26,18 @@ impl Flow {
     pub fn label(&self, all: &[Flow]) -> String {
         let rivals = || all.iter().filter(|other| other.destination == self.destination);
         let mut address = crate::UdpAddress::new(self.destination, self.is_rtp);
-        address.sources.extend(rivals().any(|other| other.sender != self.sender).then_some(self.sender));
-        let mut label = address.to_string();
-        if rivals().any(|other| other.key.vlans != self.key.vlans) {
-            label.extend(self.key.vlans.iter().flatten().map(|id| format!(" vlan {id}")));
+        if rivals().any(|other| other.sender != self.sender) {
+            address.sources.push(self.sender);
         }
-        if rivals().any(|other| other.key.link != self.key.link) {
-            label += &format!(" interface {}", self.key.link.0.max(self.key.link.1));
+        let mut label = address.to_string();
+        let link = self.key.link;
+        if rivals().any(|other| other.key.link.vlans != link.vlans) {
+            label.extend(link.vlans.iter().flatten().map(|id| format!(" vlan {id}")));
+        }
+        let is_elsewhere =
+            |other: Link| other.interface != link.interface || other.linux_interface != link.linux_interface;
+        if rivals().any(|other| is_elsewhere(other.key.link)) {
+            label += &format!(" interface {}", link.interface.max(link.linux_interface));
         }
         label
     }
@@ -43,10 +48,10 @@ impl Flow {
 struct Key {
     sender: Option<IpAddr>,
     destination: SocketAddr,
-    vlans: [Option<u16>; 2],
-    link: (u32, u32),
+    link: Link,
 }
 
+/// Why a datagram belongs to no flow.
 pub enum Stray {
     NotMedia,
     OverLimit,
@@ -55,40 +60,41 @@ pub enum Stray {
 #[derive(Default)]
 pub struct Flows {
     pub all: Vec<Flow>,
-    places: HashMap<Key, usize>,
+    numbers: HashMap<Key, usize>,
+    /// The flow of the last datagram is tried first, which saves most look-ups.
     last: usize,
 }
 
 impl Flows {
-    /// A recording is what one socket heard, and so is one flow whoever sent it.
-    pub fn place(
-        &mut self,
-        udp: &Udp,
-        payload: &[u8],
-        interface: u32,
-        is_recording: bool,
-    ) -> Result<usize, Stray> {
+    /// The number of the datagram's flow, which is added if it is new.
+    pub fn number_of(&mut self, udp: &Udp, payload: &[u8], is_recording: bool) -> Result<usize, Stray> {
         let sender = udp.source.ip();
         let key = Key {
+            // A recording is what one socket heard, and so is one flow whoever sent it.
             sender: (!is_recording).then_some(sender),
             destination: udp.destination,
-            vlans: udp.vlans,
-            link: (interface, udp.link),
+            link: udp.link,
         };
         if self.all.get(self.last).is_none_or(|flow| flow.key != key) {
-            self.last = match self.places.get(&key) {
-                Some(&place) => place,
-                None => {
-                    let is_rtp = Carriage::of(payload).ok_or(Stray::NotMedia)? == Carriage::Rtp;
-                    if self.all.len() == MAX_FLOWS {
-                        return Err(Stray::OverLimit);
-                    }
-                    self.places.insert(key, self.all.len());
-                    self.all.push(Flow { destination: udp.destination, sender, is_rtp, key });
-                    self.all.len() - 1
-                }
+            self.last = match self.numbers.get(&key) {
+                Some(&number) => number,
+                None => self.add(key, sender, payload)?,
             };
         }
         Ok(self.last)
+    }
+
+    fn add(&mut self, key: Key, sender: IpAddr, payload: &[u8]) -> Result<usize, Stray> {
+        let carriage = Carriage::of(payload).ok_or(Stray::NotMedia)?;
+        let number = self.all.len();
+        if number == MAX_FLOWS {
+            return Err(Stray::OverLimit);
+        }
+        let destination = key.destination;
+        let is_rtp = carriage == Carriage::Rtp;
+        tracing::debug!(number, %sender, %destination, is_rtp, "found a flow");
+        self.numbers.insert(key, number);
+        self.all.push(Flow { destination, sender, is_rtp, key });
+        Ok(number)
     }
 }

@@ -1,4 +1,14 @@
 //! Reads TS files and captures as timed input, in constant memory.
+//!
+//! An [`InputFile`] sees its bytes through a `window`. A TS file has no arrival times, so `ts_file` paces
+//! it by its own clock. A capture passes these in turn:
+//!
+//! 1. `blocks` cuts pcap or pcapng into records, most of which are frames.
+//! 2. `frames` finds the UDP datagram in a frame, and reassembles IP fragments.
+//! 3. `flows` gives the datagram the number of its [`Flow`].
+//!
+//! The `sorter` takes each frame through the last two, and counts what they refuse for the
+//! [notes](Reading::notes).
 
 pub(super) mod blocks;
 mod flows;
@@ -83,7 +93,9 @@ impl<'a> InputFile<'a> {
     pub fn new(input: impl Read + Send + 'a) -> Result<Self, FileError> {
         let file = Self::peek(Box::new(input))?;
         if file.window.bytes().starts_with(&GZIP_MAGIC) {
-            return Self::peek(Box::new(flate2::read::MultiGzDecoder::new(file.window.into_reader())));
+            tracing::debug!("taking the file as gzip");
+            let decoder = flate2::read::MultiGzDecoder::new(file.window.into_reader());
+            return Self::peek(Box::new(decoder));
         }
         Ok(file)
     }
@@ -110,45 +122,57 @@ impl<'a> InputFile<'a> {
         pacer: &mut Pacer,
         take: impl FnMut(Captured) -> ControlFlow<()>,
     ) -> Result<Reading, FileError> {
-        if self.is_capture() { self.read_capture(take) } else { ts_file::read(self.window, pacer, take) }
+        if self.is_capture() {
+            tracing::debug!("taking the file as a capture");
+            self.read_capture(take)
+        } else {
+            tracing::debug!("taking the file as a transport stream");
+            ts_file::read(self.window, pacer, take)
+        }
     }
 
     fn read_capture(self, mut take: impl FnMut(Captured) -> ControlFlow<()>) -> Result<Reading, FileError> {
         let records = Records::new(self.window);
         let mut records = records.map_err(|error| FileError::NoFlows(vec![ending_note(&error)]))?;
-        let (mut sorter, mut reading) = (Sorter::default(), Reading::default());
-        let mut dropped = 0;
+        let mut sorter = Sorter::default();
+        let mut reading = Reading::default();
+        let mut total_drops = 0;
         loop {
-            let flow = match records.next() {
+            let record = match records.next() {
+                Ok(Some(record)) => record,
                 Ok(None) => break,
                 Err(error) => {
                     reading.notes.push(ending_note(&error));
                     break;
                 }
-                Ok(Some((Record::Frame { time, interface, link_type, bytes }, is_recording))) => {
-                    sorter.sort(time, (interface, link_type, is_recording), bytes, &mut take)
-                }
-                Ok(Some((Record::Statistics { time, dropped_by_host }, is_recording))) => {
-                    let total = dropped_by_host.unwrap_or(0).max(dropped);
-                    let fresh = total - std::mem::replace(&mut dropped, total);
+            };
+            let control = match record {
+                Record::Frame(frame) => sorter.sort(frame, &mut take),
+                Record::Statistics { time, dropped_by_host, is_recording } => {
+                    // The file states a running total, and the caller wants what is new.
+                    let new_drops = dropped_by_host.unwrap_or(0).saturating_sub(total_drops);
+                    total_drops += new_drops;
                     reading.stopped_at = is_recording.then_some(time);
                     if is_recording && dropped_by_host.is_some() {
-                        take(Captured::HostDrops(fresh))
+                        take(Captured::HostDrops(new_drops))
                     } else {
                         ControlFlow::Continue(())
                     }
                 }
-                Ok(Some((Record::Untimed, _))) => sorter.skip("without a timestamp"),
-                Ok(Some((Record::Other, _))) => ControlFlow::Continue(()),
+                Record::Untimed => {
+                    sorter.skip("without a timestamp");
+                    ControlFlow::Continue(())
+                }
+                Record::Other => ControlFlow::Continue(()),
             };
-            if flow.is_break() {
+            if control.is_break() {
                 break;
             }
         }
-        if dropped > 0 && !records.is_recording {
-            reading
-                .notes
-                .push(format!("The capturing host dropped {dropped} packets, which may show here as loss."));
+        if total_drops > 0 && !records.is_recording {
+            let note =
+                format!("The capturing host dropped {total_drops} packets, which may show here as loss.");
+            reading.notes.push(note);
         }
         reading.notes.extend(sorter.notes());
         reading.flows = sorter.flows.all;

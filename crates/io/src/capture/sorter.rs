@@ -1,14 +1,15 @@
 //! Hands on the frames that are media, and counts the others by why they are not.
 
 use super::Captured;
+use super::blocks::Frame;
 use super::flows::{Flows, MAX_FLOWS, Stray};
 use super::frames::{Frames, Skip};
 use amplay_core::Datagram;
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
-use std::time::Duration;
 
 const RTP_HEADER_BYTES: usize = 12;
+const CUT_SHORT: &str = "cut short by the snap length";
 
 #[derive(Default)]
 pub struct Sorter {
@@ -23,84 +24,90 @@ pub struct Sorter {
 impl Sorter {
     pub fn sort(
         &mut self,
-        time: Duration,
-        (interface, link_type, is_recording): (u32, i32, bool),
-        frame: &[u8],
+        frame: Frame,
         take: &mut impl FnMut(Captured) -> ControlFlow<()>,
     ) -> ControlFlow<()> {
-        let reason = match self.frames.read(link_type, interface, frame) {
+        let udp = match self.frames.read(&frame) {
+            Ok(Some(udp)) => udp,
             Ok(None) => return ControlFlow::Continue(()),
-            Ok(Some(udp)) => {
-                // Of a truncated datagram only the RTP header can be believed.
-                let header = udp
-                    .payload
-                    .first_chunk::<RTP_HEADER_BYTES>()
-                    .filter(|header| udp.is_truncated && header[0] >> 6 == 2);
-                let header = header.map(|header| {
-                    std::array::from_fn::<_, RTP_HEADER_BYTES, _>(
-                        |at| if at == 0 { 0x80 } else { header[at] },
-                    )
-                });
-                let payload = header.as_ref().map_or(udp.payload, |header| header);
-                let is_usable = !udp.is_truncated || header.is_some();
-                match is_usable.then(|| self.flows.place(&udp, payload, interface, is_recording)) {
-                    Some(Ok(flow)) => {
-                        self.headers_only += u64::from(udp.is_truncated);
-                        return take(Captured::Datagram(
-                            flow,
-                            Datagram::new(time, payload).with_origin(Some(udp.source)),
-                        ));
-                    }
-                    Some(Err(Stray::OverLimit)) => {
-                        self.over_limit += 1;
-                        return ControlFlow::Continue(());
-                    }
-                    _ if udp.is_truncated => "cut short by the snap length",
-                    _ => "of UDP without a transport stream (such as FEC or RTCP)",
-                }
-            }
-            Err(Skip::NotUdp) => "other than UDP (such as ICMP, IGMP or TCP)",
-            Err(Skip::Malformed) => "with malformed or cut-off headers",
-            Err(Skip::LinkType(link_type)) => {
-                self.unknown_link = Some(link_type);
-                "of an unsupported link type"
+            Err(skip) => {
+                self.skip_frame(skip);
+                return ControlFlow::Continue(());
             }
         };
-        self.skip(reason)
+        // Of a truncated datagram only the RTP header can be believed.
+        let header;
+        let payload = if udp.is_truncated {
+            header = bare_rtp_header(udp.payload);
+            let Some(header) = &header else {
+                self.skip(CUT_SHORT);
+                return ControlFlow::Continue(());
+            };
+            header
+        } else {
+            udp.payload
+        };
+        match self.flows.number_of(&udp, payload, frame.is_recording) {
+            Ok(flow) => {
+                self.headers_only += u64::from(udp.is_truncated);
+                let datagram = Datagram::new(frame.time, payload).with_origin(Some(udp.source));
+                return take(Captured::Datagram(flow, datagram));
+            }
+            Err(Stray::OverLimit) => self.over_limit += 1,
+            Err(Stray::NotMedia) if udp.is_truncated => self.skip(CUT_SHORT),
+            Err(Stray::NotMedia) => self.skip("of UDP without a transport stream (such as FEC or RTCP)"),
+        }
+        ControlFlow::Continue(())
     }
 
-    pub fn skip(&mut self, reason: &'static str) -> ControlFlow<()> {
+    /// `reason` completes a note such as "Skipped 3 packets".
+    pub fn skip(&mut self, reason: &'static str) {
         *self.skipped.entry(reason).or_default() += 1;
-        ControlFlow::Continue(())
+    }
+
+    fn skip_frame(&mut self, skip: Skip) {
+        match skip {
+            Skip::NotUdp => self.skip("other than UDP (such as ICMP, IGMP or TCP)"),
+            Skip::Malformed => self.skip("with malformed or cut-off headers"),
+            Skip::LinkType(link_type) => {
+                self.unknown_link = Some(link_type);
+                self.skip("of an unsupported link type");
+            }
+        }
     }
 
     pub fn notes(&self) -> Vec<String> {
         let packets = |count: u64| format!("{count} packet{}", if count == 1 { "" } else { "s" });
-        let mut notes: Vec<_> = self
-            .skipped
-            .iter()
-            .map(|(reason, &count)| format!("Skipped {} {reason}.", packets(count)))
-            .collect();
-        notes.extend(self.unknown_link.map(|link_type| format!("Link type {link_type} cannot be read.")));
-        let mut note = |count: u64, text: String| notes.extend((count > 0).then_some(text));
-        note(
-            self.over_limit,
-            format!("Skipped {} of flows past the limit of {MAX_FLOWS}.", packets(self.over_limit)),
-        );
-        note(
-            self.headers_only,
-            format!(
-                "The snap length cut {} short: only their RTP headers were used.",
-                packets(self.headers_only)
-            ),
-        );
-        note(
-            self.frames.unassembled_bytes,
-            format!(
-                "Skipped {} bytes of IP fragments that made no whole datagram.",
-                self.frames.unassembled_bytes
-            ),
-        );
+        let mut notes = Vec::new();
+        for (reason, &count) in &self.skipped {
+            notes.push(format!("Skipped {} {reason}.", packets(count)));
+        }
+        if let Some(link_type) = self.unknown_link {
+            notes.push(format!("Link type {link_type} cannot be read."));
+        }
+        if self.over_limit > 0 {
+            let skipped = packets(self.over_limit);
+            notes.push(format!("Skipped {skipped} of flows past the limit of {MAX_FLOWS}."));
+        }
+        if self.headers_only > 0 {
+            let cut = packets(self.headers_only);
+            notes.push(format!("The snap length cut {cut} short: only their RTP headers were used."));
+        }
+        if self.frames.unassembled_bytes > 0 {
+            let bytes = self.frames.unassembled_bytes;
+            notes.push(format!("Skipped {bytes} bytes of IP fragments that made no whole datagram."));
+        }
         notes
     }
+}
+
+/// The fixed RTP header, changed to announce no padding, extension or CSRCs, since those are cut off.
+fn bare_rtp_header(payload: &[u8]) -> Option<[u8; RTP_HEADER_BYTES]> {
+    const VERSION: u8 = 2;
+    let mut header = *payload.first_chunk::<RTP_HEADER_BYTES>()?;
+    if header[0] >> 6 != VERSION {
+        return None;
+    }
+    header[0] = VERSION << 6;
+    Some(header)
 }

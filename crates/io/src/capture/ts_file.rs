@@ -1,4 +1,6 @@
 //! Reads a TS file. One thread reads and paces it while the caller's plays what is ready.
+//!
+//! Full batches go to the caller on one channel, and come back empty on another to be used again.
 
 use super::window::Window;
 use super::{Captured, FileError, Reading, ending_note};
@@ -15,21 +17,26 @@ const BATCHES_AHEAD: usize = 8;
 #[derive(Default)]
 struct Batch {
     packets: Vec<u8>,
-    /// Each without its packets, and their length.
-    datagrams: Vec<(Paced<'static>, usize)>,
+    datagrams: Vec<Entry>,
+}
+
+/// A datagram whose packets are the next `length` bytes of its batch.
+struct Entry {
+    paced: Paced<'static>,
+    length: usize,
 }
 
 impl Batch {
     fn add(&mut self, paced: Paced) {
         self.packets.extend_from_slice(paced.packets);
-        self.datagrams.push((paced.with_packets(&[]), paced.packets.len()));
+        self.datagrams.push(Entry { paced: paced.with_packets(&[]), length: paced.packets.len() });
     }
 
     fn empty_into(&mut self, take: &mut impl FnMut(Captured) -> ControlFlow<()>) -> ControlFlow<()> {
         let mut rest = &self.packets[..];
-        for (paced, length) in self.datagrams.drain(..) {
-            let packets;
-            (packets, rest) = rest.split_at(length);
+        for Entry { paced, length } in self.datagrams.drain(..) {
+            let (packets, after) = rest.split_at(length);
+            rest = after;
             take(Captured::Packets(paced.with_packets(packets)))?;
         }
         self.packets.clear();
@@ -42,7 +49,8 @@ pub fn read(
     pacer: &mut Pacer,
     mut take: impl FnMut(Captured) -> ControlFlow<()>,
 ) -> Result<Reading, FileError> {
-    let ((to_caller, full), (to_reader, empty)) = (sync_channel(BATCHES_AHEAD), channel());
+    let (to_caller, full) = sync_channel(BATCHES_AHEAD);
+    let (to_reader, empty) = channel();
     std::thread::scope(|scope| {
         let reader = scope.spawn(move || pace(window, pacer, &to_caller, &empty));
         for mut batch in full {
@@ -62,10 +70,15 @@ fn pace(
     full: &SyncSender<Batch>,
     empty: &Receiver<Batch>,
 ) -> Result<Reading, FileError> {
-    let (mut reading, packets_before, mut has_more) = (Reading::default(), pacer.packets(), true);
+    let mut reading = Reading::default();
+    let packets_before = pacer.packets();
+    let mut has_more = true;
     while has_more {
         has_more = match window.fill_to(1) {
-            Ok(has_more) => has_more && (pacer.packets() > 0 || pacer.skipped_bytes() < MAX_LEADING_JUNK),
+            Ok(has_more) => {
+                let is_only_junk = pacer.packets() == 0 && pacer.skipped_bytes() >= MAX_LEADING_JUNK;
+                has_more && !is_only_junk
+            }
             Err(error) if pacer.packets() == packets_before => return Err(error.into()),
             Err(error) => {
                 reading.notes.push(ending_note(&error));
@@ -79,7 +92,10 @@ fn pace(
         } else {
             pacer.finish(|paced| batch.add(paced));
         }
-        has_more &= full.send(batch).is_ok();
+        if full.send(batch).is_err() {
+            // The caller has broken off.
+            break;
+        }
     }
     if pacer.packets() == packets_before { Err(FileError::NotTs) } else { Ok(reading) }
 }

@@ -44,16 +44,30 @@ impl<R: Read> Window<R> {
     fn read_more(&mut self, length: usize) -> io::Result<bool> {
         let kept = self.end - self.start;
         if self.buffer.len() - self.end < READ_BYTES || kept == 0 || length < READ_BYTES {
-            self.buffer.resize(self.buffer.len().max(length + 2 * (READ_BYTES + ALIGNMENT)), 0);
-            let end = kept + self.buffer[kept..].as_ptr().align_offset(ALIGNMENT).min(ALIGNMENT);
-            self.buffer.copy_within(self.start..self.end, end - kept);
-            (self.start, self.end) = (end - kept, end);
+            self.make_room(length);
         }
         loop {
             match self.input.read(&mut self.buffer[self.end..self.end + READ_BYTES]) {
+                Ok(count) => {
+                    self.end += count;
+                    return Ok(count > 0);
+                }
                 Err(error) if error.kind() == ErrorKind::Interrupted => {}
-                read => return read.inspect(|length| self.end += length).map(|length| length > 0),
+                Err(error) => return Err(error),
             }
         }
+    }
+
+    /// Moves the view towards the front of the buffer, so that the next read lands on an aligned address.
+    fn make_room(&mut self, length: usize) {
+        let needed = length + 2 * (READ_BYTES + ALIGNMENT);
+        if self.buffer.len() < needed {
+            self.buffer.resize(needed, 0);
+        }
+        let kept = self.end - self.start;
+        let padding = self.buffer[kept..].as_ptr().align_offset(ALIGNMENT).min(ALIGNMENT);
+        self.buffer.copy_within(self.start..self.end, padding);
+        self.start = padding;
+        self.end = padding + kept;
     }
 }

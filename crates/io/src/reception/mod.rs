@@ -150,7 +150,9 @@ impl Reception {
     ) {
         match self.silence.update(now, last_arrival) {
             Some(Change::Began) => {
-                self.ongoing_silence().into_iter().for_each(|notice| subscriber.notice(notice))
+                if let Some(notice) = self.ongoing_silence() {
+                    subscriber.notice(notice);
+                }
             }
             Some(Change::Ended) => subscriber.notice(Notice::SilenceEnded),
             Some(Change::RejoinIsDue) => {

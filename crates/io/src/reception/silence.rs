@@ -32,7 +32,9 @@ impl Silence {
     pub fn update(&mut self, now: Instant, last_arrival: Option<Instant>) -> Option<Change> {
         if let Some(arrival) = last_arrival {
             self.last_heard = arrival;
-            return self.next_rejoin.take().map(|_| Change::Ended);
+            let was_silent = self.is_ongoing();
+            self.next_rejoin = None;
+            return was_silent.then_some(Change::Ended);
         }
         let change = match self.next_rejoin {
             None if now.saturating_duration_since(self.last_heard) >= SILENCE => Change::Began,

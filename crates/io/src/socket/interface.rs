@@ -12,19 +12,23 @@ pub struct Interface {
 
 impl Interface {
     pub fn find(name_or_address: &str) -> Result<Self, String> {
-        let name =
-            name_or_address.parse().ok().and_then(name_of).unwrap_or_else(|| name_or_address.to_owned());
+        let name_by_address = name_or_address.parse().ok().and_then(name_of);
+        let name = name_by_address.unwrap_or_else(|| name_or_address.to_owned());
         let index = if_nametoindex(name.as_str()).map_err(|_| {
-            let known: BTreeSet<_> =
-                getifaddrs().into_iter().flatten().map(|entry| entry.interface_name).collect();
             format!(
                 "there is no interface '{}'; this machine has {}",
                 name.escape_debug(),
-                Vec::from_iter(known).join(", ")
+                all_names().join(", ")
             )
         })?;
         Ok(Self { name, index })
     }
+}
+
+fn all_names() -> Vec<String> {
+    // An interface is listed once for each of its addresses.
+    let names: BTreeSet<_> = getifaddrs().into_iter().flatten().map(|entry| entry.interface_name).collect();
+    Vec::from_iter(names)
 }
 
 /// The interface that the routing table picks for a group. Connecting a UDP socket sends nothing.

@@ -2,8 +2,8 @@
 
 #![allow(unsafe_code, reason = "system calls that no safe wrapper offers whole")]
 
-use super::Message;
 use super::interface::Interface;
+use super::{Membership, Message};
 use socket2::{SockAddr, Socket};
 use std::io;
 use std::mem::zeroed;
@@ -19,13 +19,15 @@ const SLOT_BYTES: usize = 65_536 + 1_344;
 /// Room for a timestamp and a drop count, aligned as control messages must be.
 type Control = [u64; 8];
 
-/// The memory that one batched read fills.
+/// The memory that one `recvmmsg` fills. Each header points at the name, control buffer and I/O vector of
+/// the same index, and that vector points at its slot in `payloads`.
 pub struct Slots {
     payloads: Vec<u8>,
     names: Vec<libc::sockaddr_in6>,
     controls: Vec<Control>,
     vectors: Vec<libc::iovec>,
     headers: Vec<libc::mmsghdr>,
+    /// How many headers must have their lengths set before the next read.
     filled: usize,
 }
 
@@ -49,8 +51,8 @@ impl Default for Slots {
         for (index, header) in slots.headers.iter_mut().enumerate() {
             header.msg_hdr.msg_name = slots.names.as_mut_ptr().wrapping_add(index).cast();
             header.msg_hdr.msg_control = slots.controls.as_mut_ptr().wrapping_add(index).cast();
-            (header.msg_hdr.msg_iov, header.msg_hdr.msg_iovlen) =
-                (slots.vectors.as_mut_ptr().wrapping_add(index), 1);
+            header.msg_hdr.msg_iov = slots.vectors.as_mut_ptr().wrapping_add(index);
+            header.msg_hdr.msg_iovlen = 1;
         }
         slots
     }
@@ -60,11 +62,13 @@ impl Slots {
     /// Reads what is waiting, without blocking.
     pub fn fill(&mut self, socket: &UdpSocket) -> io::Result<impl Iterator<Item = Message<'_>>> {
         // The kernel shortens these to what it wrote.
-        for header in &mut self.headers[..std::mem::take(&mut self.filled)] {
+        for header in &mut self.headers[..self.filled] {
             header.msg_hdr.msg_namelen = size_of::<libc::sockaddr_in6>() as _;
             header.msg_hdr.msg_controllen = size_of::<Control>() as _;
         }
-        let (headers, no_timeout) = (self.headers.as_mut_ptr(), std::ptr::null_mut());
+        self.filled = 0;
+        let headers = self.headers.as_mut_ptr();
+        let no_timeout = std::ptr::null_mut();
         // SAFETY: each of the BATCH headers points at live buffers of the lengths that it states.
         let count = unsafe {
             libc::recvmmsg(socket.as_raw_fd(), headers, BATCH as _, libc::MSG_DONTWAIT as _, no_timeout)
@@ -120,8 +124,15 @@ pub fn prepare_listener(
     setsockopt(socket, sockopt::ReceiveTimestampns, &true)?;
     setsockopt(socket, sockopt::RxqOvfl, &1)?;
     // By default Linux also delivers what other sockets on the machine have joined.
-    if address.is_ipv4() { socket.set_multicast_all_v4(false) } else { socket.set_multicast_all_v6(false) }?;
-    interface.map_or(Ok(()), |interface| send_by(socket, address, interface))
+    if address.is_ipv4() {
+        socket.set_multicast_all_v4(false)?;
+    } else {
+        socket.set_multicast_all_v6(false)?;
+    }
+    if let Some(interface) = interface {
+        send_by(socket, address, interface)?;
+    }
+    Ok(())
 }
 
 pub fn send_by(socket: &Socket, _: SocketAddr, interface: &Interface) -> io::Result<()> {
@@ -134,7 +145,7 @@ pub fn set_membership(
     group: IpAddr,
     source: Option<IpAddr>,
     interface: Option<&Interface>,
-    joins: bool,
+    change: Membership,
 ) -> io::Result<()> {
     let storage = |ip: IpAddr| {
         let mut storage = SockAddr::from(SocketAddr::new(ip, 0)).as_storage();
@@ -147,11 +158,11 @@ pub fn set_membership(
         gsr_group: storage(group),
         gsr_source: storage(source.unwrap_or(group)),
     };
-    let (option, length) = match (source, joins) {
-        (Some(_), true) => (libc::MCAST_JOIN_SOURCE_GROUP, size_of_val(&request)),
-        (Some(_), false) => (libc::MCAST_LEAVE_SOURCE_GROUP, size_of_val(&request)),
-        (None, true) => (libc::MCAST_JOIN_GROUP, size_of::<libc::group_req>()),
-        (None, false) => (libc::MCAST_LEAVE_GROUP, size_of::<libc::group_req>()),
+    let (option, length) = match (source, change) {
+        (Some(_), Membership::Join) => (libc::MCAST_JOIN_SOURCE_GROUP, size_of_val(&request)),
+        (Some(_), Membership::Leave) => (libc::MCAST_LEAVE_SOURCE_GROUP, size_of_val(&request)),
+        (None, Membership::Join) => (libc::MCAST_JOIN_GROUP, size_of::<libc::group_req>()),
+        (None, Membership::Leave) => (libc::MCAST_LEAVE_GROUP, size_of::<libc::group_req>()),
     };
     let level = if group.is_ipv4() { libc::IPPROTO_IP } else { libc::IPPROTO_IPV6 };
     // SAFETY: the pointer is to a live structure of at least `length` bytes.

@@ -1,4 +1,11 @@
 //! UDP sockets that receive exactly what was asked for, and say when it came.
+//!
+//! A [`Listener`] binds, joins its group, and reads into a [`Batch`] that the caller owns. What differs
+//! between systems is behind `system`, which is `linux` or else `portable`. Both yield a [`Message`] for each
+//! datagram. The listener drops those of unwanted senders, and turns the others into [`Received`], with a
+//! monotonic arrival time and the drops since the one before.
+//!
+//! Sending needs no such care, so [`open_sender`] gives a plain socket.
 
 mod interface;
 #[cfg(target_os = "linux")]
@@ -35,12 +42,19 @@ pub struct SocketError {
     cause: String,
 }
 
+/// A datagram as the system gives it.
 struct Message<'a> {
     payload: &'a [u8],
     origin: Option<SocketAddr>,
     stamp: Option<SystemTime>,
     /// The socket's running count, which the kernel sends only once it is above zero.
     drops: Option<u32>,
+}
+
+#[derive(Clone, Copy)]
+enum Membership {
+    Join,
+    Leave,
 }
 
 /// Memory for reading many datagrams at once. One serves any number of listeners in turn.
@@ -63,10 +77,10 @@ impl Listener {
     pub fn open(address: &UdpAddress) -> Result<Self, SocketError> {
         let fail = |cause| SocketError { action: "listen on", address: address.to_string(), cause };
         let interface = address.interface.as_deref().map(Interface::find).transpose().map_err(fail)?;
-        let socket =
-            bind(address, interface.as_ref()).map_err(|error| fail(explain(&error, address.socket)))?;
+        let socket = listening_socket(address, interface.as_ref())
+            .map_err(|error| fail(explain(&error, address.socket)))?;
         let listener = Self { socket: socket.into(), address: address.clone(), interface, drops: 0 };
-        listener.set_membership(true).map_err(|error| fail(explain(&error, address.socket)))?;
+        listener.set_membership(Membership::Join).map_err(|error| fail(explain(&error, address.socket)))?;
         Ok(listener)
     }
 
@@ -109,8 +123,7 @@ impl Listener {
         let mut count = 0;
         for message in messages {
             count += 1;
-            let sources = &self.address.sources;
-            if !sources.is_empty() && !message.origin.is_some_and(|origin| sources.contains(&origin.ip())) {
+            if !self.accepts(message.origin) {
                 continue;
             }
             let age = message.stamp.and_then(|stamp| wall_now.duration_since(stamp).ok()).unwrap_or_default();
@@ -130,8 +143,8 @@ impl Listener {
     /// Leaves the group and joins it again, in case a switch or router has forgotten this host.
     pub fn rejoin(&self) -> io::Result<()> {
         // Leaving fails if the interface went away, and joining again is then the cure.
-        let _ = self.set_membership(false);
-        self.set_membership(true)
+        let _ = self.set_membership(Membership::Leave);
+        self.set_membership(Membership::Join)
     }
 
     /// What to tell a user when nothing has come.
@@ -169,19 +182,26 @@ impl Listener {
         )
     }
 
-    fn set_membership(&self, joins: bool) -> io::Result<()> {
+    fn accepts(&self, origin: Option<SocketAddr>) -> bool {
+        let sources = &self.address.sources;
+        sources.is_empty() || origin.is_some_and(|origin| sources.contains(&origin.ip()))
+    }
+
+    fn set_membership(&self, change: Membership) -> io::Result<()> {
         let group = self.address.socket.ip();
+        if !group.is_multicast() {
+            return Ok(());
+        }
         let socket = SockRef::from(&self.socket);
-        let set = |source| system::set_membership(&socket, group, source, self.interface.as_ref(), joins);
+        let set = |source| system::set_membership(&socket, group, source, self.interface.as_ref(), change);
         match &self.address.sources[..] {
-            _ if !group.is_multicast() => Ok(()),
             [] => set(None),
             sources => sources.iter().try_for_each(|&source| set(Some(source))),
         }
     }
 }
 
-fn bind(address: &UdpAddress, interface: Option<&Interface>) -> io::Result<Socket> {
+fn listening_socket(address: &UdpAddress, interface: Option<&Interface>) -> io::Result<Socket> {
     let socket = Socket::new(Domain::for_address(address.socket), Type::DGRAM, None)?;
     // A group is shared with other receivers; a unicast port would be taken from them.
     socket.set_reuse_address(address.socket.ip().is_multicast())?;
@@ -198,23 +218,27 @@ pub fn open_sender(address: &UdpAddress) -> Result<UdpSocket, SocketError> {
         return Err(fail("it names no host, as rtp://127.0.0.1:5004 does".to_owned()));
     }
     let interface = address.interface.as_deref().map(Interface::find).transpose().map_err(fail)?;
-    let open = || {
-        let socket = Socket::new(Domain::for_address(address.socket), Type::DGRAM, None)?;
-        if let Some(interface) = &interface {
-            system::send_by(&socket, address.socket, interface)?;
-        }
-        if let Some(local) = address.interface.as_ref().and_then(|name| name.parse().ok()) {
-            socket.bind(&SocketAddr::new(local, 0).into())?;
-        }
-        let hops = u32::from(address.ttl.unwrap_or(1));
-        if address.socket.is_ipv4() {
-            socket.set_multicast_ttl_v4(hops)
-        } else {
-            socket.set_multicast_hops_v6(hops)
-        }?;
-        Ok(socket.into())
-    };
-    open().map_err(|error| fail(explain(&error, address.socket)))
+    let socket =
+        sending_socket(address, interface.as_ref()).map_err(|error| fail(explain(&error, address.socket)))?;
+    Ok(socket.into())
+}
+
+fn sending_socket(address: &UdpAddress, interface: Option<&Interface>) -> io::Result<Socket> {
+    let socket = Socket::new(Domain::for_address(address.socket), Type::DGRAM, None)?;
+    if let Some(interface) = interface {
+        system::send_by(&socket, address.socket, interface)?;
+    }
+    // An interface that is named by an address also sets the source address.
+    if let Some(local) = address.interface.as_ref().and_then(|name| name.parse().ok()) {
+        socket.bind(&SocketAddr::new(local, 0).into())?;
+    }
+    let hops = u32::from(address.ttl.unwrap_or(1));
+    if address.socket.is_ipv4() {
+        socket.set_multicast_ttl_v4(hops)?;
+    } else {
+        socket.set_multicast_hops_v6(hops)?;
+    }
+    Ok(socket)
 }
 
 fn explain(error: &io::Error, address: SocketAddr) -> String {

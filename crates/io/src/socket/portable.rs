@@ -1,7 +1,7 @@
 //! What stands in for `linux.rs` on other Unix systems: a datagram to a call, timed as it is read, with no drop count.
 
-use super::Message;
 use super::interface::Interface;
+use super::{Membership, Message};
 use socket2::Socket;
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr, UdpSocket};
@@ -53,19 +53,24 @@ pub fn set_membership(
     group: IpAddr,
     source: Option<IpAddr>,
     interface: Option<&Interface>,
-    joins: bool,
+    change: Membership,
 ) -> io::Result<()> {
-    let (local, index) = (ipv4_of(interface), interface.map_or(0, |interface| interface.index));
-    match (group, source, joins) {
-        (IpAddr::V4(group), Some(IpAddr::V4(source)), true) => socket.join_ssm_v4(&source, &group, &local),
-        (IpAddr::V4(group), Some(IpAddr::V4(source)), false) => socket.leave_ssm_v4(&source, &group, &local),
-        (IpAddr::V4(group), _, true) => socket.join_multicast_v4(&group, &local),
-        (IpAddr::V4(group), _, false) => socket.leave_multicast_v4(&group, &local),
-        (IpAddr::V6(group), _, true) => match socket.join_multicast_v6(&group, index) {
+    let local = ipv4_of(interface);
+    let index = interface.map_or(0, |interface| interface.index);
+    match (group, source, change) {
+        (IpAddr::V4(group), Some(IpAddr::V4(source)), Membership::Join) => {
+            socket.join_ssm_v4(&source, &group, &local)
+        }
+        (IpAddr::V4(group), Some(IpAddr::V4(source)), Membership::Leave) => {
+            socket.leave_ssm_v4(&source, &group, &local)
+        }
+        (IpAddr::V4(group), _, Membership::Join) => socket.join_multicast_v4(&group, &local),
+        (IpAddr::V4(group), _, Membership::Leave) => socket.leave_multicast_v4(&group, &local),
+        (IpAddr::V6(group), _, Membership::Join) => match socket.join_multicast_v6(&group, index) {
             Err(error) if error.kind() == io::ErrorKind::AddrInUse => Ok(()),
             joined => joined,
         },
-        (IpAddr::V6(group), _, false) => socket.leave_multicast_v6(&group, index),
+        (IpAddr::V6(group), _, Membership::Leave) => socket.leave_multicast_v6(&group, index),
     }
 }
 
