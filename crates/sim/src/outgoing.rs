@@ -11,6 +11,7 @@ pub struct Outgoing {
     /// `None` for plain UDP.
     pub rtp_seed: Option<u64>,
     pub is_looped: bool,
+    /// The number of the flow to send, if the file is a capture.
     pub flow: usize,
 }
 
@@ -21,10 +22,13 @@ impl Outgoing {
         mut open: impl FnMut() -> Result<InputFile<'a>, FileError>,
         mut take: impl FnMut(Duration, &[u8]) -> ControlFlow<()>,
     ) -> Result<Reading, FileError> {
-        let (mut pacer, mut packetizer) = (Pacer::default(), self.rtp_seed.map(Packetizer::new));
-        let (mut flow, mut last) = (ControlFlow::Continue(()), Duration::ZERO);
+        let mut pacer = Pacer::default();
+        let mut packetizer = self.rtp_seed.map(Packetizer::new);
+        let mut control = ControlFlow::Continue(());
+        let mut latest = Duration::ZERO;
         loop {
-            let (mut first_arrival, lap_start) = (None, last);
+            let lap_start = latest;
+            let mut first_arrival = None;
             let reading = open()?.read_with(&mut pacer, |captured| {
                 let wrapped;
                 let (at, payload) = match (captured, &mut packetizer) {
@@ -37,14 +41,15 @@ impl Outgoing {
                         let first = *first_arrival.get_or_insert(datagram.arrival);
                         (lap_start + datagram.arrival.saturating_sub(first), datagram.payload)
                     }
-                    _ => return flow,
+                    _ => return control,
                 };
-                last = last.max(at);
-                flow = take(last, payload);
-                flow
+                // The times in a capture may step back, and those that are given out may not.
+                latest = latest.max(at);
+                control = take(latest, payload);
+                control
             })?;
             // A lap that takes no time would be sent for ever at full speed.
-            if !self.is_looped || flow.is_break() || last == lap_start {
+            if !self.is_looped || control.is_break() || latest == lap_start {
                 return Ok(reading);
             }
         }

@@ -1,11 +1,10 @@
 //! Sends a file in real time, through a modelled path.
 
-use crate::Outgoing;
-use crate::{Path, PathSpec};
-use amplay_io::Stop;
-use amplay_io::{FileError, InputFile, UdpAddress, open_sender};
+use crate::{Outgoing, Path, PathSpec};
+use amplay_io::{FileError, InputFile, Stop, UdpAddress, open_sender};
 use anyhow::{Context, Result};
 use serde::Serialize;
+use std::hash::{BuildHasher, RandomState};
 use std::net::{SocketAddr, UdpSocket};
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
@@ -31,7 +30,8 @@ pub struct Sender {
 
 impl Sender {
     pub fn open(address: &UdpAddress, path: PathSpec, stop: Stop) -> Result<Self> {
-        let (socket, path) = (open_sender(address)?, Path::new(path));
+        let socket = open_sender(address)?;
+        let path = Path::new(path);
         Ok(Self {
             socket,
             destination: address.socket,
@@ -52,19 +52,18 @@ impl Sender {
         mut retune: impl FnMut(Duration) -> Option<PathSpec>,
     ) -> Result<Sent> {
         // A receiver must be able to tell a restarted sender from the one before.
-        let seed = std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), 0);
+        let seed = RandomState::new().hash_one(0);
         self.start = Instant::now();
-        Outgoing { rtp_seed: self.is_rtp.then_some(seed), is_looped, flow: 0 }.read(
-            open,
-            |at, datagram| {
-                if let Some(spec) = retune(at) {
-                    self.path.retune(spec);
-                }
-                self.path.send(at, datagram);
-                self.deliver_until(at)?;
-                self.sleep_until(at)
-            },
-        )?;
+        let outgoing = Outgoing { rtp_seed: self.is_rtp.then_some(seed), is_looped, flow: 0 };
+        outgoing.read(open, |at, datagram| {
+            if let Some(spec) = retune(at) {
+                self.path.retune(spec);
+            }
+            self.path.send(at, datagram);
+            self.deliver_until(at)?;
+            self.sleep_until(at)
+        })?;
+        // The path may still hold datagrams. A failure to send them is kept in `failure`.
         let _ = self.deliver_until(Duration::MAX);
         if let Some(error) = self.failure {
             return Err(error).with_context(|| format!("cannot send to {}", self.destination));
@@ -77,7 +76,9 @@ impl Sender {
     }
 
     fn deliver_until(&mut self, until: Duration) -> ControlFlow<()> {
-        while let Some((at, datagram)) = self.path.receive(until).filter(|_| self.failure.is_none()) {
+        while self.failure.is_none()
+            && let Some((at, datagram)) = self.path.receive(until)
+        {
             self.sleep_until(at)?;
             self.failure = self.socket.send_to(&datagram, self.destination).err();
             self.sent += 1;

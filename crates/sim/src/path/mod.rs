@@ -1,4 +1,12 @@
 //! Seeded models of what a network does to datagrams, in virtual time.
+//!
+//! `spec` reads text such as `loss:1+jitter:20` as a list of impairments, and a [`Path`] makes a [`Stage`] of
+//! each. A stage sees only a datagram's time and size, and gives the times at which it leaves: none for a
+//! loss, two for a duplicate. Those times go into the next stage, and the path holds the bytes until the
+//! times that come out of the last.
+//!
+//! Each stage has a random generator of its own, so that its draws do not disturb the others. Two kinds
+//! need more than a few lines: `bottleneck` is a queue with cross traffic, and `trace` is a measured link.
 
 mod bottleneck;
 mod spec;
@@ -8,7 +16,7 @@ pub use spec::{PathError, PathSpec};
 
 use bottleneck::Bottleneck;
 use fastrand::Rng;
-use spec::Impairment;
+use spec::{Impairment, StageSpec};
 use std::collections::BTreeMap;
 use std::mem::discriminant;
 use std::time::Duration;
@@ -24,25 +32,28 @@ const MAX_COPIES: usize = 16;
 struct Stage {
     impairment: Impairment,
     random: Rng,
+    /// Jitter keeps the order by letting nothing out before this.
     last_out_s: f64,
     in_burst: bool,
-    next_chance: u64,
+    /// The first delivery opportunity of a trace that is still unused.
+    next_opportunity: u64,
     bottleneck: Bottleneck,
 }
 
 impl Stage {
-    fn new((impairment, seed): (Impairment, u64)) -> Self {
+    fn new(StageSpec { impairment, seed }: StageSpec) -> Self {
         let random = Rng::with_seed(seed);
         Self {
             impairment,
             random,
             last_out_s: 0.0,
             in_burst: false,
-            next_chance: 0,
+            next_opportunity: 0,
             bottleneck: Bottleneck::default(),
         }
     }
 
+    /// Adds to `out` the times at which a datagram that enters at `time_s` leaves.
     fn pass(&mut self, time_s: f64, bytes: usize, out: &mut Vec<f64>) {
         let random = &mut self.random;
         let out_s = match self.impairment {
@@ -50,48 +61,70 @@ impl Stage {
             Impairment::Burst { chance, length } => {
                 // Gilbert's two states, set to give that mean loss and mean run.
                 let switch = if self.in_burst { 1.0 / length } else { chance / (1.0 - chance) / length };
-                self.in_burst ^= random.f64() < switch;
+                if random.f64() < switch {
+                    self.in_burst = !self.in_burst;
+                }
                 (!self.in_burst).then_some(time_s)
             }
-            Impairment::Jitter { max_s } => Some(self.last_out_s.max(time_s + random.f64() * max_s)),
+            Impairment::Jitter { max_s } => {
+                let delayed_s = time_s + random.f64() * max_s;
+                Some(self.last_out_s.max(delayed_s))
+            }
             Impairment::Reorder { chance, delay_s } => {
-                Some(time_s + if random.f64() < chance { random.f64() * delay_s } else { 0.0 })
+                let is_late = random.f64() < chance;
+                let extra_s = if is_late { random.f64() * delay_s } else { 0.0 };
+                Some(time_s + extra_s)
             }
             Impairment::Duplicate { chance } => {
-                out.extend((random.f64() < chance && out.len() < MAX_COPIES).then_some(time_s));
+                let is_duplicated = random.f64() < chance;
+                if is_duplicated && out.len() < MAX_COPIES {
+                    out.push(time_s);
+                }
                 Some(time_s)
             }
             Impairment::Outage { at_s, for_s } if time_s >= at_s => {
-                Some(time_s.max(at_s + for_s + (time_s - at_s) / CATCH_UP))
+                let drained_s = at_s + for_s + (time_s - at_s) / CATCH_UP;
+                Some(time_s.max(drained_s))
             }
             Impairment::Outage { .. } => Some(time_s),
             Impairment::Blackout { at_s, for_s } => {
-                (!(at_s..at_s + for_s).contains(&time_s)).then_some(time_s)
+                let is_lost = (at_s..at_s + for_s).contains(&time_s);
+                (!is_lost).then_some(time_s)
             }
             Impairment::Ramp { at_s, for_s, by_s } => {
-                Some(time_s + by_s * ((time_s - at_s) / for_s.max(1e-9)).clamp(0.0, 1.0))
+                let progress = ((time_s - at_s) / for_s.max(1e-9)).clamp(0.0, 1.0);
+                Some(time_s + by_s * progress)
             }
             Impairment::Pareto { mean_bps, link_bps } => {
-                self.bottleneck.pass(time_s, ((bytes + HEADER_BYTES) * 8) as f64, mean_bps, link_bps, random)
+                let bits = ((bytes + HEADER_BYTES) * 8) as f64;
+                self.bottleneck.pass(time_s, bits, mean_bps, link_bps, random)
             }
             Impairment::Trace { ref trace, skip_s } => {
-                let chance = self.next_chance.max(trace.first_chance_from(time_s + skip_s));
-                self.next_chance = chance.saturating_add(1);
-                Some(trace.time_of(chance) - skip_s)
+                let opportunity = self.next_opportunity.max(trace.first_opportunity_from(time_s + skip_s));
+                self.next_opportunity = opportunity.saturating_add(1);
+                Some(trace.time_of(opportunity) - skip_s)
             }
         };
-        self.last_out_s = out_s.unwrap_or(self.last_out_s);
-        out.extend(out_s);
+        if let Some(out_s) = out_s {
+            self.last_out_s = out_s;
+            out.push(out_s);
+        }
     }
+}
+
+/// Datagrams leave the path by arrival time, and then in the order sent.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Arrival {
+    at: Duration,
+    serial: u64,
 }
 
 /// A network path. The same spec and the same datagrams always give the same arrivals.
 pub struct Path {
     stages: Vec<Stage>,
-    /// By arrival time, and then in the order sent.
-    in_flight: BTreeMap<(Duration, u64), Vec<u8>>,
+    in_flight: BTreeMap<Arrival, Vec<u8>>,
     in_flight_bytes: usize,
-    copies: u64,
+    last_serial: u64,
     dropped: u64,
 }
 
@@ -99,25 +132,29 @@ impl Path {
     /// A path with nothing on it yet.
     pub fn new(spec: PathSpec) -> Self {
         let stages = spec.stages.into_iter().map(Stage::new).collect();
-        Self { stages, in_flight: BTreeMap::new(), in_flight_bytes: 0, copies: 0, dropped: 0 }
+        Self { stages, in_flight: BTreeMap::new(), in_flight_bytes: 0, last_serial: 0, dropped: 0 }
     }
 
     /// Changes the impairments. A stage that keeps its kind and place keeps its queue.
     pub fn retune(&mut self, spec: PathSpec) {
         let mut old = std::mem::take(&mut self.stages).into_iter();
-        self.stages.extend(spec.stages.into_iter().map(|(impairment, seed)| match old.next() {
-            Some(stage) if discriminant(&stage.impairment) == discriminant(&impairment) => {
-                Stage { impairment, ..stage }
-            }
-            _ => Stage::new((impairment, seed)),
-        }));
+        for new in spec.stages {
+            let stage = match old.next() {
+                Some(stage) if discriminant(&stage.impairment) == discriminant(&new.impairment) => {
+                    Stage { impairment: new.impairment, ..stage }
+                }
+                _ => Stage::new(new),
+            };
+            self.stages.push(stage);
+        }
     }
 
     /// Puts a datagram on the path.
     pub fn send(&mut self, at: Duration, datagram: &[u8]) {
         let mut times_s = vec![at.as_secs_f64()];
         for stage in &mut self.stages {
-            for time_s in std::mem::take(&mut times_s) {
+            let entering_s = std::mem::take(&mut times_s);
+            for time_s in entering_s {
                 stage.pass(time_s, datagram.len(), &mut times_s);
             }
         }
@@ -126,19 +163,21 @@ impl Path {
             return;
         }
         for time_s in times_s {
-            self.copies += 1;
+            self.last_serial += 1;
             self.in_flight_bytes += datagram.len();
-            self.in_flight.insert(
-                (Duration::from_nanos((time_s * 1e9).round() as u64), self.copies),
-                datagram.to_vec(),
-            );
+            let at = Duration::from_nanos((time_s * 1e9).round() as u64);
+            self.in_flight.insert(Arrival { at, serial: self.last_serial }, datagram.to_vec());
         }
     }
 
     /// The next datagram and its arrival time, if that is no later than `until`.
     pub fn receive(&mut self, until: Duration) -> Option<(Duration, Vec<u8>)> {
-        let ((at, _), datagram) =
-            self.in_flight.first_entry().filter(|first| first.key().0 <= until)?.remove_entry();
+        let first = self.in_flight.first_entry()?;
+        let at = first.key().at;
+        if at > until {
+            return None;
+        }
+        let datagram = first.remove();
         self.in_flight_bytes -= datagram.len();
         Some((at, datagram))
     }

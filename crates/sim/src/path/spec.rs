@@ -6,13 +6,45 @@ use std::sync::Arc;
 
 const MAX_STAGES: usize = 32;
 /// Ten days.
-const TIME: RangeInclusive<f64> = 0.0..=864_000.0;
-const MILLISECONDS: RangeInclusive<f64> = 0.0..=60_000.0;
-const PERCENT: RangeInclusive<f64> = 0.0..=100.0;
-const SEED: Argument = ("SEED", 0.0..=9e15, Some(1.0));
+const MAX_TIME_S: f64 = 864_000.0;
 
-/// A name, the values allowed, and the default if it may be left out.
-type Argument = (&'static str, RangeInclusive<f64>, Option<f64>);
+const PERCENT: Argument = Argument::required("PERCENT", 0.0..=100.0);
+const BURST_PERCENT: Argument = Argument::required("PERCENT", 0.0..=50.0);
+const LENGTH: Argument = Argument::required("LENGTH", 1.0..=1e6);
+const MS: Argument = Argument::required("MS", 0.0..=60_000.0);
+const AT: Argument = Argument::required("AT", 0.0..=MAX_TIME_S);
+const FOR: Argument = Argument::required("FOR", 0.0..=MAX_TIME_S);
+const BY: Argument = Argument::required("BY", 0.0..=MAX_TIME_S);
+const MBPS: Argument = Argument::required("MBPS", 0.0..=1e5);
+const LINK: Argument = Argument::optional("LINK", 0.01..=1e5, 10.0);
+const SKIP: Argument = Argument::optional("SKIP", 0.0..=MAX_TIME_S, 0.0);
+const SEED: Argument = Argument::optional("SEED", 0.0..=9e15, 1.0);
+
+/// One of the numbers that follow the kind of a stage.
+struct Argument {
+    name: &'static str,
+    allowed: RangeInclusive<f64>,
+    default: Option<f64>,
+}
+
+impl Argument {
+    const fn required(name: &'static str, allowed: RangeInclusive<f64>) -> Self {
+        Self { name, allowed, default: None }
+    }
+
+    const fn optional(name: &'static str, allowed: RangeInclusive<f64>, default: f64) -> Self {
+        Self { name, allowed, default: Some(default) }
+    }
+
+    fn read(&self, word: Option<&str>) -> Result<f64, String> {
+        let Self { name, allowed, default } = self;
+        let Some(word) = word else { return default.ok_or_else(|| format!("{name} is missing")) };
+        match word.parse() {
+            Ok(number) if allowed.contains(&number) => Ok(number),
+            _ => Err(format!("{name} must be a number from {} to {}", allowed.start(), allowed.end())),
+        }
+    }
+}
 
 /// A path description that cannot be used.
 #[derive(Debug, thiserror::Error)]
@@ -36,10 +68,27 @@ pub enum Impairment {
     Trace { trace: Arc<Trace>, skip_s: f64 },
 }
 
+#[derive(Clone, Debug)]
+pub struct StageSpec {
+    pub impairment: Impairment,
+    pub seed: u64,
+}
+
+impl StageSpec {
+    fn seeded(impairment: Impairment, seed: f64) -> Self {
+        Self { impairment, seed: seed as u64 }
+    }
+
+    /// This is for an impairment that draws no random numbers.
+    fn fixed(impairment: Impairment) -> Self {
+        Self { impairment, seed: 0 }
+    }
+}
+
 /// A chain of impairments, each with its own seed.
 #[derive(Clone, Debug, Default)]
 pub struct PathSpec {
-    pub(super) stages: Vec<(Impairment, u64)>,
+    pub(super) stages: Vec<StageSpec>,
 }
 
 impl PathSpec {
@@ -64,62 +113,73 @@ trace:FILE[:SKIP]           a measured link, entered SKIP seconds in";
     ) -> Result<Self, PathError> {
         let mut stages = Vec::new();
         for (index, stage) in text.split('+').map(str::trim).enumerate() {
-            let parsed = match index {
-                MAX_STAGES => Err(format!("a path has at most {MAX_STAGES} stages")),
-                _ => parse_stage(stage, &mut read_file),
-            };
-            stages.extend(
-                parsed.map_err(|cause| PathError { stage: stage.chars().take(200).collect(), cause })?,
-            );
+            let fail = |cause| PathError { stage: stage.chars().take(200).collect(), cause };
+            if index == MAX_STAGES {
+                return Err(fail(format!("a path has at most {MAX_STAGES} stages")));
+            }
+            if let Some(parsed) = parse_stage(stage, &mut read_file).map_err(fail)? {
+                stages.push(parsed);
+            }
         }
         Ok(Self { stages })
     }
 }
 
+/// Gives `None` for `clean`, which needs no stage.
 fn parse_stage(
     stage: &str,
     read_file: &mut impl FnMut(&str) -> Result<String, String>,
-) -> Result<Option<(Impairment, u64)>, String> {
+) -> Result<Option<StageSpec>, String> {
     let (kind, rest) = stage.split_once(':').unwrap_or((stage, ""));
     let kind = kind.trim().to_ascii_lowercase();
-    let percent = || ("PERCENT", PERCENT, None);
-    let span = || [("AT", TIME, None), ("FOR", TIME, None)];
-    let (impairment, seed) = match kind.as_str() {
-        "clean" => return numbers(rest, []).map(|[]| None),
-        "loss" => numbers(rest, [percent(), SEED])
-            .map(|[percent, seed]| (Impairment::Loss { chance: percent / 100.0 }, seed))?,
+    let parsed = match kind.as_str() {
+        "clean" => {
+            let [] = numbers(rest, [])?;
+            return Ok(None);
+        }
+        "loss" => {
+            let [percent, seed] = numbers(rest, [PERCENT, SEED])?;
+            StageSpec::seeded(Impairment::Loss { chance: percent / 100.0 }, seed)
+        }
         "burst" => {
-            let [percent, length, seed] =
-                numbers(rest, [("PERCENT", 0.0..=50.0, None), ("LENGTH", 1.0..=1e6, None), SEED])?;
-            (Impairment::Burst { chance: percent / 100.0, length }, seed)
+            let [percent, length, seed] = numbers(rest, [BURST_PERCENT, LENGTH, SEED])?;
+            StageSpec::seeded(Impairment::Burst { chance: percent / 100.0, length }, seed)
         }
-        "jitter" => numbers(rest, [("MS", MILLISECONDS, None), SEED])
-            .map(|[ms, seed]| (Impairment::Jitter { max_s: ms / 1e3 }, seed))?,
+        "jitter" => {
+            let [ms, seed] = numbers(rest, [MS, SEED])?;
+            StageSpec::seeded(Impairment::Jitter { max_s: ms / 1e3 }, seed)
+        }
         "reorder" => {
-            let [percent, ms, seed] = numbers(rest, [percent(), ("MS", MILLISECONDS, None), SEED])?;
-            (Impairment::Reorder { chance: percent / 100.0, delay_s: ms / 1e3 }, seed)
+            let [percent, ms, seed] = numbers(rest, [PERCENT, MS, SEED])?;
+            StageSpec::seeded(Impairment::Reorder { chance: percent / 100.0, delay_s: ms / 1e3 }, seed)
         }
-        "duplicate" => numbers(rest, [percent(), SEED])
-            .map(|[percent, seed]| (Impairment::Duplicate { chance: percent / 100.0 }, seed))?,
-        "outage" => numbers(rest, span()).map(|[at_s, for_s]| (Impairment::Outage { at_s, for_s }, 0.0))?,
+        "duplicate" => {
+            let [percent, seed] = numbers(rest, [PERCENT, SEED])?;
+            StageSpec::seeded(Impairment::Duplicate { chance: percent / 100.0 }, seed)
+        }
+        "outage" => {
+            let [at_s, for_s] = numbers(rest, [AT, FOR])?;
+            StageSpec::fixed(Impairment::Outage { at_s, for_s })
+        }
         "blackout" => {
-            numbers(rest, span()).map(|[at_s, for_s]| (Impairment::Blackout { at_s, for_s }, 0.0))?
+            let [at_s, for_s] = numbers(rest, [AT, FOR])?;
+            StageSpec::fixed(Impairment::Blackout { at_s, for_s })
         }
         "ramp" => {
-            let [at_s, for_s, by_s] =
-                numbers(rest, [("AT", TIME, None), ("FOR", TIME, None), ("BY", TIME, None)])?;
-            (Impairment::Ramp { at_s, for_s, by_s }, 0.0)
+            let [at_s, for_s, by_s] = numbers(rest, [AT, FOR, BY])?;
+            StageSpec::fixed(Impairment::Ramp { at_s, for_s, by_s })
         }
         "pareto" => {
-            let [mbps, seed, link] =
-                numbers(rest, [("MBPS", 0.0..=1e5, None), SEED, ("LINK", 0.01..=1e5, Some(10.0))])?;
-            (Impairment::Pareto { mean_bps: mbps * 1e6, link_bps: link * 1e6 }, seed)
+            let [mbps, seed, link] = numbers(rest, [MBPS, SEED, LINK])?;
+            StageSpec::seeded(Impairment::Pareto { mean_bps: mbps * 1e6, link_bps: link * 1e6 }, seed)
         }
         "trace" => {
-            let skip = rest.rsplit_once(':').filter(|(_, skip)| skip.trim().parse::<f64>().is_ok());
-            let (file, skip) = skip.unwrap_or((rest, ""));
-            let [skip_s] = numbers(skip, [("SKIP", TIME, Some(0.0))])?;
-            (Impairment::Trace { trace: Arc::new(Trace::parse(&read_file(file.trim())?)?), skip_s }, 0.0)
+            // A file's name may have a colon in it, so only a number after the last one is SKIP.
+            let with_skip = rest.rsplit_once(':').filter(|(_, skip)| skip.trim().parse::<f64>().is_ok());
+            let (file, skip) = with_skip.unwrap_or((rest, ""));
+            let [skip_s] = numbers(skip, [SKIP])?;
+            let trace = Trace::parse(&read_file(file.trim())?)?;
+            StageSpec::fixed(Impairment::Trace { trace: Arc::new(trace), skip_s })
         }
         _ => {
             let kinds: Vec<_> =
@@ -127,19 +187,18 @@ fn parse_stage(
             return Err(format!("not one of {}", kinds.join(", ")));
         }
     };
-    Ok(Some((impairment, seed as u64)))
+    Ok(Some(parsed))
 }
 
 fn numbers<const N: usize>(text: &str, arguments: [Argument; N]) -> Result<[f64; N], String> {
-    let mut words = text.split(':').map(str::trim).filter(|_| !text.trim().is_empty());
+    let words: Vec<_> =
+        if text.trim().is_empty() { Vec::new() } else { text.split(':').map(str::trim).collect() };
     let mut values = [0.0; N];
-    for (value, (name, range, default)) in values.iter_mut().zip(arguments) {
-        *value = match words.next() {
-            None => default.ok_or_else(|| format!("{name} is missing"))?,
-            Some(word) => word.parse().ok().filter(|number| range.contains(number)).ok_or_else(|| {
-                format!("{name} must be a number from {} to {}", range.start(), range.end())
-            })?,
-        };
+    for (index, argument) in arguments.iter().enumerate() {
+        values[index] = argument.read(words.get(index).copied())?;
     }
-    words.next().map_or(Ok(values), |_| Err(format!("it takes at most {N} arguments")))
+    if words.len() > N {
+        return Err(format!("it takes at most {N} arguments"));
+    }
+    Ok(values)
 }

@@ -1,67 +1,108 @@
 //! A measured link, as the moments at which it can deliver a datagram.
+//!
+//! Mahimahi calls these delivery opportunities, and its traces list them. A trace of rates is turned into
+//! the same, with one opportunity for each full-sized packet that the rate allows.
 
-const CHANCE_BITS: f64 = 1500.0 * 8.0;
+const OPPORTUNITY_BITS: f64 = 1500.0 * 8.0;
 /// An hour at 60 Mbit/s.
-const MAX_CHANCES: usize = 20_000_000;
+const MAX_OPPORTUNITIES: usize = 20_000_000;
 
-/// It repeats after its last moment.
+/// A trace repeats after its last moment, and its opportunities are numbered on through the laps.
 #[derive(Debug)]
 pub struct Trace {
-    chances_s: Vec<f64>,
+    opportunities_s: Vec<f64>,
+}
+
+#[derive(Clone, Copy)]
+struct Row {
+    /// This is in seconds if the row has a rate, and otherwise in milliseconds.
+    time: f64,
+    /// The rate holds until the next row.
+    mbps: Option<f64>,
+}
+
+impl Row {
+    fn parse(line: &str) -> Option<Self> {
+        let number = |word: &str| word.parse().ok().filter(|value| (0.0..1e12).contains(value));
+        let numbers: Vec<f64> = line.split_whitespace().map(number).collect::<Option<_>>()?;
+        match numbers[..] {
+            [time] => Some(Self { time, mbps: None }),
+            [time, mbps] => Some(Self { time, mbps: Some(mbps) }),
+            _ => None,
+        }
+    }
+
+    fn has_form_of(self, other: Self) -> bool {
+        self.mbps.is_some() == other.mbps.is_some()
+    }
 }
 
 impl Trace {
     /// Either Mahimahi's one millisecond count a line, or lines of seconds and Mbit/s.
     pub fn parse(text: &str) -> Result<Self, String> {
-        let mut chances_s = Vec::new();
-        let (mut columns, mut previous, mut credit) = (None, [0.0; 2], 0.0);
-        let lines =
-            text.split_terminator(if text.contains('\n') { '\n' } else { '\r' }).map(str::trim).zip(1..);
-        for (line, number) in lines.filter(|(line, _)| !line.is_empty() && !line.starts_with('#')) {
-            let row: Result<Vec<f64>, _> = line.split_whitespace().map(str::parse).collect();
-            let is_usable =
-                |row: &Vec<f64>| row.len() <= 2 && row.iter().all(|value| (0.0..1e12).contains(value));
-            let row = row.ok().filter(is_usable).filter(|row| columns.is_none_or(|count| count == row.len()));
-            let row = row.ok_or_else(|| {
-                format!("line {number} is not like 'MILLISECONDS' or 'SECONDS MBPS' throughout")
-            })?;
-            let ([start, mbps], is_first) = (previous, columns.replace(row.len()).is_none());
-            if row[0] < start {
+        let mut opportunities_s = Vec::new();
+        let mut previous: Option<Row> = None;
+        // The fraction of a packet that one row leaves over goes to the next.
+        let mut credit = 0.0;
+        for (number, line) in data_lines(text) {
+            let row = match Row::parse(line) {
+                Some(row) if previous.is_none_or(|previous| row.has_form_of(previous)) => row,
+                _ => {
+                    return Err(format!(
+                        "line {number} is not like 'MILLISECONDS' or 'SECONDS MBPS' throughout"
+                    ));
+                }
+            };
+            if previous.is_some_and(|previous| row.time < previous.time) {
                 return Err(format!("line {number} goes back in time"));
             }
-            previous = [row[0], row[row.len() - 1]];
-            if row.len() == 1 {
-                chances_s.push(row[0] / 1e3);
-            } else if !is_first {
-                credit += mbps * 1e6 * (row[0] - start) / CHANCE_BITS;
+            if row.mbps.is_none() {
+                opportunities_s.push(row.time / 1e3);
+            } else if let Some(Row { time: start_s, mbps: Some(mbps) }) = previous {
+                let span_s = row.time - start_s;
+                credit += mbps * 1e6 * span_s / OPPORTUNITY_BITS;
                 let count = f64::floor(credit);
                 credit -= count;
-                let steps = 1..=(count as usize).min(MAX_CHANCES + 1);
-                chances_s.extend(steps.map(|step| start + (row[0] - start) * step as f64 / count));
+                let steps = 1..=(count as usize).min(MAX_OPPORTUNITIES + 1);
+                opportunities_s.extend(steps.map(|step| start_s + span_s * step as f64 / count));
             }
-            if chances_s.len() > MAX_CHANCES {
-                return Err(format!("by line {number} the trace has over {MAX_CHANCES} packets"));
+            if opportunities_s.len() > MAX_OPPORTUNITIES {
+                return Err(format!("by line {number} the trace has over {MAX_OPPORTUNITIES} packets"));
             }
+            previous = Some(row);
         }
-        match chances_s.last() {
-            Some(0.001..) => Ok(Self { chances_s }),
+        match opportunities_s.last() {
+            Some(0.001..) => Ok(Self { opportunities_s }),
             _ => Err("the trace never delivers anything, or is under 1 ms long".to_owned()),
         }
     }
 
-    /// The number of the first chance at or after a time.
-    pub fn first_chance_from(&self, time_s: f64) -> u64 {
-        let (lap, within_s) = ((time_s / self.period_s()).floor(), time_s % self.period_s());
-        let index = self.chances_s.partition_point(|&chance_s| chance_s < within_s);
-        (lap as u64).saturating_mul(self.chances_s.len() as u64).saturating_add(index as u64)
+    /// The number of the first opportunity at or after a time.
+    pub fn first_opportunity_from(&self, time_s: f64) -> u64 {
+        let lap = (time_s / self.period_s()).floor() as u64;
+        let within_s = time_s % self.period_s();
+        let index = self.opportunities_s.partition_point(|&at_s| at_s < within_s);
+        lap.saturating_mul(self.per_lap()).saturating_add(index as u64)
     }
 
-    pub fn time_of(&self, chance: u64) -> f64 {
-        let count = self.chances_s.len() as u64;
-        (chance / count) as f64 * self.period_s() + self.chances_s[(chance % count) as usize]
+    pub fn time_of(&self, opportunity: u64) -> f64 {
+        let lap = opportunity / self.per_lap();
+        let index = (opportunity % self.per_lap()) as usize;
+        lap as f64 * self.period_s() + self.opportunities_s[index]
+    }
+
+    fn per_lap(&self) -> u64 {
+        self.opportunities_s.len() as u64
     }
 
     fn period_s(&self) -> f64 {
-        self.chances_s[self.chances_s.len() - 1]
+        self.opportunities_s[self.opportunities_s.len() - 1]
     }
+}
+
+/// The lines that are neither blank nor comments, each with its number.
+fn data_lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
+    let line_end = if text.contains('\n') { '\n' } else { '\r' };
+    let lines = text.split_terminator(line_end).map(str::trim);
+    (1..).zip(lines).filter(|(_, line)| !line.is_empty() && !line.starts_with('#'))
 }
