@@ -154,7 +154,8 @@ impl Decoder {
     }
 
     fn watch_for_errors(&self) {
-        let (bus, has_failed) = (gst::Bus::new(), self.has_failed.clone());
+        let bus = gst::Bus::new();
+        let has_failed = self.has_failed.clone();
         bus.set_sync_handler(move |_, message| {
             if let gst::MessageView::Error(error) = message.view() {
                 gst::warning!(CAT, "decoder failed: {} ({:?})", error.error(), error.debug());

@@ -82,8 +82,9 @@ impl SourcePad {
             }
             Err(_) => true,
         };
-        if let (true, Err(error)) = (is_fatal, flow) {
-            let is_first = std::mem::replace(&mut element.imp().playback.lock().flow, Err(error)).is_ok();
+        if is_fatal && let Err(error) = flow {
+            let earlier_flow = std::mem::replace(&mut element.imp().playback.lock().flow, Err(error));
+            let is_first = earlier_flow.is_ok();
             // An upstream element reports the failure itself, and turns a refusal into EOS.
             if is_first && error != gst::FlowError::Eos && !element.imp().sink_pad.is_linked() {
                 gst::element_error!(

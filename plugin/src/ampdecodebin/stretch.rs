@@ -72,7 +72,9 @@ impl Stretcher {
 
     /// Appends the hop that plays from `media_s`. Returns `false` if it needs more input first.
     pub fn render(&mut self, media_s: f64, output: &mut Vec<f32>) -> bool {
-        let (target, search, drift) = (self.frames(media_s), self.frames(SEARCH_S), self.frames(MAX_DRIFT_S));
+        let target = self.frames(media_s);
+        let search = self.frames(SEARCH_S);
+        let drift = self.frames(MAX_DRIFT_S);
         if target + drift + 2 * self.hop as i64 > self.end() {
             return false;
         }
@@ -99,8 +101,8 @@ impl Stretcher {
         let mono = |samples: &[f32]| {
             samples.chunks(self.channels).map(|frame| frame.iter().sum()).collect::<Vec<f32>>()
         };
-        let (wanted, around) =
-            (mono(wanted), mono(&self.span(target - search, self.hop + 2 * search as usize)));
+        let wanted = mono(wanted);
+        let around = mono(&self.span(target - search, self.hop + 2 * search as usize));
         let cost = |(offset, candidate): (i64, &[f32])| {
             let difference: f32 =
                 candidate.iter().zip(&wanted).step_by(2).map(|(a, b)| (a - b) * (a - b)).sum();
@@ -112,7 +114,8 @@ impl Stretcher {
 
     /// What the input would most likely have gone on with.
     fn continuation(&self, frames: usize) -> Vec<f32> {
-        let (last_hop, search) = (self.end() - self.hop as i64, self.frames(SEARCH_S) / 2);
+        let last_hop = self.end() - self.hop as i64;
+        let search = self.frames(SEARCH_S) / 2;
         let period =
             (last_hop - self.best_match(&self.hop_from(last_hop), last_hop - 3 * search, search)).max(1);
         let gain =
@@ -132,7 +135,8 @@ impl Stretcher {
     /// Silence stands in for what the input lacks.
     fn span(&self, first: i64, frames: usize) -> Vec<f32> {
         let mut samples = vec![0.0; frames * self.channels];
-        let (from, to) = (first.max(self.start), (first + frames as i64).min(self.end()));
+        let from = first.max(self.start);
+        let to = (first + frames as i64).min(self.end());
         if from < to {
             let range = |origin: i64| {
                 (from - origin) as usize * self.channels..(to - origin) as usize * self.channels

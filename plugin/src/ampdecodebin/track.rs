@@ -55,7 +55,8 @@ impl Link {
 struct Decoding {
     link: Arc<Link>,
     decoder: Decoder,
-    stream: (u16, Codec),
+    pid: u16,
+    codec: Codec,
 }
 
 impl Drop for Decoding {
@@ -131,7 +132,11 @@ impl Track<'_> {
     }
 
     fn decode(&mut self, unit: MediaUnit) {
-        if self.decoding.as_ref().is_some_and(|decoding| decoding.stream != (unit.pid, unit.codec)) {
+        if self
+            .decoding
+            .as_ref()
+            .is_some_and(|decoding| decoding.pid != unit.pid || decoding.codec != unit.codec)
+        {
             self.drain();
         }
         if self.lag_s(&unit) > MAX_LAG_S {
@@ -189,7 +194,7 @@ impl Track<'_> {
                 is_drained: false.into(),
             });
             match Decoder::start(factories, output_pad(&link, &self.retimer), self.has_lagged) {
-                Ok(decoder) => return Some(Decoding { link, decoder, stream: (unit.pid, unit.codec) }),
+                Ok(decoder) => return Some(Decoding { link, decoder, pid: unit.pid, codec: unit.codec }),
                 Err(error) => {
                     gst::warning!(CAT, obj = self.element, "{}: {error}", factories.decoders.remove(0).name())
                 }
@@ -270,8 +275,10 @@ impl Track<'_> {
 
 /// The pad that a decoder pushes to.
 fn output_pad(link: &Arc<Link>, retimer: &Arc<Mutex<dyn Retimer>>) -> gst::Pad {
-    let [(for_buffers, buffer_retimer), (for_events, event_retimer)] =
-        [(); 2].map(|()| (link.clone(), retimer.clone()));
+    let for_buffers = link.clone();
+    let buffer_retimer = retimer.clone();
+    let for_events = link.clone();
+    let event_retimer = retimer.clone();
     let for_queries = link.clone();
     gst::Pad::builder(gst::PadDirection::Sink)
         .chain_function(move |_, _, buffer| {

@@ -105,8 +105,11 @@ impl ObjectImpl for AmpSrc {
                 let _ = ghost.set_active(false).and_then(|()| bin.remove_pad(&ghost));
             }
         });
-        self.decoder
-            .connect_no_more_pads(move |decoder| parent(decoder).iter().for_each(|bin| bin.no_more_pads()));
+        self.decoder.connect_no_more_pads(move |decoder| {
+            if let Some(bin) = parent(decoder) {
+                bin.no_more_pads();
+            }
+        });
     }
 }
 

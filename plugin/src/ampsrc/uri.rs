@@ -24,7 +24,8 @@ pub fn parse(uri: &str) -> Result<Parsed, String> {
         address: plain.parse::<UdpAddress>().map_err(|error| error.to_string())?,
         properties: Vec::new(),
     };
-    let (specs, query) = (properties::describe(), plain.split_once('?').unwrap_or_default().1);
+    let specs = properties::describe();
+    let query = plain.split_once('?').unwrap_or_default().1;
     for (name, text) in query.split('&').filter_map(|option| option.split_once('=')) {
         if name == "interface" {
             parsed.address.interface = Some(text.to_owned());

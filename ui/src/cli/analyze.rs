@@ -79,8 +79,10 @@ impl Run {
             Captured::HostDrops(count) => *self.host_drops.get_or_insert(0) += count,
             _ => {}
         }
-        if let Some(first) = self.flows.first_mut() {
-            self.host_drops.take().into_iter().for_each(|count| first.receiver.count_host_drops(count));
+        if let Some(first) = self.flows.first_mut()
+            && let Some(count) = self.host_drops.take()
+        {
+            first.receiver.count_host_drops(count);
         }
     }
 
@@ -111,8 +113,9 @@ impl Run {
 impl Analyze {
     pub fn run(self) -> Result<()> {
         keep_apart(&self.file, [&self.html, &self.log])?;
-        let (settings, stop, file) =
-            (self.policy.settings()?, Stop::on_signals()?, self.file.display().to_string());
+        let settings = self.policy.settings()?;
+        let stop = Stop::on_signals()?;
+        let file = self.file.display().to_string();
         let (input, progress) = open_with_progress(&self.file).context(file.clone())?;
         let log = self.log.as_deref().map(Log::create).transpose()?;
         let mut run = Run {
@@ -123,7 +126,8 @@ impl Analyze {
             file: file.clone(),
             host_drops: None,
         };
-        let (mut start, mut is_cut_short) = (None, false);
+        let mut start = None;
+        let mut is_cut_short = false;
         let reading = input.read(|captured| {
             let elapsed = captured.time().map(|time| time.saturating_sub(*start.get_or_insert(time)));
             is_cut_short =

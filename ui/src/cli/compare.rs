@@ -49,8 +49,9 @@ pub struct Compare {
 impl Compare {
     pub fn run(self) -> Result<()> {
         keep_apart(&self.file, [&self.html, &self.log])?;
-        let (settings, stop, file) =
-            (self.engine.settings()?, Stop::on_signals()?, self.file.display().to_string());
+        let settings = self.engine.settings()?;
+        let stop = Stop::on_signals()?;
+        let file = self.file.display().to_string();
         let mut path = Path::new(path_spec(&self.path).map_err(|error| Usage(error.to_string()))?);
         let mut log = self.log.as_deref().map(Log::create).transpose()?;
         let step = Sampler::step(log.is_some());
@@ -61,7 +62,9 @@ impl Compare {
                 for (receiver, sampler) in &mut contenders {
                     if self.html.is_some() || log.is_some() {
                         sampler.run_until(receiver, arrival, |samples| {
-                            log.iter_mut().for_each(|log| log.write(&file, None, samples))
+                            if let Some(log) = &mut log {
+                                log.write(&file, None, samples);
+                            }
                         });
                     }
                     receiver.push(Datagram::new(arrival, &payload));

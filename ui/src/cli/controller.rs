@@ -172,7 +172,8 @@ impl Controller {
         mut log: Option<Log>,
         latest: &Mutex<Arc<NetworkReport>>,
     ) -> Result<()> {
-        let (mut tick, mut table) = (Instant::now() + FIRST_TICK, LiveTable::default());
+        let mut tick = Instant::now() + FIRST_TICK;
+        let mut table = LiveTable::default();
         for ticks in 0.. {
             let goes_on = stop.sleep_until(tick);
             tick = (tick + TICK).max(Instant::now());

@@ -41,10 +41,12 @@ impl Demo {
         let stop = Stop::default();
         let sender = Sender::open(&address, path, stop.clone())?;
 
-        let (controls, is_ready) = (trouble.clone(), session.readiness());
+        let controls = trouble.clone();
+        let is_ready = session.readiness();
         let sending = std::thread::spawn(move || {
             is_ready.wait();
-            let (mut applied, mut outage) = (String::new(), String::from("0:0"));
+            let mut applied = String::new();
+            let mut outage = String::from("0:0");
             sender.run(
                 || InputFile::new(CLIP),
                 true,
@@ -58,9 +60,11 @@ impl Demo {
                         "{base}+pareto:{}:7+loss:{}+outage:{outage}+jitter:0",
                         trouble.cross_mbps, trouble.loss_percent
                     );
-                    (std::mem::replace(&mut applied, spec) != applied)
-                        .then(|| path_spec(&applied).ok())
-                        .flatten()
+                    if spec == applied {
+                        return None;
+                    }
+                    applied = spec;
+                    path_spec(&applied).ok()
                 },
             )
         });

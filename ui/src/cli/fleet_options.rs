@@ -50,12 +50,14 @@ fn label(text: &str) -> Result<(String, String), String> {
         text.split_once('=').filter(|(_, value)| !value.is_empty()).ok_or("it must be like site=north")?;
     let is_name = key.starts_with(|c: char| !c.is_ascii_digit())
         && key.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
-    match () {
-        () if !is_name || key.starts_with("__") => {
-            Err("a key has letters, digits and _, and starts with neither a digit nor __".to_owned())
-        }
-        () if OWN_LABELS.contains(&key) => Err(format!("the metrics use the label '{key}' themselves")),
-        () if text.len() > MAX_LABEL_BYTES => Err(format!("it must be at most {MAX_LABEL_BYTES} bytes long")),
-        () => Ok((key.to_owned(), printable(value))),
+    if !is_name || key.starts_with("__") {
+        return Err("a key has letters, digits and _, and starts with neither a digit nor __".to_owned());
     }
+    if OWN_LABELS.contains(&key) {
+        return Err(format!("the metrics use the label '{key}' themselves"));
+    }
+    if text.len() > MAX_LABEL_BYTES {
+        return Err(format!("it must be at most {MAX_LABEL_BYTES} bytes long"));
+    }
+    Ok((key.to_owned(), printable(value)))
 }

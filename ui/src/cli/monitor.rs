@@ -29,7 +29,7 @@ pub struct Monitor {
     sources: Vec<String>,
     /// Watch only part I of the streams, when they are split N ways
     #[arg(long, value_name = "I/N", value_parser = shard)]
-    shard: Option<(u32, u32)>,
+    shard: Option<Shard>,
     /// The interface to receive on
     #[arg(long, value_name = "NAME")]
     interface: Option<String>,
@@ -51,20 +51,27 @@ pub struct Monitor {
     fleet: FleetOptions,
 }
 
+#[derive(Clone, Copy)]
+struct Shard {
+    part: u32,
+    count: u32,
+}
+
 /// Parts may be counted from 0 or from 1: part N is part 0.
-fn shard(text: &str) -> Result<(u32, u32), &'static str> {
+fn shard(text: &str) -> Result<Shard, &'static str> {
     let parts = text
         .split_once('/')
         .and_then(|(part, count)| Some((part.trim().parse::<u32>().ok()?, count.trim().parse().ok()?)));
     parts
         .filter(|&(part, count)| count > 0 && part <= count)
-        .map(|(part, count)| (part % count, count))
+        .map(|(part, count)| Shard { part: part % count, count })
         .ok_or("it must be like 1/3, with I at most N")
 }
 
 impl Monitor {
     pub fn run(self) -> Result<()> {
-        let (stop, must_reload) = (Stop::on_signals()?, Arc::new(AtomicBool::new(false)));
+        let stop = Stop::on_signals()?;
+        let must_reload = Arc::new(AtomicBool::new(false));
         signal_hook::flag::register(signal_hook::consts::SIGHUP, must_reload.clone())?;
         let mut streams = Streams::new(self.policy.settings()?, self.interface.clone());
         streams.watch(&self.read_lists()?);
@@ -74,16 +81,19 @@ impl Monitor {
         {
             bail!("{failure}");
         }
-        let (mut telemetry, mut log) =
-            (self.fleet.start()?, self.log.as_deref().map(Log::create).transpose()?);
+        let mut telemetry = self.fleet.start()?;
+        let mut log = self.log.as_deref().map(Log::create).transpose()?;
         telemetry.publish(snapshots);
 
-        let (stop, mut tick, mut table, mut retired) =
-            (stop.or_after(self.duration), Instant::now(), LiveTable::default(), Vec::new());
+        let stop = stop.or_after(self.duration);
+        let mut tick = Instant::now();
+        let mut table = LiveTable::default();
+        let mut retired = Vec::new();
         loop {
             tick = (tick + TICK).max(Instant::now());
             let goes_on = stop.sleep_until(tick);
-            let (snapshots, advice) = (streams.snapshots(), streams.take_advice());
+            let snapshots = streams.snapshots();
+            let advice = streams.take_advice();
             if !advice.is_empty() {
                 table.clear();
                 say_some(&advice);
@@ -137,7 +147,8 @@ impl Monitor {
         let hash = |channel: &Channel| {
             crc::Crc::<u32>::new(&crc::CRC_32_ISCSI).checksum(channel.source.to_string().as_bytes())
         };
-        channels.retain(|channel| self.shard.is_none_or(|(part, count)| hash(channel) % count == part));
+        channels
+            .retain(|channel| self.shard.is_none_or(|Shard { part, count }| hash(channel) % count == part));
         match channels.len() {
             0 => say("No channel falls to this shard."),
             count if count > MAX_STREAMS => {

@@ -170,17 +170,22 @@ pub struct EngineOptions {
 impl EngineOptions {
     pub fn settings(&self) -> Result<Settings> {
         let mut settings = Settings::default();
-        (settings.program, settings.concealment) = (self.program, self.concealment);
+        settings.program = self.program;
+        settings.concealment = self.concealment;
         settings.reorder_window = self.reorder_window.unwrap_or(settings.reorder_window);
         let playout = &mut settings.playout;
         playout.fixed_buffer = self.buffer;
         playout.max_latency = self.max_latency.unwrap_or(playout.max_latency);
         playout.window = self.window.unwrap_or(playout.window);
         let amp = &mut playout.amp;
-        (amp.start_frames, amp.low_frames) = (self.start_frames, self.low_frames);
-        (amp.high_frames, amp.capacity_frames) = (self.high_frames, self.capacity_frames);
-        (amp.jitter_scale, amp.tracking_range) = (self.jitter_scale, self.tracking_range);
-        (amp.max_slowdown, amp.max_speedup) = (self.max_slowdown, self.max_speedup);
+        amp.start_frames = self.start_frames;
+        amp.low_frames = self.low_frames;
+        amp.high_frames = self.high_frames;
+        amp.capacity_frames = self.capacity_frames;
+        amp.jitter_scale = self.jitter_scale;
+        amp.tracking_range = self.tracking_range;
+        amp.max_slowdown = self.max_slowdown;
+        amp.max_speedup = self.max_speedup;
         amp.validate().map_err(|error| Usage(error.to_string()))?;
         Ok(settings)
     }

@@ -84,9 +84,9 @@ impl Play {
         if let Some(source) = &self.source {
             let lineup = Lineup::open(source)?;
             lineup.warnings.iter().for_each(|warning| say(warning));
-            player::memorable(source, &lineup.channels)
-                .into_iter()
-                .for_each(|name| preferences.remember(name));
+            if let Some(name) = player::memorable(source, &lineup.channels) {
+                preferences.remember(name);
+            }
             channels = lineup.channels;
         } else if !setup.has_window {
             return Err(Usage("without a window, play needs a SOURCE".to_owned()).into());
@@ -95,9 +95,11 @@ impl Play {
         if let Some(Channel { source: Source::File(path), .. }) = &channel {
             keep_apart(path, [&self.watch.log, &self.watch.record])?;
         }
-        (setup.interface, setup.flow, setup.settings.audio_pid) =
-            (self.interface, usize::from(self.flow - 1), self.audio_pid);
-        (setup.keeps_open, setup.wall_size) = (self.keep_open, self.wall.into());
+        setup.interface = self.interface;
+        setup.flow = usize::from(self.flow - 1);
+        setup.settings.audio_pid = self.audio_pid;
+        setup.keeps_open = self.keep_open;
+        setup.wall_size = self.wall.into();
         let session = Session::start(setup, channel, &channels, Stop::on_signals()?)?;
         self.watch.run(session, Extras { channels, trouble: None, preferences })
     }
@@ -137,8 +139,11 @@ impl WatchOptions {
 
     /// The session has a thread of its own, so that the window can never hold up its log or its end.
     pub fn run(self, mut session: Session, extras: Extras) -> Result<()> {
-        let (mut telemetry, log) = (self.fleet.start()?, self.log.as_deref().map(Log::create).transpose()?);
-        let (remote, json, limit) = (session.remote(), self.json, self.duration);
+        let mut telemetry = self.fleet.start()?;
+        let log = self.log.as_deref().map(Log::create).transpose()?;
+        let remote = session.remote();
+        let json = self.json;
+        let limit = self.duration;
         let run = move || {
             let (summary, outcome) = session.run(log, &mut telemetry, limit);
             let printed = print_summary(&summary, json);

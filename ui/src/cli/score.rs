@@ -80,8 +80,9 @@ impl Score {
             }
             Self::G1071 { mbps, size, fps, loss_percent, burst, concealment, json } => {
                 let mut quality = VideoQuality::new(mbps, size, fps);
-                (quality.loss_percent, quality.burst_packets, quality.concealment) =
-                    (loss_percent, 7.0 * burst, concealment);
+                quality.loss_percent = loss_percent;
+                quality.burst_packets = 7.0 * burst;
+                quality.concealment = concealment;
                 if !quality.is_sd_or_hd() {
                     crate::output::say("G.1071 was made for SD and HD pictures, and this size is neither.");
                 }

@@ -4,8 +4,7 @@ use super::options::{duration, path_help, path_spec};
 use crate::output::{print, print_json, say};
 use amplay_io::Stop;
 use amplay_io::{FileError, InputFile, UdpAddress};
-use amplay_sim::PathSpec;
-use amplay_sim::Sender;
+use amplay_sim::{PathSpec, Sender, Sent};
 use anyhow::Result;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -53,7 +52,7 @@ impl Send {
                 &serde_json::json!({"format": 1, "destination": self.url.to_string(), "datagrams": sent}),
             );
         }
-        let (count, seconds, dropped) = (sent.sent, sent.duration_s, sent.dropped_by_path);
+        let Sent { sent: count, duration_s: seconds, dropped_by_path: dropped } = sent;
         print(&format!(
             "Sent {count} datagrams to {} in {seconds:.1} s; the path dropped {dropped}.\n",
             self.url

@@ -192,8 +192,8 @@ fn mark_underflows(plot: &mut PlotUi, model: &Model) {
 }
 
 pub fn marks(input: &GridInput, step_size: f64) -> Vec<GridMark> {
-    let (first, last) =
-        ((input.bounds.0 / step_size).ceil() as i64, (input.bounds.1 / step_size).floor() as i64);
+    let first = (input.bounds.0 / step_size).ceil() as i64;
+    let last = (input.bounds.1 / step_size).floor() as i64;
     (first..=last).take(12).map(|index| GridMark { value: index as f64 * step_size, step_size }).collect()
 }
 

@@ -40,7 +40,9 @@ fn ask_for_name(ui: &mut Ui, model: &mut Model, name: &mut String, failure: &mut
     let field =
         egui::TextEdit::singleline(name).desired_width(f32::INFINITY).background_color(colours().background);
     let field = ui.add(field).labelled_by(label.id);
-    failure.iter().for_each(|failure| _ = ui.label(RichText::new(failure).color(colours().red)));
+    if let Some(failure) = failure.as_ref() {
+        ui.label(RichText::new(failure).color(colours().red));
+    }
     ui.add_space(GAP);
     let is_entered = ui.input(|input| input.key_pressed(egui::Key::Enter))
         && (field.lost_focus() || ui.memory(|it| it.focused().is_none()));

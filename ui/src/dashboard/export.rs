@@ -17,7 +17,8 @@ pub fn write(model: &Model, name: &str) -> Result<()> {
     for path in [&page, &table] {
         ensure!(!path.exists(), "{} exists already", path.display());
     }
-    let (history, mut rows) = (model.charted(), BTreeMap::<u64, Row>::new());
+    let history = model.charted();
+    let mut rows = BTreeMap::<u64, Row>::new();
     let columns: Vec<Series> = history.series().collect();
     let empty = || {
         ["time_s".to_owned()]
@@ -28,9 +29,10 @@ pub fn write(model: &Model, name: &str) -> Result<()> {
     };
     for &series in &columns {
         for (time_s, value) in history.points(model.span, series) {
-            let (row, rounded) =
-                (rows.entry(time_s.to_bits()).or_insert_with(empty), |it: f64| (it * 1e4).round() / 1e4);
-            (row["time_s"], row[&series.column()]) = (rounded(time_s).into(), value.map(rounded).into());
+            let row = rows.entry(time_s.to_bits()).or_insert_with(empty);
+            let rounded = |it: f64| (it * 1e4).round() / 1e4;
+            row["time_s"] = rounded(time_s).into();
+            row[&series.column()] = value.map(rounded).into();
         }
     }
     ensure!(!rows.is_empty(), "nothing has been charted yet");

@@ -84,10 +84,17 @@ enum Keep {
     Sum,
 }
 
+#[derive(Clone, Copy)]
+struct Point {
+    /// How many steps of its span it lies from the start.
+    number: u32,
+    /// NaN stands for none.
+    value: f32,
+}
+
 #[derive(Clone, Default)]
 pub struct History {
-    /// For each span: the number of each point, and its value, or NaN for none.
-    spans: [BTreeMap<Series, VecDeque<(u32, f32)>>; SPANS.len()],
+    spans: [BTreeMap<Series, VecDeque<Point>>; SPANS.len()],
     previous: Sample,
 }
 
@@ -161,7 +168,7 @@ impl History {
     /// Times in seconds and values, oldest first.
     pub fn points(&self, span: usize, series: Series) -> impl DoubleEndedIterator<Item = (f64, Option<f64>)> {
         let points = self.spans[span].get(&series).into_iter().flatten();
-        points.map(move |&(number, value)| {
+        points.map(move |&Point { number, value }| {
             (f64::from(number) * step_s(span), Some(f64::from(value)).filter(|value| !value.is_nan()))
         })
     }
@@ -171,16 +178,16 @@ pub fn step_s(span: usize) -> f64 {
     SPANS[span].1 / POINTS as f64
 }
 
-fn record(points: &mut VecDeque<(u32, f32)>, number: u32, keep: Keep, value: f32) {
+fn record(points: &mut VecDeque<Point>, number: u32, keep: Keep, value: f32) {
     match points.back_mut() {
-        Some((last, kept)) if *last >= number => {
+        Some(Point { number: last, value: kept }) if *last >= number => {
             *kept = match keep {
                 Keep::Least => kept.min(value),
                 Keep::Sum if !kept.is_nan() && !value.is_nan() => *kept + value,
                 Keep::Most | Keep::Sum => kept.max(value),
             }
         }
-        _ => points.push_back((number, value)),
+        _ => points.push_back(Point { number, value }),
     }
-    while points.pop_front_if(|(oldest, _)| number.saturating_sub(*oldest) as usize > POINTS).is_some() {}
+    while points.pop_front_if(|oldest| number.saturating_sub(oldest.number) as usize > POINTS).is_some() {}
 }

@@ -22,7 +22,7 @@ pub const BINDINGS: [Binding; 14] = [
     (&["m"], "Mute", Model::toggle_mute),
     (&["Space", "p"], "Hold the charts; a live stream goes on", Model::toggle_hold),
     (&["s"], "Export the charts and their data", |model| model.dialog = Some(Dialog::export())),
-    (&["o"], "Type an address", |model| (model.wants_address, model.is_full_screen) = (true, false)),
+    (&["o"], "Type an address", |model| { model.wants_address = true; model.is_full_screen = false; }),
     (&["?"], "These keys", |model| model.dialog = Some(Dialog::Keys)),
     (&["q"], "Quit", |model| model.commands.push(Command::Quit)),
 ];

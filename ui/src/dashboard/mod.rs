@@ -64,14 +64,25 @@ fn open_window<App: eframe::App>(
     eframe::run_native(title, options, Box::new(|creation| Ok(Box::new(make(&creation.egui_ctx)))))
 }
 
+/// What the window system was last asked for, and what it last reported.
+#[derive(Default)]
+struct FullScreen {
+    asked: bool,
+    reported: bool,
+}
+
+struct Saved {
+    preferences: Preferences,
+    at: Instant,
+}
+
 struct Dashboard {
     model: Model,
     remote: Remote,
     trouble: Option<Arc<Mutex<Trouble>>>,
     picture: Option<picture_panel::Shown>,
-    /// What the window system was last asked for, and what it last reported.
-    full_screen: [bool; 2],
-    saved: Option<(Preferences, Instant)>,
+    full_screen: FullScreen,
+    saved: Option<Saved>,
 }
 
 impl Dashboard {
@@ -84,7 +95,7 @@ impl Dashboard {
         remote.screen.attach(context);
         let mut model = Model { preferences, shows_shadows: trouble.is_some(), ..Model::default() };
         model.apply(Update::Listed(channels));
-        Self { model, remote, trouble, picture: None, full_screen: [false; 2], saved: None }
+        Self { model, remote, trouble, picture: None, full_screen: FullScreen::default(), saved: None }
     }
 
     fn take_updates(&mut self, context: &egui::Context) {
@@ -116,7 +127,7 @@ impl Dashboard {
 
     fn draw(&mut self, ui: &mut Ui) {
         let context = ui.ctx().clone();
-        theme::follow(ui, self.model.preferences.theme);
+        theme::begin_frame(ui, self.model.preferences.theme);
         self.take_picture(&context);
         let had_dialog = self.model.dialog.is_some();
         keys::take_input(&context, &mut self.model);
@@ -131,7 +142,7 @@ impl Dashboard {
             context.request_repaint()
         }
         self.remote.screen.set_view_size(view * ui.pixels_per_point());
-        self.follow_full_screen(&context);
+        self.sync_full_screen(&context);
         if let Some(wait) = self.save_preferences(SAVE_INTERVAL) {
             context.request_repaint_after(wait);
         }
@@ -141,12 +152,16 @@ impl Dashboard {
         }
     }
 
-    fn follow_full_screen(&mut self, context: &egui::Context) {
-        let ([asked, reported], wanted) = (&mut self.full_screen, &mut self.model.is_full_screen);
+    fn sync_full_screen(&mut self, context: &egui::Context) {
+        let FullScreen { asked, reported } = &mut self.full_screen;
+        let wanted = &mut self.model.is_full_screen;
         let actual = context.input(|input| input.viewport().fullscreen).unwrap_or(*reported);
-        if std::mem::replace(reported, actual) != actual {
-            (*asked, *wanted) = (actual, actual);
-        } else if std::mem::replace(asked, *wanted) != *wanted {
+        if actual != *reported {
+            *reported = actual;
+            *asked = actual;
+            *wanted = actual;
+        } else if *wanted != *asked {
+            *asked = *wanted;
             context.send_viewport_cmd(egui::ViewportCommand::Fullscreen(*wanted));
         } else if !*wanted && !actual {
             self.model.preferences.window_size = theme::plain_size(context).into();
@@ -156,12 +171,15 @@ impl Dashboard {
     /// Gives how long to wait, if the last save is too recent.
     fn save_preferences(&mut self, interval: Duration) -> Option<Duration> {
         match &self.saved {
-            Some((saved, _)) if *saved == self.model.preferences => return None,
-            Some((_, at)) if at.elapsed() < interval => return Some(interval),
+            Some(saved) if saved.preferences == self.model.preferences => return None,
+            Some(saved) if saved.at.elapsed() < interval => return Some(interval),
             _ => {}
         }
-        let is_first = self.saved.replace((self.model.preferences.clone(), Instant::now())).is_none();
-        if let (Err(error), true) = (self.model.preferences.save(), is_first) {
+        let is_first = self.saved.is_none();
+        self.saved = Some(Saved { preferences: self.model.preferences.clone(), at: Instant::now() });
+        if let Err(error) = self.model.preferences.save()
+            && is_first
+        {
             say(&format!("Settings cannot be saved: {error}"));
         }
         None
@@ -169,7 +187,9 @@ impl Dashboard {
 
     /// Returns the size of the picture's place.
     fn draw_panels(&mut self, ui: &mut Ui) -> egui::Vec2 {
-        let (model, size, gap) = (&mut self.model, ui.available_size(), GAP as i8);
+        let model = &mut self.model;
+        let size = ui.available_size();
+        let gap = GAP as i8;
         bare(Panel::top("toolbar"), theme::panel(gap, gap)).show(ui, |ui| {
             toolbar::show(ui, model);
             if let Some(trouble) = &self.trouble {

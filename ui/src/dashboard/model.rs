@@ -75,15 +75,26 @@ impl Model {
             Update::Opened { channel, settings, has_sound } => {
                 self.address = printable(&channel.source.to_string());
                 self.wanted_channel.get_or_insert_with(|| (*channel).clone());
-                (self.channel, self.settings, self.has_sound) = (Some(*channel), settings, has_sound);
-                (self.sample, self.shadows, self.summary, self.history, self.held) = Default::default();
-                (self.obstacle, self.silence, self.failure, self.notice) = Default::default();
+                self.channel = Some(*channel);
+                self.settings = settings;
+                self.has_sound = has_sound;
+                self.sample = Sample::default();
+                self.shadows = Vec::new();
+                self.summary = None;
+                self.history = History::default();
+                self.held = None;
+                self.obstacle = None;
+                self.silence = None;
+                self.failure = None;
+                self.notice = None;
             }
             Update::Configured(settings) => self.settings = settings,
             Update::Chosen(source) => self.preferences.remember(source),
             Update::Listed(channels) => {
                 self.tab = if channels.len() > 1 { Tab::Channels } else { Tab::Playout };
-                (self.channels, self.wall, self.wanted_channel) = (channels, Wall::default(), None);
+                self.channels = channels;
+                self.wall = Wall::default();
+                self.wanted_channel = None;
             }
             Update::Wall(tiles) => self.wall.update(tiles),
             Update::Report(report, shadows) => {
@@ -93,13 +104,15 @@ impl Model {
                 self.sample = report.sample;
                 self.shadows = shadows;
                 if report.summary.is_some() {
-                    (self.summary, self.obstacle) = (report.summary, report.obstacle);
+                    self.summary = report.summary;
+                    self.obstacle = report.obstacle;
                 }
             }
             Update::Notice(notice) => self.notice = Some(printable(&notice)),
             Update::Silence(advice) => self.silence = advice,
             Update::Failed(failure) => {
-                (self.failure, self.sample) = (Some(printable(&failure)), Sample::default())
+                self.failure = Some(printable(&failure));
+                self.sample = Sample::default();
             }
             Update::Finished => {}
         }
@@ -133,7 +146,8 @@ impl Model {
     }
 
     pub fn set_volume(&mut self, volume: f64) {
-        (self.preferences.volume, self.is_muted) = (volume.clamp(0.0, 1.0), false);
+        self.preferences.volume = volume.clamp(0.0, 1.0);
+        self.is_muted = false;
         self.commands.push(Command::SetVolume(self.preferences.volume));
     }
 

@@ -44,20 +44,13 @@ pub fn show(ui: &mut Ui, model: &mut Model, picture: Option<&Shown>) -> egui::Ve
                 super::toolbar::recent(ui, model, 5);
             }
         });
-    } else if let Some((title, colour, detail)) = match () {
-        () if ui.input(|input| !input.raw.hovered_files.is_empty()) => {
-            Some(("Drop it to play it".to_owned(), DARK.blue, String::new()))
-        }
-        () if !is_quiet && !detail.is_empty() => Some((word.to_owned(), colour, detail)),
-        () => (model.is_full_screen && model.shows_overlay)
-            .then(|| (format!("MOS {}", figure(model.sample.mos, 2, "")), DARK.text, facts(model))),
-    } {
-        ui.scope_builder(UiBuilder::new().max_rect(place.shrink(theme::GAP)), |ui| {
-            theme::card().fill(DARK.background).show(ui, |ui| {
-                ui.label(RichText::new(title).size(17.0).color(colour));
-                ui.label(RichText::new(detail).color(DARK.text));
-            });
-        });
+    } else if ui.input(|input| !input.raw.hovered_files.is_empty()) {
+        corner_card(ui, place, "Drop it to play it", DARK.blue, "");
+    } else if !is_quiet && !detail.is_empty() {
+        corner_card(ui, place, word, colour, &detail);
+    } else if model.is_full_screen && model.shows_overlay {
+        let title = format!("MOS {}", figure(model.sample.mos, 2, ""));
+        corner_card(ui, place, &title, DARK.text, &facts(model));
     }
     if model.is_full_screen || model.channel.is_none() {
         return place.size();
@@ -67,6 +60,15 @@ pub fn show(ui: &mut Ui, model: &mut Model, picture: Option<&Shown>) -> egui::Ve
         ui.add(egui::Label::new(RichText::new(facts(model)).color(colours().muted)).truncate());
     });
     place.size()
+}
+
+fn corner_card(ui: &mut Ui, place: egui::Rect, title: &str, colour: egui::Color32, detail: &str) {
+    ui.scope_builder(UiBuilder::new().max_rect(place.shrink(theme::GAP)), |ui| {
+        theme::card().fill(DARK.background).show(ui, |ui| {
+            ui.label(RichText::new(title).size(17.0).color(colour));
+            ui.label(RichText::new(detail).color(DARK.text));
+        });
+    });
 }
 
 fn describe(model: &Model, palette: &Palette) -> (&'static str, Color32, String) {
@@ -111,7 +113,8 @@ fn describe(model: &Model, palette: &Palette) -> (&'static str, Color32, String)
 }
 
 fn facts(model: &Model) -> String {
-    let (sample, program) = (&model.sample, model.program());
+    let sample = &model.sample;
+    let program = model.program();
     let facts = [
         sample.rate.map(|rate| format!("{rate:.2}×")),
         sample.latency_s.map(|latency_s| format!("latency {latency_s:.1} s")),

@@ -34,7 +34,8 @@ pub fn mos_chart(model: &Model) -> Chart {
 }
 
 fn headline(ui: &mut Ui, model: &Model) {
-    let (mos, colour) = (model.sample.mos, theme::score_colour(model.sample.mos));
+    let mos = model.sample.mos;
+    let colour = theme::score_colour(mos);
     ui.horizontal(|ui| {
         ui.label(RichText::new(figure(mos, 2, "")).size(54.0).color(colour));
         ui.vertical(|ui| {
@@ -60,8 +61,9 @@ fn card(ui: &mut Ui, place: Rect, metric: Metric, model: &mut Model) {
     if response.clicked() {
         model.tab = if is_open { Tab::Playout } else { Tab::Metric(metric) };
     }
-    let (score, painter, inner) =
-        (metric.score(&model.sample), ui.painter_at(place), place.shrink2(vec2(10.0, 8.0)));
+    let score = metric.score(&model.sample);
+    let painter = ui.painter_at(place);
+    let inner = place.shrink2(vec2(10.0, 8.0));
     let colour = theme::score_colour(score);
     painter.text(
         inner.left_top(),

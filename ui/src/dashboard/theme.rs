@@ -79,23 +79,27 @@ pub fn apply(context: &egui::Context) {
             style.spacing.item_spacing = egui::vec2(GAP, 4.0);
             style.spacing.button_padding = egui::vec2(GAP, 3.0);
             style.interaction.selectable_labels = false;
-            let (visuals, &Palette { background, surface, raised, text, .. }) = (&mut style.visuals, palette);
-            (visuals.panel_fill, visuals.window_fill, visuals.extreme_bg_color) =
-                (background, surface, surface);
-            (visuals.selection.bg_fill, visuals.selection.stroke.color) = (palette.selection, text);
+            let visuals = &mut style.visuals;
+            let &Palette { background, surface, raised, text, .. } = palette;
+            visuals.panel_fill = background;
+            visuals.window_fill = surface;
+            visuals.extreme_bg_color = surface;
+            visuals.selection.bg_fill = palette.selection;
+            visuals.selection.stroke.color = text;
             visuals.slider_trailing_fill = true;
             // A blinking cursor would keep an idle window drawing.
             visuals.text_cursor.blink = false;
             visuals.widgets.noninteractive.fg_stroke.color = text;
             visuals.widgets.noninteractive.bg_stroke = Stroke::new(1.0, raised);
             visuals.widgets.inactive.fg_stroke.color = text;
-            (visuals.widgets.inactive.bg_fill, visuals.widgets.inactive.weak_bg_fill) = (raised, raised);
+            visuals.widgets.inactive.bg_fill = raised;
+            visuals.widgets.inactive.weak_bg_fill = raised;
         });
     }
 }
 
-/// Call it at the start of each frame.
-pub fn follow(ui: &mut egui::Ui, theme: Theme) {
+/// Sets the colours and the zoom that this frame is drawn with.
+pub fn begin_frame(ui: &mut egui::Ui, theme: Theme) {
     let context = ui.ctx().clone();
     context.set_theme(match theme {
         Theme::System => egui::ThemePreference::System,
@@ -107,7 +111,9 @@ pub fn follow(ui: &mut egui::Ui, theme: Theme) {
 
     // Only a change of size sets the zoom, so that Ctrl with + and - still works.
     let zoom = ((plain_size(&context) / LARGEST_PLAIN).min_elem() * 4.0).round().max(4.0) / 4.0;
-    if context.data_mut(|data| std::mem::replace(data.get_temp_mut_or(egui::Id::NULL, 1.0), zoom)) != zoom {
+    let last_zoom = context.data(|data| data.get_temp::<f32>(egui::Id::NULL)).unwrap_or(1.0);
+    if zoom != last_zoom {
+        context.data_mut(|data| data.insert_temp(egui::Id::NULL, zoom));
         context.set_zoom_factor(zoom);
     }
 }

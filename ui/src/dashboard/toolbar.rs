@@ -79,7 +79,8 @@ fn address_bar(ui: &mut Ui, model: &mut Model) {
         .hint_text("rtp://239.1.1.1:5004, a file or a channel list");
     let field = ui.add(field.desired_width(ui.available_width()).margin(egui::vec2(GAP, 3.0)));
     field.widget_info(|| egui::WidgetInfo::labeled(egui::Role::TextInput, true, "Address"));
-    if std::mem::take(&mut model.wants_address) {
+    if model.wants_address {
+        model.wants_address = false;
         model.address.clear();
         field.request_focus();
     }
@@ -173,7 +174,9 @@ fn channel_picker(ui: &mut Ui, model: &mut Model) {
             },
         );
     });
-    picked.into_iter().for_each(|channel| model.tune(channel));
+    if let Some(channel) = picked {
+        model.tune(channel);
+    }
 }
 
 fn program_picker(ui: &mut Ui, model: &mut Model) {

@@ -23,7 +23,8 @@ fn slider<Number: Numeric>(ui: &mut Ui, name: &str, value: &mut Number, range: R
 }
 
 fn sliders(ui: &mut Ui, model: &mut Model) {
-    let (old, most) = (model.settings.playout.amp, AmpParameters::MAX_RATE_CHANGE);
+    let old = model.settings.playout.amp;
+    let most = AmpParameters::MAX_RATE_CHANGE;
     let mut amp = old;
     ui.spacing_mut().slider_width = (ui.available_width() - 290.0).max(80.0);
     egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
@@ -56,7 +57,8 @@ fn keep_in_order(amp: &mut AmpParameters, old: &AmpParameters) {
 }
 
 fn curve(ui: &mut Ui, model: &mut Model) {
-    let (amp, is_in_use) = (model.settings.playout.amp, model.settings.playout.policy == Policy::Amp);
+    let amp = model.settings.playout.amp;
+    let is_in_use = model.settings.playout.policy == Policy::Amp;
     ui.horizontal(|ui| {
         ui.label(egui::RichText::new("Playout rate by frames in the buffer").small());
         if !is_in_use && ui.small_button("Play with amp").clicked() {

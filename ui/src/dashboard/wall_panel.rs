@@ -69,8 +69,9 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
 fn tile(ui: &mut Ui, place: Rect, channel: &Channel, model: &Model) -> bool {
     let name = printable(&channel.name.clone().unwrap_or_else(|| channel.source.to_string()));
     let response = super::card_button(ui, place, &name, model.channel.as_ref() == Some(channel));
-    let (painter, inner, watched) =
-        (ui.painter_at(place), place.shrink2(vec2(10.0, 7.0)), model.wall.of(channel));
+    let painter = ui.painter_at(place);
+    let inner = place.shrink2(vec2(10.0, 7.0));
+    let watched = model.wall.of(channel);
     one_line(&painter, inner.left_top(), inner.width() - 48.0, &name, 13.5, colours().text);
     let status_at = inner.left_bottom() - vec2(0.0, 13.0);
     let Some((tile, scores)) = watched else {

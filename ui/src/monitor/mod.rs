@@ -125,7 +125,8 @@ impl Monitor {
     ) -> Vec<T> {
         let (answer, answers) = crossbeam_channel::unbounded();
         for worker in &self.workers {
-            let (question, answer) = (question.clone(), answer.clone());
+            let question = question.clone();
+            let answer = answer.clone();
             let job = move |streams: &mut Vec<Watched>| drop(answer.send(question(streams)));
             worker.jobs.send(Box::new(job)).expect("workers last as long as the monitor");
         }

@@ -14,14 +14,18 @@ const LONGEST_ROUND: Duration = Duration::from_millis(32);
 const DATAGRAMS_PER_ROUND: f64 = 32.0;
 
 pub fn run(jobs: &Receiver<Job>) {
-    let (mut streams, mut batch, mut round) = (Vec::<Watched>::new(), Batch::default(), LONGEST_ROUND);
+    let mut streams = Vec::<Watched>::new();
+    let mut batch = Batch::default();
+    let mut round = LONGEST_ROUND;
     let mut started = Instant::now();
     loop {
         let job = match jobs.recv_deadline(started + round) {
             Err(RecvTimeoutError::Disconnected) => return,
             job => job.ok(),
         };
-        let since_last = std::mem::replace(&mut started, Instant::now()).elapsed();
+        let last_started = started;
+        started = Instant::now();
+        let since_last = last_started.elapsed();
         let busiest = streams.iter_mut().map(|stream| stream.read(&mut batch, started)).max().unwrap_or(0);
         let paced = since_last.mul_f64(DATAGRAMS_PER_ROUND / busiest.max(1) as f64);
         // After a burst it lengthens only slowly, since bursts come again.

@@ -22,7 +22,8 @@ pub fn svg(curves: &[Curve], across: &str, least: [f64; 2]) -> String {
     let start = points().map(|&(place, _)| place).reduce(f64::min).unwrap_or(0.0).floor();
     let end = points().map(|&(place, _)| place).fold(start + 1.0, f64::max);
     let values = || points().filter_map(|&(_, value)| value).filter(|value| value.is_finite());
-    let (low, high) = (values().fold(least[0], f64::min), values().fold(least[1], f64::max));
+    let low = values().fold(least[0], f64::min);
+    let high = values().fold(least[1], f64::max);
     let mut text = String::new();
     let mut draw = || -> Result<(), Box<dyn std::error::Error>> {
         let area = SVGBackend::with_string(&mut text, (520, 220)).into_drawing_area();

@@ -40,7 +40,9 @@ pub fn title(stream: &StreamSummary) -> String {
 }
 
 pub fn facts(stream: &StreamSummary) -> Table {
-    let (datagrams, ts, health) = (&stream.datagrams, &stream.ts, &stream.health);
+    let datagrams = &stream.datagrams;
+    let ts = &stream.ts;
+    let health = &stream.health;
     let listed = |counts: &[(Option<u64>, &str)]| {
         counts
             .iter()

@@ -50,7 +50,8 @@ impl Recording {
         let mut recorder = Recorder::create(path, destination)
             .with_context(|| format!("cannot record to {}", path.display()))?;
         let (queue, entries) = crossbeam_channel::bounded(QUEUE_DATAGRAMS);
-        let (start, epoch_start) = (Instant::now(), SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
+        let start = Instant::now();
+        let epoch_start = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
         let since_epoch = move |at: Instant| {
             epoch_start + at.saturating_duration_since(start)
                 - start.saturating_duration_since(at).min(epoch_start)

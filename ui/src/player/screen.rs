@@ -12,12 +12,19 @@ pub struct Picture {
     pub aspect: f32,
 }
 
+/// The largest picture that is worth converting, and the caps filter that holds pictures to it.
+#[derive(Default)]
+struct View {
+    size: Option<[i32; 2]>,
+    filter: gst::glib::WeakRef<gst::Element>,
+}
+
 #[derive(Default)]
 pub struct Screen {
     /// A picture that the window has not taken in time is replaced by the next.
     latest: Mutex<Option<Picture>>,
     window: OnceLock<egui::Context>,
-    view: Mutex<(Option<[i32; 2]>, gst::glib::WeakRef<gst::Element>)>,
+    view: Mutex<View>,
 }
 
 impl Screen {
@@ -40,10 +47,12 @@ impl Screen {
     pub fn set_view_size(&self, pixels: egui::Vec2) {
         let size =
             Some([pixels.x, pixels.y].map(|side| (side as u32).clamp(1, 16384).next_multiple_of(64) as i32));
-        let (current, filter) = &mut *self.view.lock();
-        if std::mem::replace(current, size) != size
-            && let Some(filter) = filter.upgrade()
-        {
+        let mut view = self.view.lock();
+        if view.size == size {
+            return;
+        }
+        view.size = size;
+        if let Some(filter) = view.filter.upgrade() {
             filter.set_property("caps", caps_within(size));
         }
     }
@@ -57,9 +66,9 @@ impl Screen {
         )?;
         let (filter, sink) =
             bin.by_name("size").zip(bin.by_name("window")).context("the video branch is incomplete")?;
-        let (size, current_filter) = &mut *self.view.lock();
-        filter.set_property("caps", caps_within(*size));
-        *current_filter = filter.downgrade();
+        let mut view = self.view.lock();
+        filter.set_property("caps", caps_within(view.size));
+        view.filter = filter.downgrade();
         let screen = self.clone();
         let callbacks = gst_app::AppSinkCallbacks::builder().new_sample(move |sink| {
             let shown = sink.pull_sample().ok().as_ref().and_then(picture);

@@ -65,9 +65,10 @@ pub struct Session {
 impl Session {
     pub fn start(setup: Setup, channel: Option<Channel>, channels: &[Channel], stop: Stop) -> Result<Self> {
         gst::init().context("cannot start GStreamer")?;
-        let ((to_session, commands), (updates, to_window)) =
-            (crossbeam_channel::unbounded(), crossbeam_channel::bounded(MAX_UPDATES));
-        let (screen, readiness) = (Arc::<Screen>::default(), Arc::new(Once::new()));
+        let (to_session, commands) = crossbeam_channel::unbounded();
+        let (updates, to_window) = crossbeam_channel::bounded(MAX_UPDATES);
+        let screen = Arc::<Screen>::default();
+        let readiness = Arc::new(Once::new());
         let remote = Remote {
             commands: to_session,
             updates: to_window,
@@ -94,7 +95,9 @@ impl Session {
             failure: None,
             recording_failure: None,
         };
-        channel.into_iter().try_for_each(|channel| session.open(channel))?;
+        if let Some(channel) = channel {
+            session.open(channel)?;
+        }
         session.update(Update::Configured(session.setup.settings));
         Ok(session)
     }
@@ -118,7 +121,8 @@ impl Session {
         telemetry: &mut Telemetry,
         limit: Option<Duration>,
     ) -> (Summary, Result<()>) {
-        (self.log, self.stop) = (log, self.stop.clone().or_after(limit));
+        self.log = log;
+        self.stop = self.stop.clone().or_after(limit);
         while !self.stop.is_due() {
             if !self.setup.has_window {
                 self.readiness.call_once(|| ());
@@ -127,7 +131,9 @@ impl Session {
                 self.player.as_ref().map_or_else(crossbeam_channel::never, |player| player.reports.clone());
             let commands = self.commands.clone();
             crossbeam_channel::select! {
-                recv(reports) -> report => report.into_iter().for_each(|report| self.take_report(report, telemetry)),
+                recv(reports) -> report => if let Ok(report) = report {
+                    self.take_report(report, telemetry);
+                },
                 recv(commands) -> command => match command {
                     Ok(command) => self.obey(command),
                     Err(_) => self.commands = crossbeam_channel::never(),
@@ -175,10 +181,13 @@ impl Session {
             settings: self.setup.settings,
             has_sound,
         });
-        if self.setup.has_window && !has_sound && !std::mem::replace(&mut self.setup.is_silent, true) {
+        if self.setup.has_window && !has_sound && !self.setup.is_silent {
+            self.setup.is_silent = true;
             say("There is no sound device, so this plays silently.");
         }
-        (self.player, self.failure, self.setup.record) = (Some(player), None, None);
+        self.player = Some(player);
+        self.failure = None;
+        self.setup.record = None;
         Ok(())
     }
 
@@ -201,7 +210,8 @@ impl Session {
         self.unlogged = Some(report.sample.clone());
         self.has_explained_obstacle |= report.obstacle.is_some();
         if let Some((summary, Player { channel, .. })) = report.summary.as_mut().zip(self.player.as_ref()) {
-            (summary.source, summary.channel) = (channel.source.to_string(), channel.name.clone());
+            summary.source = channel.source.to_string();
+            summary.channel = channel.name.clone();
             let samples = Vec::from_iter(self.unlogged.take());
             if let Some(log) = &mut self.log {
                 log.write(&summary.source, summary.channel.as_deref(), &samples);
@@ -228,7 +238,9 @@ impl Session {
         match happening {
             Happening::News(News::Notice(notice)) => self.notify(notice),
             Happening::News(News::Silence(advice)) => {
-                advice.iter().for_each(|advice| say(advice));
+                if let Some(advice) = &advice {
+                    say(advice);
+                }
                 self.update(Update::Silence(advice));
             }
             Happening::News(News::Failed(error)) => {
@@ -259,11 +271,12 @@ impl Session {
                     let first = lineup.channels[0].clone();
                     // Their sockets are closed first, as the new list may name the same ports.
                     self.close();
-                    (self.wall, self.tiles) = (None, Vec::new());
+                    self.wall = None;
+                    self.tiles = Vec::new();
                     self.wall = wall::watch(&lineup.channels, &self.setup);
-                    super::memorable(text.trim(), &lineup.channels)
-                        .into_iter()
-                        .for_each(|name| self.update(Update::Chosen(name)));
+                    if let Some(name) = super::memorable(text.trim(), &lineup.channels) {
+                        self.update(Update::Chosen(name));
+                    }
                     self.update(Update::Listed(std::mem::take(&mut lineup.channels)));
                     self.obey(Command::Tune(first));
                     lineup.warnings.into_iter().for_each(|warning| self.notify(warning));
@@ -272,17 +285,23 @@ impl Session {
                 Err(error) => self.notify(error.to_string()),
             },
             Command::Tune(channel) => {
-                (self.setup.settings.program, self.setup.settings.audio_pid) = (None, None);
-                (self.setup.flow, self.setup.keeps_open) = (0, true);
+                self.setup.settings.program = None;
+                self.setup.settings.audio_pid = None;
+                self.setup.flow = 0;
+                self.setup.keeps_open = true;
                 self.open(channel).unwrap_or_else(|error| self.fail(error));
             }
             Command::Configure(settings) => {
                 self.setup.settings = settings;
-                self.player.iter().for_each(|player| player.configure(settings));
+                if let Some(player) = &self.player {
+                    player.configure(settings);
+                }
             }
             Command::SetVolume(volume) => {
                 self.setup.volume = volume;
-                self.player.iter().for_each(|player| player.set_volume(volume));
+                if let Some(player) = &self.player {
+                    player.set_volume(volume);
+                }
             }
             Command::LoseWindow(cause) => {
                 say(&format!("The window cannot be opened ({cause}), so this goes on with a status line."));

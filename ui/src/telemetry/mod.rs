@@ -22,7 +22,11 @@ use std::time::{Duration, Instant, SystemTime};
 const LAST_PUSH: Duration = Duration::from_millis(1500);
 
 /// The latest snapshots, and their text once somebody has asked for it.
-type Published = Arc<(Vec<Snapshot>, OnceLock<Bytes>)>;
+#[derive(Default)]
+struct Published {
+    snapshots: Vec<Snapshot>,
+    text: OnceLock<Bytes>,
+}
 
 struct Pushing {
     pusher: Pusher,
@@ -33,7 +37,7 @@ struct Pushing {
 }
 
 pub struct Telemetry {
-    latest: Arc<Mutex<Published>>,
+    latest: Arc<Mutex<Arc<Published>>>,
     pushing: Option<Pushing>,
 }
 
@@ -43,12 +47,14 @@ impl Telemetry {
         push: Option<(ureq::http::Uri, Duration)>,
         labels: Labels,
     ) -> Result<Self> {
-        let latest = Arc::<Mutex<Published>>::default();
+        let latest = Arc::<Mutex<Arc<Published>>>::default();
         if let Some(address) = serve_on {
-            let (latest, labels) = (latest.clone(), labels.clone());
+            let latest = latest.clone();
+            let labels = labels.clone();
             serve(address, move || {
                 let published = latest.lock().clone();
-                published.1.get_or_init(|| series::collect(&published.0, &labels).to_text().into()).clone()
+                let render = || series::collect(&published.snapshots, &labels).to_text().into();
+                published.text.get_or_init(render).clone()
             })?;
         }
         let pushing = push.map(|(url, interval)| {
@@ -78,13 +84,13 @@ impl Telemetry {
             pushing.due = Instant::now() + pushing.interval;
             pushing.enqueue(&snapshots);
         }
-        *self.latest.lock() = Arc::new((snapshots, OnceLock::new()));
+        *self.latest.lock() = Arc::new(Published { snapshots, text: OnceLock::new() });
     }
 
     /// Pushes the last figures, and marks every series as ended.
     pub fn finish(self) {
         let Some(mut pushing) = self.pushing else { return };
-        pushing.enqueue(&self.latest.lock().0);
+        pushing.enqueue(&self.latest.lock().snapshots);
         pushing.pusher.enqueue(pushing.encoder.encode(Vec::new(), now_ms()));
         match pushing.pusher.flush(LAST_PUSH) {
             0 => {}

@@ -8,7 +8,8 @@ use std::time::{Duration, Instant};
 
 /// Hours of one player's samples. Past it, the oldest are dropped and counted.
 const MAX_QUEUE_BYTES: usize = 32 << 20;
-const BACKOFF: [Duration; 2] = [Duration::from_millis(100), Duration::from_secs(5)];
+const FIRST_BACKOFF: Duration = Duration::from_millis(100);
+const MAX_BACKOFF: Duration = Duration::from_secs(5);
 const REQUEST_TIME: Duration = Duration::from_secs(10);
 
 #[derive(Default)]
@@ -33,8 +34,14 @@ impl Queue {
     }
 }
 
+#[derive(Default)]
+struct Shared {
+    queue: Mutex<Queue>,
+    changed: Condvar,
+}
+
 #[derive(Clone)]
-pub struct Pusher(Arc<(Mutex<Queue>, Condvar)>);
+pub struct Pusher(Arc<Shared>);
 
 impl Pusher {
     pub fn start(url: ureq::http::Uri) -> Self {
@@ -45,25 +52,29 @@ impl Pusher {
     }
 
     pub fn enqueue(&self, body: Vec<u8>) {
-        self.0.0.lock().add(body);
-        self.0.1.notify_all();
+        self.0.queue.lock().add(body);
+        self.0.changed.notify_all();
     }
 
     pub fn dropped(&self) -> u64 {
-        self.0.0.lock().dropped
+        self.0.queue.lock().dropped
     }
 
     /// Gives the number of requests that are still unsent when the time is up.
     pub fn flush(&self, patience: Duration) -> usize {
-        let (mut queue, deadline) = (self.0.0.lock(), Instant::now() + patience);
+        let mut queue = self.0.queue.lock();
+        let deadline = Instant::now() + patience;
         let unsent = |queue: &Queue| queue.waiting.len() + usize::from(queue.is_sending);
-        self.0.1.wait_while_until(&mut queue, |queue| unsent(queue) > 0, deadline);
+        self.0.changed.wait_while_until(&mut queue, |queue| unsent(queue) > 0, deadline);
         unsent(&queue)
     }
 
     fn run(&self, url: &ureq::http::Uri) {
-        let ((queue, changed), config) = (&*self.0, ureq::Agent::config_builder());
-        let config = config.timeout_global(Some(REQUEST_TIME)).http_status_as_error(false).max_redirects(0);
+        let Shared { queue, changed } = &*self.0;
+        let config = ureq::Agent::config_builder()
+            .timeout_global(Some(REQUEST_TIME))
+            .http_status_as_error(false)
+            .max_redirects(0);
         let agent: ureq::Agent =
             config.user_agent(concat!("amplay/", env!("CARGO_PKG_VERSION"))).build().into();
         let mut complaint = None;
@@ -75,7 +86,8 @@ impl Pusher {
             drop(waiting);
             let is_accepted = deliver(&agent, url, &body, &mut complaint);
             let mut waiting = queue.lock();
-            (waiting.is_sending, waiting.dropped) = (false, waiting.dropped + u64::from(!is_accepted));
+            waiting.is_sending = false;
+            waiting.dropped += u64::from(!is_accepted);
             changed.notify_all();
         }
     }
@@ -83,7 +95,7 @@ impl Pusher {
 
 /// The protocol has a sender retry with backoff on 5xx, lets it on 429, and forbids it on other codes.
 fn deliver(agent: &ureq::Agent, url: &ureq::http::Uri, body: &[u8], complaint: &mut Option<String>) -> bool {
-    let mut backoff = BACKOFF[0];
+    let mut backoff = FIRST_BACKOFF;
     loop {
         let request = agent
             .post(url)
@@ -92,7 +104,9 @@ fn deliver(agent: &ureq::Agent, url: &ureq::http::Uri, body: &[u8], complaint: &
         let (may_retry, trouble) =
             match request.header("X-Prometheus-Remote-Write-Version", "0.1.0").send(body) {
                 Ok(response) if response.status().is_success() => {
-                    complaint.take().inspect(|_| say("Pushing metrics works again."));
+                    if complaint.take().is_some() {
+                        say("Pushing metrics works again.");
+                    }
                     return true;
                 }
                 Ok(response) => (
@@ -101,7 +115,9 @@ fn deliver(agent: &ureq::Agent, url: &ureq::http::Uri, body: &[u8], complaint: &
                 ),
                 Err(error) => (true, error.to_string()),
             };
-        if complaint.replace(trouble.clone()).is_none_or(|before| !may_retry && before != trouble) {
+        let is_news = complaint.as_ref().is_none_or(|before| !may_retry && *before != trouble);
+        *complaint = Some(trouble.clone());
+        if is_news {
             say(&format!(
                 "Pushing metrics failed ({trouble}); {}.",
                 if may_retry { "they are kept and tried again" } else { "they are dropped" }
@@ -111,7 +127,7 @@ fn deliver(agent: &ureq::Agent, url: &ureq::http::Uri, body: &[u8], complaint: &
             return false;
         }
         std::thread::sleep(backoff);
-        backoff = BACKOFF[1].min(backoff * 2);
+        backoff = MAX_BACKOFF.min(backoff * 2);
     }
 }
 

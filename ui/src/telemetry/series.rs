@@ -70,7 +70,9 @@ fn add_stream(all: &mut Collection, snapshot: &Snapshot) {
         Some(snapshot.is_up().into()),
     );
     all.add_all(&OF_STREAMS, &stream, summary);
-    snapshot.samples.iter().take(1).for_each(|sample| all.add_all(&OF_TRANSPORT, &stream, sample));
+    if let Some(sample) = snapshot.samples.first() {
+        all.add_all(&OF_TRANSPORT, &stream, sample);
+    }
     for check in &summary.health.tr101290 {
         let labels = [stream[0], stream[1], ("indicator", check.name)];
         all.add(

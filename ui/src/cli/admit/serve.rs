@@ -89,7 +89,8 @@ impl Serve {
             }
         }
         let book = &server.state.lock().book;
-        let (Counts { granted, refused, expired }, open) = (&book.counts, book.sessions.len());
+        let Counts { granted, refused, expired } = &book.counts;
+        let open = book.sessions.len();
         if self.json {
             return print_json(
                 &serde_json::json!({"format": 1, "granted": granted, "refused": refused, "expired": expired, "open": open}),

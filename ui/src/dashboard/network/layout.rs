@@ -8,7 +8,8 @@ const EFFORT: usize = 20_000_000;
 const MAX_PASSES: usize = 300;
 
 fn hops_from(start: usize, neighbours: &[Vec<usize>]) -> Vec<Option<f32>> {
-    let (mut hops, mut queue) = (vec![None; neighbours.len()], VecDeque::from([(start, 0.0)]));
+    let mut hops = vec![None; neighbours.len()];
+    let mut queue = VecDeque::from([(start, 0.0)]);
     while let Some((node, distance)) = queue.pop_front() {
         if hops[node].is_none() {
             hops[node] = Some(distance);
@@ -42,10 +43,11 @@ pub fn arrange(count: usize, edges: &[[usize; 2]]) -> Vec<Pos2> {
     let mut places: Vec<_> = (0..count).map(start).collect();
     for _ in 0..(EFFORT / (count * count).max(1)).min(MAX_PASSES) {
         for node in 0..count {
-            let (mut sum, mut weights) = (Vec2::ZERO, 0.0);
+            let mut sum = Vec2::ZERO;
+            let mut weights = 0.0;
             for other in (0..count).filter(|&other| other != node) {
-                let (wanted, direction) =
-                    (distance(node, other), (places[node] - places[other]).normalized());
+                let wanted = distance(node, other);
+                let direction = (places[node] - places[other]).normalized();
                 sum += (places[other] + direction * wanted).to_vec2() / (wanted * wanted);
                 weights += 1.0 / (wanted * wanted);
             }

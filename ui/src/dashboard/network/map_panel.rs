@@ -15,10 +15,16 @@ const LANE: f32 = 4.0;
 const CLASSES: [(f64, &str); 4] =
     [(0.5, "0.5 % or more"), (0.05, "from 0.05 %"), (1e-9, "under 0.05 %"), (0.0, "no loss")];
 
+#[derive(Default, PartialEq)]
+struct Graph {
+    nodes: usize,
+    edges: Vec<[usize; 2]>,
+}
+
 /// The places are kept for as long as the graph stays the same.
 #[derive(Default)]
 pub struct Map {
-    graph: (usize, Vec<[usize; 2]>),
+    graph: Graph,
     places: Vec<Pos2>,
 }
 
@@ -63,9 +69,10 @@ impl Map {
             .zip(hosts)
             .filter_map(|(at, it)| Some(([at, *index.get(it.switch.as_str())?], it)));
         let edges = report.links.iter().filter_map(ends).chain(attached.clone().map(|(ends, _)| ends));
-        let graph = (index.len() + hosts.len(), edges.collect::<Vec<_>>());
+        let graph = Graph { nodes: index.len() + hosts.len(), edges: edges.collect() };
         if graph != self.graph {
-            (self.places, self.graph) = (arrange(graph.0, &graph.1), graph);
+            self.places = arrange(graph.nodes, &graph.edges);
+            self.graph = graph;
         }
         let place = |node: usize| area.lerp_inside(self.places[node].to_vec2());
 
@@ -125,7 +132,8 @@ fn draw_link(
     is_chosen: bool,
     is_roomy: bool,
 ) {
-    let (ahead, stroke) = ((to - from).normalized(), stroke(link.loss_percent));
+    let ahead = (to - from).normalized();
+    let stroke = stroke(link.loss_percent);
     let right = -ahead.rot90();
     let [from, to] = [from, to].map(|end| end + right * lane);
     if is_chosen {
@@ -134,7 +142,8 @@ fn draw_link(
     }
     ui.painter().line_segment([from, to], stroke);
     let middle = from.lerp(to, 0.5);
-    let (loss, load) = (figure(link.loss_percent, 2, " %"), format!("{:.1} Mbit/s", link.load_mbps));
+    let loss = figure(link.loss_percent, 2, " %");
+    let load = format!("{:.1} Mbit/s", link.load_mbps);
     if is_roomy {
         let head = vec![middle + ahead * 8.0, middle - ahead * 6.0 + right * 8.0, middle - ahead * 6.0];
         ui.painter().add(Shape::convex_polygon(head, stroke.color, Stroke::NONE));

@@ -30,7 +30,8 @@ pub struct NetworkView {
 
 /// Returns when the window closes.
 pub fn show(latest: Arc<Mutex<Arc<NetworkReport>>>, stop: Stop) -> eframe::Result {
-    let (theme, window_size) = (Preferences::of_user().theme, Preferences::default().window_size);
+    let theme = Preferences::of_user().theme;
+    let window_size = Preferences::default().window_size;
     super::open_window("amplay controller", window_size, |context| NetworkView {
         theme,
         ..NetworkView::new(context, latest, stop)
@@ -44,8 +45,10 @@ impl NetworkView {
     }
 
     pub fn draw(&mut self, ui: &mut Ui) {
-        theme::follow(ui, self.theme);
-        let (report, size, gap) = (self.latest.lock().clone(), ui.available_size(), GAP as i8);
+        theme::begin_frame(ui, self.theme);
+        let report = self.latest.lock().clone();
+        let size = ui.available_size();
+        let gap = GAP as i8;
         let mut flows = tables::ranked(&report.flows);
         flows.truncate(MAX_ROWS);
         let chosen = flows.iter().position(|flow| Some(&flow.flow) == self.chosen.as_ref()).unwrap_or(0);
