@@ -19,18 +19,25 @@ pub struct Topology {
 }
 
 pub fn respond(controller: &Running, token: &Token, request: &Request) -> Reply {
-    let reply = || match (request.method().as_str(), request.uri().path()) {
+    if let Some(refusal) = token.turn_away(request) {
+        return refusal;
+    }
+    let reply = match (request.method().as_str(), request.uri().path()) {
         ("GET", "/topology") => topology(controller, request.uri().query().unwrap_or_default()),
-        ("PUT", "/reservations") => match serde_json::from_slice::<Vec<Reservation>>(request.body()) {
-            Ok(all) => controller.call(|controller| controller.reserve(all)).map(|()| Reply::empty()),
-            Err(error) => Ok(Reply::error(400, &format!("the body must be a list of reservations: {error}"))),
-        },
+        ("PUT", "/reservations") => reserve(controller, request.body()),
         _ => Ok(Reply::error(404, "there are only GET /topology and PUT /reservations")),
     };
-    token
-        .turn_away(request)
-        .map_or_else(reply, Ok)
-        .unwrap_or_else(|error| Reply::error(503, &error.to_string()))
+    reply.unwrap_or_else(|error| Reply::error(503, &error.to_string()))
+}
+
+fn reserve(controller: &Running, body: &[u8]) -> Result<Reply> {
+    match serde_json::from_slice::<Vec<Reservation>>(body) {
+        Ok(all) => {
+            controller.call(|controller| controller.reserve(all))?;
+            Ok(Reply::empty())
+        }
+        Err(error) => Ok(Reply::error(400, &format!("the body must be a list of reservations: {error}"))),
+    }
 }
 
 fn topology(controller: &Running, query: &str) -> Result<Reply> {
@@ -40,7 +47,9 @@ fn topology(controller: &Running, query: &str) -> Result<Reply> {
     let is_searching = controller.call(move |controller| {
         let hosts = controller.hosts();
         wanted.retain(|&address| hosts.iter().all(|host| host.address != Some(address)));
-        wanted.iter().for_each(|&address| controller.look_for(address));
+        for &address in &wanted {
+            controller.look_for(address);
+        }
         !wanted.is_empty()
     })?;
     if is_searching {

@@ -34,14 +34,16 @@ pub fn text(report: &NetworkReport) -> String {
         all.add("amplay_switch_up", help, &[("switch", &switch.name)], Some(switch.connected.into()));
     }
     for link in &report.links {
-        let (from, to) =
-            (format!("{}:{}", link.from, link.from_port), format!("{}:{}", link.to, link.to_port));
+        let from = format!("{}:{}", link.from, link.from_port);
+        let to = format!("{}:{}", link.to, link.to_port);
         all.add_all(&OF_LINKS, &[("from", &from), ("to", &to)], link);
     }
     // A 5-tuple that crosses the network twice, through a router, must not give two series of one name.
     let mut videos: Vec<_> = report.flows.iter().filter(|flow| flow.video).collect();
     videos.sort_by_key(|flow| &flow.flow);
     videos.dedup_by_key(|flow| &flow.flow);
-    videos.iter().for_each(|flow| all.add_all(&OF_VIDEOS, &[("flow", &flow.flow)], flow));
+    for flow in videos {
+        all.add_all(&OF_VIDEOS, &[("flow", &flow.flow)], flow);
+    }
     all.to_text()
 }

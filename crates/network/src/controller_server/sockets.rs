@@ -1,4 +1,8 @@
 //! Moves bytes between the switches' sockets and the controller, which has a thread to itself.
+//!
+//! One thread accepts connections, and each connection has a thread that reads. They all send `Event`s
+//! down one channel, as does [`Running::call`], so the controller needs no lock. Each connection also has
+//! a thread that writes what the socket would not take at once, so that a slow switch holds up no other.
 
 use crate::routing::{ConnectionId, Controller, Output};
 use anyhow::{Context, Result};
@@ -35,17 +39,12 @@ impl Running {
         let listener = TcpListener::bind(address).with_context(|| format!("cannot listen on {address}"))?;
         // If the limit stays low, the switches beyond it are not accepted.
         let _ = rlimit::increase_nofile_limit(2 * MAX_CONNECTIONS as u64);
-        let ((events, waiting), address) = (bounded(MAX_WAITING_EVENTS), listener.local_addr()?);
-        let (accepted, own) = (events.clone(), events.clone());
-        std::thread::spawn(move || {
-            loop {
-                match listener.accept() {
-                    Ok((stream, peer)) => _ = accepted.send(Event::Opened(stream, peer)),
-                    Err(_) => std::thread::sleep(Duration::from_millis(100)),
-                }
-            }
-        });
-        std::thread::spawn(move || run(controller, &waiting, &own));
+        let address = listener.local_addr()?;
+        let (events, waiting) = bounded(MAX_WAITING_EVENTS);
+        let for_listener = events.clone();
+        std::thread::spawn(move || accept(&listener, &for_listener));
+        let for_readers = events.clone();
+        std::thread::spawn(move || run(controller, &waiting, &for_readers));
         Ok(Self { events, address })
     }
 
@@ -55,19 +54,34 @@ impl Running {
         job: impl FnOnce(&mut Controller) -> T + Send + 'static,
     ) -> Result<T> {
         let (answer, answered) = bounded(1);
-        let _ = self.events.send(Event::Call(Box::new(move |controller| _ = answer.send(job(controller)))));
+        let call = Event::Call(Box::new(move |controller| {
+            let _ = answer.send(job(controller));
+        }));
+        let _ = self.events.send(call);
         answered.recv().context("the controller has stopped")
     }
 }
 
+fn accept(listener: &TcpListener, events: &Sender<Event>) {
+    loop {
+        match listener.accept() {
+            Ok((stream, peer)) => _ = events.send(Event::Opened(stream, peer)),
+            Err(_) => std::thread::sleep(Duration::from_millis(100)),
+        }
+    }
+}
+
 fn run(mut controller: Controller, waiting: &Receiver<Event>, events: &Sender<Event>) {
-    let (start, mut writers) = (Instant::now(), HashMap::<ConnectionId, Writer>::new());
+    let start = Instant::now();
+    let mut writers = HashMap::<ConnectionId, Writer>::new();
     loop {
         let due = start + controller.advance(start.elapsed());
         for output in controller.take_outputs() {
             match output {
                 Output::Send(id, bytes) => {
-                    if writers.get(&id).is_some_and(|writer| !writer.offer(bytes)) {
+                    let Some(writer) = writers.get(&id) else { continue };
+                    let is_taken = writer.offer(bytes);
+                    if !is_taken {
                         controller.disconnect(start.elapsed(), id, "it does not read what it is sent");
                     }
                 }
@@ -77,9 +91,10 @@ fn run(mut controller: Controller, waiting: &Receiver<Event>, events: &Sender<Ev
         match waiting.recv_deadline(due) {
             Ok(Event::Opened(stream, peer)) => {
                 let id = controller.connect(start.elapsed(), peer.ip().to_string());
-                let opened = match writers.len() {
-                    ..MAX_CONNECTIONS => open(id, stream, events.clone()).map_err(|error| error.to_string()),
-                    _ => Err(format!("the limit of {MAX_CONNECTIONS} connections is reached")),
+                let opened = if writers.len() < MAX_CONNECTIONS {
+                    open(id, stream, events.clone()).map_err(|error| error.to_string())
+                } else {
+                    Err(format!("the limit of {MAX_CONNECTIONS} connections is reached"))
                 };
                 match opened {
                     Ok(writer) => _ = writers.insert(id, writer),
@@ -108,36 +123,47 @@ impl Writer {
             let sent = socket2::SockRef::from(&*self.stream).send_with_flags(&bytes, libc::MSG_DONTWAIT);
             bytes.drain(..sent.unwrap_or(0));
         }
-        bytes.is_empty()
-            || self.unsent_bytes.fetch_add(bytes.len(), SeqCst) < MAX_UNSENT_BYTES
-                && self.queue.send(bytes).is_ok()
+        if bytes.is_empty() {
+            return true;
+        }
+        let backlog_bytes = self.unsent_bytes.fetch_add(bytes.len(), SeqCst);
+        backlog_bytes < MAX_UNSENT_BYTES && self.queue.send(bytes).is_ok()
     }
 }
 
 fn open(id: ConnectionId, stream: TcpStream, events: Sender<Event>) -> std::io::Result<Writer> {
     stream.set_nodelay(true)?;
     stream.set_write_timeout(Some(WRITE_TIME))?;
-    let (stream, (queue, queued)) = (Arc::new(stream), crossbeam_channel::unbounded::<Vec<u8>>());
-    let writer = Writer { stream: stream.clone(), queue, unsent_bytes: Arc::default() };
-    let (outgoing, unsent_bytes) = (stream.clone(), writer.unsent_bytes.clone());
-    std::thread::Builder::new().spawn(move || {
-        // A failure shuts the socket, and the reader reports that.
-        let _ = queued.iter().try_for_each(|bytes| {
-            (&*outgoing).write_all(&bytes).map(|()| _ = unsent_bytes.fetch_sub(bytes.len(), SeqCst))
-        });
-        let _ = outgoing.shutdown(Shutdown::Both);
-    })?;
-    std::thread::Builder::new().spawn(move || {
-        let mut buffer = vec![0; READ_BYTES];
-        let cause = loop {
-            match (&*stream).read(&mut buffer) {
-                Ok(0) => break "it hung up".to_owned(),
-                Ok(length) => _ = events.send(Event::Read(id, buffer[..length].to_vec())),
-                Err(error) if error.kind() == std::io::ErrorKind::Interrupted => {}
-                Err(error) => break error.to_string(),
-            }
-        };
-        let _ = events.send(Event::Ended(id, cause));
-    })?;
+    let stream = Arc::new(stream);
+    let (queue, queued) = crossbeam_channel::unbounded();
+    let unsent_bytes = Arc::new(AtomicUsize::new(0));
+    let writer = Writer { stream: stream.clone(), queue, unsent_bytes: unsent_bytes.clone() };
+    let outgoing = stream.clone();
+    std::thread::Builder::new().spawn(move || write_queued(&outgoing, &queued, &unsent_bytes))?;
+    std::thread::Builder::new().spawn(move || read_until_closed(id, &stream, &events))?;
     Ok(writer)
+}
+
+/// A failure shuts the socket, and the reader reports that.
+fn write_queued(mut stream: &TcpStream, queued: &Receiver<Vec<u8>>, unsent_bytes: &AtomicUsize) {
+    for bytes in queued {
+        if stream.write_all(&bytes).is_err() {
+            break;
+        }
+        unsent_bytes.fetch_sub(bytes.len(), SeqCst);
+    }
+    let _ = stream.shutdown(Shutdown::Both);
+}
+
+fn read_until_closed(id: ConnectionId, mut stream: &TcpStream, events: &Sender<Event>) {
+    let mut buffer = vec![0; READ_BYTES];
+    let cause = loop {
+        match stream.read(&mut buffer) {
+            Ok(0) => break "it hung up".to_owned(),
+            Ok(length) => _ = events.send(Event::Read(id, buffer[..length].to_vec())),
+            Err(error) if error.kind() == std::io::ErrorKind::Interrupted => {}
+            Err(error) => break error.to_string(),
+        }
+    };
+    let _ = events.send(Event::Ended(id, cause));
 }

@@ -1,4 +1,8 @@
 //! One flow: its route, its entries in the switches, and what their counters say about it.
+//!
+//! The route says what the switches should hold, and the [`Rule`]s say what they have been sent. The
+//! flow is settled while the two agree. Its rate comes from the counters of its first rule, and its loss
+//! from comparing those with the counters at each exit.
 
 use super::loss::{Correction, LossMeter};
 use super::route::{Hop, Route};
@@ -36,6 +40,14 @@ impl Rule {
     pub fn new(sent_s: f64, hop: Hop, meter_id: Option<u32>) -> Self {
         Self { hop, meter_id, sent_s, unused_since_s: None, reading: None, is_carrying: false, loss: None }
     }
+
+    fn reading_of(&self, round_s: f64) -> Option<Reading> {
+        self.reading.filter(|reading| reading.time_s == round_s)
+    }
+
+    fn is_exit(&self) -> bool {
+        self.hop.reaches_host && self.unused_since_s.is_none()
+    }
 }
 
 /// Headers included.
@@ -46,11 +58,11 @@ pub struct Rate {
     is_early: bool,
 }
 
-/// What keeps a flow from moving back and forth.
+/// Route flap damping, which keeps a flow from moving back and forth.
 #[derive(Default)]
-pub struct Restraint {
+pub struct Damping {
     /// Since when another route has looked better at every review.
-    pub tempted_since_s: Option<f64>,
+    pub better_since_s: Option<f64>,
     pub reviewed_s: f64,
     pub held_until_s: f64,
     pub hold_s: f64,
@@ -65,6 +77,7 @@ pub struct Flow {
     pub started_s: f64,
     /// When its route was last complete, or `None` while it is being installed.
     pub settled_s: Option<f64>,
+    /// How many of its barriers have had no reply yet.
     pub unconfirmed: usize,
     pub active_s: f64,
     pub upkeep_due_s: f64,
@@ -73,9 +86,10 @@ pub struct Flow {
     /// Nothing entered in the last round. Its figures then stay as they were.
     pub is_idle: bool,
     pub rate: Option<Rate>,
-    pub restraint: Restraint,
+    pub damping: Damping,
     pub moves: u32,
     pub reason: String,
+    /// The readings of its first rule within the window, oldest first.
     entered: VecDeque<Reading>,
 }
 
@@ -93,7 +107,7 @@ impl Flow {
             is_delivering: false,
             is_idle: false,
             rate: None,
-            restraint: Restraint::default(),
+            damping: Damping::default(),
             moves: 0,
             reason: reason.to_owned(),
             entered: VecDeque::new(),
@@ -107,7 +121,18 @@ impl Flow {
     /// Its entries are about to change, after which their counts start from a new point.
     pub fn unsettle(&mut self) {
         self.settled_s = None;
-        self.rules.iter_mut().for_each(|rule| rule.loss = None);
+        for rule in &mut self.rules {
+            rule.loss = None;
+        }
+    }
+
+    /// Forgets the rules that a switch no longer holds, so that they are sent again.
+    pub fn forget_rules(&mut self, is_gone: impl Fn(&Rule) -> bool) {
+        let count_before = self.rules.len();
+        self.rules.retain(|rule| !is_gone(rule));
+        if self.rules.len() < count_before {
+            self.unsettle();
+        }
     }
 
     /// Stage one: all that the first switch has counted since its entry went in.
@@ -120,32 +145,39 @@ impl Flow {
 
     /// Stage two: takes in the readings of the round that was asked for at `round_s`.
     pub fn measure(&mut self, round_s: f64, correction: Correction) {
-        let (entry, fresh) = (self.route.entry, |rule: &Rule| rule.reading.filter(|it| it.time_s == round_s));
-        let mut exits =
-            self.rules.iter().filter(|rule| rule.hop.reaches_host && rule.unused_since_s.is_none());
-        self.is_delivering = exits.all(|rule| rule.is_carrying || fresh(rule).is_none());
-        let Some(entered) = self.rule(entry).and_then(|rule| fresh(rule)) else { return };
-        let last_packets = self.entered.back().map(|last| last.packets);
-        self.is_idle = last_packets == Some(entered.packets);
-        if self.is_idle {
-            return;
+        let mut exits = self.rules.iter().filter(|rule| rule.is_exit());
+        self.is_delivering = exits.all(|rule| rule.is_carrying || rule.reading_of(round_s).is_none());
+        let entry = self.route.entry;
+        let Some(entered) = self.rule(entry).and_then(|rule| rule.reading_of(round_s)) else { return };
+        self.is_idle = self.entered.back().is_some_and(|last| last.packets == entered.packets);
+        if !self.is_idle {
+            self.measure_rate(round_s, entered);
+            self.measure_loss(round_s, entered, correction);
         }
-        if last_packets > Some(entered.packets) {
+    }
+
+    fn measure_rate(&mut self, round_s: f64, entered: Reading) {
+        let was_reset = self.entered.back().is_some_and(|last| last.packets > entered.packets);
+        if was_reset {
             self.entered.clear();
         }
-        while self.entered.pop_front_if(|old| round_s - old.time_s > WINDOW_S + 0.5).is_some() {}
+        while self.entered.front().is_some_and(|old| round_s - old.time_s > WINDOW_S + 0.5) {
+            self.entered.pop_front();
+        }
         if self.rate.is_some() || round_s - self.started_s > 1.5 {
-            self.rate =
-                self.entered.front().and_then(|&first| Rate::between(first, entered, false)).or(self.rate);
+            let measured = self.entered.front().and_then(|&first| Rate::between(first, entered, false));
+            self.rate = measured.or(self.rate);
         }
         self.entered.push_back(entered);
+    }
 
+    fn measure_loss(&mut self, round_s: f64, entered: Reading, correction: Correction) {
         // While the route changes, packets leave by entries that are about to go.
         let is_steady = self.settled_s.is_some_and(|settled_s| settled_s < round_s);
         for rule in &mut self.rules {
-            if self.framing.is_none() || !rule.hop.reaches_host || rule.unused_since_s.is_some() {
+            if self.framing.is_none() || !rule.is_exit() {
                 rule.loss = None;
-            } else if let Some(left) = fresh(rule).filter(|_| is_steady) {
+            } else if is_steady && let Some(left) = rule.reading_of(round_s) {
                 let meter = rule.loss.get_or_insert_with(|| Box::new(LossMeter::new(correction, WINDOW_S)));
                 meter.record(round_s, entered.packets, left.packets);
             }
@@ -158,20 +190,24 @@ impl Flow {
     }
 
     pub fn video_mbps(&self, settings: &ControllerSettings) -> Option<f64> {
-        let (framing, rate) = self.framing.zip(self.rate)?;
+        let framing = self.framing?;
+        let rate = self.rate?;
         let mbps = match settings.early_bitrate {
             EarlyBitrate::Published if rate.is_early => published_early_mbps(rate.mbps),
             _ => framing.media_mbps(rate.mbps, rate.packets_a_second),
         };
-        Some(mbps).filter(|&mbps| mbps > 0.0)
+        (mbps > 0.0).then_some(mbps)
     }
 }
 
 impl Rate {
     fn between(first: Reading, last: Reading, is_early: bool) -> Option<Self> {
-        let span_s = Some(last.time_s - first.time_s).filter(|&span_s| span_s > 0.1)?;
-        let (bytes, packets) =
-            (last.bytes.checked_sub(first.bytes)?, last.packets.checked_sub(first.packets)?);
+        let span_s = last.time_s - first.time_s;
+        if span_s <= 0.1 {
+            return None;
+        }
+        let bytes = last.bytes.checked_sub(first.bytes)?;
+        let packets = last.packets.checked_sub(first.packets)?;
         Some(Self { mbps: bytes as f64 * 8e-6 / span_s, packets_a_second: packets as f64 / span_s, is_early })
     }
 }

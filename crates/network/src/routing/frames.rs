@@ -15,6 +15,9 @@ pub const OWN_MAC: Mac = Mac(*b"\x02amply");
 const NEAREST_BRIDGE: Mac = Mac([0x01, 0x80, 0xc2, 0, 0, 0x0e]);
 const VLAN_TAGS: [u16; 2] = [0x8100, 0x88a8];
 const LOCALLY_ASSIGNED: u8 = 7;
+const CHASSIS_ID_TLV: u8 = 1;
+const PORT_ID_TLV: u8 = 2;
+const TIME_TO_LIVE_TLV: u8 = 3;
 const CHASSIS_PREFIX: &str = "dpid:";
 
 pub struct Frame<'a> {
@@ -27,26 +30,18 @@ impl<'a> Frame<'a> {
     pub fn parse(bytes: &'a [u8]) -> Option<Self> {
         let (&destination, rest) = bytes.split_first_chunk()?;
         let (&source, mut rest) = rest.split_first_chunk()?;
-        let number = |bytes: &[u8], at: usize| Some(u16::from_be_bytes(*bytes.get(at..)?.first_chunk()?));
         // A switch looks through one tag.
-        if VLAN_TAGS.contains(&number(rest, 0)?) {
+        if VLAN_TAGS.contains(&u16_at(rest, 0)?) {
             rest = rest.get(4..)?;
         }
-        let (ether_type, mut payload) = (number(rest, 0)?, rest.get(2..)?);
-        let mut key = FlowKey { tuple: None, source: Mac(source), destination: Mac(destination), ether_type };
-        if ether_type == IPV4 {
-            let packet = LaxIpv4Slice::from_slice(payload).ok()?.0;
-            let (header, protocol) = (packet.header(), packet.header().protocol().0);
-            payload = packet.payload().payload;
-            let has_ports = matches!(protocol, TCP | UDP) && !header.is_fragmenting_payload();
-            let ports = if has_ports { [number(payload, 0)?, number(payload, 2)?] } else { [0, 0] };
-            if protocol == UDP {
-                payload = payload.get(8..).filter(|_| has_ports).unwrap_or_default();
-            }
-            let (source, destination) = (header.source_addr(), header.destination_addr());
-            key.tuple = Some(FiveTuple { source, destination, protocol, ports });
+        let ether_type = u16_at(rest, 0)?;
+        let payload = rest.get(2..)?;
+        let key = FlowKey { tuple: None, source: Mac(source), destination: Mac(destination), ether_type };
+        if ether_type != IPV4 {
+            return Some(Self { key, payload });
         }
-        Some(Self { key, payload })
+        let (tuple, payload) = parse_ipv4(payload)?;
+        Some(Self { key: FlowKey { tuple: Some(tuple), ..key }, payload })
     }
 
     /// The address that an ARP message gives as its sender's.
@@ -63,13 +58,43 @@ impl<'a> Frame<'a> {
             str::from_utf8(rest.split_off(..length.into())?.strip_prefix(&[LOCALLY_ASSIGNED])?).ok()
         };
         let switch = u64::from_str_radix(next_text()?.strip_prefix(CHASSIS_PREFIX)?, 16).ok()?;
-        Some(Port { switch, number: next_text()?.parse().ok()? }).filter(|_| self.key.source == OWN_MAC)
+        let number = next_text()?.parse().ok()?;
+        (self.key.source == OWN_MAC).then_some(Port { switch, number })
     }
 
     /// Bridges never forward frames to these addresses.
     pub fn is_for_nearest_bridge(&self) -> bool {
         self.key.destination.0[..5] == NEAREST_BRIDGE.0[..5] && self.key.destination.0[5] < 0x10
     }
+}
+
+fn u16_at(bytes: &[u8], at: usize) -> Option<u16> {
+    Some(u16::from_be_bytes(*bytes.get(at..)?.first_chunk()?))
+}
+
+/// Gives the 5-tuple and the [payload](Frame::payload).
+fn parse_ipv4(bytes: &[u8]) -> Option<(FiveTuple, &[u8])> {
+    let (packet, _) = LaxIpv4Slice::from_slice(bytes).ok()?;
+    let header = packet.header();
+    let segment = packet.payload().payload;
+    let mut tuple = FiveTuple {
+        source: header.source_addr(),
+        destination: header.destination_addr(),
+        protocol: header.protocol().0,
+        source_port: 0,
+        destination_port: 0,
+    };
+    let has_ports = matches!(tuple.protocol, TCP | UDP) && !header.is_fragmenting_payload();
+    if has_ports {
+        tuple.source_port = u16_at(segment, 0)?;
+        tuple.destination_port = u16_at(segment, 2)?;
+    }
+    let payload = match tuple.protocol {
+        UDP if has_ports => segment.get(8..).unwrap_or_default(),
+        UDP => &[],
+        _ => segment,
+    };
+    Some((tuple, payload))
 }
 
 fn ethernet(destination: Mac, ether_type: u16, payload: &[u8]) -> Vec<u8> {
@@ -79,12 +104,12 @@ fn ethernet(destination: Mac, ether_type: u16, payload: &[u8]) -> Vec<u8> {
 }
 
 pub fn lldp(port: Port) -> Vec<u8> {
-    let text = |kind: u8, text: String| {
+    let tlv = |kind: u8, text: String| {
         [&[kind << 1, text.len() as u8 + 1, LOCALLY_ASSIGNED], text.as_bytes()].concat()
     };
-    let (chassis, port) =
-        (text(1, format!("{CHASSIS_PREFIX}{:016x}", port.switch)), text(2, port.number.to_string()));
-    let time_to_live_and_end = [3 << 1, 2, 0, 120, 0, 0];
+    let chassis = tlv(CHASSIS_ID_TLV, format!("{CHASSIS_PREFIX}{:016x}", port.switch));
+    let port = tlv(PORT_ID_TLV, port.number.to_string());
+    let time_to_live_and_end = [TIME_TO_LIVE_TLV << 1, 2, 0, 120, 0, 0];
     ethernet(NEAREST_BRIDGE, LLDP, &[&chassis[..], &port, &time_to_live_and_end].concat())
 }
 

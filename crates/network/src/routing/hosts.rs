@@ -26,14 +26,17 @@ impl Hosts {
             self.forget_oldest();
         }
         let host = self.0.entry(mac).or_insert(Host { port, address: None, seen_s: now_s });
-        (host.port, host.seen_s) = (port, now_s);
+        host.port = port;
+        host.seen_s = now_s;
         host
     }
 
     /// A quarter at a time, so that a flood of new addresses does not cost a search for each.
     fn forget_oldest(&mut self) {
         let mut by_age: Vec<_> = self.0.iter().map(|(&mac, host)| (host.seen_s, mac)).collect();
-        by_age.sort_by(|a, b| a.0.total_cmp(&b.0));
-        by_age.iter().take(MAX_HOSTS / 4).for_each(|(_, mac)| _ = self.0.remove(mac));
+        by_age.sort_by(|(a_s, _), (b_s, _)| a_s.total_cmp(b_s));
+        for (_, mac) in by_age.iter().take(MAX_HOSTS / 4) {
+            self.0.remove(mac);
+        }
     }
 }

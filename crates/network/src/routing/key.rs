@@ -5,6 +5,7 @@ use std::net::Ipv4Addr;
 
 pub const IPV4: u16 = 0x0800;
 pub const ARP: u16 = 0x0806;
+const ICMP: u8 = 1;
 pub const TCP: u8 = 6;
 pub const UDP: u8 = 17;
 
@@ -28,8 +29,9 @@ pub struct FiveTuple {
     pub source: Ipv4Addr,
     pub destination: Ipv4Addr,
     pub protocol: u8,
-    /// Source and destination. Zero in fragments, and in what is neither TCP nor UDP.
-    pub ports: [u16; 2],
+    /// Both ports are zero in fragments, and in what is neither TCP nor UDP.
+    pub source_port: u16,
+    pub destination_port: u16,
 }
 
 /// The MAC addresses are part of it because a 5-tuple crosses the network twice if a router is attached.
@@ -45,8 +47,8 @@ impl FlowKey {
     /// The group, unless it is one of those that every host on a link must hear.
     pub fn group(&self) -> Option<Ipv4Addr> {
         let address = self.tuple?.destination;
-        (self.destination.is_group() && address.is_multicast() && address.octets()[..3] != [224, 0, 0])
-            .then_some(address)
+        let is_link_local = address.octets()[..3] == [224, 0, 0];
+        (self.destination.is_group() && address.is_multicast() && !is_link_local).then_some(address)
     }
 
     /// The ARP traffic that its two hosts need to go on. TCP needs none, as each acknowledgement renews the cache.
@@ -61,13 +63,14 @@ impl FlowKey {
 
 impl fmt::Display for FlowKey {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let Some(FiveTuple { source, destination, protocol, ports: [from, to] }) = self.tuple else {
+        let Some(FiveTuple { source, destination, protocol, source_port, destination_port }) = self.tuple
+        else {
             return write!(f, "{:#06x} {} > {}", self.ether_type, self.source, self.destination);
         };
         match protocol {
-            TCP => write!(f, "tcp {source}:{from} > {destination}:{to}"),
-            UDP => write!(f, "udp {source}:{from} > {destination}:{to}"),
-            1 => write!(f, "icmp {source} > {destination}"),
+            TCP => write!(f, "tcp {source}:{source_port} > {destination}:{destination_port}"),
+            UDP => write!(f, "udp {source}:{source_port} > {destination}:{destination_port}"),
+            ICMP => write!(f, "icmp {source} > {destination}"),
             _ => write!(f, "ip/{protocol} {source} > {destination}"),
         }
     }

@@ -1,4 +1,9 @@
 //! Loss between two packet counters that are never read at quite the same moment.
+//!
+//! A packet that passes between the two readings seems missing in one interval and is a surplus in
+//! another, so the meter sets such differences against each other. What is left gives three figures,
+//! each more cautious than the last: [`LossMeter::loss`] for scores, [`LossMeter::certain_loss`] for a
+//! link's report, and [`LossMeter::lasting_loss`] for routes.
 
 use std::collections::VecDeque;
 
@@ -27,6 +32,15 @@ pub enum Correction {
     Simple,
 }
 
+/// Both counters at one reading.
+#[derive(Clone, Copy, Debug)]
+struct Totals {
+    time_s: f64,
+    sent: u64,
+    received: u64,
+}
+
+/// What happened between two readings.
 #[derive(Debug)]
 struct Interval {
     end_s: f64,
@@ -43,7 +57,7 @@ struct Interval {
 pub struct LossMeter {
     correction: Correction,
     window_s: f64,
-    last: Option<(f64, [u64; 2])>,
+    last: Option<Totals>,
     intervals: VecDeque<Interval>,
     kept_surplus: i64,
 }
@@ -60,24 +74,22 @@ impl LossMeter {
 
     /// A total that has gone down was reset, and is a new starting point.
     pub fn record(&mut self, now_s: f64, sent: u64, received: u64) {
-        while self
-            .intervals
-            .pop_front_if(|old| now_s - old.end_s > ERROR_MEMORY_S.max(self.window_s))
-            .is_some()
-        {}
-        let Some((last_s, [last_sent, last_received])) = self.last.replace((now_s, [sent, received])) else {
-            return;
-        };
+        let memory_s = ERROR_MEMORY_S.max(self.window_s);
+        while self.intervals.front().is_some_and(|old| now_s - old.end_s > memory_s) {
+            self.intervals.pop_front();
+        }
+        let last = self.last;
+        self.last = Some(Totals { time_s: now_s, sent, received });
+        let Some(last) = last else { return };
         let step = |total: u64, last| total.checked_sub(last).and_then(|step| u32::try_from(step).ok());
-        let (Some(sent), Some(received)) = (step(sent, last_sent), step(received, last_received)) else {
-            return;
-        };
+        let Some(sent) = step(sent, last.sent) else { return };
+        let Some(received) = step(received, last.received) else { return };
         let difference = i64::from(sent) - i64::from(received);
-        let missing = self.make_up(now_s, difference);
+        let missing = self.offset(now_s, difference);
         let error = (-difference).max(0) as u64;
         self.intervals.push_back(Interval {
             end_s: now_s,
-            span_s: now_s - last_s,
+            span_s: now_s - last.time_s,
             sent: sent.into(),
             missing,
             error,
@@ -85,7 +97,7 @@ impl LossMeter {
     }
 
     /// Sets a difference against earlier ones of the other sign, and gives what is left of it.
-    fn make_up(&mut self, now_s: f64, mut difference: i64) -> i64 {
+    fn offset(&mut self, now_s: f64, mut difference: i64) -> i64 {
         if self.correction == Correction::Simple {
             let left = difference - self.kept_surplus;
             self.kept_surplus = (-left).max(0);
@@ -106,7 +118,7 @@ impl LossMeter {
 
     /// Newest first, each with its age.
     fn window(&self) -> impl Iterator<Item = (f64, &Interval)> {
-        let now_s = self.last.map_or(0.0, |(now_s, _)| now_s);
+        let now_s = self.last.map_or(0.0, |last| last.time_s);
         let aged = self.intervals.iter().rev().map(move |old| (now_s - old.end_s, old));
         aged.take_while(|(age_s, old)| age_s + old.span_s / 2.0 < self.window_s)
     }
@@ -122,18 +134,23 @@ impl LossMeter {
             Correction::Simple => 0,
             Correction::Published => 1,
             Correction::Scaled => {
-                let mut largest = [0; OUTLIERS + 1];
-                for interval in &self.intervals {
-                    if interval.error > largest[0] {
-                        largest[0] = interval.error;
-                        largest.sort_unstable();
-                    }
-                }
                 let span_s: f64 = self.window().map(|(_, interval)| interval.span_s).sum();
-                let in_skew = (self.sent() as f64 / span_s.max(READING_SKEW_S) * READING_SKEW_S).ceil();
-                largest[0].max(in_skew as u64).max(1)
+                let packet_rate = self.sent() as f64 / span_s.max(READING_SKEW_S);
+                let in_skew = (packet_rate * READING_SKEW_S).ceil() as u64;
+                self.largest_error_but_outliers().max(in_skew).max(1)
             }
         }
+    }
+
+    fn largest_error_but_outliers(&self) -> u64 {
+        let mut largest = [0; OUTLIERS + 1];
+        for interval in &self.intervals {
+            if interval.error > largest[0] {
+                largest[0] = interval.error;
+                largest.sort_unstable();
+            }
+        }
+        largest[0]
     }
 
     fn largest_error(&self) -> u64 {
@@ -148,16 +165,22 @@ impl LossMeter {
     /// The best estimate, from 0 to 1. The newest missing packets, up to the allowance, count by their age.
     /// If other counters on the same way `are_even`, as many as the largest error do not count at all.
     pub fn loss(&self, are_even: bool) -> Option<f64> {
-        let (is_scaled, sent) = (self.correction == Correction::Scaled, self.sent() as f64);
+        let is_scaled = self.correction == Correction::Scaled;
+        let sent = self.sent() as f64;
         if self.window().all(|(_, interval)| interval.missing <= 0) {
             return (sent > 0.0).then_some(0.0);
         }
-        let in_doubt = self.allowance().max(if is_scaled && are_even { self.largest_error() } else { 0 });
-        let (mut in_doubt, mut lost) = (in_doubt, 0.0);
-        for (age_s, interval) in self.window().skip(is_scaled.into()) {
+        let excuses_errors = is_scaled && are_even;
+        let mut in_doubt = self.allowance();
+        if excuses_errors {
+            in_doubt = in_doubt.max(self.largest_error());
+        }
+        let mut lost = 0.0;
+        let newest_set_aside = usize::from(is_scaled);
+        for (age_s, interval) in self.window().skip(newest_set_aside) {
             let missing = interval.missing.max(0) as u64;
             let doubtful = missing.min(in_doubt);
-            let share = if is_scaled && are_even { 0.0 } else { share_lost(age_s) };
+            let share = if excuses_errors { 0.0 } else { share_lost(age_s) };
             lost += (missing - doubtful) as f64 + doubtful as f64 * share;
             // An error cannot add up from one reading to the next, though the paper allows one in each.
             if is_scaled {
@@ -166,7 +189,7 @@ impl LossMeter {
         }
         // A switch that was held up can make the newest reading wrong by any amount. So until the next one,
         // it is believed only as far as it goes on as before.
-        if let Some((_, newest)) = self.window().next().filter(|_| is_scaled) {
+        if is_scaled && let Some((_, newest)) = self.window().next() {
             let expected = lost * newest.sent as f64 / (sent - newest.sent as f64).max(1.0);
             lost += expected.min(newest.missing.max(0) as f64);
         }
@@ -178,26 +201,39 @@ impl LossMeter {
         if self.correction != Correction::Scaled {
             return self.loss(false);
         }
-        let settled = self.window().filter(|&(age_s, _)| age_s >= SETTLING_S);
-        let (sent, lost) = settled
-            .fold((0, 0), |(sent, lost), (_, old)| (sent + old.sent, lost + old.missing.max(0) as u64));
-        (sent > 0).then(|| if lost > 0 && lost > self.allowance() { lost as f64 / sent as f64 } else { 0.0 })
+        let mut sent = 0;
+        let mut lost = 0;
+        for interval in self.settled() {
+            sent += interval.sent;
+            lost += interval.missing.max(0) as u64;
+        }
+        if sent == 0 {
+            return None;
+        }
+        let is_certain = lost > 0 && lost > self.allowance();
+        Some(if is_certain { lost as f64 / sent as f64 } else { 0.0 })
     }
 
     /// The certain loss if it keeps coming back, or else 0. Routes go by this.
     pub fn lasting_loss(&self) -> Option<f64> {
-        let recurs = || {
-            let missing = self
-                .window()
-                .filter(|&(age_s, it)| age_s >= SETTLING_S && it.missing > 0)
-                .map(|(_, it)| it.missing);
-            let (count, total) =
-                missing.fold((0, 0), |(count, total), missing| (count + 1, total + missing as u64));
-            // One hiccup must not hide a link that loses in most readings.
-            count >= RECURRENCES && (total > self.largest_error() || count >= 3 * RECURRENCES)
-        };
-        self.certain_loss().map(|loss| {
-            if loss == 0.0 || self.correction != Correction::Scaled || recurs() { loss } else { 0.0 }
-        })
+        let loss = self.certain_loss()?;
+        let is_passing = loss != 0.0 && self.correction == Correction::Scaled && !self.loss_recurs();
+        Some(if is_passing { 0.0 } else { loss })
+    }
+
+    fn loss_recurs(&self) -> bool {
+        let mut count = 0;
+        let mut total = 0;
+        for interval in self.settled().filter(|interval| interval.missing > 0) {
+            count += 1;
+            total += interval.missing as u64;
+        }
+        // One hiccup must not hide a link that loses in most readings.
+        count >= RECURRENCES && (total > self.largest_error() || count >= 3 * RECURRENCES)
+    }
+
+    /// The intervals of the window whose late packets have had time to turn up.
+    fn settled(&self) -> impl Iterator<Item = &Interval> {
+        self.window().filter(|&(age_s, _)| age_s >= SETTLING_S).map(|(_, interval)| interval)
     }
 }

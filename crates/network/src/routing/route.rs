@@ -1,8 +1,12 @@
 //! A route is a tree: a path for unicast, and branching for multicast.
+//!
+//! A [`Route`] lists the links that it crosses, which suits a search. Its [hops](Route::hops) say the
+//! same switch by switch, which suits the flow tables.
 
 use super::topology::{Datapath, Port, Topology};
 use std::fmt::Write;
 
+/// One link of a route.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Crossing {
     pub from: Port,
@@ -60,12 +64,11 @@ impl Route {
 
     /// The crossings that lead to a switch, from there back to the entry.
     pub fn way_back(&self, mut switch: Datapath) -> impl Iterator<Item = &Crossing> {
-        self.crossings.iter().rev().filter(move |crossing| {
-            let is_on_the_way = crossing.to.switch == switch;
-            if is_on_the_way {
-                switch = crossing.from.switch;
-            }
-            is_on_the_way
+        let mut upstream = self.crossings.iter().rev();
+        std::iter::from_fn(move || {
+            let crossing = upstream.find(|crossing| crossing.to.switch == switch)?;
+            switch = crossing.from.switch;
+            Some(crossing)
         })
     }
 
@@ -95,22 +98,34 @@ impl Route {
 
     /// On the way to the exit that is worst off: 1 - Π(1 - the loss of each link).
     pub fn loss(&self, of_link: impl Fn(Port) -> Option<f64>) -> Option<f64> {
-        self.exits.iter().try_fold(0.0, |worst: f64, exit| {
-            let passing: Option<f64> =
-                self.way_back(exit.switch).map(|crossing| Some(1.0 - of_link(crossing.from)?)).product();
-            Some(worst.max(1.0 - passing?))
-        })
+        let mut worst: f64 = 0.0;
+        for exit in &self.exits {
+            let mut passing = 1.0;
+            for crossing in self.way_back(exit.switch) {
+                passing *= 1.0 - of_link(crossing.from)?;
+            }
+            worst = worst.max(1.0 - passing);
+        }
+        Some(worst)
     }
 
     /// Each switch with the ports that the flow leaves it by, as `s1:3 > s3:2 > s2:10`.
     pub fn describe(&self, topology: &Topology) -> String {
         let mut text = String::new();
         for entry in self.entries() {
-            text.extend([if text.is_empty() { "" } else { " > " }, &topology.name(entry.switch), ":"]);
+            if !text.is_empty() {
+                text.push_str(" > ");
+            }
+            text.push_str(&topology.name(entry.switch));
+            text.push(':');
             for (index, number) in self.outputs(entry.switch).enumerate() {
-                let _ = write!(text, "{}{number}", if index == 0 { "" } else { "+" });
+                let separator = if index == 0 { "" } else { "+" };
+                let _ = write!(text, "{separator}{number}");
             }
         }
-        text + if self.exits.is_empty() { "drop" } else { "" }
+        if self.exits.is_empty() {
+            text.push_str("drop");
+        }
+        text
     }
 }

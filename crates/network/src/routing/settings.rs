@@ -1,4 +1,4 @@
-//! What can be set. Nothing has to be.
+//! The controller's settings. Each has a default.
 
 use super::loss::Correction;
 use super::video::{EarlyBitrate, VideoFilter, likely_format};
@@ -57,9 +57,12 @@ impl Default for ControllerSettings {
 impl ControllerSettings {
     /// Counters cannot show bursts, so each loss is taken to stand alone, which scores worst.
     pub(super) fn quality(&self, mbps: f64, loss: f64) -> VideoQuality {
-        let (size, fps) = likely_format(mbps);
-        let mut quality = VideoQuality::new(mbps, self.size.unwrap_or(size), self.fps.unwrap_or(fps));
-        (quality.loss_percent, quality.concealment) = (100.0 * loss, self.concealment);
+        let likely = likely_format(mbps);
+        let size = self.size.unwrap_or(likely.size);
+        let fps = self.fps.unwrap_or(likely.fps);
+        let mut quality = VideoQuality::new(mbps, size, fps);
+        quality.loss_percent = 100.0 * loss;
+        quality.concealment = self.concealment;
         quality
     }
 }

@@ -1,4 +1,8 @@
 //! Switches, their ports, and the links between them with their load and loss.
+//!
+//! A [`Switch`] lists its ports when it connects. A [`Link`] is found when an LLDP frame from one port
+//! comes in at another, and lasts while such frames keep coming. A port that is up and leads to no
+//! switch is an edge port, where hosts may be. The port counters at a link's ends give its load and loss.
 
 use super::loss::{Correction, LossMeter};
 use super::openflow::{LOCAL_PORT, MAX_PORT, PortCounters, PortDescription};
@@ -43,6 +47,20 @@ pub struct Switch {
     pub audited_s: f64,
 }
 
+/// What a port had sent by some time, probes apart.
+#[derive(Clone, Copy)]
+struct SentTotals {
+    time_s: f64,
+    packets: f64,
+    bytes: f64,
+}
+
+/// Bandwidth that was given to a flow, and that the measured load does not show yet.
+struct Promise {
+    made_s: f64,
+    mbps: f64,
+}
+
 /// One direction of a cable.
 pub struct Link {
     pub to: Port,
@@ -52,45 +70,79 @@ pub struct Link {
     pub meter: LossMeter,
     /// The meter's lasting loss, once it has seen enough packets.
     pub loss: Option<f64>,
+    /// Whether every recent packet has turned up at the far end.
     pub is_even: bool,
-    /// Packets and bytes sent, probes apart.
-    sent: VecDeque<(f64, [f64; 2])>,
+    sent: VecDeque<SentTotals>,
     pub load_mbps: f64,
     pub packet_rate: f64,
     pub probes_sent: f64,
-    promised: Vec<(f64, f64)>,
+    promised: Vec<Promise>,
 }
 
 impl Link {
+    fn new(now_s: f64, to: Port, correction: Correction) -> Self {
+        Self {
+            to,
+            found_s: now_s,
+            seen_s: now_s,
+            capacity_mbps: UNKNOWN_SPEED_MBPS,
+            meter: LossMeter::new(correction, LINK_WINDOW_S),
+            loss: None,
+            is_even: false,
+            sent: VecDeque::new(),
+            load_mbps: 0.0,
+            packet_rate: 0.0,
+            probes_sent: 0.0,
+            promised: Vec::new(),
+        }
+    }
+
     pub fn spare_mbps(&self) -> f64 {
-        self.capacity_mbps - self.load_mbps - self.promised.iter().map(|(_, mbps)| mbps).sum::<f64>()
+        let promised_mbps: f64 = self.promised.iter().map(|promise| promise.mbps).sum();
+        self.capacity_mbps - self.load_mbps - promised_mbps
     }
 
     pub fn promise(&mut self, now_s: f64, mbps: f64) {
         match self.promised.last_mut() {
-            Some((made_s, promised)) if now_s - *made_s < 0.1 => *promised += mbps,
-            _ => self.promised.push((now_s, mbps)),
+            Some(last) if now_s - last.made_s < 0.1 => last.mbps += mbps,
+            _ => self.promised.push(Promise { made_s: now_s, mbps }),
         }
     }
 
-    fn measure(&mut self, now_s: f64, sender: PortCounters, receiver: PortCounters) -> Option<()> {
-        let (sent, bytes) = (sender.sent?, sender.sent_bytes?);
+    fn measure(&mut self, now_s: f64, sender: PortCounters, receiver: PortCounters) {
+        let Some(sent) = sender.sent else { return };
+        let Some(sent_bytes) = sender.sent_bytes else { return };
+        let Some(received) = receiver.received else { return };
         let offered = sent.saturating_add(sender.dropped_on_sending.unwrap_or(0));
-        self.meter.record(now_s, offered, receiver.received?);
+        self.measure_loss(now_s, offered, received);
+        self.measure_load(now_s, sent, sent_bytes);
+    }
+
+    fn measure_loss(&mut self, now_s: f64, offered: u64, received: u64) {
+        self.meter.record(now_s, offered, received);
         self.loss = self.meter.lasting_loss().filter(|_| self.meter.sent() >= MIN_EVIDENCE);
         self.is_even = self.meter.is_even();
+    }
 
+    fn measure_load(&mut self, now_s: f64, packets: u64, bytes: u64) {
         let probe_bytes = self.probes_sent * super::frames::MIN_FRAME_BYTES as f64;
-        let totals = [sent as f64 - self.probes_sent, bytes as f64 - probe_bytes];
-        while self.sent.get(1).is_some_and(|&(then_s, _)| now_s - then_s >= LOAD_WINDOW_S - 0.01) {
+        let totals = SentTotals {
+            time_s: now_s,
+            packets: packets as f64 - self.probes_sent,
+            bytes: bytes as f64 - probe_bytes,
+        };
+        while self.sent.get(1).is_some_and(|next| now_s - next.time_s >= LOAD_WINDOW_S - 0.01) {
             self.sent.pop_front();
         }
-        if let Some(&(then_s, earlier)) = self.sent.front().filter(|(then_s, _)| *then_s < now_s) {
-            let [packets, bytes] = [0, 1].map(|at| (totals[at] - earlier[at]).max(0.0) / (now_s - then_s));
-            (self.packet_rate, self.load_mbps) = (packets, bytes * 8e-6);
+        if let Some(&earlier) = self.sent.front()
+            && earlier.time_s < now_s
+        {
+            let span_s = now_s - earlier.time_s;
+            let byte_rate = (totals.bytes - earlier.bytes).max(0.0) / span_s;
+            self.packet_rate = (totals.packets - earlier.packets).max(0.0) / span_s;
+            self.load_mbps = byte_rate * 8e-6;
         }
-        self.sent.push_back((now_s, totals));
-        Some(())
+        self.sent.push_back(totals);
     }
 }
 
@@ -142,20 +194,21 @@ impl Topology {
         let own_name = ports.iter().find(|port| port.number == LOCAL_PORT).map(|port| port.name.clone());
         let is_taken =
             |name: &str| self.switches.iter().any(|(&other, it)| other != datapath && it.name == name);
-        let name = own_name.filter(|name| !name.is_empty() && !is_taken(name));
+        let usable_name = own_name.filter(|name| !name.is_empty() && !is_taken(name));
+        let name = usable_name.unwrap_or_else(|| format!("{datapath:#x}"));
         let mut known = self.switches.remove(&datapath).map(|switch| switch.ports).unwrap_or_default();
         known.retain(|&number, _| ports.iter().any(|port| port.number == number));
-        let name = name.unwrap_or_else(|| format!("{datapath:#x}"));
         self.switches.insert(
             datapath,
             Switch { name, ports: known, is_connected: true, changed_s: now_s, audited_s: 0.0 },
         );
         for port in ports {
-            self.describe(now_s, datapath, port);
+            self.update_port(now_s, datapath, port);
         }
     }
 
-    pub fn describe(&mut self, now_s: f64, datapath: Datapath, description: PortDescription) {
+    /// A port that stays up keeps what is known of it. Any other starts afresh.
+    pub fn update_port(&mut self, now_s: f64, datapath: Datapath, description: PortDescription) {
         let Some(Switch { ports, .. }) = self.switches.get_mut(&datapath) else { return };
         let has_room = ports.len() < MAX_PORTS;
         match ports.get_mut(&description.number) {
@@ -169,29 +222,18 @@ impl Topology {
         }
     }
 
-    /// Returns whether the link is new.
-    pub fn hear(&mut self, now_s: f64, from: Port, to: Port, correction: Correction) -> bool {
+    /// Notes an LLDP frame that went from one port to another. Returns whether the link is new.
+    pub fn learn_link(&mut self, now_s: f64, from: Port, to: Port, correction: Correction) -> bool {
         if from == to || !self.is_up(from) || !self.is_up(to) {
             return false;
         }
         for end in [from, to] {
-            self.port_mut(end).into_iter().for_each(|state| state.leads_to_switch = true);
+            if let Some(state) = self.port_mut(end) {
+                state.leads_to_switch = true;
+            }
         }
         let is_new = !self.links.contains_key(&from);
-        let link = self.links.entry(from).or_insert_with(|| Link {
-            to,
-            found_s: now_s,
-            seen_s: now_s,
-            capacity_mbps: UNKNOWN_SPEED_MBPS,
-            meter: LossMeter::new(correction, LINK_WINDOW_S),
-            loss: None,
-            is_even: false,
-            sent: VecDeque::new(),
-            load_mbps: 0.0,
-            packet_rate: 0.0,
-            probes_sent: 0.0,
-            promised: Vec::new(),
-        });
+        let link = self.links.entry(from).or_insert_with(|| Link::new(now_s, to, correction));
         if link.to == to {
             link.seen_s = now_s;
         }
@@ -205,7 +247,9 @@ impl Topology {
         };
         let dead = self.links.iter().filter(|&(&from, link)| is_dead(from, link));
         let dead: Vec<_> = dead.map(|(&from, link)| (from, link.to)).collect();
-        dead.iter().for_each(|(from, _)| drop(self.links.remove(from)));
+        for (from, _) in &dead {
+            self.links.remove(from);
+        }
         dead
     }
 
@@ -216,12 +260,15 @@ impl Topology {
             if let Some((sender, receiver)) = counters(from).zip(counters(link.to)) {
                 link.measure(asked_s, sender, receiver);
             }
-            link.promised.retain(|(made_s, _)| asked_s - made_s < PROMISE_S);
+            link.promised.retain(|promise| asked_s - promise.made_s < PROMISE_S);
         }
         let ports = self.switches.values_mut().flat_map(|switch| switch.ports.values_mut());
-        ports.for_each(|state| state.counters = None);
+        for state in ports {
+            state.counters = None;
+        }
     }
 
+    /// `wanted` is a port's name, or `SWITCH:NUMBER` with the switch's name or datapath ID.
     pub fn is_called(&self, port: Port, wanted: &str) -> bool {
         let by_number = wanted.rsplit_once(':').is_some_and(|(switch, number)| {
             let datapath = match switch.strip_prefix("0x") {
@@ -239,7 +286,8 @@ impl Topology {
         let names_it = |set: &&Capacity| {
             set.port.as_ref().is_some_and(|wanted| ends.iter().any(|&end| self.is_called(end, wanted)))
         };
-        let set = capacities.iter().rfind(names_it).or(capacities.iter().rfind(|set| set.port.is_none()));
+        let set_for_all = capacities.iter().rfind(|set| set.port.is_none());
+        let set = capacities.iter().rfind(names_it).or(set_for_all);
         let speeds = ends.iter().filter_map(|&end| self.port(end)).map(|state| state.description.speed_kbps);
         let speed = speeds.filter(|&kbps| kbps > 0).min().map(|kbps| f64::from(kbps) / 1e3);
         set.map(|set| set.mbps).or(speed).unwrap_or(UNKNOWN_SPEED_MBPS)

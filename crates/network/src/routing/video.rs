@@ -39,20 +39,21 @@ pub struct Framing {
 
 impl VideoFilter {
     pub(super) fn framing(&self, key: &FlowKey, payload: &[u8]) -> Option<Framing> {
-        let ports = key.tuple.filter(|tuple| tuple.protocol == UDP)?.ports;
+        let tuple = key.tuple.filter(|tuple| tuple.protocol == UDP)?;
         // Two bits of version are weak evidence, so the well-known ports of DNS and its like are left out.
+        let has_high_ports = tuple.source_port >= 1024 && tuple.destination_port >= 1024;
         let is_video_type = |kind: u8| matches!(kind, 25..=34 | 96..);
-        let is_rtp = ports.iter().all(|&port| port >= 1024)
+        let is_rtp = has_high_ports
             && rtp_types::RtpPacket::parse(payload).is_ok_and(|rtp| is_video_type(rtp.payload_type()));
         let framing = match Carriage::of(payload) {
             Some(carriage) => Framing { has_rtp: carriage == Carriage::Rtp, has_ts: true },
             None => Framing { has_rtp: is_rtp, has_ts: false },
         };
-        match self {
+        let is_video = match self {
             Self::Content => framing.has_rtp || framing.has_ts,
-            Self::Ports(ranges) => ranges.iter().any(|range| range.contains(&ports[1])),
-        }
-        .then_some(framing)
+            Self::Ports(ranges) => ranges.iter().any(|range| range.contains(&tuple.destination_port)),
+        };
+        is_video.then_some(framing)
     }
 }
 
@@ -71,14 +72,19 @@ pub fn published_early_mbps(mbps: f64) -> f64 {
     (8.7903 * kilobytes - 770.67).max(0.0) / 1e3
 }
 
+pub struct Format {
+    pub size: (u32, u32),
+    pub fps: f64,
+}
+
 /// Table 4: the picture size and frame rate that a bitrate suggests.
-pub fn likely_format(mbps: f64) -> ((u32, u32), f64) {
+pub fn likely_format(mbps: f64) -> Format {
     match mbps {
-        ..3.25 => ((720, 480), 30.0),
-        ..4.5 => ((720, 480), 60.0),
-        ..6.25 => ((1280, 720), 30.0),
-        ..7.75 => ((1280, 720), 60.0),
-        ..10.0 => ((1920, 1080), 30.0),
-        _ => ((1920, 1080), 60.0),
+        ..3.25 => Format { size: (720, 480), fps: 30.0 },
+        ..4.5 => Format { size: (720, 480), fps: 60.0 },
+        ..6.25 => Format { size: (1280, 720), fps: 30.0 },
+        ..7.75 => Format { size: (1280, 720), fps: 60.0 },
+        ..10.0 => Format { size: (1920, 1080), fps: 30.0 },
+        _ => Format { size: (1920, 1080), fps: 60.0 },
     }
 }

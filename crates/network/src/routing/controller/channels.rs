@@ -45,17 +45,24 @@ pub struct Channels {
 impl Channels {
     pub fn open(&mut self, now_s: f64, peer: String) -> ConnectionId {
         self.opened += 1;
-        let (id, stage) = (ConnectionId(self.opened), Stage::AwaitingHello);
-        self.connections
-            .insert(id, Connection { peer, stage, unread: Vec::new(), heard_s: now_s, unsent: Vec::new() });
-        self.tell(id, 0, Request::Hello);
+        let id = ConnectionId(self.opened);
+        let connection = Connection {
+            peer,
+            stage: Stage::AwaitingHello,
+            unread: Vec::new(),
+            heard_s: now_s,
+            unsent: Vec::new(),
+        };
+        self.connections.insert(id, connection);
+        self.send_on(id, 0, Request::Hello);
         id
     }
 
     pub fn close(&mut self, id: ConnectionId) -> Option<Connection> {
         let mut connection = self.connections.remove(&id)?;
         self.of_switch.retain(|_, other| *other != id);
-        self.closing.extend([Output::Send(id, std::mem::take(&mut connection.unsent)), Output::Close(id)]);
+        self.closing.push(Output::Send(id, std::mem::take(&mut connection.unsent)));
+        self.closing.push(Output::Close(id));
         Some(connection)
     }
 
@@ -69,15 +76,17 @@ impl Channels {
         self.last_xid
     }
 
-    pub fn tell(&mut self, id: ConnectionId, xid: u32, request: Request) {
+    /// The handshake needs this, as it comes before the switch is known.
+    pub fn send_on(&mut self, id: ConnectionId, xid: u32, request: Request) {
         if let Some(connection) = self.connections.get_mut(&id) {
             request.write(xid, &mut connection.unsent);
         }
     }
 
+    /// The reply will carry `xid`.
     pub fn ask(&mut self, switch: Datapath, xid: u32, request: Request) {
         if let Some(&id) = self.of_switch.get(&switch) {
-            self.tell(id, xid, request);
+            self.send_on(id, xid, request);
         }
     }
 
@@ -90,8 +99,13 @@ impl Channels {
     }
 
     pub fn take_outputs(&mut self) -> Vec<Output> {
-        let waiting = self.connections.iter_mut().filter(|(_, connection)| !connection.unsent.is_empty());
-        let sends = waiting.map(|(&id, connection)| Output::Send(id, std::mem::take(&mut connection.unsent)));
-        sends.chain(self.closing.drain(..)).collect()
+        let mut outputs = Vec::new();
+        for (&id, connection) in &mut self.connections {
+            if !connection.unsent.is_empty() {
+                outputs.push(Output::Send(id, std::mem::take(&mut connection.unsent)));
+            }
+        }
+        outputs.append(&mut self.closing);
+        outputs
     }
 }

@@ -1,4 +1,4 @@
-//! Packets that no entry matched.
+//! Packet-ins: the packets that no entry matched. The first of a flow starts that flow.
 //!
 //! The controller hands them straight to the ports of hosts and never puts one on a link, so they cannot loop.
 
@@ -18,12 +18,16 @@ const MAX_FLOODS_A_SECOND: u32 = 4000;
 const MAX_FLOODS_A_HOST: u32 = 200;
 /// Until a host is found, only the first of the packets for it in each second are flooded.
 const MAX_FLOODS_A_SEARCH: u32 = 10;
+/// Below this, the short length of an 802.3 frame stands where a type would, and cannot be matched.
+const MIN_ETHER_TYPE: u16 = 0x0600;
 
 /// What was flooded in this second and the last.
 #[derive(Default)]
 pub struct Floods {
     second: u64,
-    origins: [HashMap<u64, Port>; 2],
+    /// The port that each frame came from, by the frame's hash.
+    origins: HashMap<u64, Port>,
+    last_origins: HashMap<u64, Port>,
     counts: HashMap<Mac, u32>,
     asked_for: HashSet<Mac>,
     total: u32,
@@ -34,26 +38,49 @@ impl Floods {
     /// A frame that comes back on another port has gone round through a switch that is not known as one.
     fn is_echo(&self, port: Port, frame: &[u8]) -> bool {
         let hash = self.hasher.hash_one(frame);
-        self.origins.iter().any(|origins| origins.get(&hash).is_some_and(|&origin| origin != port))
+        let came_from_elsewhere =
+            |origins: &HashMap<u64, Port>| origins.get(&hash).is_some_and(|&origin| origin != port);
+        came_from_elsewhere(&self.origins) || came_from_elsewhere(&self.last_origins)
     }
 
     /// Gives how many floods have been charged to `mac` in this second, unless the limit for all is reached.
     fn charge(&mut self, now_s: f64, mac: Mac) -> Option<u32> {
-        if std::mem::replace(&mut self.second, now_s as u64) != self.second {
-            self.origins = [HashMap::new(), std::mem::take(&mut self.origins[0])];
-            (self.total, self.counts, self.asked_for) = Default::default();
+        let second = now_s as u64;
+        if second != self.second {
+            self.start_second(second);
         }
-        (self.total < MAX_FLOODS_A_SECOND)
-            .then(|| *self.counts.entry(mac).and_modify(|count| *count += 1).or_insert(1))
+        if self.total >= MAX_FLOODS_A_SECOND {
+            return None;
+        }
+        let count = self.counts.entry(mac).or_default();
+        *count += 1;
+        Some(*count)
+    }
+
+    fn start_second(&mut self, second: u64) {
+        self.second = second;
+        self.last_origins = std::mem::take(&mut self.origins);
+        self.counts = HashMap::new();
+        self.asked_for = HashSet::new();
+        self.total = 0;
+    }
+
+    fn record(&mut self, origin: Option<Port>, frame: &[u8]) {
+        self.total += 1;
+        if let Some(origin) = origin {
+            self.origins.insert(self.hasher.hash_one(frame), origin);
+        }
     }
 }
 
 impl Controller {
-    pub(super) fn forward(&mut self, port: Port, bytes: &[u8]) {
+    pub(super) fn handle_packet_in(&mut self, port: Port, bytes: &[u8]) {
         let Some(frame) = Frame::parse(bytes) else { return };
         let key = frame.key;
-        if let Some(origin) = frame.lldp_origin().filter(|_| key.ether_type == LLDP) {
-            return self.hear_link(origin, port);
+        if key.ether_type == LLDP
+            && let Some(origin) = frame.lldp_origin()
+        {
+            return self.receive_lldp(origin, port);
         }
         if key.source == OWN_MAC || key.source.is_group() || frame.is_for_nearest_bridge() {
             return;
@@ -70,21 +97,30 @@ impl Controller {
             return;
         }
         self.learn_host(port, &frame);
-        match key.tuple {
-            _ if key.destination == OWN_MAC => {}
-            Some(tuple) if tuple.protocol == IGMP => {
-                if self.groups.hear(self.now_s, port, key.source, frame.payload) {
-                    self.emit(port, &frames::igmp_query());
-                }
-                self.needs_repair = true;
-            }
-            _ if key.destination.is_group() && key.group().is_none() => {
-                if self.floods.charge(self.now_s, key.source).is_some_and(|count| count <= MAX_FLOODS_A_HOST)
-                {
-                    self.flood(Some(port), bytes);
-                }
-            }
-            _ => self.forward_flow(port, &frame, bytes),
+        if key.destination == OWN_MAC {
+            return;
+        }
+        if key.tuple.is_some_and(|tuple| tuple.protocol == IGMP) {
+            self.receive_igmp(port, &frame);
+        } else if key.destination.is_group() && key.group().is_none() {
+            self.broadcast(port, key.source, bytes);
+        } else {
+            self.forward_flow(port, &frame, bytes);
+        }
+    }
+
+    fn receive_igmp(&mut self, port: Port, frame: &Frame) {
+        let must_query = self.groups.receive_igmp(self.now_s, port, frame.key.source, frame.payload);
+        if must_query {
+            self.packet_out(port, &frames::igmp_query());
+        }
+        self.needs_repair = true;
+    }
+
+    fn broadcast(&mut self, port: Port, source: Mac, bytes: &[u8]) {
+        let count = self.floods.charge(self.now_s, source);
+        if count.is_some_and(|count| count <= MAX_FLOODS_A_HOST) {
+            self.flood(Some(port), bytes);
         }
     }
 
@@ -99,7 +135,8 @@ impl Controller {
     fn forward_flow(&mut self, port: Port, frame: &Frame, bytes: &[u8]) {
         let key = frame.key;
         let Some(exits) = self.exits_for(&key, port) else {
-            if self.look_for_host(&key) {
+            let may_flood = self.look_for_host(&key);
+            if may_flood {
                 self.flood(Some(port), bytes);
             }
             return;
@@ -107,8 +144,7 @@ impl Controller {
         if self.flows.get(&key).is_some_and(|flow| flow.route.entry != port) {
             self.end_flow(&key);
         }
-        // The short length of an 802.3 frame stands where a type would, and cannot be matched.
-        if key.ether_type >= 0x0600 {
+        if key.ether_type >= MIN_ETHER_TYPE {
             self.start_flow(key, port, self.settings.video.framing(&key, frame.payload));
         }
         let exits = self.flows.get(&key).map_or(exits, |flow| flow.route.exits.clone());
@@ -127,19 +163,23 @@ impl Controller {
 
     /// Asks for a flow's destination once a second. Returns whether a packet may still be flooded to it.
     pub(super) fn look_for_host(&mut self, key: &FlowKey) -> bool {
-        let count = self.floods.charge(self.now_s, key.destination);
-        if let Some(tuple) =
-            key.tuple.filter(|_| count.is_some() && self.floods.asked_for.insert(key.destination))
-        {
-            self.flood(None, &frames::arp_probe(tuple.destination));
+        let Some(count) = self.floods.charge(self.now_s, key.destination) else { return false };
+        if let Some(tuple) = key.tuple {
+            let is_first_this_second = self.floods.asked_for.insert(key.destination);
+            if is_first_this_second {
+                self.flood(None, &frames::arp_probe(tuple.destination));
+            }
         }
-        count.is_some_and(|count| count <= MAX_FLOODS_A_SEARCH)
+        count <= MAX_FLOODS_A_SEARCH
     }
 
     pub(super) fn start_flow(&mut self, key: FlowKey, entry: Port, framing: Option<Framing>) {
         if let Some(flow) = self.flows.get_mut(&key) {
             flow.framing = flow.framing.or(framing);
-            self.polls.doubted.extend(flow.settled_s.map(|_| entry.switch));
+            // A settled flow should cause no packet-in, so its first switch may have lost the entry.
+            if flow.settled_s.is_some() {
+                self.polls.doubted.insert(entry.switch);
+            }
             return;
         }
         if self.flows.len() >= MAX_FLOWS {
@@ -148,10 +188,17 @@ impl Controller {
         }
         let Some(exits) = self.exits_for(&key, entry) else { return };
         let mut flow = Flow::new(self.now_s, Route::nowhere(entry), framing, "most spare bandwidth");
-        flow.route = self.mend(&key, &flow, &exits);
+        flow.route = self.complete_route(&key, &flow, &exits);
         if self.reservations.of(&key).is_some() {
             flow.reason = "reserved".to_owned();
         }
+        tracing::debug!(
+            at_s = self.now_s,
+            flow = key.to_string(),
+            route = flow.route.describe(&self.topology),
+            reason = flow.reason,
+            "flow routed"
+        );
         self.has_open_repairs |= flow.route.exits != exits;
         self.flows.insert(key, flow);
         self.polls.await_early(self.now_s, key);
@@ -171,8 +218,7 @@ impl Controller {
     }
 
     pub(super) fn flood(&mut self, origin: Option<Port>, frame: &[u8]) {
-        self.floods.total += 1;
-        self.floods.origins[0].extend(origin.map(|origin| (self.floods.hasher.hash_one(frame), origin)));
+        self.floods.record(origin, frame);
         let ports = self.ports_where(|port, state| Some(port) != origin && state.is_edge(self.now_s));
         self.deliver(&ports, frame);
     }

@@ -7,6 +7,9 @@ use crate::routing::topology::{Datapath, MAX_PORTS, Port};
 use std::time::Duration;
 
 const MAX_SWITCHES: usize = 1024;
+const FLOW_MOD_FAILED: u16 = 5;
+const TABLE_FULL: u16 = 1;
+const METER_MOD_FAILED: u16 = 12;
 
 impl Controller {
     /// Takes bytes from a connection, cut anywhere. A malformed message closes that connection.
@@ -18,17 +21,20 @@ impl Controller {
         match self.read_messages(id, &unread) {
             Ok(used) => {
                 unread.drain(..used);
-                self.channels.connections.entry(id).and_modify(|connection| connection.unread = unread);
+                if let Some(connection) = self.channels.connections.get_mut(&id) {
+                    connection.unread = unread;
+                }
             }
             Err(error) => {
                 if matches!(error, DecodeError::Version(_)) {
-                    self.channels.tell(id, 0, Request::Incompatible);
+                    self.channels.send_on(id, 0, Request::Incompatible);
                 }
                 self.close(id, &error.to_string());
             }
         }
     }
 
+    /// Handles each whole message, and gives how many bytes they took.
     fn read_messages(&mut self, id: ConnectionId, bytes: &[u8]) -> Result<usize, DecodeError> {
         let mut rest = bytes;
         while let Some(whole) = frame_length(rest)?.and_then(|length| rest.split_off(..length)) {
@@ -47,45 +53,50 @@ impl Controller {
         match (&mut connection.stage, message) {
             (Stage::AwaitingHello, Message::Hello) => {
                 connection.stage = Stage::AwaitingFeatures;
-                self.channels.tell(id, 0, Request::Features);
+                self.channels.send_on(id, 0, Request::Features);
             }
             (Stage::AwaitingHello, _) => self.close(id, "it did not begin with a hello"),
-            (_, Message::EchoRequest(data)) => self.channels.tell(id, xid, Request::EchoReply(data)),
+            (_, Message::EchoRequest(data)) => self.channels.send_on(id, xid, Request::EchoReply(data)),
             (Stage::AwaitingFeatures, Message::Features { datapath }) => {
                 connection.stage = Stage::AwaitingPorts(datapath, Vec::new());
-                self.channels.tell(id, 0, Request::Ports);
+                self.channels.send_on(id, 0, Request::Ports);
             }
             (Stage::AwaitingPorts(datapath, all), Message::Ports { ports, is_last }) => {
                 // One more than the limit, for the switch's own port.
                 all.extend(ports.into_iter().take(MAX_PORTS + 1 - all.len()));
                 if is_last {
-                    let (datapath, ports) = (*datapath, std::mem::take(all));
-                    self.welcome(id, datapath, ports);
+                    let datapath = *datapath;
+                    let ports = std::mem::take(all);
+                    self.finish_handshake(id, datapath, ports);
                 }
             }
-            (&mut Stage::Ready(switch), message) => self.handle_of_switch(switch, xid, message),
+            (&mut Stage::Ready(switch), message) => self.handle_after_handshake(switch, xid, message),
             _ => {}
         }
     }
 
-    fn handle_of_switch(&mut self, switch: Datapath, xid: u32, message: Message) {
+    fn handle_after_handshake(&mut self, switch: Datapath, xid: u32, message: Message) {
         match message {
-            Message::PacketIn { in_port, frame } => self.forward(Port { switch, number: in_port }, frame),
+            Message::PacketIn { in_port, frame } => {
+                self.handle_packet_in(Port { switch, number: in_port }, frame)
+            }
             Message::PortChanged(port) => {
-                self.topology.describe(self.now_s, switch, port);
+                self.topology.update_port(self.now_s, switch, port);
                 self.note_port_change();
             }
             Message::PortDeleted(number) => {
-                self.topology.switches.entry(switch).and_modify(|switch| _ = switch.ports.remove(&number));
+                if let Some(switch) = self.topology.switches.get_mut(&switch) {
+                    switch.ports.remove(&number);
+                }
                 self.note_port_change();
             }
-            Message::PortCounters(counters) => self.take_port_counters(switch, xid, counters),
-            Message::Flows { entries, is_last } => self.take_flow_entries(switch, xid, entries, is_last),
-            Message::BarrierReply => self.confirm(xid),
+            Message::PortCounters(counters) => self.handle_port_counters(switch, xid, counters),
+            Message::Flows { entries, is_last } => self.handle_flow_entries(switch, xid, entries, is_last),
+            Message::BarrierReply => self.handle_barrier_reply(xid),
             Message::Error { kind, code } => {
                 let cause = match (kind, code) {
-                    (5, 1) => "its flow table is full".to_owned(),
-                    (12, _) => format!("it cannot make that rate limit (code {code})"),
+                    (FLOW_MOD_FAILED, TABLE_FULL) => "its flow table is full".to_owned(),
+                    (METER_MOD_FAILED, _) => format!("it cannot make that rate limit (code {code})"),
                     _ => format!("OpenFlow error type {kind}, code {code}"),
                 };
                 self.notice(format!("Switch {} refused a request: {cause}.", self.topology.name(switch)));
@@ -94,20 +105,23 @@ impl Controller {
         }
     }
 
-    fn welcome(&mut self, id: ConnectionId, switch: Datapath, ports: Vec<PortDescription>) {
+    fn finish_handshake(&mut self, id: ConnectionId, switch: Datapath, ports: Vec<PortDescription>) {
         if let Some(&old) = self.channels.of_switch.get(&switch) {
             self.close(old, "a switch with the same datapath ID has connected");
         }
         if self.topology.switches.len() >= MAX_SWITCHES && !self.topology.switches.contains_key(&switch) {
             return self.close(id, &format!("the limit of {MAX_SWITCHES} switches is reached"));
         }
-        self.channels.connections.entry(id).and_modify(|connection| connection.stage = Stage::Ready(switch));
+        if let Some(connection) = self.channels.connections.get_mut(&id) {
+            connection.stage = Stage::Ready(switch);
+        }
         self.channels.of_switch.insert(switch, id);
         self.topology.connect(self.now_s, switch, ports);
+        tracing::debug!(at_s = self.now_s, switch = self.topology.name(switch), "switch connected");
         self.reservations.forget_meters_of(switch);
         self.install_base_rules(switch);
         self.polls.doubted.insert(switch);
-        self.announce(|port, _| port.switch == switch);
+        self.send_lldp(|port, _| port.switch == switch);
         self.note_port_change();
         self.notice(format!("Switch {} is connected.", self.topology.name(switch)));
     }
@@ -115,10 +129,18 @@ impl Controller {
     pub(super) fn close(&mut self, id: ConnectionId, cause: &str) {
         let Some(connection) = self.channels.close(id) else { return };
         let Stage::Ready(datapath) = connection.stage else {
+            tracing::debug!(
+                at_s = self.now_s,
+                peer = connection.peer,
+                cause,
+                "closed before the handshake ended"
+            );
             return self.notice(format!("The connection from {} is closed: {cause}.", connection.peer));
         };
+        tracing::debug!(at_s = self.now_s, switch = self.topology.name(datapath), cause, "switch dropped");
         if let Some(switch) = self.topology.switches.get_mut(&datapath) {
-            (switch.is_connected, switch.changed_s) = (false, self.now_s);
+            switch.is_connected = false;
+            switch.changed_s = self.now_s;
         }
         self.polls.give_up_on(datapath);
         self.notice(format!("Switch {} is disconnected: {cause}.", self.topology.name(datapath)));

@@ -1,4 +1,11 @@
 //! The controller's state, and its schedule. Each file beside this one adds one duty.
+//!
+//! Two things drive it. `messages` takes what a switch says from `channels`, and hands a packet-in to
+//! `forwarding`, which starts a flow. Time passes in slots of 50 ms, in which `discovery` sends LLDP and
+//! probes, and `rounds` reads the counters.
+//!
+//! `steering` chooses a flow's route from what those have found, unless it has one of the `reservations`.
+//! `install` then sends the flow entries. `recovery` takes over the entries that an earlier run left.
 
 mod channels;
 mod discovery;
@@ -28,6 +35,8 @@ use std::time::Duration;
 const SLOTS_A_SECOND: u64 = 20;
 const SLOT_S: f64 = 1.0 / SLOTS_A_SECOND as f64;
 const SLOTS_A_PORT_POLL: u64 = 5;
+/// Links are probed in three of the slots between two port polls.
+const PROBE_SLOTS_A_SECOND: f64 = 3.0 * (SLOTS_A_SECOND / SLOTS_A_PORT_POLL) as f64;
 /// Of notices, moves and ended flows, the latest this many are kept.
 const MAX_HISTORY: usize = 1000;
 
@@ -44,12 +53,13 @@ pub struct Controller {
     groups: Groups,
     flows: IndexMap<FlowKey, Flow>,
     floods: forwarding::Floods,
-    /// The flow that waits for each barrier.
-    barriers: BTreeMap<u32, (FlowKey, f64)>,
+    /// By transaction ID.
+    barriers: BTreeMap<u32, install::Barrier>,
     polls: rounds::Polls,
     reservations: reservations::Reservations,
     /// Something has changed that routes may have to follow.
     needs_repair: bool,
+    /// Some flow was still in doubt at the last repair, so the repair is tried again each second.
     has_open_repairs: bool,
     notices: VecDeque<String>,
     moves: VecDeque<Move>,
@@ -84,7 +94,7 @@ impl Controller {
     pub fn advance(&mut self, now: Duration) -> Duration {
         self.now_s = now.as_secs_f64();
         if self.now_s >= self.next_slot_s - 1e-6 {
-            self.excuse(self.now_s - self.next_slot_s);
+            self.discount_own_delay(self.now_s - self.next_slot_s);
             // After a delay the slots are not rushed, since switches need the time between them.
             self.next_slot_s = (self.next_slot_s + SLOT_S).max(self.now_s + SLOT_S / 2.0);
             self.slot += 1;
@@ -109,12 +119,19 @@ impl Controller {
     }
 
     /// Time for which the controller itself was held up is not silence on anybody else's part.
-    fn excuse(&mut self, delay_s: f64) {
-        if delay_s > SLOT_S {
-            let excuse = |time_s: &mut f64| *time_s = self.now_s.min(*time_s + delay_s);
-            self.topology.links.values_mut().for_each(|link| excuse(&mut link.seen_s));
-            self.channels.connections.values_mut().for_each(|connection| excuse(&mut connection.heard_s));
-            self.flows.values_mut().for_each(|flow| excuse(&mut flow.active_s));
+    fn discount_own_delay(&mut self, delay_s: f64) {
+        if delay_s <= SLOT_S {
+            return;
+        }
+        let later = |time_s: f64| self.now_s.min(time_s + delay_s);
+        for link in self.topology.links.values_mut() {
+            link.seen_s = later(link.seen_s);
+        }
+        for connection in self.channels.connections.values_mut() {
+            connection.heard_s = later(connection.heard_s);
+        }
+        for flow in self.flows.values_mut() {
+            flow.active_s = later(flow.active_s);
         }
     }
 
@@ -124,13 +141,14 @@ impl Controller {
         }
         self.discover();
         let phase = self.slot % SLOTS_A_PORT_POLL;
-        if self.finish_port_poll(phase == 0) {
+        let has_new_link_figures = self.finish_port_poll(phase == 0);
+        if has_new_link_figures {
             self.review_new_flows();
         }
         match phase {
             0 => self.poll_ports(),
             // Probes keep a slot clear before the counters are read, so that none is on its way.
-            1..=3 => self.probe_links(3.0 * (SLOTS_A_SECOND / SLOTS_A_PORT_POLL) as f64),
+            1..=3 => self.probe_links(PROBE_SLOTS_A_SECOND),
             _ => {}
         }
         match self.slot % SLOTS_A_SECOND {
@@ -139,7 +157,8 @@ impl Controller {
             _ => {}
         }
         self.poll_new_flows();
-        if std::mem::take(&mut self.needs_repair) {
+        if self.needs_repair {
+            self.needs_repair = false;
             self.repair_routes();
         }
     }

@@ -1,4 +1,7 @@
 //! Entries that no flow owns, as after a restart: their flows are taken over as they run, or they are removed.
+//!
+//! A round gathers such entries as [`Strays`]. The cookie marks a flow's first entry, and the route is
+//! traced from there along the output ports. Whatever is not on that route is deleted.
 
 use super::Controller;
 use super::forwarding::MAX_FLOWS;
@@ -39,7 +42,7 @@ impl Strays {
 
 impl Controller {
     /// Returns `false` if some are left, for a round in which every table is read whole.
-    pub(super) fn deal_with(&mut self, strays: Strays, are_tables_whole: bool) -> bool {
+    pub(super) fn resolve_strays(&mut self, strays: Strays, are_tables_whole: bool) -> bool {
         let mut is_finished = true;
         for (key, strays) in strays.by_flow {
             let is_decided =
@@ -59,16 +62,15 @@ impl Controller {
 
     /// Returns `false` to leave the entries alone, because a switch that is still away may be using them.
     fn take_over(&mut self, key: FlowKey, strays: &[Stray]) -> bool {
-        let connected_s =
-            |stray: &Stray| self.topology.switches.get(&stray.entry.switch).map(|it| it.changed_s);
-        let known_for_s = self.now_s - strays.iter().filter_map(connected_s).fold(0.0, f64::max);
+        let switches = strays.iter().filter_map(|stray| self.topology.switches.get(&stray.entry.switch));
+        let last_change_s = switches.map(|switch| switch.changed_s).fold(0.0, f64::max);
+        let known_for_s = self.now_s - last_change_s;
         if known_for_s < DISCOVERY_S {
             return false;
         }
-        let Some(first) =
-            strays.iter().find(|it| it.cookie.is_first && self.topology.is_edge(self.now_s, it.entry))
-        else {
-            return !strays.iter().any(|stray| self.topology.is_edge(self.now_s, stray.entry));
+        let is_at_edge = |stray: &Stray| self.topology.is_edge(self.now_s, stray.entry);
+        let Some(first) = strays.iter().find(|stray| stray.cookie.is_first && is_at_edge(stray)) else {
+            return !strays.iter().any(is_at_edge);
         };
         let (route, rules) = self.trace(first, strays);
         let is_for_host = |exit: &Port| match self.exits_for(&key, route.entry) {
@@ -79,25 +81,40 @@ impl Controller {
         if (!is_whole && known_for_s < RECONNECTION_S) || self.flows.len() >= MAX_FLOWS {
             return false;
         }
-        let tuple = key.tuple;
-        let source = self.hosts.learn(self.now_s, key.source, route.entry);
-        source.address = source.address.or(tuple.map(|tuple| tuple.source));
-        if let ([exit], true, None) = (&route.exits[..], is_whole, self.hosts.locate(key.destination))
-            && !key.destination.is_group()
-        {
-            self.hosts.learn(self.now_s, key.destination, *exit).address =
-                tuple.map(|tuple| tuple.destination);
-        }
+        self.learn_hosts_of(&key, &route, is_whole);
+        tracing::debug!(
+            at_s = self.now_s,
+            flow = key.to_string(),
+            route = route.describe(&self.topology),
+            "flow taken over"
+        );
         let mut flow = Flow::new(self.now_s, route, first.cookie.framing, "taken over as it ran");
-        (flow.rules, flow.restraint.has_made_first_choice) = (rules, true);
+        flow.rules = rules;
+        flow.damping.has_made_first_choice = true;
         self.flows.insert(key, flow);
         self.needs_repair = true;
         true
     }
 
+    /// A running flow causes no packet-in, so only its route shows where its hosts are.
+    fn learn_hosts_of(&mut self, key: &FlowKey, route: &Route, is_whole: bool) {
+        let source = self.hosts.learn(self.now_s, key.source, route.entry);
+        source.address = source.address.or(key.tuple.map(|tuple| tuple.source));
+        if is_whole
+            && let [exit] = route.exits[..]
+            && !key.destination.is_group()
+            && self.hosts.locate(key.destination).is_none()
+        {
+            let destination = self.hosts.learn(self.now_s, key.destination, exit);
+            destination.address = key.tuple.map(|tuple| tuple.destination);
+        }
+    }
+
     /// Follows the entries from the first, as far as they make a tree over links that are up.
     fn trace(&self, first: &Stray, strays: &[Stray]) -> (Route, Vec<Rule>) {
-        let (mut route, mut reached, mut rules) = (Route::nowhere(first.entry), vec![first], Vec::new());
+        let mut route = Route::nowhere(first.entry);
+        let mut rules = Vec::new();
+        let mut reached = vec![first];
         while let Some(stray) = reached.pop() {
             for from in stray.outputs.iter().map(|&number| Port { switch: stray.entry.switch, number }) {
                 let to =

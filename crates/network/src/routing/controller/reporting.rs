@@ -6,6 +6,12 @@ use crate::routing::key::FlowKey;
 use crate::routing::report::{FlowReport, HostReport, LinkReport, NetworkReport, SwitchReport};
 use crate::routing::topology::Port;
 
+struct LossEstimate {
+    /// See [`FlowReport::stage`].
+    stage: u8,
+    loss: f64,
+}
+
 impl Controller {
     pub fn report(&self) -> NetworkReport {
         let switches = self.topology.switches.iter().map(|(datapath, switch)| SwitchReport {
@@ -14,9 +20,12 @@ impl Controller {
             connected: switch.is_connected,
         });
         let flows = self.flows.iter().filter(|(key, _)| key.tuple.is_some());
-        let flows = flows.map(|(key, flow)| match flow.is_idle {
-            true => FlowReport { mbps: Some(0.0), ..self.describe_flow(key, flow) },
-            false => self.flow_report(key, flow),
+        let flows = flows.map(|(key, flow)| {
+            if flow.is_idle {
+                FlowReport { mbps: Some(0.0), ..self.describe_flow(key, flow) }
+            } else {
+                self.flow_report(key, flow)
+            }
         });
         NetworkReport {
             format: 1,
@@ -61,20 +70,17 @@ impl Controller {
 
     /// The ports that a capacity was set for and that no switch has.
     pub fn unknown_ports(&self) -> Vec<String> {
-        let is_unknown = |name: &String| {
-            let mut ports = self
-                .topology
-                .switches
-                .iter()
-                .flat_map(|(&switch, it)| it.ports.keys().map(move |&number| Port { switch, number }));
-            !ports.any(|port| self.topology.is_called(port, name))
-        };
-        self.settings
-            .capacities
-            .iter()
-            .filter_map(|capacity| capacity.port.clone())
-            .filter(is_unknown)
-            .collect()
+        let named = self.settings.capacities.iter().filter_map(|capacity| capacity.port.clone());
+        named.filter(|name| !self.has_port_called(name)).collect()
+    }
+
+    fn has_port_called(&self, name: &str) -> bool {
+        self.topology.switches.iter().any(|(&datapath, switch)| {
+            switch
+                .ports
+                .keys()
+                .any(|&number| self.topology.is_called(Port { switch: datapath, number }, name))
+        })
     }
 
     fn describe_flow(&self, key: &FlowKey, flow: &Flow) -> FlowReport {
@@ -91,30 +97,37 @@ impl Controller {
     }
 
     pub(super) fn flow_report(&self, key: &FlowKey, flow: &Flow) -> FlowReport {
+        let allowance = flow.worst(|meter| Some(meter.allowance() as f64));
         let mut report = FlowReport {
             mbps: flow.rate.map(|rate| rate.mbps),
             video_mbps: flow.video_mbps(&self.settings),
-            allowance_packets: flow
-                .worst(|meter| Some(meter.allowance() as f64))
-                .map(|packets| packets as u64),
+            allowance_packets: allowance.map(|packets| packets as u64),
             ..self.describe_flow(key, flow)
         };
-        let on_links = || flow.route.loss(|from| self.topology.links.get(&from)?.loss);
-        let is_even = |from| self.topology.links.get(from).is_some_and(|link| link.is_even);
-        let are_links_even = flow.route.crossings.iter().all(|crossing| is_even(&crossing.from));
-        let staged = flow
-            .worst(|meter| meter.loss(are_links_even))
-            .map(|loss| (2, loss))
-            .or_else(|| Some((1, on_links()?)));
-        if let Some((mbps, (stage, loss))) =
-            report.video_mbps.zip(staged).filter(|_| !flow.route.exits.is_empty())
+        if !flow.route.exits.is_empty()
+            && let Some(mbps) = report.video_mbps
+            && let Some(LossEstimate { stage, loss }) = self.estimate_loss(flow)
         {
             let quality = self.settings.quality(mbps, loss);
-            (report.stage, report.g1071, report.loss_percent) =
-                (Some(stage), Some(quality.score()), Some(quality.loss_percent));
-            (report.width, report.height, report.fps) =
-                (Some(quality.size.0), Some(quality.size.1), Some(quality.fps));
+            let (width, height) = quality.size;
+            report.stage = Some(stage);
+            report.g1071 = Some(quality.score());
+            report.loss_percent = Some(quality.loss_percent);
+            report.width = Some(width);
+            report.height = Some(height);
+            report.fps = Some(quality.fps);
         }
         report
+    }
+
+    /// The links' counters stand in until the flow's own have something to say.
+    fn estimate_loss(&self, flow: &Flow) -> Option<LossEstimate> {
+        let is_even = |from| self.topology.links.get(from).is_some_and(|link| link.is_even);
+        let are_links_even = flow.route.crossings.iter().all(|crossing| is_even(&crossing.from));
+        if let Some(loss) = flow.worst(|meter| meter.loss(are_links_even)) {
+            return Some(LossEstimate { stage: 2, loss });
+        }
+        let loss = flow.route.loss(|from| self.topology.links.get(&from)?.loss)?;
+        Some(LossEstimate { stage: 1, loss })
     }
 }

@@ -1,12 +1,16 @@
 //! When a flow changes its route, and why.
+//!
+//! A *repair* is forced: a link is down, a host has moved or a reservation has come. It happens at once,
+//! and keeps what it can of the route. A *review* is a choice: another route looks better. After the
+//! flow's first choice, that route must stay better for a while, and each move holds the flow for longer.
 
 use super::{Controller, remember};
-use crate::routing::flow::Flow;
+use crate::routing::flow::{Damping, Flow};
 use crate::routing::key::FlowKey;
 use crate::routing::loss::LossMeter;
 use crate::routing::report::Move;
 use crate::routing::route::{Crossing, Route};
-use crate::routing::search::{Seeker, UNKNOWN_LOSS, widest};
+use crate::routing::search::{RouteSearch, UNKNOWN_LOSS, widest};
 use crate::routing::settings::Routing;
 use crate::routing::topology::{Link, Port};
 
@@ -16,12 +20,54 @@ const MARGIN: f64 = 0.3;
 const FIRST_CHOICE_S: f64 = 5.0;
 /// Another route must have looked better for this long, which is three rounds.
 const PERSISTENCE_S: f64 = 1.5;
-/// After a move, a flow stays for the first; the time doubles with each further move, up to the second.
-const HOLD_S: [f64; 2] = [10.0, 320.0];
+/// After a move, a flow stays this long. The time doubles with each further move, up to the maximum.
+const MIN_HOLD_S: f64 = 10.0;
+const MAX_HOLD_S: f64 = 320.0;
 /// This bounds the work of a round. Flows take turns.
 const MAX_SEARCHES: usize = 256;
 /// Loss is taken to be inside the switches when the links explain less than this share of it.
 const EXPLAINED_SHARE: f64 = 0.25;
+
+/// A route that a flow would do better on.
+struct Proposal {
+    route: Route,
+    reason: String,
+}
+
+/// A flow that waits for its turn to be reviewed.
+struct Candidate {
+    key: FlowKey,
+    has_seen_better: bool,
+    reviewed_s: f64,
+}
+
+impl Damping {
+    /// Notes what a review has found, and returns whether the flow moves now.
+    fn decide(&mut self, now_s: f64, has_better_route: bool, routing: Routing) -> bool {
+        let is_first_choice = !self.has_made_first_choice;
+        self.has_made_first_choice |= has_better_route || routing == Routing::Throughput;
+        self.reviewed_s = now_s;
+        if !has_better_route {
+            self.better_since_s = None;
+            return false;
+        }
+        if !is_first_choice {
+            let since_s = *self.better_since_s.get_or_insert(now_s);
+            if now_s - since_s < PERSISTENCE_S {
+                return false;
+            }
+            self.hold(now_s);
+        }
+        self.better_since_s = None;
+        true
+    }
+
+    fn hold(&mut self, now_s: f64) {
+        let was_calm = now_s - self.held_until_s > MAX_HOLD_S;
+        self.hold_s = if was_calm { MIN_HOLD_S } else { (2.0 * self.hold_s).clamp(MIN_HOLD_S, MAX_HOLD_S) };
+        self.held_until_s = now_s + self.hold_s;
+    }
+}
 
 impl Controller {
     fn is_known(&self, crossing: &Crossing) -> bool {
@@ -36,21 +82,23 @@ impl Controller {
     }
 
     /// Keeps what is sound of the flow's route, and extends it to the exits.
-    pub(super) fn mend(&self, key: &FlowKey, flow: &Flow, exits: &[Port]) -> Route {
+    pub(super) fn complete_route(&self, key: &FlowKey, flow: &Flow, exits: &[Port]) -> Route {
         if let Some(route) = self.reserved_route(key, flow.route.entry, exits) {
             return route;
         }
         let kept = flow.route.surviving(|crossing| self.is_sound(flow, crossing)).ending_at(exits);
-        let minds_loss = self.settings.routing == Routing::Score;
-        let seeker = flow.rate.filter(|_| minds_loss && flow.framing.is_some()).map(|rate| Seeker {
-            topology: &self.topology,
-            current: &flow.route,
-            exits,
-            mbps: rate.mbps,
-        });
-        let cleanest =
-            seeker.and_then(|it| it.cleanest(kept.clone(), |_, link| link.loss.unwrap_or(UNKNOWN_LOSS)));
-        cleanest.unwrap_or_else(|| widest(&self.topology, kept, exits, minds_loss))
+        let avoids_loss = self.settings.routing == Routing::Score;
+        if avoids_loss
+            && flow.framing.is_some()
+            && let Some(rate) = flow.rate
+        {
+            let search =
+                RouteSearch { topology: &self.topology, current: &flow.route, exits, mbps: rate.mbps };
+            if let Some(route) = search.cleanest(kept.clone(), |_, link| link.loss.unwrap_or(UNKNOWN_LOSS)) {
+                return route;
+            }
+        }
+        widest(&self.topology, kept, exits, avoids_loss)
     }
 
     pub(super) fn repair_routes(&mut self) {
@@ -63,11 +111,14 @@ impl Controller {
         };
         let keys: Vec<_> = self.flows.iter().filter(is_in_doubt).map(|(&key, _)| key).collect();
         self.has_open_repairs = !keys.is_empty();
-        keys.iter().for_each(|key| self.repair(key));
+        for key in &keys {
+            self.repair(key);
+        }
     }
 
     fn repair(&mut self, key: &FlowKey) {
-        let (flow, topology) = (&self.flows[key], &self.topology);
+        let flow = &self.flows[key];
+        let topology = &self.topology;
         let exits = self.exits_for(key, flow.route.entry);
         let has_lost_its_host = exits.is_none() && !flow.route.exits.iter().all(|&exit| topology.is_up(exit));
         if has_lost_its_host || !topology.is_edge(self.now_s, flow.route.entry) {
@@ -78,8 +129,9 @@ impl Controller {
             return;
         };
         let broken = flow.route.crossings.iter().find(|crossing| !self.is_sound(flow, crossing));
-        let is_down = broken.is_some_and(|it| !topology.is_up(it.from) || !topology.is_up(it.to));
-        let route = self.mend(key, flow, &exits);
+        let is_down =
+            broken.is_some_and(|crossing| !topology.is_up(crossing.from) || !topology.is_up(crossing.to));
+        let route = self.complete_route(key, flow, &exits);
         // A switch that is only out of touch with the controller goes on forwarding.
         let has_absent_switch = flow.route.entries().any(|entry| !topology.is_connected(entry.switch));
         if route == flow.route || (has_absent_switch && !is_down && route.exits != exits) {
@@ -98,6 +150,14 @@ impl Controller {
     /// A change without a reason, which is a host joining or leaving a group, does not count as a move.
     fn change_route(&mut self, key: &FlowKey, route: Route, reason: Option<String>) {
         let Some(flow) = self.flows.get_mut(key) else { return };
+        tracing::debug!(
+            at_s = self.now_s,
+            flow = key.to_string(),
+            from = flow.route.describe(&self.topology),
+            to = route.describe(&self.topology),
+            reason = reason.as_deref().unwrap_or("its group's members have changed"),
+            "flow rerouted"
+        );
         for crossing in route.crossings.iter().filter(|crossing| !flow.route.uses(crossing.from)) {
             if let Some((link, rate)) = self.topology.links.get_mut(&crossing.from).zip(flow.rate) {
                 link.promise(self.now_s, rate.mbps);
@@ -107,91 +167,89 @@ impl Controller {
         flow.settled_s = None;
         if let Some(reason) = reason {
             flow.unsettle();
-            (flow.moves, flow.reason) = (flow.moves + 1, reason.clone());
+            flow.moves += 1;
+            flow.reason = reason.clone();
             if key.tuple.is_some() {
-                let [from, to] = [&old, &flow.route].map(|route| route.describe(&self.topology));
-                let (time_s, flow_age_s) = (self.now_s, self.now_s - flow.started_s);
+                let moved = Move {
+                    time_s: self.now_s,
+                    flow: key.to_string(),
+                    flow_age_s: self.now_s - flow.started_s,
+                    from: old.describe(&self.topology),
+                    to: flow.route.describe(&self.topology),
+                    reason,
+                };
                 self.move_count += 1;
-                remember(
-                    &mut self.moves,
-                    Move { time_s, flow: key.to_string(), flow_age_s, from, to, reason },
-                );
+                remember(&mut self.moves, moved);
             }
         }
         self.install(key);
     }
 
     pub(super) fn review_new_flows(&mut self) {
-        self.review_those(|flow| !flow.restraint.has_made_first_choice);
+        self.review_those(|flow| !flow.damping.has_made_first_choice);
     }
 
     pub(super) fn review_running_flows(&mut self) {
-        self.review_those(|flow| flow.restraint.has_made_first_choice);
+        self.review_those(|flow| flow.damping.has_made_first_choice);
     }
 
     fn review_those(&mut self, is_chosen: impl Fn(&Flow) -> bool) {
-        let mut suffering = Vec::new();
+        let mut candidates = Vec::new();
         for (key, flow) in self.flows.iter_mut().filter(|(_, flow)| is_chosen(flow)) {
             let link_loss = |from| self.topology.links.get(&from)?.loss;
             let is_content = match self.settings.routing {
-                Routing::Throughput => flow.restraint.has_made_first_choice,
+                Routing::Throughput => flow.damping.has_made_first_choice,
                 Routing::Score if flow.framing.is_none() || flow.is_idle => true,
                 Routing::Score => {
                     flow.route.loss(link_loss) == Some(0.0)
                         && flow.worst(LossMeter::lasting_loss) <= Some(0.0)
                 }
             };
-            let restraint = &mut flow.restraint;
-            restraint.has_made_first_choice |= self.now_s - flow.started_s > FIRST_CHOICE_S;
+            let damping = &mut flow.damping;
+            damping.has_made_first_choice |= self.now_s - flow.started_s > FIRST_CHOICE_S;
             if is_content {
-                restraint.tempted_since_s = None;
-            } else if self.now_s >= restraint.held_until_s {
-                suffering.push((restraint.tempted_since_s.is_none(), restraint.reviewed_s, *key));
+                damping.better_since_s = None;
+            } else if self.now_s >= damping.held_until_s {
+                let has_seen_better = damping.better_since_s.is_some();
+                candidates.push(Candidate { key: *key, has_seen_better, reviewed_s: damping.reviewed_s });
             }
         }
-        suffering.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
-        suffering.iter().take(MAX_SEARCHES).for_each(|(_, _, key)| self.review(key));
+        // Those that have seen a better route go first, and then those that have waited longest.
+        candidates.sort_by(|a, b| {
+            b.has_seen_better.cmp(&a.has_seen_better).then(a.reviewed_s.total_cmp(&b.reviewed_s))
+        });
+        for candidate in candidates.iter().take(MAX_SEARCHES) {
+            self.review(&candidate.key);
+        }
     }
 
     pub(super) fn review(&mut self, key: &FlowKey) {
-        let may_move = |flow: &&Flow| flow.settled_s.is_some() && self.reservations.of(key).is_none();
-        let Some((flow, rate)) =
-            self.flows.get(key).filter(may_move).and_then(|flow| Some((flow, flow.rate?)))
-        else {
+        let Some(flow) = self.flows.get(key) else { return };
+        if flow.settled_s.is_none() || self.reservations.of(key).is_some() {
             return;
-        };
-        let seeker = Seeker {
-            topology: &self.topology,
-            current: &flow.route,
-            exits: &flow.route.exits,
-            mbps: rate.mbps,
-        };
-        let better = match self.settings.routing {
-            Routing::Score => self.better_by_score(flow, &seeker),
-            Routing::Throughput => {
-                seeker.fullest().map(|route| (route, "least spare bandwidth that is enough".to_owned()))
-            }
-        };
-        let better = better.filter(|(route, _)| *route != flow.route);
-
-        let (now_s, Some(Flow { restraint, .. })) = (self.now_s, self.flows.get_mut(key)) else { return };
-        let is_first_choice = !restraint.has_made_first_choice;
-        restraint.has_made_first_choice |= better.is_some() || self.settings.routing == Routing::Throughput;
-        restraint.reviewed_s = now_s;
-        restraint.tempted_since_s = better.as_ref().and(restraint.tempted_since_s.or(Some(now_s)));
-        let has_persisted = restraint.tempted_since_s.is_some_and(|since_s| now_s - since_s >= PERSISTENCE_S);
-        let Some((route, reason)) = better.filter(|_| is_first_choice || has_persisted) else { return };
-        if !is_first_choice {
-            let was_calm = now_s - restraint.held_until_s > HOLD_S[1];
-            restraint.hold_s =
-                if was_calm { 0.0 } else { 2.0 * restraint.hold_s }.clamp(HOLD_S[0], HOLD_S[1]);
-            restraint.held_until_s = now_s + restraint.hold_s;
         }
-        restraint.tempted_since_s = None;
-        self.change_route(key, route, Some(reason));
+        let Some(rate) = flow.rate else { return };
+        let better = self.better_route(flow, rate.mbps);
+        let moves = self.flows[key].damping.decide(self.now_s, better.is_some(), self.settings.routing);
+        if moves && let Some(Proposal { route, reason }) = better {
+            self.change_route(key, route, Some(reason));
+        }
     }
 
-    fn better_by_score(&self, flow: &Flow, seeker: &Seeker) -> Option<(Route, String)> {
+    fn better_route(&self, flow: &Flow, mbps: f64) -> Option<Proposal> {
+        let search =
+            RouteSearch { topology: &self.topology, current: &flow.route, exits: &flow.route.exits, mbps };
+        let proposal = match self.settings.routing {
+            Routing::Score => self.better_by_score(flow, &search)?,
+            Routing::Throughput => Proposal {
+                route: search.fullest()?,
+                reason: "least spare bandwidth that is enough".to_owned(),
+            },
+        };
+        (proposal.route != flow.route).then_some(proposal)
+    }
+
+    fn better_by_score(&self, flow: &Flow, search: &RouteSearch) -> Option<Proposal> {
         let mbps = flow.video_mbps(&self.settings)?;
         let score = |loss| self.settings.quality(mbps, loss).score();
         let on_links = flow.route.loss(|from| self.topology.links.get(&from)?.loss);
@@ -202,15 +260,14 @@ impl Controller {
         let link_loss = |from: Port, link: &Link| {
             share.filter(|_| flow.route.uses(from)).or(link.loss).unwrap_or(UNKNOWN_LOSS)
         };
-        let route = seeker.cleanest(Route::nowhere(flow.route.entry), link_loss)?;
-        let here = hidden.or(on_links)?;
-        let there = route.loss(|from| Some(link_loss(from, self.topology.links.get(&from)?)))?;
-        let reason = format!(
-            "score {:.2} at {:.2} % loss, {:.2} expected here",
-            score(here),
-            100.0 * here,
-            score(there)
-        );
-        (score(there) >= score(here) + MARGIN).then_some((route, reason))
+        let route = search.cleanest(Route::nowhere(flow.route.entry), link_loss)?;
+        let loss_now = hidden.or(on_links)?;
+        let loss_after = route.loss(|from| Some(link_loss(from, self.topology.links.get(&from)?)))?;
+        let score_now = score(loss_now);
+        let score_after = score(loss_after);
+        let percent_now = 100.0 * loss_now;
+        let reason =
+            format!("score {score_now:.2} at {percent_now:.2} % loss, {score_after:.2} expected here");
+        (score_after >= score_now + MARGIN).then_some(Proposal { route, reason })
     }
 }

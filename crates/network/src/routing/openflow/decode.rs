@@ -1,4 +1,4 @@
-//! What a switch says to the controller.
+//! What a switch says to the controller. A field that is skipped has the name that the standard gives it.
 
 use super::oxm::{Fields, Match};
 use super::reader::Reader;
@@ -8,6 +8,9 @@ use super::{
 
 const VERSION_BITMAP: u16 = 1;
 const PORT_DELETED: u8 = 1;
+const REPLY_MORE: u16 = 1;
+/// This bit is `PORT_DOWN` in a port's configuration, and `LINK_DOWN` in its state.
+const DOWN: u32 = 1;
 
 #[derive(Debug)]
 pub enum Message<'a> {
@@ -57,44 +60,33 @@ pub struct FlowEntry {
 /// The length of the message that `bytes` start with, once its header has come.
 pub fn frame_length(bytes: &[u8]) -> Result<Option<usize>, DecodeError> {
     let Some(&[version, kind, high, low, ..]) = bytes.first_chunk::<HEADER_BYTES>() else { return Ok(None) };
-    match usize::from(u16::from_be_bytes([high, low])) {
-        _ if version < VERSION || (version != VERSION && kind != kind::HELLO) => {
-            Err(DecodeError::Version(version))
-        }
-        _ if kind > kind::METER_MOD => Err(DecodeError::Kind(kind)),
-        ..HEADER_BYTES => Err(DecodeError::Length),
-        length => Ok(Some(length)),
+    // A newer switch says hello in its own version, and then settles on this one.
+    if version < VERSION || (version != VERSION && kind != kind::HELLO) {
+        return Err(DecodeError::Version(version));
     }
+    if kind > kind::METER_MOD {
+        return Err(DecodeError::Kind(kind));
+    }
+    let length = usize::from(u16::from_be_bytes([high, low]));
+    if length < HEADER_BYTES {
+        return Err(DecodeError::Length);
+    }
+    Ok(Some(length))
 }
 
 /// Gives the transaction ID and the contents of one whole message.
 pub fn decode(bytes: &[u8]) -> Result<(u32, Message<'_>), DecodeError> {
     let mut body = Reader(bytes);
-    let ([version, kind, _, _], xid) = (body.array()?, body.u32()?);
+    let [version, kind, _, _] = body.array()?;
+    let xid = body.u32()?;
     let message = match kind {
         kind::HELLO => hello(version, body)?,
         kind::ERROR => Message::Error { kind: body.u16()?, code: body.u16()? },
         kind::ECHO_REQUEST => Message::EchoRequest(body.0),
         kind::FEATURES_REPLY => Message::Features { datapath: Reader(body.take(24)?).u64()? },
-        kind::PACKET_IN => {
-            body.take(16)?;
-            let in_port = Fields::read(&mut body)?.in_port().ok_or(DecodeError::NoInPort)?;
-            body.take(2)?;
-            Message::PacketIn { in_port, frame: body.0 }
-        }
-        kind::PORT_STATUS => match (body.array::<8>()?[0], port(&mut body)?) {
-            (PORT_DELETED, port) => Message::PortDeleted(port.number),
-            (_, port) => Message::PortChanged(port),
-        },
-        kind::MULTIPART_REPLY => {
-            let (subject, is_last, _) = (body.u16()?, body.u16()? & 1 == 0, body.u32()?);
-            match subject {
-                multipart::PORTS => Message::Ports { ports: body.each(port)?, is_last },
-                multipart::PORT_COUNTERS => Message::PortCounters(body.each(port_counters)?),
-                multipart::FLOWS => Message::Flows { entries: body.each(flow_entry)?, is_last },
-                _ => Message::Other,
-            }
-        }
+        kind::PACKET_IN => packet_in(body)?,
+        kind::PORT_STATUS => port_status(body)?,
+        kind::MULTIPART_REPLY => multipart_reply(body)?,
         kind::BARRIER_REPLY => Message::BarrierReply,
         _ => Message::Other,
     };
@@ -111,27 +103,73 @@ fn hello(version: u8, mut body: Reader) -> Result<Message<'static>, DecodeError>
     Ok(Message::Hello)
 }
 
+fn packet_in(mut body: Reader<'_>) -> Result<Message<'_>, DecodeError> {
+    body.skip(16)?; // buffer_id, total_len, reason, table_id, cookie
+    let in_port = Fields::read(&mut body)?.in_port().ok_or(DecodeError::NoInPort)?;
+    body.skip(2)?; // pad
+    Ok(Message::PacketIn { in_port, frame: body.0 })
+}
+
+fn port_status(mut body: Reader) -> Result<Message<'static>, DecodeError> {
+    let [reason] = body.array()?;
+    body.skip(7)?; // pad
+    let port = port(&mut body)?;
+    Ok(if reason == PORT_DELETED { Message::PortDeleted(port.number) } else { Message::PortChanged(port) })
+}
+
+fn multipart_reply(mut body: Reader) -> Result<Message<'static>, DecodeError> {
+    let subject = body.u16()?;
+    let is_last = body.u16()? & REPLY_MORE == 0;
+    body.skip(4)?; // pad
+    Ok(match subject {
+        multipart::PORTS => Message::Ports { ports: body.each(port)?, is_last },
+        multipart::PORT_COUNTERS => Message::PortCounters(body.each(port_counters)?),
+        multipart::FLOWS => Message::Flows { entries: body.each(flow_entry)?, is_last },
+        _ => Message::Other,
+    })
+}
+
 fn port(reader: &mut Reader) -> Result<PortDescription, DecodeError> {
-    let (number, _, name) = (reader.u32()?, reader.take(12)?, reader.take(16)?);
-    let (configuration, state, _) = (reader.u32()?, reader.u32()?, reader.take(16)?);
-    let (speed_kbps, _) = (reader.u32()?, reader.u32()?);
-    let name = String::from_utf8_lossy(name.split(|&byte| byte == 0).next().unwrap_or_default()).into_owned();
-    Ok(PortDescription { number, name, is_up: (configuration | state) & 1 == 0, speed_kbps })
+    let number = reader.u32()?;
+    reader.skip(12)?; // pad, hw_addr, pad
+    let padded_name = reader.take(16)?;
+    let configuration = reader.u32()?;
+    let state = reader.u32()?;
+    reader.skip(16)?; // curr, advertised, supported, peer
+    let speed_kbps = reader.u32()?;
+    reader.skip(4)?; // max_speed
+    let name = padded_name.split(|&byte| byte == 0).next().unwrap_or_default();
+    let name = String::from_utf8_lossy(name).into_owned();
+    Ok(PortDescription { number, name, is_up: (configuration | state) & DOWN == 0, speed_kbps })
 }
 
 fn port_counters(reader: &mut Reader) -> Result<PortCounters, DecodeError> {
     let mut record = Reader(reader.take(112)?);
-    let (number, _) = (record.u32()?, record.u32()?);
-    let mut next = || record.u64().map(|count| Some(count).filter(|&count| count != u64::MAX));
-    let (received, sent, _, sent_bytes, _, dropped_on_sending) =
-        (next()?, next()?, next()?, next()?, next()?, next()?);
+    let number = record.u32()?;
+    record.skip(4)?; // pad
+    let received = counter(&mut record)?;
+    let sent = counter(&mut record)?;
+    record.skip(8)?; // rx_bytes
+    let sent_bytes = counter(&mut record)?;
+    record.skip(8)?; // rx_dropped
+    let dropped_on_sending = counter(&mut record)?;
     Ok(PortCounters { number, received, sent, sent_bytes, dropped_on_sending })
+}
+
+/// A switch sets every bit of a counter that it does not keep.
+fn counter(reader: &mut Reader) -> Result<Option<u64>, DecodeError> {
+    let count = reader.u64()?;
+    Ok((count != u64::MAX).then_some(count))
 }
 
 fn flow_entry(reader: &mut Reader) -> Result<FlowEntry, DecodeError> {
     let mut record = reader.sized(2)?;
-    let (_, priority, _) = (record.take(10)?, record.u16()?, record.take(10)?);
-    let (cookie, packets, bytes) = (record.u64()?, record.u64()?, record.u64()?);
+    record.skip(10)?; // table_id, pad, duration_sec, duration_nsec
+    let priority = record.u16()?;
+    record.skip(10)?; // idle_timeout, hard_timeout, flags, pad
+    let cookie = record.u64()?;
+    let packets = record.u64()?;
+    let bytes = record.u64()?;
     let matching = Fields::read(&mut record)?.to_match();
     let mut entry =
         FlowEntry { cookie, priority, matching, packets, bytes, outputs: Vec::new(), meter: None };
@@ -139,7 +177,7 @@ fn flow_entry(reader: &mut Reader) -> Result<FlowEntry, DecodeError> {
         match record.element()? {
             (METER_INSTRUCTION, mut meter) => entry.meter = Some(meter.u32()?),
             (APPLY_ACTIONS, mut actions) => {
-                actions.take(4)?;
+                actions.skip(4)?; // pad
                 while !actions.0.is_empty() {
                     if let (OUTPUT_ACTION, mut output) = actions.element()? {
                         entry.outputs.push(output.u32()?);

@@ -14,6 +14,8 @@ const METER_ADD: u16 = 0;
 const METER_DELETE: u16 = 2;
 const METER_IN_KBPS_WITH_BURST: u16 = 1 | 4;
 const DROP_BAND: u16 = 1;
+const HELLO_FAILED: u16 = 0;
+const INCOMPATIBLE: u16 = 0;
 
 /// A flow table entry. It replaces one with the same match and priority, and keeps that one's counters.
 pub struct Entry<'a> {
@@ -33,9 +35,15 @@ pub enum Request<'a> {
     Ports,
     PortCounters,
     /// The entries that are at least as narrow as the match, and whose cookies have these bits set.
-    Flows(Match, u64),
+    Flows {
+        matching: Match,
+        cookie_bits: u64,
+    },
     Add(Entry<'a>),
-    Delete(u16, Match),
+    Delete {
+        priority: u16,
+        matching: Match,
+    },
     AddMeter {
         id: u32,
         kbps: u32,
@@ -49,6 +57,7 @@ pub enum Request<'a> {
     Barrier,
 }
 
+/// Appends each field in network byte order.
 macro_rules! put {
     ($out:expr, $($field:expr),+) => {{ $($out.extend($field.to_be_bytes());)+ }};
 }
@@ -59,12 +68,16 @@ impl Request<'_> {
         let start = out.len();
         out.resize(start + HEADER_BYTES, 0);
         let kind = self.write_body(out);
-        let Ok(length) = u16::try_from(out.len() - start) else { return out.truncate(start) };
+        let Ok(length) = u16::try_from(out.len() - start) else {
+            out.truncate(start);
+            return;
+        };
         out[start..][..2].copy_from_slice(&[VERSION, kind]);
         out[start + 2..][..2].copy_from_slice(&length.to_be_bytes());
         out[start + 4..][..4].copy_from_slice(&xid.to_be_bytes());
     }
 
+    /// Gives the message's type.
     fn write_body(&self, out: &mut Vec<u8>) -> u8 {
         match *self {
             Self::Hello => {
@@ -73,7 +86,7 @@ impl Request<'_> {
                 kind::HELLO
             }
             Self::Incompatible => {
-                put!(out, 0u16, 0u16);
+                put!(out, HELLO_FAILED, INCOMPATIBLE);
                 out.extend(b"OpenFlow 1.3 only");
                 kind::ERROR
             }
@@ -90,10 +103,10 @@ impl Request<'_> {
                 put!(out, multipart::PORT_COUNTERS, 0u16, 0u32, ANY, 0u32);
                 kind::MULTIPART_REQUEST
             }
-            Self::Flows(matching, bits) => {
+            Self::Flows { matching, cookie_bits } => {
                 put!(out, multipart::FLOWS, 0u16, 0u32);
                 // Table 0, and any output port and group.
-                put!(out, 0u32, ANY, ANY, 0u32, bits, bits);
+                put!(out, 0u32, ANY, ANY, 0u32, cookie_bits, cookie_bits);
                 matching.write(out);
                 kind::MULTIPART_REQUEST
             }
@@ -109,7 +122,7 @@ impl Request<'_> {
                 }
                 kind::FLOW_MOD
             }
-            Self::Delete(priority, matching) => {
+            Self::Delete { priority, matching } => {
                 put!(out, 0u64, 0u64, 0u8, DELETE_STRICT, 0u16, 0u16, priority, NO_BUFFER, ANY, ANY, 0u32);
                 matching.write(out);
                 kind::FLOW_MOD

@@ -1,4 +1,7 @@
 //! The part of OpenFlow 1.3 that the controller speaks.
+//!
+//! `encode` writes a [`Request`], and `decode` reads a [`Message`] through the bounds checks of `reader`.
+//! Matches go both ways, and are in `oxm`.
 
 mod decode;
 mod encode;

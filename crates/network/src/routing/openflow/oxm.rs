@@ -54,14 +54,16 @@ impl Match {
                     put(IPV4_SOURCE, &tuple.source.octets());
                     put(IPV4_DESTINATION, &tuple.destination.octets());
                     if let Some(field) = port_field(tuple.protocol) {
-                        put(field, &tuple.ports[0].to_be_bytes());
-                        put(field + 1, &tuple.ports[1].to_be_bytes());
+                        put(field, &tuple.source_port.to_be_bytes());
+                        put(field + 1, &tuple.destination_port.to_be_bytes());
                     }
                 }
             }
         }
-        let (start, length) = (out.len(), 4 + fields.len());
-        out.extend([OXM_MATCH, length as u16].map(u16::to_be_bytes).as_flattened());
+        let start = out.len();
+        let length = 4 + fields.len();
+        out.extend(OXM_MATCH.to_be_bytes());
+        out.extend((length as u16).to_be_bytes());
         out.extend(fields);
         out.resize(start + length.next_multiple_of(8), 0);
     }
@@ -80,11 +82,14 @@ impl<'a> Fields<'a> {
             return Err(DecodeError::MatchType);
         }
         let length = 4 + body.0.len();
-        reader.take(length.next_multiple_of(8) - length)?;
+        let padding = length.next_multiple_of(8) - length;
+        reader.skip(padding)?;
         let mut fields = Self { values: [&[]; FIELDS], count: 0 };
         while !body.0.is_empty() {
-            let (class, [field, length]) = (body.u16()?, body.array()?);
-            let (value, is_masked) = (body.take(length.into())?, field & 1 == 1);
+            let class = body.u16()?;
+            let [field, length] = body.array()?;
+            let value = body.take(length.into())?;
+            let is_masked = field & 1 == 1;
             fields.count += 1;
             if let Some(place) = fields.values.get_mut(usize::from(field >> 1))
                 && class == BASIC_CLASS
@@ -100,29 +105,35 @@ impl<'a> Fields<'a> {
         self.values[usize::from(field)].try_into().ok()
     }
 
+    fn u16(&self, field: u8) -> Option<u16> {
+        self.get(field).map(u16::from_be_bytes)
+    }
+
+    fn five_tuple(&self) -> Option<FiveTuple> {
+        let [protocol] = self.get(IP_PROTOCOL)?;
+        let source = self.get::<4>(IPV4_SOURCE)?.into();
+        let destination = self.get::<4>(IPV4_DESTINATION)?.into();
+        let mut tuple = FiveTuple { source, destination, protocol, source_port: 0, destination_port: 0 };
+        if let Some(field) = port_field(protocol) {
+            tuple.source_port = self.u16(field)?;
+            tuple.destination_port = self.u16(field + 1)?;
+        }
+        Some(tuple)
+    }
+
     pub fn in_port(&self) -> Option<u32> {
         self.get(IN_PORT).map(u32::from_be_bytes)
     }
 
     /// `None` if it is not of a shape that this controller writes.
     pub fn to_match(&self) -> Option<Match> {
-        let number = |field| self.get(field).map(u16::from_be_bytes);
         let ether_type = match self.count {
             0 => return Some(Match::All),
-            1 => return number(ETH_TYPE).map(Match::EtherType),
-            _ => number(ETH_TYPE)?,
-        };
-        let tuple = || {
-            let [protocol] = self.get(IP_PROTOCOL)?;
-            let ports = match port_field(protocol) {
-                Some(field) => [number(field)?, number(field + 1)?],
-                None => [0, 0],
-            };
-            let (source, destination) = (self.get::<4>(IPV4_SOURCE)?, self.get::<4>(IPV4_DESTINATION)?);
-            Some(FiveTuple { source: source.into(), destination: destination.into(), protocol, ports })
+            1 => return self.u16(ETH_TYPE).map(Match::EtherType),
+            _ => self.u16(ETH_TYPE)?,
         };
         let key = FlowKey {
-            tuple: if ether_type == IPV4 { Some(tuple()?) } else { None },
+            tuple: if ether_type == IPV4 { Some(self.five_tuple()?) } else { None },
             source: Mac(self.get(ETH_SOURCE)?),
             destination: Mac(self.get(ETH_DESTINATION)?),
             ether_type,

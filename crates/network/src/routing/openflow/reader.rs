@@ -9,6 +9,10 @@ impl<'a> Reader<'a> {
         self.0.split_off(..count).ok_or(DecodeError::Truncated)
     }
 
+    pub fn skip(&mut self, count: usize) -> Result<(), DecodeError> {
+        self.take(count).map(drop)
+    }
+
     pub fn array<const N: usize>(&mut self) -> Result<[u8; N], DecodeError> {
         let (head, rest) = self.0.split_first_chunk().ok_or(DecodeError::Truncated)?;
         self.0 = rest;
@@ -35,13 +39,20 @@ impl<'a> Reader<'a> {
 
     /// A type, a length, and the contents.
     pub fn element(&mut self) -> Result<(u16, Self), DecodeError> {
-        Ok((self.u16()?, self.sized(4)?))
+        let kind = self.u16()?;
+        let contents = self.sized(4)?;
+        Ok((kind, contents))
     }
 
+    /// Reads records until no bytes are left.
     pub fn each<T>(
         mut self,
         mut read: impl FnMut(&mut Self) -> Result<T, DecodeError>,
     ) -> Result<Vec<T>, DecodeError> {
-        std::iter::from_fn(|| (!self.0.is_empty()).then(|| read(&mut self))).collect()
+        let mut records = Vec::new();
+        while !self.0.is_empty() {
+            records.push(read(&mut self)?);
+        }
+        Ok(records)
     }
 }
