@@ -1,4 +1,7 @@
 //! The paper's experiment: clients come and go at random, and one method admits them.
+//!
+//! A run draws the viewers from the seed, and lets the method decide on each in order of time. It then
+//! simulates the packets of a few short windows, since those of the whole run would be too many.
 
 use super::fair_share::FairShare;
 use super::network::{Link, Network, NodeId, PACKET_BITS};
@@ -67,19 +70,39 @@ pub struct Outcome {
     pub longest_chunk_s: Option<f64>,
 }
 
+/// The representation that a viewer has from some time on.
+struct RateChange {
+    time_s: f64,
+    mbps: f64,
+}
+
+/// A copy of one of the network's clients, which serves one viewer at a time.
+#[derive(Clone)]
+struct ClientCopy {
+    node: NodeId,
+    busy_until_s: f64,
+}
+
+/// A viewer comes or goes.
+struct Event {
+    time_s: f64,
+    is_arrival: bool,
+    viewer: usize,
+}
+
 struct Viewer {
     node: NodeId,
     start_s: f64,
     end_s: f64,
     path: Vec<String>,
-    /// Each representation with the time that it began. Empty if the viewer was refused.
-    rates: Vec<(f64, f64)>,
+    /// Empty if the viewer was refused.
+    rates: Vec<RateChange>,
 }
 
 impl Viewer {
     fn mean_mbps(&self) -> f64 {
-        let ends_s = self.rates.iter().skip(1).map(|&(time_s, _)| time_s).chain([self.end_s]);
-        let played = self.rates.iter().zip(ends_s).map(|(&(from_s, mbps), to_s)| mbps * (to_s - from_s));
+        let ends_s = self.rates.iter().skip(1).map(|next| next.time_s).chain([self.end_s]);
+        let played = self.rates.iter().zip(ends_s).map(|(rate, end_s)| rate.mbps * (end_s - rate.time_s));
         played.sum::<f64>() / (self.end_s - self.start_s)
     }
 
@@ -89,8 +112,7 @@ impl Viewer {
         let until_s = (self.end_s - chunk_s / 2.0).min(from_s + WINDOW_CHUNKS * chunk_s);
         let times_s =
             (0..).map(|chunk| first_s + f64::from(chunk) * chunk_s).take_while(|&time_s| time_s < until_s);
-        let rate =
-            |time_s| self.rates.iter().rfind(|&&(since_s, _)| since_s <= time_s).map(|&(_, mbps)| mbps);
+        let rate = |time_s| self.rates.iter().rfind(|rate| rate.time_s <= time_s).map(|rate| rate.mbps);
         let chunks_mbps: Vec<_> = times_s.filter_map(rate).collect();
         (!chunks_mbps.is_empty()).then(|| Download {
             path: self.path.clone(),
@@ -104,7 +126,10 @@ impl Experiment {
     /// Every method meets the same arrivals.
     pub fn run(&self, network: &Network, clients: u32, method: Method) -> Result<Outcome, ExperimentError> {
         let (network, mut viewers) = self.draw_viewers(network, clients)?;
-        decide(&network, &mut viewers, method);
+        match method {
+            Method::Bounded(bound) => admit_under_bound(&network, &mut viewers, bound),
+            Method::FairShare => admit_by_fair_share(&network, &mut viewers),
+        }
         let delays_s = self.sample_chunks(&network, &viewers)?;
 
         let accepted = viewers.iter().filter(|viewer| !viewer.rates.is_empty());
@@ -114,17 +139,16 @@ impl Experiment {
         let mean = |sum: f64, count: usize| (count > 0).then(|| sum / count as f64);
         let chunk_s = network.video.chunk_s;
         let lateness_s = || delays_s.iter().map(|delay_s| delay_s - chunk_s).filter(|&late_s| late_s > 1e-9);
+        let total_lateness_s = lateness_s().fold(0.0, |sum, late_s| sum + late_s);
+        let refused = viewers.len() - qualities.len();
         Ok(Outcome {
             clients,
             method: method.name(),
             mean_mbps: mean(qualities.iter().sum(), qualities.len()),
             p5_mbps: percentile(0.05),
             p95_mbps: percentile(0.95),
-            rejection_probability: (viewers.len() - qualities.len()) as f64 / viewers.len().max(1) as f64,
-            rebuffering_s: mean(
-                lateness_s().fold(0.0, |sum, late_s| sum + late_s) * self.mean_viewing_s / chunk_s,
-                delays_s.len(),
-            ),
+            rejection_probability: refused as f64 / viewers.len().max(1) as f64,
+            rebuffering_s: mean(total_lateness_s * self.mean_viewing_s / chunk_s, delays_s.len()),
             simulated_chunks: delays_s.len(),
             late_chunks: lateness_s().count(),
             longest_chunk_s: delays_s.iter().copied().reduce(f64::max),
@@ -137,57 +161,40 @@ impl Experiment {
         network: &Network,
         clients: u32,
     ) -> Result<(Network, Vec<Viewer>), ExperimentError> {
-        let is_client = |&node: &NodeId| network.outgoing[node].len() == 1;
-        let mut last_miles: Vec<_> = (1..network.names.len())
-            .filter(is_client)
-            .map(|node| network.links[network.outgoing[node][0]])
-            .collect();
-        let reachable: BTreeSet<_> = last_miles.iter().map(|link| link.to).collect();
-        let reachable: BTreeSet<_> =
-            reachable.into_iter().filter(|&node| shortest(network, node).is_some()).collect();
-        last_miles.retain(|link| reachable.contains(&link.to));
+        let last_miles = last_miles(network);
         if last_miles.is_empty() {
             return Err(ExperimentError::NoClient);
         }
-        let (mut network, mut random) =
-            (network.clone(), fastrand::Rng::with_seed(self.seed ^ u64::from(clients) << 32));
-        let (chunk_s, mut now_s, mut viewers) = (network.video.chunk_s, 0.0, Vec::new());
-        // For each client, its copies, and when each is free again.
-        let mut copies = vec![Vec::<(NodeId, f64)>::new(); last_miles.len()];
+        let mut network = network.clone();
+        let mut random = fastrand::Rng::with_seed(self.seed ^ (u64::from(clients) << 32));
+        let chunk_s = network.video.chunk_s;
+        let mut now_s = 0.0;
+        let mut viewers = Vec::new();
+        let mut copies_of = vec![Vec::new(); last_miles.len()];
         for _ in 0..self.arrivals {
             let mut exponential = |mean: f64| -mean * (1.0 - random.f64()).ln();
             now_s += exponential(self.mean_viewing_s / f64::from(clients));
             let start_s = if self.aligned { (now_s / chunk_s).ceil() * chunk_s } else { now_s };
-            let end_s = start_s + (exponential(self.mean_viewing_s) / chunk_s).round().max(1.0) * chunk_s;
-            let like = random.usize(..last_miles.len());
-            let free = copies[like].iter().position(|&(_, free_s)| free_s < start_s).unwrap_or_else(|| {
-                // No name in a file can start with a space.
-                let node = network.add_node(&format!(" {}", network.names.len()));
-                network.add_link(Link { from: last_miles[like].to, to: node, ..last_miles[like] });
-                copies[like].push((node, 0.0));
-                copies[like].len() - 1
-            });
-            copies[like][free].1 = end_s;
-            viewers.push(Viewer {
-                node: copies[like][free].0,
-                start_s,
-                end_s,
-                path: Vec::new(),
-                rates: Vec::new(),
-            });
+            let chunks = (exponential(self.mean_viewing_s) / chunk_s).round().max(1.0);
+            let end_s = start_s + chunks * chunk_s;
+            let client = random.usize(..last_miles.len());
+            let copy = free_copy(&mut network, &mut copies_of[client], last_miles[client], start_s);
+            copy.busy_until_s = end_s;
+            viewers.push(Viewer { node: copy.node, start_s, end_s, path: Vec::new(), rates: Vec::new() });
         }
         Ok((network, viewers))
     }
 
     fn sample_chunks(&self, network: &Network, viewers: &[Viewer]) -> Result<Vec<f64>, ExperimentError> {
-        let (chunk_s, last_s) = (network.video.chunk_s, viewers.last().map_or(0.0, |viewer| viewer.start_s));
+        let chunk_s = network.video.chunk_s;
+        let last_s = viewers.last().map_or(0.0, |viewer| viewer.start_s);
         let mut delays_s = Vec::new();
         for window in 1..=WINDOWS {
             let from_s = last_s * (0.25 + 0.75 * window as f64 / WINDOWS as f64);
             let downloads: Vec<_> =
                 viewers.iter().filter_map(|viewer| viewer.download(from_s, chunk_s)).collect();
-            let packets =
-                downloads.iter().flat_map(|it| &it.chunks_mbps).sum::<f64>() * 1e6 * chunk_s / PACKET_BITS;
+            let total_mbps: f64 = downloads.iter().flat_map(|download| &download.chunks_mbps).sum();
+            let packets = total_mbps * 1e6 * chunk_s / PACKET_BITS;
             if packets > MAX_WINDOW_PACKETS {
                 return Err(ExperimentError::TooManyPackets(packets));
             }
@@ -197,34 +204,73 @@ impl Experiment {
     }
 }
 
-fn decide(network: &Network, viewers: &mut [Viewer], method: Method) {
-    let events = viewers
-        .iter()
-        .enumerate()
-        .flat_map(|(index, it)| [(it.start_s, true, index), (it.end_s, false, index)]);
-    let mut events: Vec<_> = events.collect();
-    events.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
-    if let Method::Bounded(bound) = method {
-        let (mut admission, mut ids) = (Admission::new(network.clone(), bound), vec![None; viewers.len()]);
-        for (now_s, is_arrival, index) in events {
-            if !is_arrival {
-                ids[index].into_iter().for_each(|id| admission.release(id));
-            } else if let Ok(grant) = admission.admit(&network.names[viewers[index].node]) {
-                (ids[index], viewers[index].path, viewers[index].rates) =
-                    (Some(grant.id), grant.path, vec![(now_s, grant.mbps)]);
-            }
-        }
-        return;
+/// Gives the one link of each client that the server can reach. It leads from the client to its switch.
+fn last_miles(network: &Network) -> Vec<Link> {
+    let clients = (1..network.names.len()).filter(|&node| network.outgoing[node].len() == 1);
+    let mut last_miles: Vec<_> = clients.map(|node| network.links[network.outgoing[node][0]]).collect();
+    let mut switches: BTreeSet<_> = last_miles.iter().map(|link| link.to).collect();
+    switches.retain(|&node| shortest(network, node).is_some());
+    last_miles.retain(|link| switches.contains(&link.to));
+    last_miles
+}
+
+/// Gives a copy of a client that is free at `start_s`. If all are busy, one is added to the network.
+fn free_copy<'a>(
+    network: &mut Network,
+    copies: &'a mut Vec<ClientCopy>,
+    last_mile: Link,
+    start_s: f64,
+) -> &'a mut ClientCopy {
+    if let Some(free) = copies.iter().position(|copy| copy.busy_until_s < start_s) {
+        return &mut copies[free];
     }
+    // No name in a file can start with a space.
+    let node = network.add_node(&format!(" {}", network.names.len()));
+    network.add_link(Link { from: last_mile.to, to: node, ..last_mile });
+    copies.push_mut(ClientCopy { node, busy_until_s: 0.0 })
+}
+
+/// At the same time, departures come before arrivals.
+fn events_in_order(viewers: &[Viewer]) -> Vec<Event> {
+    let mut events = Vec::new();
+    for (index, viewer) in viewers.iter().enumerate() {
+        events.push(Event { time_s: viewer.start_s, is_arrival: true, viewer: index });
+        events.push(Event { time_s: viewer.end_s, is_arrival: false, viewer: index });
+    }
+    events.sort_by(|a, b| a.time_s.total_cmp(&b.time_s).then(a.is_arrival.cmp(&b.is_arrival)));
+    events
+}
+
+fn admit_under_bound(network: &Network, viewers: &mut [Viewer], bound: Bound) {
+    let mut admission = Admission::new(network.clone(), bound);
+    let mut sessions = vec![None; viewers.len()];
+    for event in events_in_order(viewers) {
+        let viewer = &mut viewers[event.viewer];
+        if event.is_arrival {
+            let Ok(grant) = admission.admit(&network.names[viewer.node]) else { continue };
+            sessions[event.viewer] = Some(grant.id);
+            viewer.path = grant.path;
+            viewer.rates = vec![RateChange { time_s: event.time_s, mbps: grant.mbps }];
+        } else if let Some(session) = sessions[event.viewer] {
+            admission.release(session);
+        }
+    }
+}
+
+/// Each arrival or departure changes the shares, so any viewer may then switch representation.
+fn admit_by_fair_share(network: &Network, viewers: &mut [Viewer]) {
     let mut shares = FairShare::new(network);
-    for (now_s, is_arrival, index) in events {
-        match is_arrival {
-            true => viewers[index].path = shares.admit(index, viewers[index].node).unwrap_or_default(),
-            false => shares.release(index),
+    for event in events_in_order(viewers) {
+        if event.is_arrival {
+            let viewer = &mut viewers[event.viewer];
+            viewer.path = shares.admit(event.viewer, viewer.node).unwrap_or_default();
+        } else {
+            shares.release(event.viewer);
         }
         for (index, mbps) in shares.representations() {
-            if viewers[index].rates.last().is_none_or(|&(_, old)| old != mbps) {
-                viewers[index].rates.push((now_s, mbps));
+            let rates = &mut viewers[index].rates;
+            if rates.last().is_none_or(|last| last.mbps != mbps) {
+                rates.push(RateChange { time_s: event.time_s, mbps });
             }
         }
     }

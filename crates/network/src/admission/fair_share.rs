@@ -25,12 +25,18 @@ impl<'a> FairShare<'a> {
     /// Gives the path, unless the share would be below the lowest representation.
     pub fn admit(&mut self, session: usize, client: NodeId) -> Option<Vec<String>> {
         let path = shortest(self.network, client).filter(|path| self.representation(path, 1.0).is_some())?;
-        path.iter().for_each(|&link| self.counts[link] += 1.0);
-        Some(self.network.names_along(self.paths.entry(session).or_insert(path)))
+        for &link in &path {
+            self.counts[link] += 1.0;
+        }
+        let path = self.paths.entry(session).or_insert(path);
+        Some(self.network.names_along(path))
     }
 
     pub fn release(&mut self, session: usize) {
-        self.paths.remove(&session).into_iter().flatten().for_each(|link| self.counts[link] -= 1.0);
+        let Some(path) = self.paths.remove(&session) else { return };
+        for link in path {
+            self.counts[link] -= 1.0;
+        }
     }
 
     /// Each session with the representation that it now has.

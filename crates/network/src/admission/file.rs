@@ -1,4 +1,4 @@
-//! Network files.
+//! Network files. Each value keeps its place in the TOML text, so that an error can name its line.
 
 use super::network::{Cable, Network, Video};
 use amplay_io::printable;
@@ -51,21 +51,87 @@ pub struct NetworkFile {
     server_line: usize,
 }
 
-/// Where in the text, and what.
-type Fault = (Range<usize>, String);
+struct Fault {
+    span: Range<usize>,
+    cause: String,
+}
+
+impl Fault {
+    fn at<T>(value: &Spanned<T>, cause: String) -> Self {
+        Self { span: value.span(), cause }
+    }
+
+    /// Text that was pasted from a document has quotes and spaces that look right, so those are pointed out.
+    fn of_syntax(text: &str, error: &toml::de::Error) -> Self {
+        let span = error.span().unwrap_or_default();
+        let line = text.lines().nth(line_of(text, &span) - 1).unwrap_or_default();
+        let hint = match line.chars().find(|c| "“”‘’\u{a0}\u{202f}\u{3000}−–".contains(*c)) {
+            Some(odd) => format!(" (it has the typographic character '{odd}', U+{:04X})", u32::from(odd)),
+            None => String::new(),
+        };
+        let message: String = error.message().chars().take(300).collect();
+        Self { span, cause: message.replace('\n', "; ") + &hint }
+    }
+}
 
 fn number(value: &Spanned<f64>, key: &str, range: RangeInclusive<f64>) -> Result<f64, Fault> {
-    let cause =
-        || format!("{key} must be from {} to {}, not {}", range.start(), range.end(), value.get_ref());
-    Some(*value.get_ref()).filter(|value| range.contains(value)).ok_or_else(|| (value.span(), cause()))
+    let number = *value.get_ref();
+    if !range.contains(&number) {
+        let cause = format!("{key} must be from {} to {}, not {number}", range.start(), range.end());
+        return Err(Fault::at(value, cause));
+    }
+    Ok(number)
 }
 
 fn name(value: &Spanned<String>) -> Result<String, Fault> {
     let name = NetworkFile::normalise(value.get_ref());
     if name.is_empty() || name.len() > MAX_NAME_BYTES || printable(&name) != name {
-        return Err((value.span(), format!("a name must be 1 to {MAX_NAME_BYTES} bytes of printable text")));
+        let cause = format!("a name must be 1 to {MAX_NAME_BYTES} bytes of printable text");
+        return Err(Fault::at(value, cause));
     }
     Ok(name)
+}
+
+/// Gives the rates lowest first, each once.
+fn representations(ladder: &Spanned<Vec<Spanned<f64>>>) -> Result<Vec<f64>, Fault> {
+    if !(1..=MAX_REPRESENTATIONS).contains(&ladder.get_ref().len()) {
+        let cause = format!("representations_mbps must list 1 to {MAX_REPRESENTATIONS} rates");
+        return Err(Fault::at(ladder, cause));
+    }
+    let rates = ladder.get_ref().iter().map(|rate| number(rate, "a representation", RATES_MBPS));
+    let mut rates_mbps = rates.collect::<Result<Vec<_>, _>>()?;
+    rates_mbps.sort_by(f64::total_cmp);
+    rates_mbps.dedup();
+    Ok(rates_mbps)
+}
+
+fn cables(text: &str, links: &[LinkTable]) -> Result<Vec<Cable>, Fault> {
+    let mut cables = Vec::new();
+    let mut seen = HashMap::new();
+    for LinkTable { ends, mbps, delay_ms } in links {
+        let fault = |cause: String| Err(Fault::at(ends, cause));
+        let [a, b] = &ends.get_ref()[..] else { return fault("ends must name two nodes".to_owned()) };
+        let a = name(a)?;
+        let b = name(b)?;
+        if a == b {
+            return fault(format!("the link joins {a} to itself"));
+        }
+        let mut pair = [a.clone(), b.clone()];
+        pair.sort();
+        if let Some(first) = seen.get(&pair) {
+            return fault(format!("{a} and {b} are already joined on line {}", line_of(text, first)));
+        }
+        seen.insert(pair, ends.span());
+        if cables.len() == MAX_LINKS {
+            return fault(format!("the limit is {MAX_LINKS} links"));
+        }
+        let delay_ms = match delay_ms {
+            Some(delay_ms) => number(delay_ms, "delay_ms", 0.0..=60_000.0)?,
+            None => 0.0,
+        };
+        cables.push(Cable { ends: [a, b], mbps: number(mbps, "mbps", RATES_MBPS)?, delay_ms });
+    }
+    Ok(cables)
 }
 
 fn line_of(text: &str, span: &Range<usize>) -> usize {
@@ -79,53 +145,19 @@ impl NetworkFile {
     }
 
     pub fn parse(text: &str) -> Result<Self, NetworkError> {
-        Self::check(text)
-            .map_err(|(span, cause)| NetworkError { line: line_of(text, &span), cause: printable(&cause) })
+        Self::check(text).map_err(|Fault { span, cause }| NetworkError {
+            line: line_of(text, &span),
+            cause: printable(&cause),
+        })
     }
 
     fn check(text: &str) -> Result<Self, Fault> {
-        let Document { video, link: links } = toml::from_str(text).map_err(|error| {
-            let span = error.span().unwrap_or_default();
-            let line = text.lines().nth(line_of(text, &span) - 1).unwrap_or_default();
-            let hint = match line.chars().find(|c| "“”‘’\u{a0}\u{202f}\u{3000}−–".contains(*c)) {
-                Some(odd) => format!(" (it has the typographic character '{odd}', U+{:04X})", u32::from(odd)),
-                None => String::new(),
-            };
-            (span, error.message().chars().take(300).collect::<String>().replace('\n', "; ") + &hint)
-        })?;
-        let ladder = &video.representations_mbps;
-        if !(1..=MAX_REPRESENTATIONS).contains(&ladder.get_ref().len()) {
-            return Err((
-                ladder.span(),
-                format!("representations_mbps must list 1 to {MAX_REPRESENTATIONS} rates"),
-            ));
-        }
-        let rates = ladder.get_ref().iter().map(|rate| number(rate, "a representation", RATES_MBPS));
-        let mut representations_mbps = rates.collect::<Result<Vec<_>, _>>()?;
-        representations_mbps.sort_by(f64::total_cmp);
-        representations_mbps.dedup();
-
-        let (mut cables, mut seen) = (Vec::new(), HashMap::new());
-        for LinkTable { ends, mbps, delay_ms } in &links {
-            let fault = |cause: String| Err((ends.span(), cause));
-            let [a, b] = &ends.get_ref()[..] else { return fault("ends must name two nodes".to_owned()) };
-            let (a, b) = (name(a)?, name(b)?);
-            if a == b {
-                return fault(format!("the link joins {a} to itself"));
-            }
-            if let Some(first) =
-                seen.insert((a.clone().min(b.clone()), a.clone().max(b.clone())), ends.span())
-            {
-                return fault(format!("{a} and {b} are already joined on line {}", line_of(text, &first)));
-            }
-            if cables.len() == MAX_LINKS {
-                return fault(format!("the limit is {MAX_LINKS} links"));
-            }
-            let delay_ms =
-                delay_ms.as_ref().map_or(Ok(0.0), |delay| number(delay, "delay_ms", 0.0..=60_000.0))?;
-            cables.push(Cable { ends: [a, b], mbps: number(mbps, "mbps", RATES_MBPS)?, delay_ms });
-        }
-        let (server, chunk_s) = (name(&video.server)?, number(&video.chunk_s, "chunk_s", 0.01..=600.0)?);
+        let Document { video, link: links } =
+            toml::from_str(text).map_err(|error| Fault::of_syntax(text, &error))?;
+        let representations_mbps = representations(&video.representations_mbps)?;
+        let cables = cables(text, &links)?;
+        let server = name(&video.server)?;
+        let chunk_s = number(&video.chunk_s, "chunk_s", 0.01..=600.0)?;
         let server_line = line_of(text, &video.server.span());
         Ok(Self { video: Video { server, representations_mbps, chunk_s }, cables, server_line })
     }

@@ -13,7 +13,8 @@ pub struct Traffic {
 
 impl Traffic {
     pub fn of(network: &Network, path: &[LinkId], mbps: f64) -> Self {
-        let (mean, peak) = (bps(mbps), network.peak_bps(path));
+        let mean = bps(mbps);
+        let peak = network.peak_bps(path);
         let burst = mean * network.video.chunk_s * (1.0 - mean / peak);
         // In 1024ths of a bit, it can be added and taken away without rounding.
         Self { sessions: 1.0, mean, peak, burst: (burst * 1024.0).ceil() / 1024.0 }
@@ -27,22 +28,38 @@ impl Traffic {
     }
 }
 
+/// The part of a link's traffic that comes from one link before it.
+#[derive(Clone, Copy, Debug)]
+pub struct Feed {
+    pub link: LinkId,
+    pub traffic: Traffic,
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Load {
     pub total: Traffic,
-    /// By the link that it comes from. A link that starts at the server has none.
-    pub feeds: Vec<(LinkId, Traffic)>,
+    /// A link that starts at the server has none.
+    pub feeds: Vec<Feed>,
 }
 
-/// Adds a session if `sign` is 1, and takes it away if it is -1.
-pub fn change(loads: &mut [Load], path: &[LinkId], traffic: Traffic, sign: f64) {
-    path.iter().for_each(|&link| loads[link].total.add(traffic, sign));
-    for pair in path.windows(2) {
-        let feeds = &mut loads[pair[1]].feeds;
-        match feeds.iter_mut().find(|(feed, _)| *feed == pair[0]) {
-            Some((_, sum)) => sum.add(traffic, sign),
-            None => feeds.push((pair[0], traffic)),
+pub fn add(loads: &mut [Load], path: &[LinkId], traffic: Traffic) {
+    change(loads, path, traffic, 1.0);
+}
+
+pub fn remove(loads: &mut [Load], path: &[LinkId], traffic: Traffic) {
+    change(loads, path, traffic, -1.0);
+}
+
+fn change(loads: &mut [Load], path: &[LinkId], traffic: Traffic, sign: f64) {
+    for &link in path {
+        loads[link].total.add(traffic, sign);
+    }
+    for &[before, link] in path.array_windows() {
+        let feeds = &mut loads[link].feeds;
+        match feeds.iter_mut().find(|feed| feed.link == before) {
+            Some(feed) => feed.traffic.add(traffic, sign),
+            None => feeds.push(Feed { link: before, traffic }),
         }
-        feeds.retain(|(_, sum)| sum.sessions > 0.0);
+        feeds.retain(|feed| feed.traffic.sessions > 0.0);
     }
 }

@@ -64,12 +64,16 @@ impl Network {
         network
     }
 
+    /// A name that is known gives the node that has it.
     pub(super) fn add_node(&mut self, name: &str) -> NodeId {
-        *self.ids.entry(name.to_owned()).or_insert_with(|| {
-            self.names.push(name.to_owned());
-            self.outgoing.push(Vec::new());
-            self.names.len() - 1
-        })
+        if let Some(node) = self.node(name) {
+            return node;
+        }
+        let node = self.names.len();
+        self.ids.insert(name.to_owned(), node);
+        self.names.push(name.to_owned());
+        self.outgoing.push(Vec::new());
+        node
     }
 
     pub(super) fn add_link(&mut self, link: Link) {
@@ -97,11 +101,15 @@ impl Network {
 
     /// `None` unless the names lead from the server over links that exist.
     pub(super) fn links_along(&self, names: &[String]) -> Option<Vec<LinkId>> {
+        if names.len() < 2 || names[0] != self.video.server {
+            return None;
+        }
         let link = |pair: &[String]| {
+            let from = self.node(&pair[0])?;
             let to = self.node(&pair[1])?;
-            self.outgoing[self.node(&pair[0])?].iter().copied().find(|&link| self.links[link].to == to)
+            self.outgoing[from].iter().copied().find(|&link| self.links[link].to == to)
         };
-        (names.len() > 1 && names[0] == self.video.server).then(|| names.windows(2).map(link).collect())?
+        names.windows(2).map(link).collect()
     }
 
     /// The rate at which a chunk is sent: the least capacity on its path.

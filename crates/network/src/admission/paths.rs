@@ -38,17 +38,28 @@ fn cheapest<Cost: Copy + Ord>(
     None
 }
 
+/// The fields are compared in this order.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Length {
+    hops: u32,
+    /// This grows as the links' room shrinks.
+    crowding: u64,
+}
+
 /// Of the widest paths, one with the fewest hops. A narrow last mile makes most paths equally wide, so a
 /// tie that is left goes to the path whose links have the most room.
 pub fn widest(network: &Network, client: NodeId, spare_bps: impl Fn(LinkId) -> f64) -> Option<Vec<LinkId>> {
     let narrowness = |link| Reverse(spare_bps(link) as u64);
     let (limit, _) =
         cheapest(network, client, Reverse(u64::MAX), |so_far, link| Some(so_far.max(narrowness(link))))?;
-    let extend = |(hops, crowding): (u32, u64), link| {
-        (narrowness(link) <= limit)
-            .then(|| (hops + 1, crowding.saturating_add((1e18 / (spare_bps(link) + 1e3)) as u64)))
+    let extend = |so_far: Length, link| {
+        if narrowness(link) > limit {
+            return None;
+        }
+        let crowding = (1e18 / (spare_bps(link) + 1e3)) as u64;
+        Some(Length { hops: so_far.hops + 1, crowding: so_far.crowding.saturating_add(crowding) })
     };
-    cheapest(network, client, (0, 0), extend).map(|(_, path)| path)
+    cheapest(network, client, Length::default(), extend).map(|(_, path)| path)
 }
 
 pub fn shortest(network: &Network, client: NodeId) -> Option<Vec<LinkId>> {

@@ -1,4 +1,7 @@
 //! Algorithm 1 of the paper, with either bound.
+//!
+//! [`Admission`] tries each representation from the highest down. It adds the newcomer to the loads, has
+//! `Delays` work out the bounds, and takes the newcomer off again if any is longer than a chunk.
 
 use super::load::{self, Load, Traffic};
 use super::network::{LinkId, Network, bps};
@@ -43,6 +46,14 @@ pub enum Refusal {
     Harms { client: String, delay_bound_s: f64 },
     #[error("the limit of {MAX_SESSIONS} sessions is reached")]
     TooMany,
+}
+
+/// What is granted on one direction of a link.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Booking {
+    pub ends: [String; 2],
+    pub booked_mbps: f64,
+    pub capacity_mbps: f64,
 }
 
 struct Session {
@@ -113,7 +124,8 @@ impl Admission {
 
     /// Grants the highest representation on the widest path that keeps every session within its bound.
     pub fn admit(&mut self, client: &str) -> Result<Grant, Refusal> {
-        let (path, rates) = (self.widest(client)?, self.network.video.representations_mbps.clone());
+        let path = self.widest(client)?;
+        let rates = self.network.video.representations_mbps.clone();
         self.grant(path, &rates)
     }
 
@@ -133,13 +145,13 @@ impl Admission {
         let has_room = |path: &Vec<LinkId>| path.iter().all(|&link| self.spare_bps(link) >= bps(mbps));
         let path = self.network.links_along(path).filter(has_room)?;
         let traffic = Traffic::of(&self.network, &path, mbps);
-        load::change(&mut self.loads, &path, traffic, 1.0);
+        load::add(&mut self.loads, &path, traffic);
         Some(self.insert(Session { path, traffic }))
     }
 
     pub fn release(&mut self, id: SessionId) {
         if let Some(Session { path, traffic }) = self.sessions.remove(&id) {
-            load::change(&mut self.loads, &path, traffic, -1.0);
+            load::remove(&mut self.loads, &path, traffic);
         }
     }
 
@@ -149,11 +161,13 @@ impl Admission {
         move |id| Some(delays.of(self.sessions.get(&id)?))
     }
 
-    /// Each direction of a link that carries a session: its ends, what is booked and its capacity, in Mbit/s.
-    pub fn bookings(&self) -> impl Iterator<Item = ([String; 2], f64, f64)> {
+    /// Each direction of a link that carries a session.
+    pub fn bookings(&self) -> impl Iterator<Item = Booking> {
         let used = self.loads.iter().enumerate().filter(|(_, load)| load.total.sessions > 0.0);
-        used.map(|(link, load)| {
-            (self.network.ends(link), load.total.mean / 1e6, self.network.links[link].bps / 1e6)
+        used.map(|(link, load)| Booking {
+            ends: self.network.ends(link),
+            booked_mbps: load.total.mean / 1e6,
+            capacity_mbps: self.network.links[link].bps / 1e6,
         })
     }
 
@@ -163,9 +177,8 @@ impl Admission {
 
     fn widest(&self, client: &str) -> Result<Vec<LinkId>, Refusal> {
         let client = self.network.node(client).filter(|&node| node != Network::SERVER);
-        client
-            .and_then(|client| paths::widest(&self.network, client, |link| self.spare_bps(link)))
-            .ok_or(Refusal::NoPath)
+        let client = client.ok_or(Refusal::NoPath)?;
+        paths::widest(&self.network, client, |link| self.spare_bps(link)).ok_or(Refusal::NoPath)
     }
 
     fn delays(&self) -> Delays<'_> {
@@ -190,22 +203,24 @@ impl Admission {
         let mut refusal = Refusal::Full { link: self.network.ends(fullest), spare_mbps: spare_bps / 1e6 };
         for &mbps in rates_mbps.iter().rev().filter(|&&mbps| bps(mbps) <= spare_bps) {
             let session = Session { traffic: Traffic::of(&self.network, &path, mbps), path: path.clone() };
-            load::change(&mut self.loads, &path, session.traffic, 1.0);
+            load::add(&mut self.loads, &path, session.traffic);
             match self.check(&session) {
                 Ok(delay_bound_s) => {
-                    let (id, path) = (self.insert(session), self.network.names_along(&path));
+                    let id = self.insert(session);
+                    let path = self.network.names_along(&path);
                     return Ok(Grant { id, mbps, path, delay_bound_s });
                 }
                 Err(cause) => refusal = cause,
             }
-            load::change(&mut self.loads, &path, session.traffic, -1.0);
+            load::remove(&mut self.loads, &path, session.traffic);
         }
         Err(refusal)
     }
 
     /// The loads include the newcomer. Gives its bound.
     fn check(&self, newcomer: &Session) -> Result<f64, Refusal> {
-        let (delays, limit_s) = (self.delays(), self.network.video.chunk_s + ROUNDING_S);
+        let delays = self.delays();
+        let limit_s = self.network.video.chunk_s + ROUNDING_S;
         let delay_bound_s = delays.of(newcomer);
         if delay_bound_s > limit_s {
             return Err(Refusal::TooSlow {

@@ -1,6 +1,9 @@
 //! The longest that a packet can spend on each FIFO link. `docs/bound.md` derives it, under the same headings.
+//!
+//! Links are solved from the server outward, since each needs the results of those that feed it. While
+//! there is one feed all the way back, `in_order` applies. From where paths meet, `after_merging` does.
 
-use super::load::{Load, Traffic};
+use super::load::{Feed, Load, Traffic};
 use super::network::{LinkId, Network, PACKET_BITS};
 
 #[derive(Clone, Copy)]
@@ -12,6 +15,39 @@ struct Solved {
     /// The price of a bit of burst so far, while all traffic is still in the order that the server sent it.
     price: Option<f64>,
 }
+
+/// What a link passes on to the next while the order holds.
+#[derive(Clone, Copy)]
+struct Upstream {
+    price: f64,
+    bps: f64,
+}
+
+#[derive(Clone, Copy)]
+struct InOrder {
+    wait_s: f64,
+    price: f64,
+}
+
+/// A line that the arriving bits stay under.
+#[derive(Clone, Copy)]
+struct TokenBucket {
+    burst_bits: f64,
+    bps: f64,
+}
+
+impl TokenBucket {
+    fn bits_within(self, time_s: f64) -> f64 {
+        self.burst_bits + self.bps * time_s
+    }
+
+    fn crossing_s(self, other: Self) -> f64 {
+        (other.burst_bits - self.burst_bits) / (self.bps - other.bps)
+    }
+}
+
+/// What comes from one feed stays under the least of these.
+type ArrivalCurve = [TokenBucket; 3];
 
 /// For each link, in seconds.
 pub fn link_waits(network: &Network, loads: &[Load]) -> Vec<f64> {
@@ -27,9 +63,13 @@ pub fn link_waits(network: &Network, loads: &[Load]) -> Vec<f64> {
         }
         solved[link] = Some(solve(network, &loads[link], link, &solved));
         for &next in &network.outgoing[network.links[link].to] {
-            if loads[next].feeds.iter().any(|&(feed, _)| feed == link) {
+            if loads[next].feeds.iter().any(|feed| feed.link == link) {
                 unsolved_feeds[next] -= 1;
-                if unsolved_feeds[next] == 0 { &mut ready } else { &mut partly_ready }.push(next);
+                if unsolved_feeds[next] == 0 {
+                    ready.push(next);
+                } else {
+                    partly_ready.push(next);
+                }
             }
         }
     }
@@ -37,59 +77,59 @@ pub fn link_waits(network: &Network, loads: &[Load]) -> Vec<f64> {
 }
 
 fn solve(network: &Network, load: &Load, link: LinkId, solved: &[Option<Solved>]) -> Solved {
-    let (bps, chunk_s) = (network.links[link].bps, network.video.chunk_s);
+    let bps = network.links[link].bps;
+    let chunk_s = network.video.chunk_s;
     // No packet of an admitted session waits longer than a chunk lasts.
     let jitter_s = |feed: LinkId| solved[feed].map_or(chunk_s, |feed| feed.jitter_s.min(chunk_s));
     let ordered = match load.feeds[..] {
         [] => Some(in_order(load.total, bps, None)),
-        [(feed, _)] => solved[feed]
-            .and_then(|feed| feed.price)
-            .map(|price| in_order(load.total, bps, Some((price, network.links[feed].bps)))),
+        [feed] => solved[feed.link].and_then(|before| before.price).map(|price| {
+            let upstream = Upstream { price, bps: network.links[feed.link].bps };
+            in_order(load.total, bps, Some(upstream))
+        }),
         _ => None,
     };
     let wait_s = match ordered {
-        Some((wait_s, _)) => wait_s,
+        Some(ordered) => ordered.wait_s,
         None if load.total.sessions == 1.0 => PACKET_BITS / bps,
         None => {
-            let feeds = load
-                .feeds
-                .iter()
-                .map(|&(feed, sum)| arrival_lines(sum, network.links[feed].bps, jitter_s(feed)));
-            after_merging(&feeds.collect::<Vec<_>>(), bps)
+            let curve =
+                |feed: &Feed| arrival_curve(feed.traffic, network.links[feed.link].bps, jitter_s(feed.link));
+            let curves: Vec<_> = load.feeds.iter().map(curve).collect();
+            after_merging(&curves, bps)
         }
     };
-    let upstream_s = load.feeds.iter().map(|&(feed, _)| jitter_s(feed)).fold(0.0, f64::max);
-    Solved { wait_s, jitter_s: upstream_s + wait_s, price: ordered.map(|(_, price)| price) }
+    let upstream_s = load.feeds.iter().map(|feed| jitter_s(feed.link)).fold(0.0, f64::max);
+    Solved { wait_s, jitter_s: upstream_s + wait_s, price: ordered.map(|ordered| ordered.price) }
 }
 
-/// Gives the wait and the new price. `before` has the price and the capacity of the link before.
-fn in_order(all: Traffic, bps: f64, before: Option<(f64, f64)>) -> (f64, f64) {
-    let (old_price, old_bps) = before.unwrap_or((0.0, f64::INFINITY));
+/// A link that starts at the server has no `upstream`.
+fn in_order(all: Traffic, bps: f64, upstream: Option<Upstream>) -> InOrder {
+    let before = upstream.unwrap_or(Upstream { price: 0.0, bps: f64::INFINITY });
     let own_price = if all.peak > bps { (all.peak - bps) / (bps * (all.peak - all.mean)) } else { 0.0 };
-    let price = own_price.max(old_price);
-    let rounding_s = all.sessions * PACKET_BITS * (1.0 / bps - 1.0 / old_bps).max(0.0);
-    let forwarding_s = if before.is_some() { PACKET_BITS / bps } else { 0.0 };
-    ((price - old_price) * all.burst + rounding_s + forwarding_s, price)
+    let price = own_price.max(before.price);
+    let burst_s = (price - before.price) * all.burst;
+    let rounding_s = all.sessions * PACKET_BITS * (1.0 / bps - 1.0 / before.bps).max(0.0);
+    let forwarding_s = if upstream.is_some() { PACKET_BITS / bps } else { 0.0 };
+    InOrder { wait_s: burst_s + rounding_s + forwarding_s, price }
 }
 
-/// Three lines, as bits at once and bit/s, that what comes from one feed stays under.
-fn arrival_lines(sum: Traffic, feed_bps: f64, jitter_s: f64) -> [(f64, f64); 3] {
+/// A feed is limited by its link's capacity, by its sessions' peak rates, and by their mean rates.
+fn arrival_curve(sum: Traffic, feed_bps: f64, jitter_s: f64) -> ArrivalCurve {
     let packets = sum.sessions * PACKET_BITS;
     [
-        (PACKET_BITS, feed_bps),
-        (packets + sum.peak * jitter_s, sum.peak),
-        (packets + sum.burst + sum.mean * jitter_s, sum.mean),
+        TokenBucket { burst_bits: PACKET_BITS, bps: feed_bps },
+        TokenBucket { burst_bits: packets + sum.peak * jitter_s, bps: sum.peak },
+        TokenBucket { burst_bits: packets + sum.burst + sum.mean * jitter_s, bps: sum.mean },
     ]
 }
 
 /// The widest gap between arrivals and service, which is at a corner of one of the feeds' curves.
-fn after_merging(feeds: &[[(f64, f64); 3]], bps: f64) -> f64 {
-    let crossing = |a: (f64, f64), b: (f64, f64)| (b.0 - a.0) / (a.1 - b.1);
-    let corners = feeds.iter().flat_map(|&[a, b, c]| [crossing(a, b), crossing(a, c), crossing(b, c)]);
+fn after_merging(feeds: &[ArrivalCurve], bps: f64) -> f64 {
+    let corners = feeds.iter().flat_map(|&[a, b, c]| [a.crossing_s(b), a.crossing_s(c), b.crossing_s(c)]);
     let gap_s = |time_s: f64| {
-        let least = |lines: &[(f64, f64); 3]| {
-            lines.iter().map(|(bits, rate)| bits + rate * time_s).fold(f64::MAX, f64::min)
-        };
+        let least =
+            |curve: &ArrivalCurve| curve.iter().map(|line| line.bits_within(time_s)).fold(f64::MAX, f64::min);
         feeds.iter().map(least).sum::<f64>() / bps - time_s
     };
     corners.filter(|time_s| time_s.is_finite() && *time_s > 0.0).map(gap_s).fold(gap_s(0.0), f64::max)

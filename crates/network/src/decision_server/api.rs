@@ -3,7 +3,7 @@
 use super::book::{Book, Session};
 use super::live::LiveNetwork;
 use super::{decision, manifest, rate};
-use crate::admission::NetworkFile;
+use crate::admission::{Booking, NetworkFile};
 use amplay_web::metrics::{Collection, Labels, Metric};
 use amplay_web::{Reply, Request, Token, client};
 use anyhow::{Context, Result};
@@ -38,7 +38,7 @@ pub struct Server {
 }
 
 #[derive(serde::Deserialize)]
-struct Opening {
+struct SessionRequest {
     client: String,
 }
 
@@ -50,9 +50,11 @@ impl State {
     /// Call it once a second.
     pub fn keep_up(&mut self) -> Result<()> {
         self.book.expire(unix_time_s())?;
-        self.live
-            .as_mut()
-            .map_or(Ok(()), |live| live.follow(&mut self.book, None).and_then(|()| live.reserve(&self.book)))
+        if let Some(live) = &mut self.live {
+            live.update_topology(&mut self.book, None)?;
+            live.reserve(&self.book)?;
+        }
+        Ok(())
     }
 }
 
@@ -71,17 +73,16 @@ impl Server {
         if let Some(refusal) = self.token.turn_away(request) {
             return Ok(refusal);
         }
-        let (state, now_s) = (&mut *self.state.lock(), unix_time_s());
+        let state = &mut *self.state.lock();
+        let now_s = unix_time_s();
         state.book.expire(now_s)?;
         let book = &mut state.book;
         Ok(match (method, &parts[..]) {
             ("POST", ["sessions"]) => self.open(state, request)?,
             ("GET", ["sessions"]) => {
                 let describe = self.describer(book, request);
-                Reply::json(
-                    200,
-                    &json!({"format": 1, "sessions": book.sessions.iter().map(describe).collect::<Vec<_>>()}),
-                )
+                let sessions: Vec<_> = book.sessions.iter().map(describe).collect();
+                Reply::json(200, &json!({"format": 1, "sessions": sessions}))
             }
             (_, ["sessions", id] | ["sessions", id, "renew"]) if book.find(id).is_none() => no_such_session(),
             ("GET", ["sessions", id]) | ("POST", ["sessions", id, "renew"]) => {
@@ -104,27 +105,25 @@ impl Server {
 
     fn open(&self, State { book, live }: &mut State, request: &Request) -> Result<Reply> {
         let client = match serde_json::from_slice(request.body()) {
-            Ok(Opening { client }) => NetworkFile::normalise(&client),
+            Ok(SessionRequest { client }) => NetworkFile::normalise(&client),
             Err(error) => {
-                return Ok(Reply::error(
-                    400,
-                    &format!("the body must be like {{\"client\": \"c1\"}}: {error}"),
-                ));
+                let cause = format!("the body must be like {{\"client\": \"c1\"}}: {error}");
+                return Ok(Reply::error(400, &cause));
             }
         };
         if let Some(live) = live {
-            live.follow(book, Some(&client))?;
+            live.update_topology(book, Some(&client))?;
         }
         if !book.admission.network().has_client(&client) {
             return Ok(Reply::error(404, &format!("the network has no client {client}")));
         }
-        let mut secret = [0; 16];
-        getrandom::fill(&mut secret).map_err(|error| anyhow::anyhow!("cannot make a session ID: {error}"))?;
-        let id = format!("{:032x}", u128::from_be_bytes(secret));
+        let id = new_session_id()?;
         if let Err(refusal) = book.grant(&id, &client, live.is_some(), unix_time_s())? {
             return Ok(Reply::json(409, &decision(&client, Err(&refusal))));
         }
-        if let Some(Err(error)) = live.as_ref().map(|live| live.reserve(book)) {
+        if let Some(live) = live
+            && let Err(error) = live.reserve(book)
+        {
             book.close(&id)?;
             return Err(error);
         }
@@ -132,10 +131,11 @@ impl Server {
         Ok(Reply::json(201, &described).with_header(LOCATION, format!("/sessions/{id}")))
     }
 
+    /// Gives a function, so that the delay bounds are worked out once for any number of sessions.
     fn describer(&self, book: &Book, request: &Request) -> impl Fn(&Session) -> Value {
         let host = request.headers().get(HOST).and_then(|host| host.to_str().ok());
-        let (base, bound_s) =
-            (host.map(|host| format!("http://{host}")).unwrap_or_default(), book.admission.delay_bounds());
+        let base = host.map(|host| format!("http://{host}")).unwrap_or_default();
+        let bound_s = book.admission.delay_bounds();
         move |Session { record, placed }| {
             json!({
                 "id": record.id,
@@ -160,22 +160,26 @@ impl Server {
         let Some(origin) = &self.origin else {
             return Ok(Reply::error(404, "the server was started without --manifest"));
         };
-        let fetch = || {
-            let mut response = client().get(origin.as_str()).call().context("it cannot be fetched")?;
-            let text = response
-                .body_mut()
-                .with_config()
-                .limit(MAX_MANIFEST_BYTES)
-                .read_to_string()
-                .context("it cannot be read")?;
-            manifest::cut_down(&text, &response.get_uri().to_string().parse()?, mbps)
-        };
-        Ok(match fetch() {
+        Ok(match fetch_manifest(origin, mbps) {
             Ok(text) => Reply::new(200, "application/dash+xml", text)
                 .with_header(ACCESS_CONTROL_ALLOW_ORIGIN, "*".to_owned()),
             Err(error) => Reply::error(502, &format!("the origin's manifest is of no use: {error:#}")),
         })
     }
+}
+
+fn fetch_manifest(origin: &Url, mbps: f64) -> Result<String> {
+    let mut response = client().get(origin.as_str()).call().context("it cannot be fetched")?;
+    let body = response.body_mut().with_config().limit(MAX_MANIFEST_BYTES);
+    let text = body.read_to_string().context("it cannot be read")?;
+    let after_redirects = response.get_uri().to_string().parse()?;
+    manifest::cut_down(&text, &after_redirects, mbps)
+}
+
+fn new_session_id() -> Result<String> {
+    let mut secret = [0; 16];
+    getrandom::fill(&mut secret).map_err(|error| anyhow::anyhow!("cannot make a session ID: {error}"))?;
+    Ok(format!("{:032x}", u128::from_be_bytes(secret)))
 }
 
 fn no_such_session() -> Reply {
@@ -186,9 +190,9 @@ fn metrics(book: &Book) -> String {
     let no_labels = Labels::new();
     let mut all = Collection::new(&no_labels);
     all.add_all(&METRICS, &[], book);
-    for ([from, to], booked_mbps, capacity_mbps) in book.admission.bookings() {
-        let (labels, help) =
-            ([("from", from.as_str()), ("to", &to)], "The share of a link's capacity that is granted.");
+    for Booking { ends: [from, to], booked_mbps, capacity_mbps } in book.admission.bookings() {
+        let labels = [("from", from.as_str()), ("to", &to)];
+        let help = "The share of a link's capacity that is granted.";
         all.add("amplay_admit_link_booked_ratio", help, &labels, Some(booked_mbps / capacity_mbps));
     }
     all.to_text()

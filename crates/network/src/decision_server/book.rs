@@ -1,4 +1,6 @@
 //! The sessions with their leases. Times are seconds since 1970, so that they hold across a restart.
+//!
+//! A session's ID is its client's secret, so traces name the client and never the session.
 
 use super::store::{Record, Store};
 use crate::admission::{Admission, Grant, Network, Refusal, SessionId};
@@ -39,38 +41,51 @@ impl Book {
 
     pub fn change_network(&mut self, network: Network) -> Result<()> {
         self.admission = Admission::new(network, self.admission.bound());
-        self.sessions.iter_mut().for_each(|session| session.placed = None);
+        for session in &mut self.sessions {
+            session.placed = None;
+        }
         self.place_waiting()
     }
 
     /// Those whose path is whole go first, so that a session that must move cannot take their room.
     fn place_waiting(&mut self) -> Result<()> {
-        for may_move in [false, true] {
-            for Session { record, placed } in
-                self.sessions.iter_mut().filter(|session| session.placed.is_none())
-            {
-                if !may_move {
-                    *placed = self.admission.restore(&record.path, record.mbps);
-                } else if let Ok(grant) = self.admission.admit_at(&record.client, record.mbps) {
-                    (*placed, record.path) = (Some(grant.id), grant.path);
-                    self.store.save(record)?;
-                }
-            }
+        self.restore_waiting();
+        self.readmit_waiting()
+    }
+
+    fn restore_waiting(&mut self) {
+        for Session { record, placed } in self.sessions.iter_mut().filter(|session| session.placed.is_none())
+        {
+            *placed = self.admission.restore(&record.path, record.mbps);
+        }
+    }
+
+    fn readmit_waiting(&mut self) -> Result<()> {
+        for Session { record, placed } in self.sessions.iter_mut().filter(|session| session.placed.is_none())
+        {
+            let Ok(grant) = self.admission.admit_at(&record.client, record.mbps) else { continue };
+            tracing::debug!(client = record.client, from = ?record.path, to = ?grant.path, "session re-placed");
+            *placed = Some(grant.id);
+            record.path = grant.path;
+            self.store.save(record)?;
         }
         Ok(())
     }
 
     pub fn expire(&mut self, now_s: f64) -> Result<()> {
         let is_over = |session: &Session| session.record.expires_unix_s <= now_s;
-        if self.sessions.iter().any(is_over) {
-            self.store.delete_expired(now_s)?;
-            for session in self.sessions.extract_if(.., |session| is_over(session)) {
-                self.counts.expired += 1;
-                session.placed.into_iter().for_each(|id| self.admission.release(id));
-            }
-            self.place_waiting()?;
+        if !self.sessions.iter().any(is_over) {
+            return Ok(());
         }
-        Ok(())
+        self.store.delete_expired(now_s)?;
+        for session in self.sessions.extract_if(.., |session| is_over(session)) {
+            tracing::debug!(client = session.record.client, mbps = session.record.mbps, "lease expired");
+            self.counts.expired += 1;
+            if let Some(placed) = session.placed {
+                self.admission.release(placed);
+            }
+        }
+        self.place_waiting()
     }
 
     pub fn find(&self, id: &str) -> Option<&Session> {
@@ -85,27 +100,36 @@ impl Book {
         shares_path: bool,
         now_s: f64,
     ) -> Result<Result<Grant, Refusal>> {
-        let earlier =
-            self.sessions.iter().find(|it| shares_path && it.placed.is_some() && it.record.client == client);
+        let is_placed_for_client =
+            |session: &&Session| session.placed.is_some() && session.record.client == client;
+        let earlier = if shares_path { self.sessions.iter().find(is_placed_for_client) } else { None };
         let decided = match earlier {
             Some(earlier) => self.admission.admit_along(&earlier.record.path),
             None => self.admission.admit(client),
         };
-        let Ok(Grant { id: placed, mbps, path, .. }) = decided.clone() else {
-            self.counts.refused += 1;
-            return Ok(decided);
+        let grant = match decided {
+            Ok(grant) => grant,
+            Err(refusal) => {
+                tracing::debug!(client, reason = refusal.to_string(), "client refused");
+                self.counts.refused += 1;
+                return Ok(Err(refusal));
+            }
         };
         let record = Record {
             id: id.to_owned(),
             client: client.to_owned(),
-            mbps,
-            path,
+            mbps: grant.mbps,
+            path: grant.path.clone(),
             expires_unix_s: now_s + self.lease_s,
         };
-        self.store.save(&record).inspect_err(|_| self.admission.release(placed))?;
-        self.sessions.push(Session { record, placed: Some(placed) });
+        if let Err(error) = self.store.save(&record) {
+            self.admission.release(grant.id);
+            return Err(error);
+        }
+        tracing::debug!(client, mbps = grant.mbps, path = ?grant.path, "client admitted");
+        self.sessions.push(Session { record, placed: Some(grant.id) });
         self.counts.granted += 1;
-        Ok(decided)
+        Ok(Ok(grant))
     }
 
     pub fn renew(&mut self, id: &str, now_s: f64) -> Result<()> {
@@ -119,8 +143,11 @@ impl Book {
 
     pub fn close(&mut self, id: &str) -> Result<()> {
         self.store.delete(id)?;
-        let closed = self.sessions.extract_if(.., |session| session.record.id == id);
-        closed.filter_map(|session| session.placed).for_each(|id| self.admission.release(id));
+        for session in self.sessions.extract_if(.., |session| session.record.id == id) {
+            if let Some(placed) = session.placed {
+                self.admission.release(placed);
+            }
+        }
         self.place_waiting()
     }
 }
@@ -144,7 +171,8 @@ mod tests {
     #[test]
     fn a_lease_holds_its_room_until_it_runs_out_even_across_a_restart() {
         let folder = tempfile::tempdir().unwrap();
-        let (state, links) = (folder.path().join("state"), [["o", "c"]]);
+        let state = folder.path().join("state");
+        let links = [["o", "c"]];
         let mut book = open(&state, &links, 0.0);
         assert!(book.grant("first", "c", false, 0.0).unwrap().is_ok());
         book.renew("first", 8.0).unwrap();
@@ -186,7 +214,9 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let links = [["o", "a"], ["o", "b"], ["a", "b"]];
         let mut book = open(&folder.path().join("state"), &links, 0.0);
-        ["a", "b"].iter().for_each(|client| _ = book.grant(client, client, false, 0.0).unwrap().unwrap());
+        for client in ["a", "b"] {
+            book.grant(client, client, false, 0.0).unwrap().unwrap();
+        }
         book.change_network(network(&links[1..])).unwrap();
         assert_eq!(["a", "b"].map(|id| book.find(id).unwrap().placed.is_some()), [false, true]);
         book.close("b").unwrap();

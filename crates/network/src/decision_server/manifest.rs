@@ -1,4 +1,6 @@
 //! Cuts a DASH manifest down to one video representation. All else stays as the origin wrote it.
+//!
+//! The XML is parsed only to find byte ranges. The result is the original text with a few `Edit`s applied.
 
 use anyhow::{Context, Result, ensure};
 use roxmltree::Node;
@@ -7,6 +9,12 @@ use url::Url;
 
 const MAX_NODES: u32 = 500_000;
 const MAX_DEPTH: usize = 64;
+
+/// Puts `text` in the place of a range of the manifest.
+struct Edit {
+    range: Range<usize>,
+    text: String,
+}
 
 fn children<'a, 'text>(
     parent: Node<'a, 'text>,
@@ -34,13 +42,19 @@ fn is_trick_mode(representation: &Node) -> bool {
 
 /// The parser recurses, so the depth is checked first. Each `<name` goes one deeper, and `</` or `/>` one back.
 fn is_shallow(text: &str) -> bool {
-    let mut tags = text.split('<').skip(1).filter(|tag| !tag.starts_with(['!', '?']));
-    let step = |depth: usize, tag: &str| match tag.starts_with('/') {
-        true => Some(depth.saturating_sub(1)),
-        false if tag.split_once('>').is_some_and(|(inside, _)| inside.ends_with('/')) => Some(depth),
-        false => Some(depth + 1).filter(|&depth| depth <= MAX_DEPTH),
-    };
-    tags.try_fold(0, step).is_some()
+    let mut depth: usize = 0;
+    for tag in text.split('<').skip(1).filter(|tag| !tag.starts_with(['!', '?'])) {
+        let is_empty_element = tag.split_once('>').is_some_and(|(inside, _)| inside.ends_with('/'));
+        if tag.starts_with('/') {
+            depth = depth.saturating_sub(1);
+        } else if !is_empty_element {
+            depth += 1;
+        }
+        if depth > MAX_DEPTH {
+            return false;
+        }
+    }
+    true
 }
 
 /// Keeps the best video of each period that fits `mbps`, and points segments at the origin.
@@ -57,48 +71,71 @@ pub fn cut_down(text: &str, origin: &Url, mbps: f64) -> Result<String> {
     // These would send a player back to the whole manifest.
     let mut cuts: Vec<_> = children(root, "Location").chain(children(root, "PatchLocation")).collect();
     for period in children(root, "Period") {
-        let sets = children(period, "AdaptationSet");
-        let videos = sets.clone().flat_map(|set| children(set, "Representation")).filter(is_video);
-        let bandwidth = |video: &Node| video.attribute("bandwidth")?.trim().parse::<u64>().ok();
-        let fits = |video: &Node| {
-            !is_trick_mode(video) && bandwidth(video).is_some_and(|bps| bps as f64 <= (mbps * 1e6).round())
-        };
-        let kept = videos.clone().filter(fits).max_by_key(bandwidth);
-        ensure!(
-            kept.is_some() || videos.clone().next().is_none(),
-            "it has no video with a bandwidth of {mbps} Mbit/s or less"
-        );
-        for set in sets {
-            let (gone, left): (Vec<_>, Vec<_>) =
-                children(set, "Representation").partition(|it| is_video(it) && Some(*it) != kept);
-            cuts.extend(if left.is_empty() && !gone.is_empty() { vec![set] } else { gone });
+        cuts.extend(unwanted_videos(period, mbps)?);
+    }
+    let mut edits: Vec<_> =
+        cuts.iter().map(|node| Edit { range: node.range(), text: String::new() }).collect();
+    edits.extend(point_at_origin(root, origin)?);
+    Ok(apply(text, edits))
+}
+
+/// Gives every video but the best that fits. A set that would be left empty is given whole.
+fn unwanted_videos<'a, 'text>(period: Node<'a, 'text>, mbps: f64) -> Result<Vec<Node<'a, 'text>>> {
+    let sets = children(period, "AdaptationSet");
+    let videos = sets.clone().flat_map(|set| children(set, "Representation")).filter(is_video);
+    let bandwidth = |video: &Node| video.attribute("bandwidth")?.trim().parse::<u64>().ok();
+    let fits = |video: &Node| {
+        !is_trick_mode(video) && bandwidth(video).is_some_and(|bps| bps as f64 <= (mbps * 1e6).round())
+    };
+    let has_video = videos.clone().next().is_some();
+    let kept = videos.filter(fits).max_by_key(bandwidth);
+    ensure!(kept.is_some() || !has_video, "it has no video with a bandwidth of {mbps} Mbit/s or less");
+
+    let mut unwanted = Vec::new();
+    for set in sets {
+        let (gone, left): (Vec<_>, Vec<_>) =
+            children(set, "Representation").partition(|it| is_video(it) && Some(*it) != kept);
+        if left.is_empty() && !gone.is_empty() {
+            unwanted.push(set);
+        } else {
+            unwanted.extend(gone);
         }
     }
-    let mut edits: Vec<(Range<usize>, String)> =
-        cuts.iter().map(|node| (node.range(), String::new())).collect();
+    Ok(unwanted)
+}
 
+/// Makes each top-level `BaseURL` absolute, or adds one if there is none.
+fn point_at_origin(root: Node, origin: &Url) -> Result<Vec<Edit>> {
     let escaped = |url: Url| html_escape::encode_text(url.as_str()).into_owned();
+    let mut edits = Vec::new();
     for base in children(root, "BaseURL").filter_map(|base| base.first_child().filter(Node::is_text)) {
         let absolute =
             origin.join(base.text().unwrap_or_default().trim()).context("a BaseURL is not a URL")?;
-        edits.push((base.range(), escaped(absolute)));
+        edits.push(Edit { range: base.range(), text: escaped(absolute) });
     }
-    if edits.len() == cuts.len() {
+    if edits.is_empty() {
         let next = root
             .children()
             .find(|child| child.is_element() && child.tag_name().name() != "ProgramInformation");
         let at = next.map_or(0, |next| next.range().start);
         let prefix = root.tag_name().namespace().and_then(|namespace| root.lookup_prefix(namespace));
         let tag = prefix.map_or("BaseURL".to_owned(), |prefix| format!("{prefix}:BaseURL"));
-        edits.push((at..at, format!("<{tag}>{}</{tag}>\n", escaped(origin.join(".")?))));
+        let folder = escaped(origin.join(".")?);
+        edits.push(Edit { range: at..at, text: format!("<{tag}>{folder}</{tag}>\n") });
     }
-    edits.sort_by_key(|(range, _)| (range.start, range.end));
-    let (mut cut, mut copied) = (String::new(), 0);
-    for (range, replacement) in edits {
-        cut.extend([&text[copied..range.start], &replacement]);
-        copied = range.end;
+    Ok(edits)
+}
+
+fn apply(text: &str, mut edits: Vec<Edit>) -> String {
+    edits.sort_by_key(|edit| (edit.range.start, edit.range.end));
+    let mut edited = String::new();
+    let mut copied = 0;
+    for edit in edits {
+        edited.push_str(&text[copied..edit.range.start]);
+        edited.push_str(&edit.text);
+        copied = edit.range.end;
     }
-    Ok(cut + &text[copied..])
+    edited + &text[copied..]
 }
 
 #[cfg(test)]

@@ -1,4 +1,8 @@
-//! The decision server.
+//! The decision server, which admits DASH clients over HTTP.
+//!
+//! [`api`] takes each request to the [`book`]. That asks [`crate::admission`] for a decision, adds a lease
+//! and keeps the session in the `store`. The client then fetches a `manifest` that is cut down to its
+//! rate. With a controller, [`live`] supplies the topology and has the granted paths installed.
 
 pub mod api;
 pub mod book;
@@ -11,11 +15,15 @@ use serde_json::{Value, json};
 
 /// As `plan --json` and the server give it.
 pub fn decision(client: &str, decided: Result<&Grant, &Refusal>) -> Value {
-    let (grant, refusal) = (decided.ok(), decided.err());
-    let (link, other) = match refusal {
-        Some(Refusal::Full { link, .. } | Refusal::TooSlow { link, .. }) => (Some(link), None),
-        Some(Refusal::Harms { client, .. }) => (None, Some(client)),
-        _ => (None, None),
+    let grant = decided.ok();
+    let refusal = decided.err();
+    let blocking_link = match refusal {
+        Some(Refusal::Full { link, .. } | Refusal::TooSlow { link, .. }) => Some(link),
+        _ => None,
+    };
+    let blocking_client = match refusal {
+        Some(Refusal::Harms { client, .. }) => Some(client),
+        _ => None,
     };
     json!({
         "client": client,
@@ -24,8 +32,8 @@ pub fn decision(client: &str, decided: Result<&Grant, &Refusal>) -> Value {
         "path": grant.map(|grant| &grant.path),
         "delay_bound_s": grant.map(|grant| grant.delay_bound_s),
         "reason": refusal.map(Refusal::to_string),
-        "blocking_link": link,
-        "blocking_client": other,
+        "blocking_link": blocking_link,
+        "blocking_client": blocking_client,
     })
 }
 

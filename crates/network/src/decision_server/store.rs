@@ -38,18 +38,17 @@ impl Store {
         database
             .execute_batch("PRAGMA locking_mode = EXCLUSIVE; PRAGMA synchronous = FULL; BEGIN EXCLUSIVE")?;
         let number = |query| database.query_row(query, [], |row| row.get::<_, i32>(0));
-        match (
-            number("SELECT count(*) FROM sqlite_master")?,
-            number("PRAGMA application_id")?,
-            number("PRAGMA user_version")?,
-        ) {
+        let tables = number("SELECT count(*) FROM sqlite_master")?;
+        let application = number("PRAGMA application_id")?;
+        let format = number("PRAGMA user_version")?;
+        match (tables, application, format) {
             (0, 0, 0) => database.execute_batch(&format!(
                 "PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT};
                  CREATE TABLE session (id TEXT NOT NULL UNIQUE, client TEXT NOT NULL, mbps REAL NOT NULL,
                                        path TEXT NOT NULL, expires_unix_s REAL NOT NULL) STRICT"
             ))?,
             (_, APPLICATION_ID, FORMAT) => {}
-            (_, APPLICATION_ID, format) => bail!("it has format {format}, which needs a later amplay"),
+            (_, APPLICATION_ID, _) => bail!("it has format {format}, which needs a later amplay"),
             _ => bail!("it is the database of another program"),
         }
         database.execute_batch("COMMIT; PRAGMA journal_mode = WAL")?;
@@ -76,9 +75,8 @@ impl Store {
     pub fn save(&self, Record { id, client, mbps, path, expires_unix_s }: &Record) -> Result<()> {
         let statement = "INSERT INTO session VALUES (?, ?, ?, ?, ?)
                          ON CONFLICT (id) DO UPDATE SET path = excluded.path, expires_unix_s = excluded.expires_unix_s";
-        let saved = self
-            .0
-            .execute(statement, params![id, client, mbps, serde_json::to_string(path)?, expires_unix_s]);
+        let path = serde_json::to_string(path)?;
+        let saved = self.0.execute(statement, params![id, client, mbps, path, expires_unix_s]);
         saved.map(drop).context("cannot store the session")
     }
 
