@@ -42,19 +42,21 @@ impl<'a> Collection<'a> {
         value: Option<f64>,
     ) {
         let Some(value) = value else { return };
-        let index = self.families.iter().position(|family| family.name == name).unwrap_or_else(|| {
-            self.families.push(Family { name, help, series: Vec::new() });
-            self.families.len() - 1
-        });
-        let own = labels
-            .iter()
-            .filter(|(_, value)| !value.is_empty())
-            .map(|&(key, value)| (key.to_owned(), printable(value)));
-        self.families[index].series.push((self.common.clone().into_iter().chain(own).collect(), value));
+        let mut all_labels = self.common.clone();
+        for &(key, text) in labels.iter().filter(|(_, text)| !text.is_empty()) {
+            all_labels.insert(key.to_owned(), printable(text));
+        }
+        let series = (all_labels, value);
+        match self.families.iter_mut().find(|family| family.name == name) {
+            Some(family) => family.series.push(series),
+            None => self.families.push(Family { name, help, series: vec![series] }),
+        }
     }
 
     pub fn add_all<T>(&mut self, metrics: &[Metric<T>], labels: &[(&str, &str)], subject: &T) {
-        metrics.iter().for_each(|&(name, help, value)| self.add(name, help, labels, value(subject)));
+        for &(name, help, value) in metrics {
+            self.add(name, help, labels, value(subject));
+        }
     }
 
     /// In the text exposition format, version 0.0.4. Values have had their line ends removed.
@@ -64,15 +66,19 @@ impl<'a> Collection<'a> {
             let kind = if name.ends_with("_total") { "counter" } else { "gauge" };
             let _ = write!(text, "# HELP {name} {help}\n# TYPE {name} {kind}\n");
             for (labels, value) in series {
-                let pairs = labels.iter().map(|(key, value)| {
-                    format!("{key}=\"{}\"", value.replace('\\', "\\\\").replace('"', "\\\""))
-                });
-                let _ = match pairs.collect::<Vec<_>>().join(",").as_str() {
-                    "" => writeln!(text, "{name} {value}"),
-                    pairs => writeln!(text, "{name}{{{pairs}}} {value}"),
-                };
+                let _ = writeln!(text, "{name}{} {value}", label_set(labels));
             }
         }
         text
     }
+}
+
+/// Gives `{key="value",...}`, or nothing if there are no labels.
+fn label_set(labels: &Labels) -> String {
+    if labels.is_empty() {
+        return String::new();
+    }
+    let escape = |value: &str| value.replace('\\', "\\\\").replace('"', "\\\"");
+    let pairs: Vec<_> = labels.iter().map(|(key, value)| format!("{key}=\"{}\"", escape(value))).collect();
+    format!("{{{}}}", pairs.join(","))
 }

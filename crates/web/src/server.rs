@@ -1,4 +1,7 @@
 //! A small HTTP server, on threads that have nothing to do with any stream's socket.
+//!
+//! One thread runs all connections, each for a single request. The handler is called on a small pool
+//! once the whole body has come, so callers write plain blocking code.
 
 use anyhow::{Context, Result};
 use http_body_util::{BodyExt, Full, Limited};
@@ -85,8 +88,10 @@ async fn accept(listener: tokio::net::TcpListener, max_body_bytes: usize, handle
             continue;
         };
         connections.retain(|connection| !connection.is_finished());
-        if connections.len() == MAX_CONNECTIONS {
-            connections.pop_front().inspect(|oldest| oldest.abort());
+        if connections.len() == MAX_CONNECTIONS
+            && let Some(oldest) = connections.pop_front()
+        {
+            oldest.abort();
         }
         let handler = handler.clone();
         let service =
@@ -96,10 +101,8 @@ async fn accept(listener: tokio::net::TcpListener, max_body_bytes: usize, handle
             .header_read_timeout(HEADER_TIME)
             .max_buf_size(MAX_HEADER_BYTES)
             .keep_alive(false);
-        connections.push_back(tokio::spawn(tokio::time::timeout(
-            CONNECTION_TIME,
-            http.serve_connection(TokioIo::new(stream), service),
-        )));
+        let connection = http.serve_connection(TokioIo::new(stream), service);
+        connections.push_back(tokio::spawn(tokio::time::timeout(CONNECTION_TIME, connection)));
     }
 }
 
@@ -111,12 +114,14 @@ async fn respond(
     let (head, body) = request.into_parts();
     let reply = match Limited::new(body, max_body_bytes).collect().await {
         Ok(body) => {
-            tokio::task::spawn_blocking(move || handler(&Request::from_parts(head, body.to_bytes()))).await?
+            let handle = move || handler(&Request::from_parts(head, body.to_bytes()));
+            tokio::task::spawn_blocking(handle).await?
         }
         Err(_) => Reply::text(413, &format!("The body is cut short, or longer than {max_body_bytes} bytes.")),
     };
-    let response = Response::builder().status(reply.status).header("x-content-type-options", "nosniff");
-    let response =
-        reply.headers.into_iter().fold(response, |response, (name, value)| response.header(name, value));
+    let mut response = Response::builder().status(reply.status).header("x-content-type-options", "nosniff");
+    for (name, value) in reply.headers {
+        response = response.header(name, value);
+    }
     Ok(response.body(Full::new(reply.body))?)
 }

@@ -25,14 +25,13 @@ pub struct Token(Option<String>);
 impl Token {
     /// From the file, or else from the environment. An API beyond loopback must have one.
     pub fn for_listening_on(address: SocketAddr, file: Option<&Path>) -> Result<Self> {
-        let read = |file: &Path| {
-            amplay_io::read_text(file, MAX_FILE_BYTES)
-                .with_context(|| format!("cannot read {}", file.display()))
+        let text = match file {
+            Some(file) => {
+                let read = amplay_io::read_text(file, MAX_FILE_BYTES);
+                Some(read.with_context(|| format!("cannot read {}", file.display()))?)
+            }
+            None => std::env::var(VARIABLE).ok().filter(|text| !text.is_empty()),
         };
-        let text = file
-            .map(read)
-            .transpose()?
-            .or_else(|| std::env::var(VARIABLE).ok().filter(|text| !text.is_empty()));
         match text.as_deref().map(str::trim) {
             None if !address.ip().is_loopback() => Err(TokenError::Missing(address).into()),
             Some(token) if token.is_empty() || !token.chars().all(|c| c.is_ascii_graphic()) => {
@@ -50,17 +49,25 @@ impl Token {
             return is_from_a_page
                 .then(|| Reply::error(403, "requests from web pages are taken only with a token"));
         };
-        let given =
-            request.headers().get(AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
-        let given = given
-            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
-            .map_or("", |(_, given)| given.trim());
-        let refusal = || Reply::error(401, "the header Authorization: Bearer TOKEN is missing or wrong");
-        (!bool::from(given.as_bytes().ct_eq(token.as_bytes())))
-            .then(|| refusal().with_header(WWW_AUTHENTICATE, "Bearer".to_owned()))
+        let given = bearer_token(request).unwrap_or_default();
+        let is_right = bool::from(given.as_bytes().ct_eq(token.as_bytes()));
+        if is_right {
+            return None;
+        }
+        let refusal = Reply::error(401, "the header Authorization: Bearer TOKEN is missing or wrong");
+        Some(refusal.with_header(WWW_AUTHENTICATE, "Bearer".to_owned()))
     }
 
     pub fn sign<Body>(&self, request: ureq::RequestBuilder<Body>) -> ureq::RequestBuilder<Body> {
-        self.0.iter().fold(request, |request, token| request.header(AUTHORIZATION, format!("Bearer {token}")))
+        match &self.0 {
+            Some(token) => request.header(AUTHORIZATION, format!("Bearer {token}")),
+            None => request,
+        }
     }
+}
+
+fn bearer_token(request: &Request) -> Option<&str> {
+    let header = request.headers().get(AUTHORIZATION)?.to_str().ok()?;
+    let (scheme, token) = header.split_once(' ')?;
+    scheme.eq_ignore_ascii_case("bearer").then(|| token.trim())
 }
