@@ -19,6 +19,30 @@ groups:
           summary: 'MOS is {{ $value | printf "%.2f" }} on {{ $labels.source }} {{ $labels.channel }}'
           description: "amplay_mos_part shows whether underflow, loss, delay or rate is the cause."
 
+      - alert: AmplaySoundLost
+        expr: amplay_sound_absent_seconds > 10
+        labels:
+          severity: critical
+        annotations:
+          summary: "Programme {{ $labels.program }} has picture and no sound on {{ $labels.source }} {{ $labels.channel }}"
+
+      - alert: AmplaySpoiltFrames
+        expr: amplay_damaged_ratio > 0.05
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the frames are missing or damaged on {{ $labels.source }} {{ $labels.channel }}"
+
+      - alert: AmplayPlayerFreezes
+        expr: amplay_frozen_by_machine_ratio > 0.02
+        for: 2m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} is too slow to play {{ $labels.source }} {{ $labels.channel }}"
+          description: "Its own decoder or window freezes the picture, so the network is not the cause of its low MOS."
+
       - alert: AmplayPoorPicture
         expr: avg_over_time(amplay_g1071_mos[2m]) < 2.5
         for: 2m

@@ -16,8 +16,8 @@
 //! assert!(receiver.summary("a name for the stream").programs[0].mos.overall.is_some());
 //! ```
 //!
-//! What is documented here keeps working in later releases. [`Mos`] and [`VideoQuality`] are the
-//! two scores on their own. A [`Pacer`] gives a file its arrival times, and [`media`] has what a
+//! What is documented here keeps working in later releases. [`Mos`], [`Viewing`] and [`VideoQuality`]
+//! are the scores on their own. A [`Pacer`] gives a file its arrival times, and [`media`] has what a
 //! player needs to decode and show.
 
 #![warn(missing_docs)]
@@ -41,17 +41,20 @@ pub use playout::state::State;
 pub use qoe::diagnosis::{Cost, Diagnosis, Obstacle};
 pub use qoe::g1071::{Concealment, VideoQuality};
 pub use qoe::product::Mos;
+pub use qoe::viewer_score::Viewing;
 pub use receiver::Receiver;
 pub use receiver::datagram::{Datagram, Delivery};
 pub use receiver::settings::Settings;
 pub use report::event::{Event, EventKind};
+pub use report::frame::{Fate, FrameRecord};
 pub use report::health::{Health, Indicator, LossBursts, PidSummary};
 pub use report::sample::Sample;
 pub use report::summary::{
-    AudioSummary, Availability, DatagramCounts, PlayoutSummary, ProgramSummary, Scores, StreamSummary,
-    Summary, TsCounts, VideoSummary,
+    AudioSummary, Availability, DamageSummary, DatagramCounts, PlayoutSummary, ProgramSummary, Scores,
+    ScreenSummary, StreamSummary, Summary, TsCounts, VideoSummary,
 };
 pub use stream::codec::Codec;
+pub use stream::picture::PictureKind;
 pub use transport::Carriage;
 pub use transport::rtcp::{Feedback, Transmit};
 
@@ -62,6 +65,7 @@ pub use transport::rtcp::{Feedback, Transmit};
 pub mod media {
     pub use crate::playout::map::{PlayoutMap, Showing};
     pub use crate::receiver::media::MediaUnit;
+    pub use crate::receiver::screen::ScreenEvent;
     pub use crate::stream::codec::TrackKind;
     pub use crate::time::{ClockTime, MediaTime};
 }

@@ -153,10 +153,14 @@ impl Playout {
         (self.state == State::Playing).then_some(self.next_step)
     }
 
-    /// Whether it needs the held frames at once: it is about to run dry, or has no room for them.
-    pub fn cannot_wait(&self, now: ClockTime) -> bool {
-        let is_dry = self.buffer.is_empty() && self.next_step().is_some_and(|step| step <= now);
-        is_dry || self.fullness() > self.capacity(now)
+    /// Whether it will stall at this moment, unless it gets the held frames.
+    pub fn is_running_dry(&self, now: ClockTime) -> bool {
+        self.buffer.is_empty() && self.next_step().is_some_and(|step| step <= now)
+    }
+
+    /// Whether it has no room for the held frames.
+    pub fn is_overfull(&self, now: ClockTime) -> bool {
+        self.fullness() > self.capacity(now)
     }
 
     /// How long the frames that are ready to decode will last.

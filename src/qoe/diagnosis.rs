@@ -6,6 +6,8 @@ use crate::report::summary::{Availability, StreamSummary};
 
 /// A part of the MOS that scores above this is not worth a complaint.
 const HARMLESS: f64 = 4.85;
+/// Nor is a smaller share of spoilt frames.
+const HARMLESS_DAMAGE: f64 = 0.01;
 
 /// The one thing to tell a user about a programme as it plays.
 #[derive(Clone, Debug, PartialEq)]
@@ -19,6 +21,12 @@ pub enum Diagnosis {
     Starting,
     /// The buffer has run dry.
     InUnderflow,
+    /// The picture plays, and its sound has stopped or never came.
+    #[non_exhaustive]
+    NoSound {
+        /// For how long.
+        seconds: f64,
+    },
     /// It plays, and this costs the most.
     Cost(Cost),
     /// It plays, and nothing costs much.
@@ -38,7 +46,10 @@ impl Diagnosis {
             State::Waiting => Obstacle::of(summary).map_or(Self::Starting, Self::Obstacle),
             State::Underflow => Self::InUnderflow,
             _ if sample.mos.is_none() => Self::Starting,
-            _ => Cost::worst(sample).map_or(Self::Healthy, Self::Cost),
+            _ => match sample.sound_absent_s {
+                Some(seconds) if seconds > 0.0 => Self::NoSound { seconds },
+                _ => Cost::worst(sample).map_or(Self::Healthy, Self::Cost),
+            },
         }
     }
 
@@ -48,6 +59,7 @@ impl Diagnosis {
             Self::NoData => Some("no data".to_owned()),
             Self::Obstacle(obstacle) => Some(obstacle.brief().to_owned()),
             Self::InUnderflow => Some("in underflow".to_owned()),
+            Self::NoSound { seconds } => Some(format!("no sound for {seconds:.0} s")),
             Self::Cost(cost) => Some(cost.brief()),
             Self::Starting | Self::Healthy => None,
         }
@@ -123,15 +135,27 @@ impl Obstacle {
     }
 }
 
-/// Something that the MOS charges for, within the live window.
+/// Something that a score charges for, within the live window.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Cost {
-    /// The buffer ran dry.
+    /// The picture stood still because the stream was late or had holes.
     #[non_exhaustive]
     Underflow {
         /// The share of the time.
         ratio: f64,
+    },
+    /// The picture stood still, mostly because this machine did not keep up.
+    #[non_exhaustive]
+    SlowMachine {
+        /// The share of the time.
+        ratio: f64,
+    },
+    /// The MOS is high, and yet frames are missing or damaged.
+    #[non_exhaustive]
+    Damage {
+        /// Their share.
+        share: f64,
     },
     /// Packets were lost.
     #[non_exhaustive]
@@ -158,23 +182,32 @@ pub enum Cost {
 }
 
 impl Cost {
-    /// The part with the lowest score. `None` before the first picture, and if none takes 3 % of the MOS.
+    /// The part with the lowest score. `None` before the first picture, and if none takes 3 % of the MOS
+    /// and under 1 % of the frames are spoilt.
     pub fn worst(sample: &Sample) -> Option<Self> {
         let is_by_host = sample.dropped_by_host > sample.lost;
+        let ratio = sample.underflow_ratio?;
+        let is_by_machine = sample.frozen_by_machine_ratio > Some(ratio / 2.0);
         let parts = [
-            (sample.mos_underflow?, Self::Underflow { ratio: sample.underflow_ratio? }),
+            (
+                sample.mos_underflow?,
+                if is_by_machine { Self::SlowMachine { ratio } } else { Self::Underflow { ratio } },
+            ),
             (sample.mos_loss?, Self::Loss { percent: sample.loss_percent?, is_by_host }),
             (sample.mos_delay?, Self::InitialDelay { seconds: sample.initial_delay_s? }),
             (sample.mos_rate?, Self::Rate { min: sample.rate_min?, max: sample.rate_max? }),
         ];
         let (score, cost) = parts.into_iter().min_by(|a, b| a.0.total_cmp(&b.0))?;
-        (score <= HARMLESS).then_some(cost)
+        let damage = sample.damaged_share.filter(|&share| share >= HARMLESS_DAMAGE);
+        (score <= HARMLESS).then_some(cost).or(damage.map(|share| Self::Damage { share }))
     }
 
     /// The cost in a few words.
     pub fn brief(&self) -> String {
         match *self {
             Self::Underflow { ratio } => format!("underflow {:.1} %", ratio * 100.0),
+            Self::SlowMachine { ratio } => format!("frozen by this machine {:.1} %", ratio * 100.0),
+            Self::Damage { share } => format!("spoilt frames {:.1} %", share * 100.0),
             Self::Loss { percent, is_by_host: true } => format!("drops in this host {percent:.2} %"),
             Self::Loss { percent, is_by_host: false } => format!("loss {percent:.2} %"),
             Self::InitialDelay { seconds } => format!("slow start {seconds:.1} s"),
@@ -188,9 +221,18 @@ impl Cost {
         match *self {
             Self::Underflow { ratio } => {
                 format!(
-                    "Underflow costs the most: the picture stood still for {:.1} % of {window}.",
+                    "The network costs the most: the picture waited for data for {:.1} % of {window}.",
                     ratio * 100.0
                 )
+            }
+            Self::SlowMachine { ratio } => {
+                format!(
+                    "This machine costs the most: it froze the picture for {:.1} % of {window}.",
+                    ratio * 100.0
+                )
+            }
+            Self::Damage { share } => {
+                format!("Loss spoilt {:.1} % of the frames in {window}.", share * 100.0)
             }
             Self::Loss { percent, is_by_host: true } => {
                 format!("Drops in this host cost the most: {percent:.2} % in {window}.")

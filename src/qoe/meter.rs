@@ -4,6 +4,7 @@
 //! rates within a minute, so the whole run keeps that range minute by minute. The live window slides,
 //! so it keeps it second by second.
 
+use super::freezes::{Freezes, Frozen, Moment};
 use super::product::rate_score;
 use crate::time::ClockTime;
 use std::collections::VecDeque;
@@ -45,10 +46,32 @@ fn shortfall(rates: Option<RateRange>) -> f64 {
 
 #[derive(Clone, Copy)]
 pub struct Experience {
+    pub elapsed_s: f64,
+    pub underflows: u64,
     pub underflow_s: f64,
-    pub underflow_ratio: f64,
+    /// `None` without a screen.
+    pub frozen: Option<Frozen>,
     pub rates: RateRange,
     pub rate_score: f64,
+}
+
+impl Experience {
+    /// The time in which the buffer was dry or the screen was frozen, or both.
+    pub fn still_s(&self) -> f64 {
+        (self.underflow_s + self.frozen.map_or(0.0, |frozen| frozen.excess_s)).min(self.elapsed_s)
+    }
+
+    pub fn still_ratio(&self) -> f64 {
+        ratio(self.still_s(), self.elapsed_s)
+    }
+
+    pub fn machine_ratio(&self) -> Option<f64> {
+        Some(ratio(self.frozen?.by_machine_s, self.elapsed_s))
+    }
+
+    pub fn stalls(&self) -> u64 {
+        self.underflows + self.frozen.map_or(0, |frozen| frozen.without_underflow)
+    }
 }
 
 /// One second of playback.
@@ -66,6 +89,8 @@ pub struct Meter {
     underflow_since: Option<ClockTime>,
     past_underflow_s: f64,
     recent_underflows: VecDeque<Range<ClockTime>>,
+    /// There are none to speak of until pictures go to a screen.
+    freezes: Option<Freezes>,
 
     recent_seconds: VecDeque<Second>,
     run_rates: Option<RateRange>,
@@ -87,6 +112,7 @@ impl Meter {
             underflow_since: None,
             past_underflow_s: 0.0,
             recent_underflows: VecDeque::new(),
+            freezes: None,
             recent_seconds: VecDeque::new(),
             run_rates: None,
             minute: 0.0,
@@ -143,16 +169,53 @@ impl Meter {
 
     /// The input has ended: playing out what is left is neither an underflow nor a rate change.
     pub fn end(&mut self, now: ClockTime) {
+        self.stop_watching_screen(now);
         self.end_underflow(now);
         self.ended.get_or_insert(now);
     }
 
-    pub fn began(&self) -> ClockTime {
-        self.began
+    pub fn expect_pictures(&mut self, now: ClockTime) {
+        let now = self.moment(now);
+        if self.ended.is_none() {
+            self.freezes.get_or_insert_default().expect_pictures(now);
+        }
     }
 
-    pub fn underflows(&self) -> u64 {
-        self.underflows
+    pub fn show_picture(&mut self, now: ClockTime, interval_s: f64) {
+        let now = self.moment(now);
+        if let Some(freezes) = &mut self.freezes {
+            freezes.show_picture(now, interval_s, self.window_s);
+        }
+    }
+
+    pub fn hide_picture(&mut self, now: ClockTime, interval_s: f64) {
+        let now = self.moment(now);
+        if let Some(freezes) = &mut self.freezes {
+            freezes.excuse(now, interval_s);
+        }
+    }
+
+    pub fn stop_watching_screen(&mut self, now: ClockTime) {
+        let now = self.moment(now);
+        if let Some(freezes) = &mut self.freezes {
+            freezes.stop_watching(now, self.window_s);
+        }
+    }
+
+    pub fn freezes_mut(&mut self) -> Option<&mut Freezes> {
+        self.freezes.as_mut()
+    }
+
+    /// A decoder holds pictures back through an underflow, so it cannot be late until that is over.
+    pub fn last_underflow_end(&self) -> ClockTime {
+        match self.underflow_since {
+            Some(_) => ClockTime::DISTANT_FUTURE,
+            None => self.recent_underflows.back().map_or(self.began, |underflow| underflow.end),
+        }
+    }
+
+    pub fn began(&self) -> ClockTime {
+        self.began
     }
 
     pub fn mean_latency_s(&self) -> Option<f64> {
@@ -163,15 +226,21 @@ impl Meter {
         let now = self.ended.unwrap_or(now);
         let start = self.began.max(now - self.window_s);
         let ongoing = self.underflow_since.map(|since| since..now);
+        let mut underflows = 0;
         let mut underflow_s = 0.0;
-        for underflow in self.recent_underflows.iter().chain(&ongoing) {
-            underflow_s += (underflow.end - underflow.start.max(start)).max(0.0);
+        for underflow in
+            self.recent_underflows.iter().chain(&ongoing).filter(|underflow| underflow.end >= start)
+        {
+            underflows += 1;
+            underflow_s += underflow.end - underflow.start.max(start);
         }
         let seconds = self.recent_seconds.iter().filter(|second| second.start + 1.0 > start);
         let rates = seconds.map(|second| second.rates).reduce(RateRange::union).unwrap_or(RateRange::NORMAL);
         Experience {
+            elapsed_s: now - start,
+            underflows,
             underflow_s,
-            underflow_ratio: ratio(underflow_s, now - start),
+            frozen: self.freezes.as_ref().map(|freezes| freezes.since(start, self.moment(now))),
             rates,
             rate_score: rates.score(),
         }
@@ -180,16 +249,23 @@ impl Meter {
     /// The rate score is the mean over the minutes, an unfinished one weighing as much as it has run.
     pub fn overall(&self, now: ClockTime) -> Experience {
         let now = self.ended.unwrap_or(now);
-        let underflow_s = self.past_underflow_s + self.underflow_since.map_or(0.0, |since| now - since);
+        let moment = self.moment(now);
         let minutes = ((now - self.began) / MINUTE_S).max(f64::EPSILON);
         let unfinished_weight = (minutes - self.minute).clamp(0.0, 1.0);
         let shortfalls = self.finished_minutes_shortfall + shortfall(self.minute_rates) * unfinished_weight;
         Experience {
-            underflow_s,
-            underflow_ratio: ratio(underflow_s, now - self.began),
+            elapsed_s: now - self.began,
+            underflows: self.underflows,
+            underflow_s: moment.underflow_s,
+            frozen: self.freezes.as_ref().map(|freezes| freezes.overall(moment)),
             rates: self.run_rates.unwrap_or(RateRange::NORMAL),
             rate_score: RateRange::NORMAL.score() - shortfalls / minutes,
         }
+    }
+
+    fn moment(&self, at: ClockTime) -> Moment {
+        let ongoing_s = self.underflow_since.map_or(0.0, |since| (at - since).max(0.0));
+        Moment { at, underflow_s: self.past_underflow_s + ongoing_s }
     }
 }
 

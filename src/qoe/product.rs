@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-const BEST: f64 = 5.0;
+pub const BEST: f64 = 5.0;
 pub const UNDERFLOW_COST: f64 = 5.71;
 const LOSS_COST: f64 = 1.607;
 const DELAY_COST: f64 = 0.0416;

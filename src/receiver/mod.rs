@@ -1,19 +1,23 @@
 //! The engine for one stream. It ties the stages together, and owns the clock's reading and the log.
 //!
 //! Input goes through the `transport` and the `stages` after it, and comes out as access units.
-//! `programs` gives each unit to its `program`, which times it and hands it to a `viewer`. Between
-//! inputs, [`Receiver::advance`] runs the viewers from one step to the next. `reports` only reads.
+//! `programs` gives each unit to its `program`, which enters it in its `ledger`, times it and hands it
+//! to a `viewer`. Between inputs, [`Receiver::advance`] runs the viewers from one step to the next.
+//! `reports` only reads.
 //!
 //! One thing flows back: the viewers' [`Patience`] sets how long the transport waits for a gap.
 
 pub mod datagram;
+mod ledger;
 mod loss;
 pub mod media;
 mod program;
 mod programs;
 mod reports;
+pub mod screen;
 pub mod settings;
 mod stages;
+mod strip;
 mod viewer;
 
 use crate::health::events::EventLog;
@@ -23,6 +27,7 @@ use crate::playout::policy::Policy;
 use crate::playout::state::State;
 use crate::qoe::trail::Trail;
 use crate::report::event::EventKind;
+use crate::report::frame::FrameRecord;
 use crate::stream::codec::TrackKind;
 use crate::stream::demux::Demux;
 use crate::time::ClockTime;
@@ -31,12 +36,14 @@ use crate::transport::rtcp::{Reporter, Transmit};
 use datagram::{Datagram, Delivery};
 use loss::Tally;
 use media::MediaUnit;
-use program::{G1071_WINDOW_S, Program};
+use program::Program;
 use programs::Programs;
+use screen::ScreenEvent;
 use settings::Settings;
 use stages::Stages;
 use std::collections::VecDeque;
 use std::time::Duration;
+use strip::Strip;
 use viewer::Patience;
 
 const SWEEP_INTERVAL_S: f64 = 0.1;
@@ -59,6 +66,7 @@ const MAX_TRANSMITS: usize = 64;
 pub struct Receiver {
     settings: Settings,
     keeps_media: bool,
+    has_screen: bool,
     delivery: Delivery,
 
     transport: Transport,
@@ -66,6 +74,7 @@ pub struct Receiver {
     programs: Programs,
     log: EventLog,
     trail: Trail<Tally>,
+    strip: Strip,
     dropped_by_host: Option<u64>,
     reporter: Reporter,
     transmits: VecDeque<Transmit>,
@@ -87,12 +96,14 @@ impl Receiver {
         Self {
             settings,
             keeps_media: false,
+            has_screen: false,
             delivery: Delivery::default(),
             transport: Transport::default(),
             stages: Stages::new(false),
             programs: Programs::default(),
             log: EventLog::default(),
             trail: Trail::default(),
+            strip: Strip::default(),
             dropped_by_host: None,
             reporter: Reporter::default(),
             transmits: VecDeque::new(),
@@ -110,6 +121,12 @@ impl Receiver {
         Self { keeps_media: true, stages: Stages::new(true), ..Self::new(settings) }
     }
 
+    /// As [`with_media`](Self::with_media), for a player that [tells](Self::note_screen) what becomes of
+    /// the pictures. Time in which none is shown counts in the MOS as underflow.
+    pub fn with_screen(settings: Settings) -> Self {
+        Self { has_screen: true, ..Self::with_media(settings) }
+    }
+
     /// A receiver that also plays out under these policies, for [`shadow_samples`](Self::shadow_samples).
     ///
     /// All share one parse, so a missing datagram is waited for only as long as all of them can wait.
@@ -125,7 +142,7 @@ impl Receiver {
     /// Changes the settings. What is buffered and measured stays.
     pub fn configure(&mut self, settings: Settings) {
         self.settings = settings;
-        self.programs.iter_mut().for_each(|program| program.configure(settings.playout));
+        self.programs.iter_mut().for_each(|program| program.configure(&settings));
         self.select();
         self.play();
     }
@@ -221,11 +238,9 @@ impl Receiver {
     /// Whether that programme has a track of this kind to decode.
     pub fn expects(&self, kind: TrackKind) -> bool {
         let Some(program) = self.programs.selected() else { return false };
-        let mut clear_streams =
-            program.map().media().filter(|(stream, _)| !self.demux().is_scrambled(stream.pid));
         match kind {
             TrackKind::Video => program.has_video(),
-            TrackKind::Audio => clear_streams.any(|(_, codec)| codec.kind() == kind),
+            TrackKind::Audio => program.lists_clear_audio(self.demux()),
         }
     }
 
@@ -236,7 +251,23 @@ impl Receiver {
 
     /// The next unit of that programme that its decoders need now.
     pub fn take_media(&mut self) -> Option<MediaUnit> {
-        self.programs.selected_mut()?.take_media()
+        self.programs.selected_mut()?.take_media(self.now, self.has_screen)
+    }
+
+    /// Takes news of that programme's pictures, in a receiver [with a screen](Self::with_screen).
+    pub fn note_screen(&mut self, at: Duration, event: ScreenEvent) {
+        let at = ClockTime::from(at) - self.settings.playout.output_delay.as_secs_f64();
+        if let Some(program) = self.programs.selected_mut().filter(|_| self.end.is_none()) {
+            program.note_screen(at, event);
+        }
+    }
+
+    /// What has become of that programme's frames since the last call. The first call starts the record.
+    pub fn take_frames(&mut self) -> Vec<FrameRecord> {
+        let (Some(program), Some(start)) = (self.programs.selected_mut(), self.start) else {
+            return Vec::new();
+        };
+        program.ledger_mut().take_verdicts().map(|verdict| self.strip.place(verdict, start)).collect()
     }
 
     /// Whether that programme has pictures that are not yet due for decoding.
@@ -249,15 +280,14 @@ impl Receiver {
     }
 
     fn tally(&self) -> Tally {
-        Tally::of(&self.transport, &self.stages, &self.log)
+        Tally::of(&self.transport, self.demux(), &self.log)
     }
 
     /// Gives the arrival time to use, which never goes back. `None` once the input has ended.
     fn before_input(&mut self, arrival: Duration) -> Option<ClockTime> {
         self.advance(arrival);
         if self.trail.is_due(self.now) {
-            let keep_s = self.settings.playout.window.as_secs_f64().max(G1071_WINDOW_S);
-            self.trail.mark(self.now, keep_s, self.tally());
+            self.trail.mark(self.now, self.settings.memory_s(), self.tally());
         }
         self.end.is_none().then(|| ClockTime::from(arrival).max(self.transport.last_arrival()))
     }
@@ -271,6 +301,9 @@ impl Receiver {
         if self.now >= self.next_sweep {
             self.next_sweep = self.now + SWEEP_INTERVAL_S;
             self.stages.sweep(&mut self.log);
+            self.programs
+                .iter_mut()
+                .for_each(|program| program.check_for_sound(self.stages.parser().demux()));
             self.select();
         }
         // Most datagrams complete no unit, and so change nothing for playout.
@@ -299,6 +332,9 @@ impl Receiver {
     fn select(&mut self) {
         let age_s = self.start.map_or(0.0, |start| self.now - start);
         self.programs.select(self.settings.program, age_s);
+        if self.has_screen {
+            self.programs.clear_screen_of_others(self.now);
+        }
     }
 
     /// Does all that is due now, and works out when more will be.
@@ -312,7 +348,7 @@ impl Receiver {
         for program in self.programs.iter_mut() {
             program.run(self.now, self.end.is_none().then_some(&mut self.log));
         }
-        self.programs.release_media(&self.settings);
+        self.programs.release_media();
         let next_report = self.report_to_sender();
         let steps = self.programs.iter().filter_map(Program::next_step);
         let deadlines = steps.chain(self.gap_deadline()).chain(next_report);
@@ -334,11 +370,13 @@ impl Receiver {
         let window_s = self.settings.reorder_window.as_secs_f64();
         let patience = self.programs.iter().filter_map(|program| program.patience(self.now)).min();
         // With nothing playing yet, each moment of waiting delays the start.
-        Some(match patience.unwrap_or(Patience::Brief) {
-            Patience::None => self.now,
-            Patience::Brief => opened + window_s.min(BRIEF_WAIT_S),
-            Patience::Full => opened + window_s,
-        })
+        let wait_s = match patience.unwrap_or(Patience::Brief) {
+            Patience::None => 0.0,
+            Patience::Dry => self.transport.likely_wait_s(opened),
+            Patience::Brief => self.transport.likely_wait_s(opened).max(BRIEF_WAIT_S),
+            Patience::Full => window_s,
+        };
+        Some(opened + wait_s.min(window_s))
     }
 
     /// Queues a receiver report if one is due, and says when the next will be.

@@ -4,13 +4,15 @@
 //! Its units get their media time from the timeline, and go to each [`Viewer`] as frames. The first
 //! viewer has the policy in force; any others are shadows, which share all before them.
 
+use super::ledger::Ledger;
 use super::media::{MediaQueue, MediaUnit};
+use super::screen::ScreenEvent;
+use super::settings::Settings;
 use super::viewer::{Patience, Viewer};
 use crate::health::events::EventLog;
 use crate::playout::policy::{PlayoutSettings, Policy};
 use crate::playout::state::State;
 use crate::playout::{Event, Frame, Playout, Supply};
-use crate::qoe::trail::Trail;
 use crate::report::event::EventKind;
 use crate::stream::codec::{Codec, TrackKind};
 use crate::stream::demux::Demux;
@@ -29,13 +31,6 @@ const VIDEO_WAIT_S: f64 = 2.0;
 const MAX_AUDIO_LAG_S: f64 = 2.0;
 /// The largest lag seen fades over about this long.
 const AUDIO_LAG_MEMORY_S: f64 = 30.0;
-pub const G1071_WINDOW_S: f64 = 8.0;
-
-#[derive(Clone, Copy, Default)]
-pub struct VideoTotals {
-    pub frames: u64,
-    pub bytes: u64,
-}
 
 #[derive(Default)]
 struct Video {
@@ -43,14 +38,14 @@ struct Video {
     first_listed: Option<(Pid, Codec)>,
     /// The PMT has moved the video to another PID or codec.
     has_moved: bool,
-    totals: VideoTotals,
-    trail: Trail<VideoTotals>,
 }
 
 #[derive(Default)]
 struct Audio {
     /// The first listed track that carries something.
     pid: Option<Pid>,
+    /// The track that the user asked for, which this programme may not have.
+    wanted: Option<Pid>,
     first_arrival: Option<ClockTime>,
     /// These count the notional frames, while the sound times the programme.
     frames: u64,
@@ -64,6 +59,7 @@ pub struct Program {
     video: Video,
     audio: Audio,
     timeline: Timeline,
+    ledger: Ledger,
     supply: Supply,
     /// Never empty.
     viewers: Vec<Viewer>,
@@ -71,30 +67,40 @@ pub struct Program {
 }
 
 impl Program {
-    pub fn new(settings: PlayoutSettings, shadows: &[Policy]) -> Self {
-        let policies = [settings.policy].into_iter().chain(shadows.iter().copied());
-        Self {
+    pub fn new(settings: &Settings, shadows: &[Policy]) -> Self {
+        let policies = [settings.playout.policy].into_iter().chain(shadows.iter().copied());
+        let mut program = Self {
             map: ProgramMap::default(),
             is_listed: true,
             video: Video::default(),
             audio: Audio::default(),
             timeline: Timeline::default(),
+            ledger: Ledger::default(),
             supply: Supply::default(),
-            viewers: policies.map(|policy| Viewer::new(PlayoutSettings { policy, ..settings })).collect(),
+            viewers: policies
+                .map(|policy| Viewer::new(PlayoutSettings { policy, ..settings.playout }))
+                .collect(),
             media: MediaQueue::default(),
-        }
+        };
+        program.configure(settings);
+        program
     }
 
     /// Each shadow keeps its own policy.
-    pub fn configure(&mut self, settings: PlayoutSettings) {
-        self.viewers[0].configure(settings);
+    pub fn configure(&mut self, settings: &Settings) {
+        self.audio.wanted = settings.wanted_audio();
+        self.ledger.set_memory(settings.memory_s());
+        self.viewers[0].configure(settings.playout);
         for shadow in &mut self.viewers[1..] {
-            shadow.configure(PlayoutSettings { policy: shadow.playout().settings().policy, ..settings });
+            shadow.configure(PlayoutSettings {
+                policy: shadow.playout().settings().policy,
+                ..settings.playout
+            });
         }
     }
 
-    pub fn update_map(&mut self, map: &ProgramMap, wanted_audio: Option<Pid>) {
-        let played_audio = self.played_audio_pid(wanted_audio);
+    pub fn update_map(&mut self, map: &ProgramMap) {
+        let played_audio = self.played_audio_pid();
         self.map = map.clone();
         self.is_listed = true;
 
@@ -120,12 +126,18 @@ impl Program {
 
     /// Returns whether the unit is this programme's.
     pub fn accept(&mut self, now: ClockTime, unit: &AccessUnit, log: &mut EventLog) -> bool {
-        match self.track_kind(unit.pid).filter(|_| self.is_listed) {
-            Some(TrackKind::Video) => self.accept_video(now, unit, log),
-            Some(TrackKind::Audio) => self.accept_audio(now, unit, log),
-            None => return false,
+        let Some(kind) = self.track_kind(unit.pid).filter(|_| self.is_listed) else { return false };
+        self.ledger.count_packets(now, unit);
+        match kind {
+            TrackKind::Video => self.accept_video(now, unit, log),
+            TrackKind::Audio => self.accept_audio(now, unit, log),
         }
         true
+    }
+
+    /// Sound is missed only where there is a track of it that could be decoded.
+    pub fn check_for_sound(&mut self, demux: &Demux) {
+        self.ledger.expect_sound(self.lists_clear_audio(demux));
     }
 
     /// Frames behind a gap are not parsed yet, so their unit starts stand in for them.
@@ -150,18 +162,32 @@ impl Program {
         self.viewers[1..].iter_mut().for_each(|shadow| shadow.run(now, drop));
     }
 
-    pub fn release_media(&mut self, wanted_audio: Option<Pid>, is_selected: bool) {
+    pub fn release_media(&mut self, is_selected: bool) {
         if !self.media.is_empty() {
-            let audio_pid = self.played_audio_pid(wanted_audio);
+            let audio_pid = self.played_audio_pid();
             self.media.release(self.viewers[0].playout(), &self.timeline, audio_pid, is_selected);
         }
     }
 
-    pub fn take_media(&mut self) -> Option<MediaUnit> {
-        self.media.take()
+    /// With a screen, each picture is awaited there from now on.
+    pub fn take_media(&mut self, now: ClockTime, has_screen: bool) -> Option<MediaUnit> {
+        let unit = self.media.take()?;
+        if has_screen && unit.codec.is_video() && self.has_video() {
+            self.viewers[0].expect_picture(now, unit.present);
+        }
+        Some(unit)
+    }
+
+    pub fn note_screen(&mut self, at: ClockTime, event: ScreenEvent) {
+        self.viewers[0].note_screen(at, event, self.supply.interval_s);
+    }
+
+    pub fn leave_screen(&mut self, now: ClockTime) {
+        self.viewers[0].leave_screen(now);
     }
 
     pub fn stop_measuring(&mut self, now: ClockTime) {
+        self.ledger.finish(self.starved_until(now));
         self.viewers.iter_mut().for_each(|viewer| viewer.stop_measuring(now));
     }
 
@@ -214,8 +240,13 @@ impl Program {
         self.playout().state() != State::Waiting
     }
 
+    /// Whether playout has ever had a frame to start on.
+    pub fn is_playable(&self) -> bool {
+        self.playout().arrivals().has_any()
+    }
+
     pub fn has_video(&self) -> bool {
-        self.video.pid.is_some() && self.video.totals.frames > 0
+        self.video.pid.is_some() && self.ledger.totals().frames > 0
     }
 
     pub fn holds_video(&self) -> bool {
@@ -230,19 +261,25 @@ impl Program {
         self.video.has_moved
     }
 
-    pub fn video_totals(&self) -> VideoTotals {
-        self.video.totals
+    pub fn ledger(&self) -> &Ledger {
+        &self.ledger
     }
 
-    /// `None` if no frame has come since.
-    pub fn video_since(&self, start: ClockTime) -> Option<VideoTotals> {
-        let earlier = self.video.trail.since(start)?.totals;
-        let totals = self.video.totals;
-        Some(VideoTotals { frames: totals.frames - earlier.frames, bytes: totals.bytes - earlier.bytes })
+    pub fn ledger_mut(&mut self) -> &mut Ledger {
+        &mut self.ledger
     }
 
-    pub fn played_audio_pid(&self, wanted: Option<Pid>) -> Option<Pid> {
-        wanted.filter(|&pid| self.audio_rank(pid).is_some()).or(self.audio.pid)
+    /// `now`, if playout is waiting for frames that should have come.
+    pub fn starved_until(&self, now: ClockTime) -> Option<ClockTime> {
+        (self.playout().state() == State::Underflow).then_some(now)
+    }
+
+    pub fn played_audio_pid(&self) -> Option<Pid> {
+        self.audio.wanted.filter(|&pid| self.audio_rank(pid).is_some()).or(self.audio.pid)
+    }
+
+    pub fn lists_clear_audio(&self, demux: &Demux) -> bool {
+        self.map.media().any(|(stream, codec)| !codec.is_video() && !demux.is_scrambled(stream.pid))
     }
 
     fn timing_pid(&self) -> Option<Pid> {
@@ -262,11 +299,7 @@ impl Program {
     }
 
     fn accept_video(&mut self, now: ClockTime, unit: &AccessUnit, log: &mut EventLog) {
-        if self.video.trail.is_due(unit.arrival) {
-            self.video.trail.mark(unit.arrival, G1071_WINDOW_S, self.video.totals);
-        }
-        self.video.totals.frames += 1;
-        self.video.totals.bytes += unit.content.bytes as u64;
+        self.ledger.add_video(unit);
         self.audio.next_frame = None;
 
         let placed = self.place(unit, log);
@@ -287,6 +320,9 @@ impl Program {
     fn accept_audio(&mut self, now: ClockTime, unit: &AccessUnit, log: &mut EventLog) {
         if self.audio.pid.is_none_or(|current| self.audio_rank(unit.pid) < self.audio_rank(current)) {
             self.audio.pid = Some(unit.pid);
+        }
+        if self.played_audio_pid() == Some(unit.pid) {
+            self.ledger.add_sound(unit, self.video.pid.is_some());
         }
         // Salvaged sound has only an estimated timestamp, so nothing is timed by it.
         if self.audio.pid == Some(unit.pid) && unit.content.kind != UnitKind::SalvagedSound {

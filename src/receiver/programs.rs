@@ -98,9 +98,9 @@ impl Programs {
             let known = self.all.iter().position(|program| program.number() == map.number);
             let program = match known {
                 Some(index) => &mut self.all[index],
-                None => self.all.push_mut(Program::new(settings.playout, &self.shadows)),
+                None => self.all.push_mut(Program::new(settings, &self.shadows)),
             };
-            program.update_map(map, settings.wanted_audio());
+            program.update_map(map);
         }
         let with_video = self.all.iter().filter(|program| program.video_pid().is_some()).count();
         for program in &mut self.all {
@@ -146,10 +146,19 @@ impl Programs {
         with_video.or_else(|| self.all.iter().position(is_playable))
     }
 
-    /// Lets go of the media that is nearly due. Only the selected programme's is kept for the decoders.
-    pub fn release_media(&mut self, settings: &Settings) {
+    /// Only the selected programme's pictures are on the screen, and only while it has any.
+    pub fn clear_screen_of_others(&mut self, now: ClockTime) {
         for (index, program) in self.all.iter_mut().enumerate() {
-            program.release_media(settings.wanted_audio(), self.selected == Some(index));
+            if self.selected != Some(index) || !program.has_video() {
+                program.leave_screen(now);
+            }
+        }
+    }
+
+    /// Lets go of the media that is nearly due. Only the selected programme's is kept for the decoders.
+    pub fn release_media(&mut self) {
+        for (index, program) in self.all.iter_mut().enumerate() {
+            program.release_media(self.selected == Some(index));
         }
     }
 }

@@ -6,13 +6,17 @@ use crate::stream::packet::Pid;
 use crate::transport::rtcp::Feedback;
 use std::time::Duration;
 
+/// The live G.1071 score covers this long, whatever the live window.
+pub const G1071_WINDOW_S: f64 = 8.0;
+
 /// How a [`Receiver`](super::Receiver) behaves. All of it can change during playback.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Settings {
     /// The policy and its parameters.
     pub playout: PlayoutSettings,
-    /// The longest wait for a missing datagram. The wait ends sooner if playout needs what follows.
+    /// The longest wait for a missing datagram. The wait ends sooner if playout needs what follows,
+    /// unless the path has shown that it reorders.
     pub reorder_window: Duration,
     /// The programme to play, or else the first that can play.
     pub program: Option<u16>,
@@ -42,6 +46,11 @@ impl Settings {
     pub fn with_policy(mut self, policy: Policy) -> Self {
         self.playout.policy = policy;
         self
+    }
+
+    /// The live figures look back no further than this.
+    pub(crate) fn memory_s(&self) -> f64 {
+        self.playout.window.as_secs_f64().max(G1071_WINDOW_S)
     }
 
     pub(crate) fn wanted_audio(&self) -> Option<Pid> {

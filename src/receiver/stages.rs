@@ -56,6 +56,7 @@ impl Stages {
         match output {
             Output::Payload { arrival, bytes, was_held } => self.push_payload(arrival, bytes, was_held, log),
             Output::Gap { opened, datagrams } => {
+                self.parser.skip_datagrams(datagrams);
                 self.probes.bursts.add(datagrams);
                 log.note_many(opened, EventKind::Loss, None, datagrams);
             }

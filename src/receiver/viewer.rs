@@ -1,16 +1,25 @@
 //! One programme as it goes under one policy: a playout, and the meter that its events drive.
 
 use super::media::DECODE_LEAD_S;
+use super::screen::{Awaited, PictureCounts, ScreenEvent};
+use crate::playout::map::Showing;
 use crate::playout::policy::PlayoutSettings;
 use crate::playout::{Event, Frame, Playout, Supply};
 use crate::qoe::meter::Meter;
-use crate::time::ClockTime;
+use crate::time::{ClockTime, MediaTime};
+
+/// A picture that leaves the decoder this long after its time is late.
+const LATE_S: f64 = 0.05;
+/// If it is this late, the machine is to blame for a freeze around it.
+const VERY_LATE_S: f64 = 0.2;
 
 /// How long playout can wait for a missing datagram. This is the engine's one feedback.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Patience {
-    /// It is about to run dry, or has no room for what waits.
+    /// It has no room for what waits.
     None,
+    /// It is about to run dry, so it waits only for a datagram that is likely to come.
+    Dry,
     /// The decoders will soon need what waits.
     Brief,
     /// It has enough to play.
@@ -21,11 +30,18 @@ pub struct Viewer {
     playout: Playout,
     /// There is none before the first picture.
     meter: Option<Meter>,
+    awaited: Awaited,
+    pictures: PictureCounts,
 }
 
 impl Viewer {
     pub fn new(settings: PlayoutSettings) -> Self {
-        Self { playout: Playout::new(settings), meter: None }
+        Self {
+            playout: Playout::new(settings),
+            meter: None,
+            awaited: Awaited::default(),
+            pictures: PictureCounts::default(),
+        }
     }
 
     pub fn playout(&self) -> &Playout {
@@ -34,6 +50,10 @@ impl Viewer {
 
     pub fn meter(&self) -> Option<&Meter> {
         self.meter.as_ref()
+    }
+
+    pub fn pictures(&self) -> PictureCounts {
+        self.pictures
     }
 
     pub fn configure(&mut self, settings: PlayoutSettings) {
@@ -76,12 +96,66 @@ impl Viewer {
     }
 
     pub fn patience(&self, now: ClockTime, supply: &Supply) -> Patience {
-        if self.playout.cannot_wait(now) {
+        if self.playout.is_overfull(now) {
             Patience::None
+        } else if self.playout.is_running_dry(now) {
+            Patience::Dry
         } else if self.playout.ready_s() < DECODE_LEAD_S + supply.interval_s + supply.audio_lag_s {
             Patience::Brief
         } else {
             Patience::Full
+        }
+    }
+
+    /// A frame has gone to a decoder whose pictures go to the screen.
+    pub fn expect_picture(&mut self, now: ClockTime, present: Option<MediaTime>) {
+        let overdue = present.and_then(|present| self.awaited.add(present));
+        self.pictures.not_decoded += u64::from(overdue.is_some());
+        if let Some(meter) = &mut self.meter {
+            meter.expect_pictures(now);
+        }
+    }
+
+    pub fn leave_screen(&mut self, now: ClockTime) {
+        self.awaited.clear();
+        if let Some(meter) = &mut self.meter {
+            meter.stop_watching_screen(now);
+        }
+    }
+
+    /// `at` is on playout's clock, which is ahead of the screen by the output delay.
+    pub fn note_screen(&mut self, at: ClockTime, event: ScreenEvent, interval_s: f64) {
+        let Some(meter) = &mut self.meter else { return };
+        let interval_s = interval_s / self.playout.rate().unwrap_or(1.0);
+        let mut has_fallen_behind = false;
+        match event {
+            ScreenEvent::Decoded(media) => {
+                let map = self.playout.map();
+                let passed =
+                    self.awaited.arrive(media).filter(|&other| map.showing(other) != Showing::Skipped);
+                self.pictures.not_decoded += passed.count() as u64;
+                if let Showing::At { time, .. } = map.showing(media) {
+                    let lateness_s = at - time.max(meter.last_underflow_end());
+                    self.pictures.late += u64::from(lateness_s > LATE_S);
+                    has_fallen_behind = lateness_s > VERY_LATE_S;
+                }
+            }
+            ScreenEvent::Shown => {
+                self.pictures.shown += 1;
+                meter.show_picture(at, interval_s);
+            }
+            ScreenEvent::Missed => {
+                self.pictures.missed += 1;
+                has_fallen_behind = true;
+            }
+            ScreenEvent::Hidden => meter.hide_picture(at, interval_s),
+            ScreenEvent::FellBehind => has_fallen_behind = true,
+            ScreenEvent::HeldUp => {}
+        }
+        match meter.freezes_mut() {
+            Some(freezes) if event == ScreenEvent::HeldUp => freezes.hold_up(at),
+            Some(freezes) if has_fallen_behind => freezes.fall_behind(at),
+            _ => {}
         }
     }
 

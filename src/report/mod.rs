@@ -1,6 +1,7 @@
 //! What a receiver has measured, as plain data. A value that is not known is `None`.
 
 pub mod event;
+pub mod frame;
 pub mod health;
 pub mod sample;
 pub mod summary;

@@ -28,9 +28,9 @@ pub struct Sample {
     pub mos_rate: Option<f64>,
     /// The G.1071 video score of the last 8 s.
     pub g1071: Option<f64>,
-    /// The share of time spent in underflow.
+    /// The share of time in which the buffer was dry or the screen frozen.
     pub underflow_ratio: Option<f64>,
-    /// Packets that were lost, dropped by this host or too late to use.
+    /// The programme's own packets that playout did without.
     pub loss_percent: Option<f64>,
     /// From the first media datagram to the first picture.
     pub initial_delay_s: Option<f64>,
@@ -76,6 +76,30 @@ pub struct Sample {
     pub continuity_errors: u64,
     /// The whole stream's bitrate over the last 2 s.
     pub mbps: Option<f64>,
+    /// The viewer score.
+    pub mos_viewer: Option<f64>,
+    /// The share of frames that are missing or damaged.
+    pub damaged_share: Option<f64>,
+    /// Frames since the start of which nothing came.
+    pub frames_missing: Option<u64>,
+    /// Frames since the start that came in part, or are predicted from a spoilt one.
+    pub frames_damaged: Option<u64>,
+    /// Sound missing since the start.
+    pub sound_missing_s: Option<f64>,
+    /// How long the picture has now gone on without sound. Zero while sound comes.
+    pub sound_absent_s: Option<f64>,
+    /// Errored seconds since the start.
+    pub errored_s: Option<u64>,
+    /// Severely errored seconds since the start.
+    pub severely_errored_s: Option<u64>,
+    /// Unavailable seconds since the start.
+    pub unavailable_s: Option<u64>,
+    /// How long the screen has been frozen since the start. Unknown where nothing is decoded.
+    pub frozen_s: Option<f64>,
+    /// The part of `underflow_ratio` that this machine is to blame for.
+    pub frozen_by_machine_ratio: Option<f64>,
+    /// The whole stream's loss: of datagrams with RTP, and of packets other than stuffing without.
+    pub stream_loss_percent: Option<f64>,
 }
 
 impl Sample {

@@ -86,7 +86,7 @@ pub struct TsCounts {
     pub skipped_bytes: u64,
     /// The mean bitrate.
     pub mbps: Option<f64>,
-    /// Loss as the viewer meets it, also where no programme plays.
+    /// The whole stream's loss: of datagrams with RTP, and of packets other than stuffing without.
     pub loss_percent: Option<f64>,
 }
 
@@ -143,6 +143,30 @@ pub struct ProgramSummary {
     pub playout: PlayoutSummary,
     /// How it scored.
     pub mos: Scores,
+    /// What loss took from it.
+    pub damage: DamageSummary,
+}
+
+/// What loss took from a programme, from its first frame that can be decoded.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct DamageSummary {
+    /// Frames of which nothing came.
+    pub frames_missing: Option<u64>,
+    /// Frames that came in part, or are predicted from one that is missing or damaged.
+    pub frames_damaged: Option<u64>,
+    /// Those two over all frames that were sent.
+    pub share: Option<f64>,
+    /// Of the audio track that is played. Unknown if the sound is scrambled.
+    pub sound_missing_s: Option<f64>,
+    /// Seconds with any frame missing or damaged, or any sound missing.
+    pub errored_s: Option<u64>,
+    /// Of those, the ones that lost 30 % or more of their picture or their sound.
+    pub severely_errored_s: Option<u64>,
+    /// Seconds from the first of ten severely errored ones in a row, until ten others in a row.
+    pub unavailable_s: Option<u64>,
+    /// The share of seconds that were not unavailable.
+    pub availability: Option<f64>,
 }
 
 /// A programme's video.
@@ -193,9 +217,9 @@ pub struct PlayoutSummary {
     pub underflows: Option<u64>,
     /// For how long in all.
     pub underflow_s: Option<f64>,
-    /// That time over the time since playback began.
+    /// The share of the time since playback began in which the buffer was dry or the screen frozen.
     pub underflow_ratio: Option<f64>,
-    /// Packets that were lost, dropped by this host or too late to use.
+    /// The programme's own packets that playout did without.
     pub loss_percent: Option<f64>,
     /// The lowest playout rate.
     pub rate_min: Option<f64>,
@@ -205,9 +229,29 @@ pub struct PlayoutSummary {
     pub mean_latency_s: Option<f64>,
     /// Frames passed over because the buffer or the latency was past its limit.
     pub skipped_frames: Option<u64>,
+    /// How long the picture really stood still, whatever the cause. Unknown where nothing is decoded.
+    pub frozen_s: Option<f64>,
+    /// What the decoder and the screen did.
+    pub screen: Option<ScreenSummary>,
 }
 
-/// The parts of [`Mos`], and the G.1071 video score.
+/// What a player's decoder and screen did with the frames that playout gave them.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct ScreenSummary {
+    /// The part of `frozen_s` that this machine is to blame for. The rest is the stream's or the network's.
+    pub frozen_by_machine_s: f64,
+    /// Pictures that appeared.
+    pub pictures_shown: u64,
+    /// Pictures that left the decoder over 50 ms after their time.
+    pub pictures_late: u64,
+    /// Frames that gave no picture.
+    pub pictures_not_decoded: u64,
+    /// Pictures that the window did not draw in time.
+    pub pictures_missed: u64,
+}
+
+/// The parts of [`Mos`](crate::Mos), and the two other scores.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Scores {
@@ -223,4 +267,6 @@ pub struct Scores {
     pub rate: Option<f64>,
     /// For picture quality, from the whole run's bitrate and loss.
     pub g1071: Option<f64>,
+    /// For picture quality, waits and damage together: see [`Viewing`](crate::Viewing).
+    pub viewer: Option<f64>,
 }

@@ -23,6 +23,8 @@ pub struct AudioAssembler {
     sync_word: Option<[u8; 2]>,
     is_open: bool,
     follows_loss: bool,
+    /// What has been cut out of PES packets since a unit last told of it.
+    cut_bytes: usize,
 }
 
 impl AudioAssembler {
@@ -53,12 +55,15 @@ impl AudioAssembler {
         }
     }
 
-    pub fn lose_packets(&mut self, count: u8, complete: &mut Vec<Content>) {
-        let resume_at = self.offset + self.length + usize::from(count) * (PACKET_BYTES - 4);
-        let was_open = self.is_open;
+    pub fn lose_packets(&mut self, count: u64, complete: &mut Vec<Content>) {
+        let cut_at = self.offset + self.length;
+        let resume_at = cut_at + count.min(MAX_UNIT_BYTES as u64) as usize * (PACKET_BYTES - 4);
+        let total = self.body_bytes.filter(|_| self.is_open);
         self.finish(complete);
         self.follows_loss = true;
-        if was_open && count > 0 && self.body_bytes.is_some_and(|total| resume_at < total) {
+        let Some(total) = total else { return };
+        self.cut_bytes += resume_at.min(total) - cut_at;
+        if resume_at < total {
             self.is_open = true;
             self.offset = resume_at;
         }
@@ -72,20 +77,32 @@ impl AudioAssembler {
             return;
         }
         let mut pts = self.pts;
-        if self.offset > 0 {
+        if self.offset > 0 && self.keeps_data {
             // The rest of a damaged packet is timed by where its first whole frame lies.
             let first_frame = self.sync_word.and_then(|word| memchr::memmem::find(&data, &word));
             let (Some(skip), Some(seconds_per_byte)) = (first_frame, self.seconds_per_byte) else { return };
             data.drain(..skip);
             pts = pts.map(|pts| pts.plus_seconds((self.offset + skip) as f64 * seconds_per_byte));
         }
+        let kind = match self.offset {
+            0 => {
+                let cut_bytes = std::mem::take(&mut self.cut_bytes);
+                UnitKind::Sound { cut_s: cut_bytes as f64 * self.seconds_per_byte_or_guess() }
+            }
+            _ => UnitKind::SalvagedSound,
+        };
         complete.push(Content {
             timestamps: pts.map(|pts| Timestamps { pts, dts: pts }),
-            kind: if self.offset == 0 { UnitKind::Sound } else { UnitKind::SalvagedSound },
+            kind,
             follows_loss: std::mem::take(&mut self.follows_loss),
             bytes,
             data: self.keeps_data.then(|| Arc::new(data)),
         });
+    }
+
+    fn seconds_per_byte_or_guess(&self) -> f64 {
+        let guess = || self.interval_s() / self.body_bytes.unwrap_or(MAX_UNIT_BYTES).max(1) as f64;
+        self.seconds_per_byte.unwrap_or_else(guess)
     }
 
     fn open(&mut self, header: &PesHeader, body: &[u8]) {

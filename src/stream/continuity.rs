@@ -5,11 +5,13 @@
 
 use super::packet::{PACKET_BYTES, Packet};
 
-#[derive(PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Continuity {
     InOrder,
-    Duplicate,
-    /// The count of missing packets is modulo 16.
+    Duplicate {
+        is_allowed: bool,
+    },
+    /// The count of missing packets is modulo 16. It is zero for a counter that is stuck.
     Broken {
         missing: u8,
     },
@@ -23,6 +25,8 @@ pub struct ContinuityCheck {
     counter: Option<u8>,
     fingerprint: Fingerprint,
     was_repeated: bool,
+    /// The counter changed with the last new packet.
+    is_stepping: bool,
 }
 
 impl ContinuityCheck {
@@ -41,14 +45,17 @@ impl ContinuityCheck {
         let was_repeated = std::mem::take(&mut self.was_repeated);
 
         let Some(previous_counter) = previous_counter else { return Continuity::InOrder };
-        match counter.wrapping_sub(previous_counter).wrapping_sub(1) & 0x0f {
-            0 => Continuity::InOrder,
-            _ if packet.flags_discontinuity() => Continuity::InOrder,
-            15 if self.fingerprint == previous_fingerprint => {
-                self.was_repeated = true;
-                if was_repeated { Continuity::Broken { missing: 0 } } else { Continuity::Duplicate }
-            }
-            missing => Continuity::Broken { missing },
+        let missing = counter.wrapping_sub(previous_counter).wrapping_sub(1) & 0x0f;
+        let has_stepped = counter != previous_counter;
+        if !has_stepped && self.fingerprint == previous_fingerprint && !packet.flags_discontinuity() {
+            self.was_repeated = true;
+            return Continuity::Duplicate { is_allowed: !was_repeated };
+        }
+        let was_stepping = std::mem::replace(&mut self.is_stepping, has_stepped);
+        if missing == 0 || packet.flags_discontinuity() {
+            Continuity::InOrder
+        } else {
+            Continuity::Broken { missing: if has_stepped || was_stepping { missing } else { 0 } }
         }
     }
 

@@ -5,6 +5,7 @@
 
 use super::codec::Codec;
 use super::continuity::{Continuity, ContinuityCheck};
+use super::loss::Multiplex;
 use super::packet::{PACKET_BYTES, Packet, Pid, SYNC_BYTE};
 use super::pes::PesHeader;
 use super::tables::{ElementaryStream, PMT_TABLE_ID, SectionReader, Tables};
@@ -68,6 +69,18 @@ impl PidState {
         }
     }
 
+    /// Returns `skipped`.
+    #[cold]
+    fn break_continuity(&mut self, skipped: u8, multiplex: &mut Multiplex, parsed: &mut Parsed) -> u8 {
+        self.counts.continuity_errors += 1;
+        multiplex.break_continuity(skipped);
+        parsed.observations.push(Observation::ContinuityError(self.pid));
+        if let (Role::Sections(reader), 1..) = (&mut self.role, skipped) {
+            reader.lose_data();
+        }
+        skipped
+    }
+
     fn track_mut(&mut self) -> Option<&mut Track> {
         match &mut self.role {
             Role::Media(track) => Some(track),
@@ -81,7 +94,7 @@ impl PidState {
 pub struct PacketCounts {
     pub packets: u64,
     pub null: u64,
-    /// The continuity counters show at least this many to be missing.
+    /// The best estimate of those lost, stuffing aside.
     pub missing: u64,
 }
 
@@ -92,7 +105,8 @@ pub struct Demux {
     tables: Tables,
     /// The roles are those of this revision of the tables.
     applied_revision: u64,
-    counts: PacketCounts,
+    multiplex: Multiplex,
+    null_packets: u64,
     keeps_data: bool,
     sniffed_tracks: usize,
 }
@@ -104,7 +118,8 @@ impl Demux {
             states: Vec::new(),
             tables: Tables::default(),
             applied_revision: 0,
-            counts: PacketCounts::default(),
+            multiplex: Multiplex::default(),
+            null_packets: 0,
             keeps_data,
             sniffed_tracks: 0,
         }
@@ -115,7 +130,17 @@ impl Demux {
     }
 
     pub fn counts(&self) -> PacketCounts {
-        self.counts
+        let multiplex = &self.multiplex;
+        PacketCounts {
+            packets: multiplex.position(),
+            null: self.null_packets,
+            missing: multiplex.lost_packets(),
+        }
+    }
+
+    /// For what only the layers below can know: gaps, and silences.
+    pub fn multiplex_mut(&mut self) -> &mut Multiplex {
+        &mut self.multiplex
     }
 
     pub fn pids(&self) -> &[PidState] {
@@ -145,36 +170,38 @@ impl Demux {
     }
 
     pub fn push(&mut self, now: ClockTime, packet: Packet, parsed: &mut Parsed) {
-        self.counts.packets += 1;
+        self.multiplex.receive_packet();
         if packet.has_transport_error() {
+            self.multiplex.lose_packets(1);
             return parsed.observations.push(Observation::TransportError);
         }
         let pid = packet.pid();
         if pid == Pid::NULL {
-            self.counts.null += 1;
+            self.null_packets += 1;
             return;
         }
         let index = self.index_or_add(pid);
         let state = &mut self.states[index];
         state.counts.packets += 1;
         state.counts.last_seen = now;
+        let continuity = state.continuity.check(packet);
+        let skipped = match continuity {
+            Continuity::InOrder | Continuity::Duplicate { is_allowed: true } => 0,
+            Continuity::Duplicate { is_allowed: false } => {
+                state.break_continuity(0, &mut self.multiplex, parsed)
+            }
+            Continuity::Broken { missing } => state.break_continuity(missing, &mut self.multiplex, parsed),
+        };
         if let Some(value) = packet.pcr() {
             let is_discontinuous = packet.flags_discontinuity();
+            self.multiplex.read_pcr(now, pid, value, is_discontinuous);
             parsed.observations.push(Observation::Pcr { pid, value, is_discontinuous });
         }
-        match state.continuity.check(packet) {
-            Continuity::InOrder => {}
-            Continuity::Duplicate => return,
-            Continuity::Broken { missing } => {
-                state.counts.continuity_errors += 1;
-                self.counts.missing += u64::from(missing);
-                parsed.observations.push(Observation::ContinuityError(pid));
-                match &mut state.role {
-                    Role::Media(track) => track.lose_packets(missing),
-                    Role::Sections(reader) => reader.lose_data(),
-                    Role::Unknown | Role::Ignored => {}
-                }
-            }
+        if matches!(continuity, Continuity::Duplicate { .. }) {
+            return;
+        }
+        if let Some(track) = state.track_mut().filter(|_| packet.has_payload()) {
+            track.count(now, packet, skipped, &mut self.multiplex);
         }
         if packet.is_scrambled() {
             state.counts.is_scrambled = true;
@@ -197,7 +224,9 @@ impl Demux {
         let pid = state.pid;
         match &mut state.role {
             Role::Media(track) => {
-                let Some(header) = track.push(now, packet, &mut parsed.units) else { return };
+                let Some(header) = track.push(now, packet, &mut self.multiplex, &mut parsed.units) else {
+                    return;
+                };
                 state.counts.is_scrambled = header.is_scrambled;
                 if header.timestamps.is_some() {
                     parsed.observations.push(Observation::Pts(pid));
@@ -268,7 +297,7 @@ impl Demux {
             if Some(track.codec()) == stream.codec {
                 return;
             }
-            track.finish(now, &mut parsed.units);
+            track.finish(now, &mut self.multiplex, &mut parsed.units);
         }
         state.role = match stream.codec {
             Some(codec) => Role::Media(Box::new(Track::new(stream.pid, codec, self.keeps_data))),
@@ -299,10 +328,11 @@ impl Demux {
 
     pub fn break_off(&mut self, now: ClockTime, parsed: &mut Parsed) {
         parsed.observations.push(Observation::Break);
+        self.multiplex.break_off();
         for state in &mut self.states {
             state.continuity.forget();
             match &mut state.role {
-                Role::Media(track) => track.finish(now, &mut parsed.units),
+                Role::Media(track) => track.finish(now, &mut self.multiplex, &mut parsed.units),
                 Role::Sections(reader) => reader.lose_data(),
                 Role::Unknown | Role::Ignored => {}
             }

@@ -6,6 +6,7 @@
 //! 2. `demux` sorts the packets by PID, and checks their `continuity`.
 //! 3. `tables` reads the PAT, the PMTs and the SDT. A `track` strips the PES headers, and has `video`
 //!    or `audio` assemble access units.
+//! 4. `loss` says with each unit what its track has lost since the one before.
 //!
 //! Nothing here judges or logs. What a monitor would want to know leaves as an [`Observation`].
 //! `timeline` belongs to a programme, and gives its units their media time.
@@ -15,9 +16,11 @@ pub mod codec;
 mod continuity;
 pub mod demux;
 pub mod framer;
+pub mod loss;
 mod observation;
 pub mod packet;
 pub mod pes;
+pub mod picture;
 pub mod tables;
 pub mod timeline;
 pub mod track;
@@ -45,6 +48,7 @@ pub struct Parser {
     demux: Demux,
     /// A payload that was put back in order counts as arriving after those before it.
     arrival: ClockTime,
+    datagrams: u64,
 }
 
 impl Parser {
@@ -54,6 +58,7 @@ impl Parser {
             framing: Framing::default(),
             demux: Demux::new(keeps_data),
             arrival: ClockTime::default(),
+            datagrams: 0,
         }
     }
 
@@ -71,18 +76,26 @@ impl Parser {
     }
 
     pub fn push_datagram(&mut self, arrival: ClockTime, payload: &[u8], parsed: &mut Parsed) {
-        self.arrival = self.arrival.max(arrival);
+        self.wait_until(arrival);
+        self.datagrams += 1;
         self.framer.push_datagram(payload, &mut |packet, _| self.demux.push(self.arrival, packet, parsed));
         self.update_framing(self.framer.framing(), parsed);
     }
 
+    /// So many datagrams are missing before the next.
+    pub fn skip_datagrams(&mut self, datagrams: u64) {
+        let packets_each = self.demux.counts().packets as f64 / self.datagrams.max(1) as f64;
+        self.demux.multiplex_mut().lose_packets((datagrams as f64 * packets_each).round() as u64);
+    }
+
     pub fn push_bytes(&mut self, arrival: ClockTime, bytes: &[u8], parsed: &mut Parsed) {
-        self.arrival = self.arrival.max(arrival);
+        self.wait_until(arrival);
         self.framer.push(bytes, &mut |packet, _| self.demux.push(self.arrival, packet, parsed));
         self.update_framing(self.framer.framing(), parsed);
     }
 
-    /// Takes packets that another framer has found, with that framer's totals.
+    /// Takes packets that another framer has found, with that framer's totals. Their arrival is worked
+    /// out from the stream, so a wait for them is no silence.
     pub fn push_packets(
         &mut self,
         arrival: ClockTime,
@@ -124,6 +137,12 @@ impl Parser {
 
     pub fn limit_unfinished_frames(&mut self) {
         self.demux.limit_unfinished_frames();
+    }
+
+    #[inline]
+    fn wait_until(&mut self, arrival: ClockTime) {
+        self.demux.multiplex_mut().wait(arrival - self.arrival);
+        self.arrival = self.arrival.max(arrival);
     }
 
     fn update_framing(&mut self, framing: Framing, parsed: &mut Parsed) {

@@ -5,6 +5,8 @@ pub const SYNC_BYTE: u8 = 0x47;
 
 const DISCONTINUITY_FLAG: u8 = 0x80;
 const PCR_FLAG: u8 = 0x10;
+/// The original PCR, the splice countdown, private data and the extension.
+const OTHER_FIELD_FLAGS: u8 = 0x0f;
 
 /// A packet identifier, of 13 bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -120,6 +122,14 @@ impl<'a> Packet<'a> {
         let b = self.0;
         (self.adaptation_flags() & PCR_FLAG != 0 && b[4] >= 7)
             .then(|| Timestamp::from_ticks(u64::from_be_bytes([0, 0, 0, b[6], b[7], b[8], b[9], b[10]]) >> 7))
+    }
+
+    /// Whether its adaptation field is there to fill it up, as a PES packet's last one is.
+    pub fn is_stuffed(self) -> bool {
+        let flags = self.adaptation_flags();
+        let needed_bytes = if flags & PCR_FLAG != 0 { 7 } else { 1 };
+        let has_other_fields = flags & OTHER_FIELD_FLAGS != 0;
+        self.has_adaptation_field() && !has_other_fields && (flags == 0 || self.0[4] > needed_bytes)
     }
 
     #[inline]

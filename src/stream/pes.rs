@@ -1,6 +1,6 @@
 //! PES headers (ISO/IEC 13818-1, 2.4.3.6).
 
-use super::packet::Timestamp;
+use super::packet::{Packet, Timestamp};
 
 const FIXED_BYTES: usize = 9;
 
@@ -52,12 +52,40 @@ fn timestamp(bytes: &[u8]) -> Option<Timestamp> {
 pub struct PesReader {
     partial_header: Vec<u8>,
     in_body: bool,
+    /// What is still to come of a body whose length was stated.
+    bytes_left: Option<usize>,
+    /// The last payload was the last of its PES packet.
+    has_ended: bool,
 }
 
 impl PesReader {
     /// The header that this payload completes, if any, and its share of the body.
     #[inline]
-    pub fn read<'a>(&mut self, starts_unit: bool, payload: &'a [u8]) -> (Option<PesHeader>, &'a [u8]) {
+    pub fn read<'a>(&mut self, packet: Packet<'a>) -> (Option<PesHeader>, &'a [u8]) {
+        let (header, body) = self.split(packet.starts_unit(), packet.payload());
+        if let Some(header) = header {
+            self.bytes_left = header.body_bytes;
+        }
+        self.pass_body(body.len());
+        if self.bytes_left.is_none() {
+            self.has_ended = packet.is_stuffed();
+        }
+        (header, body)
+    }
+
+    /// Counts bytes of the body that need no reading.
+    #[inline]
+    pub fn pass_body(&mut self, bytes: usize) {
+        self.bytes_left = self.bytes_left.and_then(|left| left.checked_sub(bytes));
+        self.has_ended = self.bytes_left == Some(0);
+    }
+
+    pub fn has_ended(&self) -> bool {
+        self.has_ended
+    }
+
+    #[inline]
+    fn split<'a>(&mut self, starts_unit: bool, payload: &'a [u8]) -> (Option<PesHeader>, &'a [u8]) {
         if starts_unit {
             self.partial_header.clear();
             self.in_body = false;
@@ -83,6 +111,7 @@ impl PesReader {
     }
 
     pub fn lose_data(&mut self) {
+        self.bytes_left = None;
         self.partial_header.clear();
     }
 }

@@ -7,19 +7,16 @@
 //! The track that times the programme is [placed](Timeline::place). Other tracks are sent ahead of
 //! it or behind, and are [located](Timeline::locate) in whichever epoch fits.
 
+use super::loss::MAX_PLAYED_HOLE_S;
 use super::packet::Timestamp;
 use super::unit::AccessUnit;
 use crate::time::{ClockTime, MediaTime};
 use std::collections::VecDeque;
 
-/// Smaller holes are played as they are; larger ones are cut out.
-const MAX_HOLE_S: f64 = 0.4;
 /// A frame waits no longer than this between being decoded and being shown.
 const MAX_REORDER_S: f64 = 2.0;
 /// Audio is sent no further than this ahead of its video, or behind it.
 pub const MAX_AUDIO_SKEW_S: f64 = 10.0;
-/// A hole after a loss may be this much longer than the silence, as the path can have caught up.
-const MAX_CATCH_UP_S: f64 = 10.0;
 const MAX_EPOCHS: usize = 32;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -75,7 +72,6 @@ pub struct Timeline {
     last_arrival: ClockTime,
     /// The frame before a hole is complete only once the hole has ended, so its wait is kept too.
     last_wait_s: f64,
-    last_followed_loss: bool,
     cut_s: f64,
 }
 
@@ -99,14 +95,13 @@ impl Timeline {
         let is_first_arrival = self.last_arrival <= ClockTime::default();
         self.last_wait_s = if is_first_arrival { 0.0 } else { unit.arrival - self.last_arrival };
         self.last_arrival = unit.arrival;
-        self.last_followed_loss = unit.content.follows_loss;
         self.newest = decode;
         Placed { decode, present, cut_s: self.cut_s, step }
     }
 
     /// `turn` is where the unit would go if it had no timestamp.
     fn place_timestamp(&mut self, dts: Timestamp, turn: MediaTime, unit: &AccessUnit) -> (MediaTime, Step) {
-        let tolerance_s = MAX_HOLE_S.max(3.0 * unit.interval_s);
+        let tolerance_s = MAX_PLAYED_HOLE_S.max(3.0 * unit.interval_s);
         let suspect = self.suspect.take();
         let Some(current) = self.epochs.back_mut() else {
             self.epochs.push_back(Epoch { start: MediaTime::DISTANT_PAST, timestamp: dts, reached: turn });
@@ -134,19 +129,16 @@ impl Timeline {
             return (epoch.reached, Step::Jump);
         }
         let epoch = Epoch { start: turn, timestamp: dts, reached: turn };
-        self.suspect = Some(Suspect { epoch, cut_s: self.time_passed_s(hole_s, unit) });
+        self.suspect = Some(Suspect { epoch, cut_s: self.time_passed_s(unit) });
         (turn, Step::Suspect)
     }
 
     /// How much time went by at the source during a jump: all of a hole left by loss, none of a splice.
-    fn time_passed_s(&self, hole_s: f64, unit: &AccessUnit) -> f64 {
+    fn time_passed_s(&self, unit: &AccessUnit) -> f64 {
         let silence_s = (unit.arrival - self.last_arrival).max(self.last_wait_s);
-        let follows_loss = self.last_followed_loss || unit.content.follows_loss;
-        let matches_silence =
-            hole_s < 2.0 * silence_s || (follows_loss && hole_s < silence_s + MAX_CATCH_UP_S);
-        if hole_s > 0.0 && matches_silence {
-            hole_s
-        } else if silence_s > MAX_HOLE_S {
+        if unit.loss.hole_s > 0.0 {
+            unit.loss.hole_s
+        } else if silence_s > MAX_PLAYED_HOLE_S {
             silence_s
         } else {
             0.0
@@ -160,7 +152,7 @@ impl Timeline {
         let ends = self.epochs.iter().skip(1).map(|next| next.start).chain([MediaTime::DISTANT_FUTURE]);
         let fits = self.epochs.iter().zip(ends).filter_map(|(epoch, end)| {
             let time = epoch.media_time_of(pts);
-            let is_inside = (epoch.start - MAX_HOLE_S..end + MAX_HOLE_S / 4.0).contains(&time);
+            let is_inside = (epoch.start - MAX_PLAYED_HOLE_S..end + MAX_PLAYED_HOLE_S / 4.0).contains(&time);
             (is_inside && time >= earliest && distance_s(&time) <= MAX_AUDIO_SKEW_S).then_some(time)
         });
         fits.min_by(|a, b| distance_s(a).total_cmp(&distance_s(b)))
@@ -170,8 +162,10 @@ impl Timeline {
 #[cfg(test)]
 mod tests {
     use super::super::codec::Codec;
+    use super::super::loss::Loss;
     use super::super::packet::Pid;
     use super::super::pes::Timestamps;
+    use super::super::picture::Picture;
     use super::super::unit::{Content, UnitKind};
     use super::*;
 
@@ -184,14 +178,21 @@ mod tests {
 
     fn frame(arrival_s: f64, dts_s: f64) -> AccessUnit {
         let content = Content {
-            kind: UnitKind::Picture { is_random_access: true },
+            kind: UnitKind::Picture(Picture::default()),
             timestamps: Some(Timestamps { pts: timestamp(dts_s + 0.25), dts: timestamp(dts_s) }),
             follows_loss: false,
             bytes: 0,
             data: None,
         };
         let arrival = ClockTime::from_seconds(arrival_s);
-        AccessUnit { pid: Pid::PAT, codec: Codec::H264, arrival, interval_s: INTERVAL_S, content }
+        AccessUnit {
+            pid: Pid::PAT,
+            codec: Codec::H264,
+            arrival,
+            interval_s: INTERVAL_S,
+            loss: Loss::default(),
+            content,
+        }
     }
 
     /// Places frames that arrive evenly. Gives the number of the turn that each got, and its step.
@@ -225,10 +226,10 @@ mod tests {
     }
 
     #[test]
-    fn a_hole_as_long_as_the_silence_is_time_that_passed() {
+    fn a_hole_left_by_loss_is_time_that_passed() {
         let mut timeline = Timeline::default();
         timeline.place(&frame(1.0, 10.0));
-        timeline.place(&frame(3.125, 12.125));
+        timeline.place(&AccessUnit { loss: Loss { hole_s: 2.0, ..Loss::default() }, ..frame(1.5, 12.125) });
         let placed = timeline.place(&frame(3.25, 12.25));
         assert_eq!((placed.decode.seconds(), placed.cut_s), (0.375, 2.0));
     }

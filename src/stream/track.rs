@@ -2,9 +2,10 @@
 
 use super::audio::AudioAssembler;
 use super::codec::{Codec, TrackKind};
+use super::loss::{Loss, Multiplex, Seam, TrackLoss};
 use super::packet::{Packet, Pid};
 use super::pes::{PesHeader, PesReader};
-use super::unit::{AccessUnit, Content};
+use super::unit::{AccessUnit, Content, UnitKind};
 use super::video::FrameAssembler;
 use crate::time::ClockTime;
 
@@ -26,6 +27,7 @@ pub struct Track {
     codec: Codec,
     pes: PesReader,
     assembler: Assembler,
+    loss: TrackLoss,
     complete: Vec<Content>,
     unit_starts: UnitStarts,
 }
@@ -41,6 +43,7 @@ impl Track {
             codec,
             pes: PesReader::default(),
             assembler,
+            loss: TrackLoss::default(),
             complete: Vec::new(),
             unit_starts: UnitStarts::default(),
         }
@@ -68,35 +71,45 @@ impl Track {
         }
     }
 
-    /// Nearly every packet is the middle of a slice. Returns `false` for any other, which `push` must get.
+    /// Call it first for each packet with payload, with the steps that its continuity counter skipped.
     #[inline]
-    pub fn pass_slice_data(&mut self, packet: Packet) -> bool {
-        match (&mut self.assembler, packet.payload().try_into()) {
-            (Assembler::Video(video), Ok(body)) => self.pes.is_in_body() && video.pass_slice_data(body),
-            _ => false,
+    pub fn count(&mut self, now: ClockTime, packet: Packet, skipped: u8, multiplex: &mut Multiplex) {
+        if self.loss.receive(packet.starts_unit(), multiplex) || skipped > 0 {
+            self.cross_seam(now, packet, skipped, multiplex);
         }
     }
 
+    /// Nearly every packet is the middle of a slice. Returns `false` for any other, which `push` must get.
+    #[inline]
+    pub fn pass_slice_data(&mut self, packet: Packet) -> bool {
+        let (Assembler::Video(video), Ok(body)) = (&mut self.assembler, packet.payload().try_into()) else {
+            return false;
+        };
+        let is_taken = self.pes.is_in_body() && video.pass_slice_data(body);
+        if is_taken {
+            self.pes.pass_body(body.len());
+        }
+        is_taken
+    }
+
     /// Gives the PES header that the packet completes, if any.
-    pub fn push(&mut self, now: ClockTime, packet: Packet, units: &mut Vec<AccessUnit>) -> Option<PesHeader> {
-        let (header, body) = self.pes.read(packet.starts_unit(), packet.payload());
+    pub fn push(
+        &mut self,
+        now: ClockTime,
+        packet: Packet,
+        multiplex: &mut Multiplex,
+        units: &mut Vec<AccessUnit>,
+    ) -> Option<PesHeader> {
+        let (header, body) = self.pes.read(packet);
         self.unit_starts.parsed += u64::from(header.is_some());
         match &mut self.assembler {
             Assembler::Video(video) => video.push(header.as_ref(), body, &mut self.complete),
             Assembler::Audio(audio) => audio.push(header.as_ref(), body, &mut self.complete),
         }
         if !self.complete.is_empty() {
-            self.hand_over(now, units);
+            self.hand_over(now, multiplex, units);
         }
         header
-    }
-
-    pub fn lose_packets(&mut self, count: u8) {
-        self.pes.lose_data();
-        match &mut self.assembler {
-            Assembler::Video(video) => video.lose_data(),
-            Assembler::Audio(audio) => audio.lose_packets(count, &mut self.complete),
-        }
     }
 
     pub fn count_held_starts(&mut self, change: i32) {
@@ -104,22 +117,50 @@ impl Track {
     }
 
     /// Takes the unit in progress as complete.
-    pub fn finish(&mut self, now: ClockTime, units: &mut Vec<AccessUnit>) {
+    pub fn finish(&mut self, now: ClockTime, multiplex: &mut Multiplex, units: &mut Vec<AccessUnit>) {
         self.pes = PesReader::default();
+        self.loss.break_off(multiplex);
         match &mut self.assembler {
             Assembler::Video(video) => video.finish(&mut self.complete),
             Assembler::Audio(audio) => audio.finish(&mut self.complete),
         }
-        self.hand_over(now, units);
+        self.hand_over(now, multiplex, units);
     }
 
-    fn hand_over(&mut self, arrival: ClockTime, units: &mut Vec<AccessUnit>) {
-        let interval_s = match &self.assembler {
+    #[cold]
+    fn cross_seam(&mut self, now: ClockTime, packet: Packet, skipped: u8, multiplex: &mut Multiplex) {
+        let had_ended = self.pes.has_ended();
+        let header = PesHeader::parse(packet.payload()).filter(|_| packet.starts_unit());
+        let dts = header.and_then(|header| header.timestamps).map(|timestamps| timestamps.dts);
+        let seam = Seam { skipped, follows_end: had_ended, precedes_start: packet.starts_unit(), dts };
+        let lost = self.loss.judge_seam(now, seam, self.interval_s(), multiplex);
+        if lost == 0 {
+            return;
+        }
+        self.pes.lose_data();
+        match &mut self.assembler {
+            Assembler::Video(video) => video.lose_data(had_ended, packet.starts_unit()),
+            Assembler::Audio(audio) => audio.lose_packets(lost, &mut self.complete),
+        }
+    }
+
+    fn interval_s(&self) -> f64 {
+        match &self.assembler {
             Assembler::Video(video) => video.interval_s(),
             Assembler::Audio(audio) => audio.interval_s(),
-        };
+        }
+    }
+
+    fn hand_over(&mut self, arrival: ClockTime, multiplex: &mut Multiplex, units: &mut Vec<AccessUnit>) {
+        let interval_s = self.interval_s();
         for content in self.complete.drain(..) {
-            units.push(AccessUnit { pid: self.pid, codec: self.codec, arrival, interval_s, content });
+            let dts = content.timestamps.map(|timestamps| timestamps.dts);
+            let loss = match content.kind {
+                // It is the rest of a unit that has been accounted for.
+                UnitKind::SalvagedSound => Loss::default(),
+                _ => self.loss.complete_unit(arrival, dts, interval_s, multiplex),
+            };
+            units.push(AccessUnit { pid: self.pid, codec: self.codec, arrival, interval_s, loss, content });
         }
     }
 }

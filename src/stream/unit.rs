@@ -1,8 +1,10 @@
 //! What a track is cut into.
 
 use super::codec::Codec;
+use super::loss::Loss;
 use super::packet::Pid;
 use super::pes::Timestamps;
+use super::picture::Picture;
 use crate::time::ClockTime;
 use std::sync::Arc;
 
@@ -15,6 +17,7 @@ pub struct AccessUnit {
     pub arrival: ClockTime,
     /// The usual time from one unit of this track to the next.
     pub interval_s: f64,
+    pub loss: Loss,
     pub content: Content,
 }
 
@@ -29,27 +32,24 @@ pub struct Content {
     pub data: Option<Arc<Vec<u8>>>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum UnitKind {
-    /// A random access point is an intra picture or a recovery point, after the headers that a decoder needs.
-    Picture { is_random_access: bool },
+    Picture(Picture),
     /// Audio frames from the start of a PES packet, with its timestamp.
-    Sound,
+    Sound {
+        /// This much was cut out of the PES packets before it, whose starts did come.
+        cut_s: f64,
+    },
     /// The audio frames that are left of a PES packet after a loss. Their timestamp is worked out.
     SalvagedSound,
 }
 
 impl UnitKind {
     pub fn can_start_decoding(self) -> bool {
-        matches!(self, Self::Picture { is_random_access: true } | Self::Sound)
+        match self {
+            Self::Picture(picture) => picture.is_random_access,
+            Self::Sound { .. } => true,
+            Self::SalvagedSound => false,
+        }
     }
-}
-
-/// How a picture is coded, from the least dependent on other pictures to the most.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub enum PictureKind {
-    Intra,
-    #[default]
-    Predicted,
-    Bidirectional,
 }

@@ -3,8 +3,9 @@
 //! A datagram passes these in turn:
 //!
 //! 1. `classify` tells RTP from plain UDP, and media from the rest.
-//! 2. `sequence` gives an RTP datagram a number that does not wrap, and finds duplicates.
-//! 3. `reorder` holds it while one before it is missing.
+//! 2. `sequence` gives an RTP datagram a number that does not wrap, and finds duplicates. Without
+//!    RTP, `plain` finds them by their bytes.
+//! 3. `reorder` holds it while one before it is missing, and learns the path's `lateness`.
 //!
 //! A datagram that does not follow on from the sender's goes on `probation` instead. If the sender
 //! then falls silent, those on probation take over; if not, they are discarded.
@@ -14,6 +15,8 @@
 
 mod classify;
 mod jitter;
+mod lateness;
+mod plain;
 mod probation;
 mod reorder;
 pub mod rtcp;
@@ -25,6 +28,7 @@ pub use jitter::JitterFigures;
 use crate::time::ClockTime;
 use classify::{Header, Sender, classify};
 use jitter::Jitter;
+use plain::Plain;
 use probation::{Candidate, Probation};
 use reorder::Reorder;
 use sequence::{Novelty, Sequence};
@@ -87,6 +91,8 @@ pub struct Transport {
     sender: Option<Sender>,
     /// `None` for plain UDP.
     sequence: Option<Sequence>,
+    /// `None` for RTP.
+    plain: Option<Box<Plain>>,
     missing_before_restart: u64,
     reorder: Reorder,
     probation: Probation,
@@ -100,7 +106,10 @@ pub struct Transport {
 
 impl Transport {
     pub fn push(&mut self, now: ClockTime, origin: Option<SocketAddr>, bytes: &[u8], sink: &mut impl Sink) {
-        let Some((header, payload)) = classify(bytes, origin, self.sender) else {
+        let is_foreign = |payload| self.plain.as_ref().is_some_and(|plain| plain.is_foreign(payload));
+        let media = classify(bytes, origin, self.sender)
+            .filter(|&(header, payload)| Some(header.sender) != self.sender || !is_foreign(payload));
+        let Some((header, payload)) = media else {
             self.counts.not_media += 1;
             return;
         };
@@ -127,6 +136,11 @@ impl Transport {
     /// When the gap opened that payloads are waiting behind.
     pub fn oldest_gap(&self) -> Option<ClockTime> {
         self.reorder.oldest_gap()
+    }
+
+    /// How long a gap may well take to fill, by the reordering that the path has shown.
+    pub fn likely_wait_s(&self, opened: ClockTime) -> f64 {
+        self.reorder.lateness().likely_wait_s(opened)
     }
 
     pub fn give_up_gap(&mut self, sink: &mut impl Sink) {
@@ -198,6 +212,9 @@ impl Transport {
             }
             self.jitter.arrive(now, header.timestamp);
             self.reorder.push(now, number, payload, sink);
+        } else if self.plain.as_mut().is_some_and(|plain| plain.is_copy(now, payload)) {
+            self.counts.duplicate += 1;
+            return true;
         } else {
             sink(Output::Payload { arrival: now, bytes: payload, was_held: false });
         }
@@ -215,6 +232,7 @@ impl Transport {
             Sender::Rtp { .. } => Some(Sequence::starting_at(now, header)),
             Sender::Plain(_) => None,
         };
+        self.plain = self.sequence.is_none().then(Plain::new);
         if let Some(sequence) = &self.sequence {
             self.reorder.restart_at(sequence.highest());
         }

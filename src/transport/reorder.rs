@@ -3,6 +3,7 @@
 //! There is a slot for each number from the next one due to the highest that has come. While there
 //! are any slots, the first is empty: that is the oldest gap.
 
+use super::lateness::Lateness;
 use super::sequence::SequenceNumber;
 use super::{Output, Sink};
 use crate::time::ClockTime;
@@ -13,6 +14,8 @@ const MAX_SLOTS: u64 = 16_384;
 const MAX_BYTES: usize = 32 << 20;
 /// Emptied buffers are kept, so that a lossy stream does not allocate for each datagram.
 const MAX_SPARE_BUFFERS: usize = 256;
+/// A late datagram is timed against one that overtook it, if that is within so many numbers.
+const MAX_LOOK_AHEAD: usize = 256;
 
 struct Held {
     arrival: ClockTime,
@@ -28,6 +31,7 @@ pub struct Reorder {
     held_bytes: usize,
     spare_buffers: Vec<Vec<u8>>,
     oldest_gap: Option<ClockTime>,
+    lateness: Lateness,
 }
 
 impl Reorder {
@@ -44,9 +48,16 @@ impl Reorder {
         self.held_bytes
     }
 
+    pub fn lateness(&self) -> &Lateness {
+        &self.lateness
+    }
+
     /// `number` must not have come before.
     pub fn push(&mut self, arrival: ClockTime, number: SequenceNumber, payload: &[u8], sink: &mut impl Sink) {
         self.make_room_for(arrival, number, sink);
+        if !self.slots.is_empty() && number >= self.next {
+            self.time_lateness(arrival, (number - self.next) as usize);
+        }
         if number == self.next {
             sink(Output::Payload { arrival, bytes: payload, was_held: false });
             self.next += 1;
@@ -59,6 +70,7 @@ impl Reorder {
             sink(Output::Held(payload));
         } else if number > self.first {
             // What was sent before the first datagram left no gap, so it is not missed.
+            self.lateness.observe_too_late(arrival, number);
             sink(Output::TooLate { at: arrival });
         }
     }
@@ -77,6 +89,12 @@ impl Reorder {
         }
     }
 
+    fn time_lateness(&mut self, arrival: ClockTime, index: usize) {
+        if let Some(overtaker) = self.slots.iter().skip(index).take(MAX_LOOK_AHEAD).flatten().next() {
+            self.lateness.observe(arrival, overtaker.arrival);
+        }
+    }
+
     fn make_room_for(&mut self, arrival: ClockTime, number: SequenceNumber, sink: &mut impl Sink) {
         while self.oldest_gap.is_some() && (number >= self.next + MAX_SLOTS || self.held_bytes > MAX_BYTES) {
             self.give_up_gap(sink);
@@ -88,6 +106,7 @@ impl Reorder {
 
     fn skip(&mut self, opened: ClockTime, datagrams: u64, sink: &mut impl Sink) {
         tracing::debug!(opened_s = opened.seconds(), first = self.next.on_wire(), datagrams, "gap given up");
+        self.lateness.give_up(self.next..self.next + datagrams, opened);
         self.next += datagrams;
         sink(Output::Gap { opened, datagrams });
     }

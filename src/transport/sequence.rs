@@ -141,7 +141,8 @@ impl Sequence {
         let is_same_clock = (sent_s - elapsed_s).abs() < CLOCK_SLACK_S;
         let per_second = self.datagrams_per_second();
 
-        let may_hide_cycles = is_same_clock && sent_s * per_second > CYCLE / 4.0;
+        // A timestamp can jump, so it counts for no more time than may really have passed.
+        let may_hide_cycles = is_same_clock && sent_s.min(2.0 * elapsed_s) * per_second > CYCLE / 4.0;
         if may_hide_cycles {
             let cycles = ((sent_s * per_second - f64::from(ahead)) / CYCLE).round().clamp(0.0, CYCLE);
             Some(self.highest + u64::from(ahead) + (cycles * CYCLE) as u64)

@@ -1,18 +1,21 @@
 //! The engine's behaviour, a file for each kind.
 
 mod auto;
+mod damage;
 mod diagnosis;
 mod feedback;
 mod field;
 mod frames;
 mod framing;
 mod health;
+mod loss;
 mod media;
 mod pacing;
 mod paths;
 mod playout;
 mod properties;
 mod scores;
+mod screen;
 #[path = "../support/mod.rs"]
 mod support;
 mod tables;

@@ -1,6 +1,6 @@
 use crate::support::*;
 use amplay_io::{Captured, InputFile, Reading};
-use etherparse::PacketBuilder;
+use etherparse::{IpNumber, PacketBuilder};
 use std::io::Write;
 use std::ops::ControlFlow;
 
@@ -203,4 +203,67 @@ fn flows_past_the_limit_are_counted() {
         (reading.flows.len(), &reading.notes[0][..]),
         (2048, "Skipped 2 packets of flows past the limit of 2048.")
     );
+}
+
+/// A flow that runs for 2 s and again from `returns_at_s`, if given, in a capture of 20 s with one more packet.
+fn silences(packet_at_s: f64, packet: Vec<u8>, is_ipv6: bool, returns_at_s: Option<f64>) -> Vec<Option<f64>> {
+    let media = |start_s: f64| {
+        let wrap = move |payload: &[u8]| if is_ipv6 { ipv6(payload) } else { ipv4(1, 5004, payload) };
+        sent().into_iter().map(move |(time_s, payload)| (start_s + time_s + 0.25, wrap(&payload)))
+    };
+    let mut frames: Vec<_> = media(0.0).chain(returns_at_s.into_iter().flat_map(media)).collect();
+    frames.extend([(packet_at_s, packet), (20.0, ipv4(9, 53, b"other traffic"))]);
+    frames.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let (_, reading) = read(&pcap_as(u32::to_le_bytes, false, RAW, frames)).unwrap();
+    let silences = reading.flows.iter().map(|flow| flow.last_silence(reading.end));
+    silences.map(|silence| silence.map(|silence| (silence.end - silence.start).as_secs_f64())).collect()
+}
+
+fn igmp(message: &[u8]) -> Vec<u8> {
+    let mut packet = Vec::new();
+    PacketBuilder::ipv4([192, 0, 2, 7], [224, 0, 0, 22], 1)
+        .write(&mut packet, IpNumber::IGMP, message)
+        .unwrap();
+    packet
+}
+
+fn mld(message: &[u8]) -> Vec<u8> {
+    let mut packet = Vec::new();
+    PacketBuilder::ipv6([0xfe; 16], [0xff; 16], 1).write(&mut packet, IpNumber::IPV6_ICMP, message).unwrap();
+    packet
+}
+
+const LEAVE: [u8; 8] = [0x17, 0, 0, 0, 239, 1, 1, 1];
+const BYE: [u8; 16] = [0x80, 201, 0, 1, 0, 0, 0, 7, 0x81, 203, 0, 1, 0, 0, 0, 7];
+
+#[test]
+fn a_leave_or_a_bye_explains_why_a_flow_stops() {
+    let report =
+        |record: &[u8]| igmp(&[&[0x22, 0, 0, 0, 0, 0, 0, 2, 4, 0, 0, 0, 239, 9, 9, 9], record].concat());
+    let farewells = [
+        (1.0, igmp(&LEAVE), false),
+        (2.0, report(&[3, 0, 0, 0, 239, 1, 1, 1]), false),
+        (2.0, report(&[6, 0, 0, 1, 239, 1, 1, 1, 192, 0, 2, 1]), false),
+        (2.0, mld(&[&[132, 0, 0, 0, 0, 0, 0, 0][..], &[0xff; 16]].concat()), true),
+        (2.0, mld(&[&[143, 0, 0, 0, 0, 0, 0, 1, 3, 0, 0, 0][..], &[0xff; 16]].concat()), true),
+        (4.0, ipv4(1, 5005, &BYE), false),
+        (2.5, ipv4(1, 5004, &BYE), false),
+    ];
+    for (at_s, packet, is_ipv6) in farewells {
+        assert_eq!(silences(at_s, packet.clone(), is_ipv6, None), [None], "{packet:?}");
+    }
+    let for_others = [
+        igmp(&[0x17, 0, 0, 0, 239, 1, 1, 2]),
+        report(&[6, 0, 0, 1, 239, 1, 1, 1, 192, 0, 2, 2]),
+        ipv4(2, 5005, &BYE),
+    ];
+    for packet in for_others {
+        assert_eq!(silences(2.0, packet, false, None), [Some(18.0)]);
+    }
+}
+
+#[test]
+fn a_flow_is_awaited_until_it_is_left_and_is_a_new_one_when_it_returns() {
+    assert_eq!(silences(9.0, igmp(&LEAVE), false, None), [Some(7.0)]);
+    assert_eq!(silences(2.0, igmp(&LEAVE), false, Some(10.0)), [None, Some(8.0)]);
 }

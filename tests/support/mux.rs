@@ -46,7 +46,17 @@ impl Mux {
     }
 
     pub fn pcr(&mut self, pid: u16, seconds: f64) {
-        let field = [&[0x10], &(ticks(seconds) << 15).to_be_bytes()[2..]].concat();
+        self.pcr_with_flag(pid, seconds, false);
+    }
+
+    /// Every continuity counter skips so many steps.
+    pub fn skip_counters(&mut self, steps: u8) {
+        self.counters.values_mut().for_each(|counter| *counter = (*counter + steps) & 15);
+    }
+
+    pub fn pcr_with_flag(&mut self, pid: u16, seconds: f64, is_discontinuous: bool) {
+        let field =
+            [&[0x10 | u8::from(is_discontinuous) << 7], &(ticks(seconds) << 15).to_be_bytes()[2..]].concat();
         self.packet(pid, false, &field, &[]);
     }
 

@@ -61,6 +61,27 @@ pub fn mpeg2(is_intra: bool, structure: Structure) -> Vec<u8> {
     [sequence, &picture, &extension, &[0, 0, 1, 1], &FILLER].concat()
 }
 
+/// An IDR picture stands for the first of a closed GOP.
+pub fn mpeg2_frame(coding: Coding, _: usize) -> Vec<u8> {
+    let (picture_type, is_intra) = match coding {
+        Coding::Idr | Coding::I => (1, true),
+        Coding::P => (2, false),
+        Coding::ReferenceB | Coding::B => (3, false),
+    };
+    let mut bytes = mpeg2(is_intra, Structure::Frame);
+    let picture_at = if is_intra { 10 } else { 0 };
+    bytes[picture_at + 5] = picture_type << 3 | 7;
+    if coding == Coding::Idr {
+        bytes.splice(picture_at..picture_at, [0, 0, 1, 0xb8, 0x01, 0x08, 0x01, 0x40]);
+    }
+    bytes
+}
+
+/// It follows a message whose zeros need escaping.
+pub fn h264_recovery_point(frames: u32) -> Vec<u8> {
+    nal(&[0x06], &format!("{:08b} {:08b} {:032b} {:08b} {:08b} {:0<16}", 5, 4, 0, 6, 2, golomb(frames)))
+}
+
 pub const H264_DELIMITER: [u8; 6] = [0, 0, 0, 1, 9, 0xf0];
 pub const H264_RECOVERY_POINT: [u8; 9] = [0, 0, 0, 1, 6, 6, 1, 0xc4, 0x80];
 
@@ -98,14 +119,30 @@ pub fn h264_frame(coding: Coding, frame_number: usize) -> Vec<u8> {
 }
 
 /// 1280x720.
-pub fn hevc(is_intra: bool) -> Vec<u8> {
+fn hevc_sps() -> Vec<u8> {
     let profile = format!("00000001 {:032b} 1001 {:044b} 01011101", 0x6000_0000, 0);
-    let sps = nal(&[0x42, 1], &format!("0000 000 1 {profile} 1 010 {} {} 0", golomb(1280), golomb(720)));
+    nal(&[0x42, 1], &format!("0000 000 1 {profile} 1 010 {} {} 0", golomb(1280), golomb(720)))
+}
+
+/// A whole frame of one slice. An intra picture that is not IDR is a CRA picture.
+pub fn hevc_frame(coding: Coding, _: usize) -> Vec<u8> {
+    let (nal_type, bits) = match coding {
+        Coding::Idr => (19, "1 0 1 011"),
+        Coding::I => (21, "1 0 1 011"),
+        Coding::P => (1, "1 1 010"),
+        Coding::ReferenceB => (1, "1 1 1"),
+        Coding::B => (0, "1 1 1"),
+    };
+    let sps = if nal_type > 1 { hevc_sps() } else { Vec::new() };
+    [sps, nal(&[nal_type << 1, 1], bits), FILLER.into()].concat()
+}
+
+pub fn hevc(is_intra: bool) -> Vec<u8> {
     let slices = if is_intra {
         [(0x2a, "1 0 1 011"), (0x2a, "0 0 1 011")]
     } else {
         [(0x02, "1 1 010"), (0x02, "0 1 010")]
     };
     let slices = slices.map(|(kind, bits)| [nal(&[kind, 1], bits), FILLER.into()].concat());
-    [if is_intra { sps } else { Vec::new() }, slices.concat()].concat()
+    [if is_intra { hevc_sps() } else { Vec::new() }, slices.concat()].concat()
 }

@@ -27,6 +27,7 @@ pub use input::Input;
 pub use reporter::Report;
 pub use source_pad::output_templates;
 
+use amplay_core::media::ScreenEvent;
 use amplay_core::{Datagram, Settings, StreamSummary, Transmit};
 use amplay_io::{Listener, Received, Stored};
 use gst::glib;
@@ -109,6 +110,18 @@ impl AmpDecodeBin {
     /// Adds datagrams that a socket had no room for, so that they do not count as network loss.
     pub fn count_host_drops(&self, datagrams: u64) {
         self.imp().playback.lock().receiver.count_host_drops(datagrams);
+    }
+
+    /// From now on a picture counts as shown only when [`note_screen`](Self::note_screen) says so.
+    pub fn leave_showing_to_application(&self) {
+        self.imp().playback.lock().application_shows = true;
+    }
+
+    /// Tells the engine what has just become of a picture.
+    pub fn note_screen(&self, event: ScreenEvent) {
+        if let Some(now) = running_time(self) {
+            self.imp().playback.lock().receiver.note_screen(now, event);
+        }
     }
 
     /// The next datagram for the owner of the socket to send.

@@ -34,6 +34,8 @@ pub struct Playback {
     /// The last moment at which playout was seen in underflow.
     pub stalled_until: ClockTime,
     pub pipeline_latency: Duration,
+    /// The application tells when pictures appear. Otherwise they are taken to appear at their time.
+    pub application_shows: bool,
     due: [VecDeque<MediaUnit>; 2],
     program: Option<u16>,
 }
@@ -41,7 +43,7 @@ pub struct Playback {
 impl Default for Playback {
     fn default() -> Self {
         Self {
-            receiver: Receiver::with_media(Settings::default()),
+            receiver: Receiver::with_screen(Settings::default()),
             generation: 0,
             is_playing: false,
             is_flushing: false,
@@ -51,6 +53,7 @@ impl Default for Playback {
             flow: Ok(()),
             stalled_until: ClockTime::default(),
             pipeline_latency: OWN_LATENCY,
+            application_shows: false,
             due: Default::default(),
             program: None,
         }
@@ -74,7 +77,7 @@ impl Playback {
 
     /// Forgets the stream, and keeps the settings.
     pub fn restart(&mut self) {
-        self.receiver = Receiver::with_media(*self.receiver.settings());
+        self.receiver = Receiver::with_screen(*self.receiver.settings());
         self.input_has_ended = false;
         self.flow = Ok(());
         self.stalled_until = ClockTime::default();

@@ -2,15 +2,20 @@
 
 use super::playback::running_time;
 use super::{AmpDecodeBin, CAT};
-use amplay_core::{Obstacle, Sample, State, StreamSummary};
+use amplay_core::media::ScreenEvent;
+use amplay_core::{FrameRecord, Obstacle, Sample, State, StreamSummary};
 use gst::prelude::*;
 use gst::subclass::prelude::*;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 const REPORT_INTERVAL: Duration = Duration::from_millis(100);
 const REPORTS_PER_MESSAGE: u64 = 10;
 /// Input that gives nothing to play for this many seconds gets a warning.
 const PATIENCE_S: u64 = 2;
+/// A sleep that takes this much too long shows that the whole program was held up.
+const MIN_HOLD_UP: Duration = Duration::from_millis(250);
+/// What arrived meanwhile gets this long to be read, or playout would run dry with it waiting in a socket.
+const CATCH_UP: Duration = Duration::from_millis(50);
 
 /// The live figures at one moment.
 #[derive(Clone, Debug)]
@@ -22,6 +27,8 @@ pub struct Report {
     pub summary: Option<StreamSummary>,
     /// With the summary: why nothing plays, if data has been coming for a while.
     pub obstacle: Option<String>,
+    /// The frames that have come, or failed to, since the last report.
+    pub frames: Vec<FrameRecord>,
 }
 
 struct Reporter<'a> {
@@ -60,7 +67,8 @@ impl Reporter<'_> {
             if self.take_turn(now) {
                 let has_summary = self.reports.is_multiple_of(REPORTS_PER_MESSAGE);
                 let summary = has_summary.then(|| playback.receiver.summary(""));
-                report = Some(Report { sample: playback.receiver.sample(), summary, obstacle: None });
+                let frames = playback.receiver.take_frames();
+                report = Some(Report { sample: playback.receiver.sample(), summary, obstacle: None, frames });
             }
         });
         report
@@ -87,7 +95,13 @@ impl Reporter<'_> {
             .map_or(self.next_report, |deadline| deadline.min(self.next_report));
         let sleep =
             now.filter(|_| !playback.is_flushing).map_or(REPORT_INTERVAL, |now| wake.saturating_sub(now));
+        let fell_asleep = Instant::now();
         shared.wait_briefly(playback, sleep.min(REPORT_INTERVAL));
+        if fell_asleep.elapsed() > REPORT_INTERVAL + MIN_HOLD_UP {
+            gst::info!(CAT, obj = self.element, "held up for {:?}", fell_asleep.elapsed());
+            self.element.note_screen(ScreenEvent::HeldUp);
+            std::thread::sleep(CATCH_UP);
+        }
     }
 
     fn publish(&mut self, mut report: Report) {

@@ -6,7 +6,7 @@ use super::playback::{Kind, Playback, running_time};
 use super::source_pad::{SourcePad, announce_pads_if_complete};
 use super::video_output::VideoOutput;
 use super::{AmpDecodeBin, CAT};
-use amplay_core::media::{ClockTime, MediaUnit, Showing};
+use amplay_core::media::{ClockTime, MediaUnit, ScreenEvent, Showing};
 use amplay_core::{Codec, Obstacle, State};
 use gst::prelude::*;
 use gst::subclass::prelude::*;
@@ -140,6 +140,9 @@ impl Track<'_> {
             self.drain();
         }
         if self.lag_s(&unit) > MAX_LAG_S {
+            if self.kind == Kind::Video {
+                self.element.note_screen(ScreenEvent::FellBehind);
+            }
             let was_decoding = self.decoding.take().is_some();
             if was_decoding && !self.has_lagged {
                 self.has_lagged = true;

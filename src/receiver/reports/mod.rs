@@ -5,10 +5,12 @@ mod sample;
 mod summary;
 
 use super::Receiver;
-use super::loss::Tally;
-use super::program::{Program, VideoTotals};
+use super::ledger::Totals;
+use super::program::Program;
 use super::viewer::Viewer;
 use crate::qoe::g1071::VideoQuality;
+use crate::qoe::meter::Experience;
+use crate::qoe::viewer_score::Viewing;
 use crate::stream::packet::PACKET_BYTES;
 use crate::stream::track::Track;
 use crate::time::ClockTime;
@@ -33,17 +35,45 @@ impl Receiver {
         self.demux().track(program.video_pid()?)
     }
 
-    fn video_quality(&self, program: &Program, totals: VideoTotals, loss: Tally) -> Option<VideoQuality> {
+    fn video_quality(&self, program: &Program, totals: Totals) -> Option<VideoQuality> {
         let video = self.video_track(program)?.video().filter(|_| totals.frames > 0)?;
         let size = video.size().filter(|&(width, height)| width > 0 && height > 0)?;
         let fps = video.fps()?;
         // Bytes over frames gives the video's own bitrate, however unevenly the frames arrived.
         let mbps = totals.bytes as f64 * 8e-6 * fps / totals.frames as f64;
         let mut quality = VideoQuality::new(mbps, size, fps);
-        quality.loss_percent = loss.loss_percent();
-        quality.burst_packets = loss.mean_burst_packets().unwrap_or(quality.burst_packets);
+        quality.loss_percent = totals.video_loss_percent();
+        quality.burst_packets = totals.mean_video_burst().unwrap_or(quality.burst_packets);
         quality.concealment = self.settings.concealment;
         Some(quality)
+    }
+
+    /// `start_up_s` is the part of the initial delay that lies in the time that the totals cover.
+    fn viewer_score(
+        &self,
+        program: &Program,
+        totals: Totals,
+        run: Experience,
+        start_up_s: f64,
+    ) -> Option<f64> {
+        // With no frame in the window there is no bitrate either, and the waiting decides the score.
+        let coded = if totals.frames > 0 { totals } else { program.ledger().totals() };
+        let quality = self.video_quality(program, coded)?;
+        let mut viewing =
+            Viewing::new(self.video_track(program)?.codec(), quality.mbps, quality.size, quality.fps);
+        viewing.damaged_share = totals.damaged_share().unwrap_or(0.0);
+        viewing.stalls = run.stalls() + totals.long_holes;
+        viewing.waited_s = start_up_s + run.still_s();
+        viewing.played_s = run.elapsed_s - run.still_s();
+        viewing.rate_score = run.rate_score;
+        Some(viewing.score())
+    }
+
+    /// `None` for a programme that cannot play, and where all sound is scrambled.
+    fn sound_missing_s(&self, program: &Program) -> Option<f64> {
+        let lists_audio = program.map().media().any(|(_, codec)| !codec.is_video());
+        let is_known = program.is_playable() && (!lists_audio || program.lists_clear_audio(self.demux()));
+        is_known.then(|| program.ledger().sound().missing_s())
     }
 
     fn initial_delay_s(&self, viewer: &Viewer) -> Option<f64> {

@@ -6,7 +6,8 @@ use crate::qoe::product::Mos;
 use crate::qoe::trail::SPACING_S;
 use crate::receiver::datagram::Delivery;
 use crate::receiver::loss::Tally;
-use crate::receiver::program::{G1071_WINDOW_S, Program};
+use crate::receiver::program::Program;
+use crate::receiver::settings::G1071_WINDOW_S;
 use crate::receiver::viewer::Viewer;
 use crate::report::event::EventKind;
 use crate::report::sample::Sample;
@@ -74,6 +75,7 @@ impl Receiver {
             dropped_by_host: self.dropped_by_host,
             continuity_errors: self.log.total(EventKind::ContinuityError),
             mbps: self.live_mbps(),
+            stream_loss_percent: self.start.map(|_| lately.loss_percent()),
             ..Sample::default()
         }
     }
@@ -86,13 +88,19 @@ impl Receiver {
         let meter = viewer.meter();
         let lately = meter.map(|meter| meter.lately(now));
         let initial_delay_s = self.initial_delay_s(viewer);
-        let mos = lately.and_then(|lately| {
-            Some(Mos::with_rate_score(
-                lately.underflow_ratio,
-                stream.loss_percent?,
-                initial_delay_s?,
-                lately.rate_score,
-            ))
+        let run = meter.map(|meter| meter.overall(now));
+        let window_s = self.settings.playout.window.as_secs_f64();
+        let ledger = program.ledger();
+        let recent = ledger.since(now - window_s);
+        let totals = ledger.totals();
+        let seconds = program.is_playable().then(|| ledger.seconds(program.starved_until(now)));
+        let has_pictures = totals.frames_sent > 0;
+        let mos = lately.zip(initial_delay_s).map(|(lately, delay_s)| {
+            Mos::with_rate_score(lately.still_ratio(), recent.loss_percent(), delay_s, lately.rate_score)
+        });
+        let mos_viewer = lately.zip(initial_delay_s).and_then(|(lately, delay_s)| {
+            let start_up_s = delay_s.min(window_s - lately.elapsed_s).max(0.0);
+            self.viewer_score(program, recent, lately, start_up_s)
         });
         Sample {
             program: Some(program.number()),
@@ -103,8 +111,9 @@ impl Receiver {
             mos_loss: mos.map(|mos| mos.loss),
             mos_delay: mos.map(|mos| mos.delay),
             mos_rate: mos.map(|mos| mos.rate),
-            g1071: self.live_g1071(program),
-            underflow_ratio: lately.map(|lately| lately.underflow_ratio),
+            g1071: self.video_quality(program, ledger.since(now - G1071_WINDOW_S)).map(|video| video.score()),
+            underflow_ratio: lately.map(|lately| lately.still_ratio()),
+            loss_percent: if totals.received > 0 { Some(recent.loss_percent()) } else { stream.loss_percent },
             initial_delay_s,
             rate_min: lately.map(|lately| lately.rates.min),
             rate_max: lately.map(|lately| lately.rates.max),
@@ -116,11 +125,22 @@ impl Receiver {
             low_frames: band.map(|band| band.low_frames),
             high_frames: band.map(|band| band.high_frames),
             capacity_frames: Some(playout.capacity(now)),
-            underflows: meter.map_or(0, |meter| meter.underflows()),
-            underflow_s: meter.map_or(0.0, |meter| meter.overall(now).underflow_s),
+            underflows: run.map_or(0, |run| run.underflows),
+            underflow_s: run.map_or(0.0, |run| run.underflow_s),
             interarrival_ms: self.longest_interarrival_s(playout).map(milliseconds),
             interarrival_mean_ms: playout.arrivals().mean_interarrival_s().map(milliseconds),
             gop_jitter_ms: Some(milliseconds(playout.arrivals().gop_jitter_s())),
+            mos_viewer,
+            damaged_share: recent.damaged_share(),
+            frames_missing: has_pictures.then_some(totals.frames_missing),
+            frames_damaged: has_pictures.then_some(totals.frames_damaged),
+            sound_missing_s: self.sound_missing_s(program),
+            sound_absent_s: self.sound_missing_s(program).map(|_| ledger.sound().absent_s()),
+            errored_s: seconds.map(|seconds| seconds.errored),
+            severely_errored_s: seconds.map(|seconds| seconds.severely_errored),
+            unavailable_s: seconds.map(|seconds| seconds.unavailable),
+            frozen_s: run.and_then(|run| run.frozen).map(|frozen| frozen.length_s),
+            frozen_by_machine_ratio: lately.and_then(|lately| lately.machine_ratio()),
             ..stream
         }
     }
@@ -134,10 +154,5 @@ impl Receiver {
             return None;
         }
         playout.arrivals().longest_interarrival_s(last_parsed.min(now) - INTERARRIVAL_SPAN_S)
-    }
-
-    fn live_g1071(&self, program: &Program) -> Option<f64> {
-        let video = program.video_since(self.report_time() - G1071_WINDOW_S)?;
-        Some(self.video_quality(program, video, self.tally_over(G1071_WINDOW_S))?.score())
     }
 }

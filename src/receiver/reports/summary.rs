@@ -7,8 +7,8 @@ use crate::receiver::datagram::Delivery;
 use crate::receiver::program::Program;
 use crate::report::event::EventKind;
 use crate::report::summary::{
-    AudioSummary, Availability, DatagramCounts, PlayoutSummary, ProgramSummary, Scores, StreamSummary,
-    TsCounts, VideoSummary,
+    AudioSummary, Availability, DamageSummary, DatagramCounts, PlayoutSummary, ProgramSummary, Scores,
+    ScreenSummary, StreamSummary, TsCounts, VideoSummary,
 };
 use crate::stream::codec::Codec;
 
@@ -47,7 +47,7 @@ impl Receiver {
         DatagramCounts {
             received: Some(counts.received),
             lost: self.lost_in_network(),
-            duplicate: with_rtp(counts.duplicate),
+            duplicate: Some(counts.duplicate),
             reordered: with_rtp(counts.reordered),
             dropped_by_host: self.dropped_by_host,
             too_late: with_rtp(self.log.total(EventKind::TooLate)),
@@ -73,11 +73,17 @@ impl Receiver {
         let meter = program.viewer().meter();
         let run = meter.map(|meter| meter.overall(self.report_time()));
         let initial_delay_s = self.initial_delay_s(program.viewer());
-        let loss_percent = self.tally().loss_percent();
-        let mos = run.zip(initial_delay_s).map(|(run, delay_s)| {
-            Mos::with_rate_score(run.underflow_ratio, loss_percent, delay_s, run.rate_score)
+        let totals = program.ledger().totals();
+        // A programme that gives no units has no loss of its own to tell.
+        let loss_percent =
+            if totals.received > 0 { totals.loss_percent() } else { self.tally().loss_percent() };
+        let played = run.zip(initial_delay_s);
+        let mos = played.map(|(run, delay_s)| {
+            Mos::with_rate_score(run.still_ratio(), loss_percent, delay_s, run.rate_score)
         });
-        let quality = self.video_quality(program, program.video_totals(), self.tally());
+        let quality = self.video_quality(program, totals);
+        let frozen = run.and_then(|run| run.frozen);
+        let pictures = program.viewer().pictures();
         ProgramSummary {
             number: program.number(),
             name: self.demux().tables().name(program.number()).map(str::to_owned),
@@ -88,14 +94,22 @@ impl Receiver {
             playout: PlayoutSummary {
                 policy: self.settings.playout.policy,
                 initial_delay_s,
-                underflows: meter.map(|meter| meter.underflows()),
+                underflows: run.map(|run| run.underflows),
                 underflow_s: run.map(|run| run.underflow_s),
-                underflow_ratio: run.map(|run| run.underflow_ratio),
+                underflow_ratio: run.map(|run| run.still_ratio()),
                 loss_percent: Some(loss_percent),
                 rate_min: run.map(|run| run.rates.min),
                 rate_max: run.map(|run| run.rates.max),
                 mean_latency_s: meter.and_then(|meter| meter.mean_latency_s()),
                 skipped_frames: meter.map(|_| program.playout().skipped_frames()),
+                frozen_s: frozen.map(|frozen| frozen.length_s),
+                screen: frozen.map(|frozen| ScreenSummary {
+                    frozen_by_machine_s: frozen.by_machine_s,
+                    pictures_shown: pictures.shown,
+                    pictures_late: pictures.late,
+                    pictures_not_decoded: pictures.not_decoded,
+                    pictures_missed: pictures.missed,
+                }),
             },
             mos: Scores {
                 overall: mos.map(|mos| mos.overall),
@@ -104,7 +118,27 @@ impl Receiver {
                 delay: mos.map(|mos| mos.delay),
                 rate: mos.map(|mos| mos.rate),
                 g1071: quality.map(|quality| quality.score()),
+                viewer: played.and_then(|(run, delay_s)| self.viewer_score(program, totals, run, delay_s)),
             },
+            damage: self.damage_summary(program),
+        }
+    }
+
+    fn damage_summary(&self, program: &Program) -> DamageSummary {
+        let ledger = program.ledger();
+        let totals = ledger.totals();
+        let has_pictures = totals.frames_sent > 0;
+        let seconds = Some(ledger.seconds(program.starved_until(self.report_time())));
+        let seconds = seconds.filter(|seconds| program.is_playable() && seconds.all > 0);
+        DamageSummary {
+            frames_missing: has_pictures.then_some(totals.frames_missing),
+            frames_damaged: has_pictures.then_some(totals.frames_damaged),
+            share: totals.damaged_share(),
+            sound_missing_s: self.sound_missing_s(program),
+            errored_s: seconds.map(|seconds| seconds.errored),
+            severely_errored_s: seconds.map(|seconds| seconds.severely_errored),
+            unavailable_s: seconds.map(|seconds| seconds.unavailable),
+            availability: seconds.map(|seconds| 1.0 - seconds.unavailable as f64 / seconds.all as f64),
         }
     }
 
@@ -113,7 +147,8 @@ impl Receiver {
         let track = self.video_track(program)?;
         let video = track.video()?;
         // The track's own count is the better one, but it starts afresh when the video moves.
-        let frames = if program.has_moved_video() { program.video_totals().frames } else { video.frames() };
+        let frames =
+            if program.has_moved_video() { program.ledger().totals().frames } else { video.frames() };
         let is_countable = frames > 0 || !self.demux().is_scrambled(pid);
         Some(VideoSummary {
             pid: pid.number(),
@@ -128,7 +163,7 @@ impl Receiver {
     }
 
     fn audio_summaries(&self, program: &Program) -> Vec<AudioSummary> {
-        let played = program.played_audio_pid(self.settings.wanted_audio());
+        let played = program.played_audio_pid();
         let tracks = program.map().media().filter(|(_, codec)| !codec.is_video());
         let summaries = tracks.map(|(stream, codec)| AudioSummary {
             pid: stream.pid.number(),
@@ -141,7 +176,7 @@ impl Receiver {
 
     fn availability(&self, program: &Program) -> Availability {
         let map = program.map();
-        if program.playout().arrivals().has_any() {
+        if program.is_playable() {
             Availability::Playable
         } else if map.streams.is_none() {
             Availability::NoPmt
@@ -172,7 +207,7 @@ impl Receiver {
             ),
             (
                 has_packets && !self.transport.is_rtp(),
-                "Without RTP, loss is estimated from continuity counters, which miss runs of 16 packets.",
+                "Without RTP, loss is estimated from continuity counters and timestamps.",
             ),
             (
                 self.log.total(EventKind::OtherSender) > 0,
@@ -194,6 +229,15 @@ impl Receiver {
         ];
         let applying = possible.into_iter().filter(|&(applies, _)| applies);
         let mut notes: Vec<_> = applying.map(|(_, note)| note.to_owned()).collect();
+        for program in self.reported_programs() {
+            let absent_s = program.ledger().sound().absent_s();
+            if absent_s > 0.0 {
+                let number = program.number();
+                notes.push(format!(
+                    "Programme {number} has had no sound for {absent_s:.0} s. No score covers sound."
+                ));
+            }
+        }
         if let Some(number) =
             self.settings.program.filter(|_| has_packets && self.programs.selected().is_none())
         {

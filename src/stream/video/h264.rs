@@ -1,9 +1,11 @@
 //! NAL units of H.264 (ITU-T H.264, 7.3).
 
+use super::sei;
 use super::syntax::{
-    Field, Format, Header, LONG_HEADER_BYTES, SHORT_HEADER_BYTES, Syntax, without_trailing_zeros,
+    Coding, Field, Format, Header, LONG_HEADER_BYTES, Prefix, SHORT_HEADER_BYTES, Syntax,
+    without_trailing_zeros,
 };
-use crate::stream::unit::PictureKind;
+use crate::stream::picture::PictureKind;
 use h264_reader::nal::sps::{FrameMbsFlags, SeqParameterSet};
 use h264_reader::rbsp::{BitRead, BitReader, ByteReader};
 
@@ -14,6 +16,7 @@ const SEI: u8 = 6;
 const SPS: u8 = 7;
 const PPS: u8 = 8;
 const DELIMITER: u8 = 9;
+const FILLER: u8 = 12;
 const MAX_EARLY_PICTURES: usize = 2048;
 
 /// What a slice header needs from the sequence parameter set.
@@ -43,17 +46,18 @@ impl Syntax for H264 {
             SLICE | PARTITION_A | IDR_SLICE => {
                 let header = slice(bytes, self.layout).unwrap_or(Header::Other);
                 let is_early = self.layout.is_none() && self.early.len() < MAX_EARLY_PICTURES;
-                if is_early && matches!(header, Header::Picture { .. }) {
+                if is_early && matches!(header, Header::Picture(_)) {
                     self.early.push(bytes.to_vec());
                 }
                 header
             }
             SPS => {
                 self.read_sps(bytes, format);
-                Header::Prefix
+                Header::Prefix(Prefix::Plain)
             }
-            SEI if has_recovery_point(&bytes[1..]) => Header::RecoveryPoint,
-            SEI | PPS | DELIMITER => Header::Prefix,
+            SEI => Header::Prefix(recovery_point(&bytes[1..]).unwrap_or(Prefix::Plain)),
+            PPS | DELIMITER => Header::Prefix(Prefix::Plain),
+            FILLER => Header::Filler,
             _ => Header::Other,
         }
     }
@@ -83,7 +87,7 @@ impl H264 {
     fn recount_early_pictures(&mut self, format: &mut Format) {
         let mut first_field = None;
         for bytes in std::mem::take(&mut self.early) {
-            let Some(Header::Picture { field, .. }) = slice(&bytes, self.layout) else { continue };
+            let Some(Header::Picture(Coding { field, .. })) = slice(&bytes, self.layout) else { continue };
             let is_second = field.zip(first_field).is_some_and(|(field, first)| field.completes(first));
             format.overcounted += u64::from(is_second);
             first_field = field.filter(|_| !is_second);
@@ -100,7 +104,7 @@ fn slice(bytes: &[u8], layout: Option<SliceLayout>) -> Option<Header> {
         _ => PictureKind::Predicted,
     };
     if !is_first {
-        return Some(Header::Slice(kind));
+        return Some(Header::Slice(Some(kind)));
     }
     let field = layout.filter(|layout| layout.may_be_field).and_then(|layout| {
         bits.read_ue("pic_parameter_set_id").ok()?;
@@ -109,17 +113,11 @@ fn slice(bytes: &[u8], layout: Option<SliceLayout>) -> Option<Header> {
         bits.read_bool("field_pic_flag").ok()?.then_some(())?;
         Some(Field { is_bottom: bits.read_bool("bottom_field_flag").ok()?, frame_number })
     });
-    Some(Header::Picture { kind, field })
+    let is_reference = bytes[0] & 0x60 != 0;
+    Some(Header::Picture(Coding { kind, is_reference, closes_gop: bytes[0] & 0x1f == IDR_SLICE, field }))
 }
 
-/// Streams with gradual intra refresh have no intra picture, only this message.
-pub fn has_recovery_point(mut messages: &[u8]) -> bool {
-    const RECOVERY_POINT: u8 = 6;
-    while let [kind, size @ ..=254, rest @ ..] = messages {
-        if *kind == RECOVERY_POINT {
-            return true;
-        }
-        messages = rest.get(usize::from(*size)..).unwrap_or_default();
-    }
-    false
+fn recovery_point(messages: &[u8]) -> Option<Prefix> {
+    let frames = sei::recovery_point(messages)?.read_ue("recovery_frame_cnt").unwrap_or(0);
+    Some(Prefix::RecoveryPoint { frames })
 }

@@ -1,16 +1,21 @@
 //! NAL units of HEVC (ITU-T H.265, 7.3).
 
-use super::h264::has_recovery_point;
+use super::sei;
 use super::syntax::{
-    Field, Format, Header, LONG_HEADER_BYTES, SHORT_HEADER_BYTES, Syntax, without_trailing_zeros,
+    Coding, Field, Format, Header, LONG_HEADER_BYTES, Prefix, SHORT_HEADER_BYTES, Syntax,
+    without_trailing_zeros,
 };
-use crate::stream::unit::PictureKind;
+use crate::stream::picture::PictureKind;
 use h264_reader::rbsp::{BitRead, BitReader, ByteReader};
 
+/// The types from here to `CRA` are random access points. Only a CRA picture leaves its GOP open.
+const FIRST_RANDOM_ACCESS: u8 = 16;
+const CRA: u8 = 21;
 const VPS: u8 = 32;
 const SPS: u8 = 33;
 const PPS: u8 = 34;
 const DELIMITER: u8 = 35;
+const FILLER: u8 = 38;
 const PREFIX_SEI: u8 = 39;
 
 #[derive(Default)]
@@ -31,27 +36,32 @@ impl Syntax for Hevc {
         let mut bits = BitReader::new(ByteReader::without_skip(body));
         match first >> 1 {
             _ if !is_base_layer => Header::Other,
-            0..=9 => self.slice(&mut bits, false).unwrap_or(Header::Other),
-            16..=21 => self.slice(&mut bits, true).unwrap_or(Header::Other),
+            nal_type @ (0..=9 | FIRST_RANDOM_ACCESS..=CRA) => {
+                self.slice(&mut bits, nal_type).unwrap_or(Header::Other)
+            }
             SPS => {
                 format.is_known = true;
                 format.size = self.frame_size(&mut bits).or(format.size);
-                Header::Prefix
+                Header::Prefix(Prefix::Plain)
             }
             PPS => {
                 self.extra_slice_header_bits = extra_slice_header_bits(&mut bits).unwrap_or(0);
-                Header::Prefix
+                Header::Prefix(Prefix::Plain)
             }
-            PREFIX_SEI if has_recovery_point(body) => Header::RecoveryPoint,
-            VPS | DELIMITER | PREFIX_SEI => Header::Prefix,
+            PREFIX_SEI => Header::Prefix(recovery_point(body).unwrap_or(Prefix::Plain)),
+            VPS | DELIMITER => Header::Prefix(Prefix::Plain),
+            FILLER => Header::Filler,
             _ => Header::Other,
         }
     }
 }
 
 impl Hevc {
-    fn slice(&mut self, bits: &mut impl BitRead, is_random_access: bool) -> Option<Header> {
-        bits.read_bool("first_slice_segment_in_pic_flag").ok()?.then_some(())?;
+    fn slice(&mut self, bits: &mut impl BitRead, nal_type: u8) -> Option<Header> {
+        if !bits.read_bool("first_slice_segment_in_pic_flag").ok()? {
+            return Some(Header::Slice(None));
+        }
+        let is_random_access = nal_type >= FIRST_RANDOM_ACCESS;
         let kind = if is_random_access {
             PictureKind::Intra
         } else {
@@ -66,10 +76,13 @@ impl Hevc {
         // Parity is only in SEI messages; pairing needs no more than alternation.
         let is_bottom = self.next_is_bottom && !is_random_access;
         self.next_is_bottom = !is_bottom;
-        Some(Header::Picture {
+        Some(Header::Picture(Coding {
             kind,
+            // The other types come in pairs, of which the odd one is a reference.
+            is_reference: is_random_access || nal_type % 2 == 1,
+            closes_gop: is_random_access && nal_type != CRA,
             field: self.codes_fields.then_some(Field { is_bottom, frame_number: 0 }),
-        })
+        }))
     }
 
     /// Reads no further than the size, so damage deeper in the set costs nothing.
@@ -97,6 +110,11 @@ impl Hevc {
         self.codes_fields = is_interlaced && matches!(size[1], 240 | 288 | 540 | 544);
         Some((size[0], if self.codes_fields { 2 * size[1] } else { size[1] }))
     }
+}
+
+fn recovery_point(messages: &[u8]) -> Option<Prefix> {
+    let pictures = sei::recovery_point(messages)?.read_se("recovery_poc_cnt").unwrap_or(0);
+    Some(Prefix::RecoveryPoint { frames: pictures.try_into().unwrap_or(0) })
 }
 
 fn extra_slice_header_bits(bits: &mut impl BitRead) -> Option<u32> {

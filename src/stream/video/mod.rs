@@ -12,6 +12,8 @@ mod h264;
 mod hevc;
 mod interval;
 mod mpeg;
+mod open_frame;
+mod sei;
 mod syntax;
 
 pub use interval::FrameInterval;
@@ -19,8 +21,10 @@ pub use interval::FrameInterval;
 use super::codec::Codec;
 use super::packet::PACKET_BYTES;
 use super::pes::{PesHeader, Timestamps};
-use super::unit::{Content, PictureKind, UnitKind};
+use super::picture::Cut;
+use super::unit::{Content, UnitKind};
 use memchr::memmem::Finder;
+use open_frame::OpenFrame;
 use std::collections::VecDeque;
 use std::sync::{Arc, LazyLock};
 use syntax::{Field, Format, Header, Syntax};
@@ -30,31 +34,12 @@ const MAX_FRAME_BYTES: usize = 16 << 20;
 const DEFAULT_INTERVAL_S: f64 = 0.04;
 const START_CODE_BYTES: usize = 3;
 const MAX_WAITING_TIMESTAMPS: usize = 4;
+/// Coded data never has this many zeros in a row.
+const ZERO_STUFFING: [u8; 8] = [0; 8];
 
 type FullPayload = [u8; PACKET_BYTES - 4];
 
 static START_CODE: LazyLock<Finder> = LazyLock::new(|| Finder::new(&[0, 0, 1]));
-
-/// The frame being collected. Positions count bytes from the start of the elementary stream.
-#[derive(Default)]
-struct OpenFrame {
-    start: u64,
-    timestamps: Option<Timestamps>,
-    pictures: u8,
-    first_field: Option<Field>,
-    kind: PictureKind,
-    is_recovery_point: bool,
-}
-
-impl OpenFrame {
-    fn starting_at(start: u64) -> Self {
-        Self { start, ..Self::default() }
-    }
-
-    fn awaits_second_field(&self) -> bool {
-        self.pictures == 1 && self.first_field.is_some()
-    }
-}
 
 pub struct FrameAssembler {
     syntax: Box<dyn Syntax>,
@@ -69,6 +54,13 @@ pub struct FrameAssembler {
     /// What follows a lone field: either its second field, or the next frame.
     undecided: Option<OpenFrame>,
     follows_loss: bool,
+    did_last_follow_loss: bool,
+    /// The first field of the last pair.
+    usual_first_field: Option<Field>,
+    /// The last header began filler data.
+    is_in_filler: bool,
+    /// Stuffing with zeros was last seen up to this position.
+    stuffed_to: Option<u64>,
     interval: FrameInterval,
     format: Format,
     counted: u64,
@@ -92,6 +84,10 @@ impl FrameAssembler {
             frame: OpenFrame::default(),
             undecided: None,
             follows_loss: false,
+            did_last_follow_loss: false,
+            usual_first_field: None,
+            is_in_filler: false,
+            stuffed_to: None,
             interval: FrameInterval::default(),
             format: Format::default(),
             counted: 0,
@@ -127,6 +123,9 @@ impl FrameAssembler {
             self.timestamps.push_back((self.end(), timestamps));
         }
         self.buffer.extend_from_slice(body);
+        if body.ends_with(&ZERO_STUFFING) {
+            self.stuffed_to = Some(self.end());
+        }
         self.scan(false, complete);
     }
 
@@ -149,8 +148,16 @@ impl FrameAssembler {
         true
     }
 
-    pub fn lose_data(&mut self) {
+    pub fn lose_data(&mut self, had_pes_ended: bool, does_pes_start: bool) {
         self.follows_loss = true;
+        let cut = if self.is_in_filler || self.stuffed_to == Some(self.end()) {
+            Cut::Nowhere
+        } else if had_pes_ended {
+            Cut::AfterEnd
+        } else {
+            Cut::Inside
+        };
+        self.frame.cut(cut, !does_pes_start);
     }
 
     pub fn finish(&mut self, complete: &mut Vec<Content>) {
@@ -214,28 +221,22 @@ impl FrameAssembler {
     }
 
     fn apply(&mut self, header: Header, position: u64, complete: &mut Vec<Content>) {
+        self.is_in_filler = header == Header::Filler;
         match header {
-            Header::Prefix | Header::RecoveryPoint => {
-                self.frame_ahead(position, complete).is_recovery_point |= header == Header::RecoveryPoint;
-            }
-            Header::Picture { kind, field } => {
+            Header::Prefix(prefix) => self.frame_ahead(position, complete).add_prefix(prefix),
+            Header::Picture(coding) => {
                 if self.undecided.as_ref().is_some_and(|next| next.pictures > 0) {
                     self.settle_undecided(complete);
                 }
                 let timestamps = self.take_timestamps(position);
-                let frame = self.frame_ahead(position, complete);
-                frame.pictures = 1;
-                frame.kind = kind;
-                frame.timestamps = timestamps;
-                if let Some(field) = field {
+                self.frame_ahead(position, complete).start_picture(coding, timestamps);
+                if let Some(field) = coding.field {
                     self.mark_field(field, complete);
                 }
             }
             Header::IsField(field) => self.mark_field(field, complete),
-            Header::Slice(kind) if self.frame.pictures == 1 && self.undecided.is_none() => {
-                self.frame.kind = self.frame.kind.max(kind);
-            }
-            Header::Slice(_) | Header::Other => {}
+            Header::Slice(kind) if self.undecided.is_none() => self.frame.add_slice(kind),
+            Header::Slice(_) | Header::Filler | Header::Other => {}
         }
     }
 
@@ -258,9 +259,14 @@ impl FrameAssembler {
         if self.undecided.is_some() && self.frame.first_field.is_some_and(|first| field.completes(first)) {
             self.undecided = None;
             self.frame.pictures = 2;
+            self.usual_first_field = self.frame.first_field;
         } else {
             self.settle_undecided(complete);
             self.frame.first_field = Some(field);
+            let is_second = self.usual_first_field.is_some_and(|first| first.is_bottom != field.is_bottom);
+            if is_second && self.did_last_follow_loss {
+                self.frame.cut(Cut::Inside, false);
+            }
         }
     }
 
@@ -282,12 +288,12 @@ impl FrameAssembler {
             return;
         }
         self.counted += 1;
+        self.did_last_follow_loss = self.follows_loss;
         self.interval.observe(done.timestamps.map(|timestamps| timestamps.dts));
         let index = |position: u64| (position - self.buffer_start) as usize;
-        let is_entry = done.kind == PictureKind::Intra || done.is_recovery_point;
         complete.push(Content {
             timestamps: done.timestamps,
-            kind: UnitKind::Picture { is_random_access: self.format.is_known && is_entry },
+            kind: UnitKind::Picture(done.picture(self.format.is_known)),
             follows_loss: std::mem::take(&mut self.follows_loss),
             bytes: self.frame.start.saturating_sub(done.start) as usize,
             data: self

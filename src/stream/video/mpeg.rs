@@ -1,7 +1,7 @@
 //! Picture headers of MPEG-2 video (ISO/IEC 13818-2, 6.2) and MPEG-4 part 2.
 
-use super::syntax::{Field, Format, Header, Syntax};
-use crate::stream::unit::PictureKind;
+use super::syntax::{Coding, Field, Format, Header, Prefix, Syntax};
+use crate::stream::picture::PictureKind;
 
 const FRAME_RATES: [f64; 8] = [24.0 / 1.001, 24.0, 25.0, 30.0 / 1.001, 30.0, 50.0, 60.0 / 1.001, 60.0];
 
@@ -17,6 +17,7 @@ impl Syntax for Mpeg2 {
         const SEQUENCE: u8 = 0xb3;
         const EXTENSION: u8 = 0xb5;
         const GROUP: u8 = 0xb8;
+        const CLOSED_GOP_FLAG: u8 = 0x40;
         match *bytes {
             [PICTURE, _, coding, ..] => {
                 let kind = match coding >> 3 & 7 {
@@ -24,16 +25,18 @@ impl Syntax for Mpeg2 {
                     3 => PictureKind::Bidirectional,
                     _ => PictureKind::Predicted,
                 };
-                Header::Picture { kind, field: None }
+                picture(kind)
             }
             [SEQUENCE, a, b, c, rate, ..] => {
                 let size = u32::from_be_bytes([0, a, b, c]);
                 format.is_known = true;
                 format.size = Some((size >> 12, size & 0xfff));
                 format.declared_fps = FRAME_RATES.get(usize::from(rate & 15).wrapping_sub(1)).copied();
-                Header::Prefix
+                Header::Prefix(Prefix::Plain)
             }
-            [GROUP, ..] => Header::Prefix,
+            [GROUP, _, _, _, flags, ..] if flags & CLOSED_GOP_FLAG != 0 => Header::Prefix(Prefix::ClosedGop),
+            [GROUP, ..] => Header::Prefix(Prefix::Plain),
+            [0x01..=0xaf, ..] => Header::Slice(None),
             // The picture coding extension: structure 1 is a top field and 2 a bottom field.
             [EXTENSION, 0x80..=0x8f, _, structure, ..] if matches!(structure & 3, 1 | 2) => {
                 Header::IsField(Field { is_bottom: structure & 3 == 2, frame_number: 0 })
@@ -59,14 +62,20 @@ impl Syntax for Mpeg4 {
                     2 => PictureKind::Bidirectional,
                     _ => PictureKind::Predicted,
                 };
-                Header::Picture { kind, field: None }
+                picture(kind)
             }
             [0x20..=0x2f, ..] => {
                 format.is_known = true;
-                Header::Prefix
+                Header::Prefix(Prefix::Plain)
             }
-            [0x00..=0x1f | 0xb0 | 0xb3 | 0xb5, ..] => Header::Prefix,
+            [0x00..=0x1f | 0xb0 | 0xb3 | 0xb5, ..] => Header::Prefix(Prefix::Plain),
             _ => Header::Other,
         }
     }
+}
+
+/// In these codecs nothing is predicted from a B picture.
+fn picture(kind: PictureKind) -> Header {
+    let is_reference = kind != PictureKind::Bidirectional;
+    Header::Picture(Coding { kind, is_reference, closes_gop: false, field: None })
 }

@@ -1,23 +1,39 @@
 //! What the frame assembler needs to know about any video codec.
 
-use crate::stream::unit::PictureKind;
+use crate::stream::picture::PictureKind;
 
 /// The meaning of what follows a start code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Header {
-    /// Comes before a picture: a delimiter, a parameter set, supplemental data.
-    Prefix,
-    /// A prefix that says decoding may start at the next picture.
-    RecoveryPoint,
-    Picture {
-        kind: PictureKind,
-        field: Option<Field>,
-    },
+    /// Comes before a picture.
+    Prefix(Prefix),
+    Picture(Coding),
     /// Says of the picture just begun that it is a field.
     IsField(Field),
     /// A slice after the first of its picture, which may be coded in another way.
-    Slice(PictureKind),
+    Slice(Option<PictureKind>),
+    /// Only keeps the bitrate up.
+    Filler,
     Other,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Prefix {
+    /// A delimiter, a parameter set, supplemental data.
+    Plain,
+    ClosedGop,
+    /// Decoding may start at the next picture, and is right so many frames later.
+    RecoveryPoint {
+        frames: u32,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Coding {
+    pub kind: PictureKind,
+    pub is_reference: bool,
+    pub closes_gop: bool,
+    pub field: Option<Field>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

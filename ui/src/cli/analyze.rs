@@ -89,8 +89,10 @@ impl Run {
     fn summarize(&mut self, reading: Reading) -> Summary {
         let mut streams = Vec::new();
         for number in 0..self.flows.len() {
-            // A recording knows when the viewer stopped; any other file just ends.
-            match reading.stopped_at {
+            let flow = reading.flows.get(number);
+            let silence = flow.and_then(|flow| flow.last_silence(reading.end));
+            // A recording knows when the viewer stopped.
+            match reading.stopped_at.or(silence.as_ref().map(|silence| silence.end)) {
                 Some(end) => {
                     let receiver = self.flow_at(number, end);
                     receiver.advance(end);
@@ -98,11 +100,15 @@ impl Run {
                 }
                 None => self.flows[number].receiver.finish(),
             }
-            let source = reading
-                .flows
-                .get(number)
-                .map_or_else(|| self.file.clone(), |flow| flow.label(&reading.flows));
-            streams.push(self.flows[number].receiver.summary(&source));
+            let source = flow.map_or_else(|| self.file.clone(), |flow| flow.label(&reading.flows));
+            let mut stream = self.flows[number].receiver.summary(&source);
+            if let Some(silence) = silence.filter(|_| reading.stopped_at.is_none()) {
+                let silent_s = (silence.end - silence.start).as_secs_f64();
+                let note =
+                    format!("The flow stopped {silent_s:.1} s before any leave, BYE or end of the capture.");
+                stream.notes.insert(0, note);
+            }
+            streams.push(stream);
         }
         let mut summary = Summary::new(streams);
         summary.notes = reading.notes;
@@ -142,6 +148,9 @@ impl Analyze {
         let mut reading = reading.context(file.clone())?;
         if is_cut_short {
             reading.stopped_at = None;
+            if let Some((start, limit)) = start.zip(self.duration) {
+                reading.end = reading.end.min(start.saturating_add(limit));
+            }
             reading.notes.push("The run was stopped before the end of the file.".to_owned());
         }
         let mut summary = run.summarize(reading);

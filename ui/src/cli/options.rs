@@ -1,7 +1,7 @@
 //! Options and value parsers that several commands share.
 
 use crate::usage::Usage;
-use amplay_core::{AmpParameters, Concealment, Policy, Settings};
+use amplay_core::{AmpParameters, Codec, Concealment, Policy, Settings};
 use amplay_io::read_text;
 use amplay_sim::PathSpec;
 use anyhow::Result;
@@ -59,6 +59,17 @@ pub fn listen_address(text: &str) -> Result<SocketAddr, &'static str> {
     port.map(|port| (Ipv4Addr::LOCALHOST, port).into())
         .or_else(|_| text.trim().parse())
         .map_err(|_| "it must be like 9464 or 0.0.0.0:9464")
+}
+
+/// Takes the names in reports, and the other usual spellings.
+pub fn video_codec(text: &str) -> Result<Codec, String> {
+    match text.trim().to_ascii_lowercase().replace(['.', '-', ' '], "").as_str() {
+        "mpeg2" | "mpeg2video" | "h262" => Ok(Codec::Mpeg2),
+        "mpeg4" => Ok(Codec::Mpeg4),
+        "h264" | "avc" => Ok(Codec::H264),
+        "hevc" | "h265" => Ok(Codec::Hevc),
+        _ => Err("the score knows mpeg2, mpeg4, h264 and hevc".to_owned()),
+    }
 }
 
 pub fn size(text: &str) -> Result<(u32, u32), &'static str> {

@@ -1,8 +1,8 @@
 //! `amplay score`: the models on their own.
 
-use super::options::{concealment, number, size};
+use super::options::{concealment, number, size, video_codec};
 use crate::output::{print, print_json};
-use amplay_core::{Concealment, Mos, VideoQuality};
+use amplay_core::{Codec, Concealment, Mos, VideoQuality, Viewing};
 use anyhow::Result;
 use serde_json::json;
 
@@ -31,6 +31,11 @@ pub enum Score {
         #[arg(long)]
         json: bool,
     },
+    /// The viewer score, from 1 to 5, of picture quality, waits and damage together
+    #[command(
+        after_help = "Example:\n  amplay score viewer --codec h264 --mbps 8 --size 1920x1080 --fps 25 --damaged-share 0.3"
+    )]
+    Viewer(ViewerOptions),
     /// The G.1071 video score of bitrate, picture size, frame rate and loss
     #[command(
         after_help = "Example:\n  amplay score g1071 --mbps 2.5 --size 720x480 --fps 30 --loss-percent 0.1"
@@ -60,6 +65,52 @@ pub enum Score {
     },
 }
 
+#[derive(clap::Args)]
+pub struct ViewerOptions {
+    /// The video's codec: mpeg2, mpeg4, h264 or hevc
+    #[arg(long, value_name = "NAME", value_parser = video_codec)]
+    codec: Codec,
+    /// The bitrate of the video alone
+    #[arg(long, value_name = "X", value_parser = number(0.001..=1e5))]
+    mbps: f64,
+    /// The picture size in pixels
+    #[arg(long, value_name = "WxH", value_parser = size)]
+    size: (u32, u32),
+    /// Whole frames a second, not fields
+    #[arg(long, value_name = "X", value_parser = number(0.01..=1000.0))]
+    fps: f64,
+    /// The share of frames that are missing or damaged, from 0 to 1
+    #[arg(long, value_name = "X", default_value = "0", value_parser = number(0.0..=1.0))]
+    damaged_share: f64,
+    /// How often the picture stood still
+    #[arg(long, value_name = "N", default_value = "0", allow_negative_numbers = true)]
+    stalls: u64,
+    /// The seconds of start-up and stalls together
+    #[arg(long, value_name = "X", default_value = "0", value_parser = number(0.0..=1e9))]
+    waited: f64,
+    /// The seconds of media that were played
+    #[arg(long, value_name = "X", default_value = "60", value_parser = number(0.0..=1e9))]
+    played: f64,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+}
+
+impl ViewerOptions {
+    fn run(self) -> Result<()> {
+        let mut viewing = Viewing::new(self.codec, self.mbps, self.size, self.fps);
+        viewing.damaged_share = self.damaged_share;
+        viewing.stalls = self.stalls;
+        viewing.waited_s = self.waited;
+        viewing.played_s = self.played;
+        let score = viewing.score();
+        if self.json {
+            return print_json(&json!({"format": 1, "mos": {"viewer": score}}));
+        }
+        print(&format!("Viewer score {score:.3}  {}\n", Mos::grade(score)))
+    }
+}
+
 impl Score {
     pub fn run(self) -> Result<()> {
         match self {
@@ -78,6 +129,7 @@ impl Score {
                 let parts = parts.map(|(name, score)| format!("{name:<10} {score:.3}\n")).concat();
                 print(&format!("{:<10} {:.3}  {}\n{parts}", "MOS", mos.overall, Mos::grade(mos.overall)))
             }
+            Self::Viewer(options) => options.run(),
             Self::G1071 { mbps, size, fps, loss_percent, burst, concealment, json } => {
                 let mut quality = VideoQuality::new(mbps, size, fps);
                 quality.loss_percent = loss_percent;

@@ -5,7 +5,7 @@ use super::history::{SPANS, Series};
 use super::metric::Metric;
 use super::model::{Model, Tab};
 use super::theme::{self, GAP, colours};
-use super::{health_panel, in_cells, tuning_panel, wall_panel};
+use super::{frame_strip, health_panel, in_card, in_cells, tuning_panel, wall_panel};
 use egui::{Align, Layout, Ui};
 
 pub fn show(ui: &mut Ui, model: &mut Model) {
@@ -24,11 +24,15 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
     ui.add_space(2.0);
     let (charts, columns) = match model.tab {
         Tab::Playout => (playout_charts(model), 3),
+        Tab::Metric(Metric::Loss) => (metric_charts(Metric::Loss), 3),
         Tab::Metric(metric) => (metric_charts(metric), 2),
         Tab::Channels => return wall_panel::show(ui, model),
         Tab::Tuning => return tuning_panel::show(ui, model),
         Tab::Health => return health_panel::show(ui, model),
     };
+    let (_, strip) = ui.allocate_space(egui::vec2(ui.available_width(), frame_strip::HEIGHT));
+    in_card(ui, strip, |ui| frame_strip::show(ui, model));
+    ui.add_space(GAP - ui.spacing().item_spacing.y);
     in_cells(ui, charts.len(), columns, |ui, index| charts[index].show(ui, model));
 }
 
@@ -59,7 +63,7 @@ fn controls(ui: &mut Ui, model: &mut Model) {
     );
     ui.add_space(GAP);
     if ui.available_width() > 160.0 {
-        ui.label(theme::caption("shaded bands are underflows"));
+        ui.label(theme::caption("shaded: the picture stood still"));
     }
 }
 
@@ -124,13 +128,15 @@ pub fn metric_charts(metric: Metric) -> Vec<Chart> {
             Series::RateScore,
         ),
     };
-    vec![
-        value,
-        Chart::new("Score", 2, [1.0, 5.0]).with(metric.title(), score, colours().blue, Main).with(
-            "overall",
-            Series::Mos,
-            colours().muted,
-            Thin,
-        ),
-    ]
+    let score = Chart::new("Score", 2, [1.0, 5.0]).with(metric.title(), score, colours().blue, Main).with(
+        "overall",
+        Series::Mos,
+        colours().muted,
+        Thin,
+    );
+    let damage = (metric == Metric::Loss).then(|| {
+        let chart = Chart::new("Spoilt frames within the live window, %", 1, [0.0, 4.0]);
+        chart.with("", Series::DamagedPercent, colours().orange, Main)
+    });
+    [Some(value), damage, Some(score)].into_iter().flatten().collect()
 }

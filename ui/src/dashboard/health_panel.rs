@@ -24,6 +24,11 @@ pub fn show(ui: &mut Ui, model: &Model) {
                         ui.label(&row[1]);
                     });
                 }
+                if let Some(program) = model.program() {
+                    for table in [tables::damage(stream), tables::screen(stream)] {
+                        figures_of(ui, &table, program.number);
+                    }
+                }
                 stream.notes.iter().for_each(|note| drop(ui.label(theme::caption(note))));
             }
             1 => {
@@ -38,6 +43,18 @@ pub fn show(ui: &mut Ui, model: &Model) {
                 grid(ui, &tables::events(stream), |index, _| events[events.len() - 1 - index].kind.is_fault())
             }
         });
+    });
+}
+
+/// One programme's row of a table, with each figure after its heading.
+fn figures_of(ui: &mut Ui, table: &Table, program: u16) {
+    let Some(row) = table.rows.iter().find(|row| row[0] == program.to_string()) else { return };
+    let figures = table.header.iter().zip(row).skip(1);
+    let figures: Vec<_> =
+        figures.map(|(heading, figure)| format!("{} {figure}", heading.to_lowercase())).collect();
+    ui.horizontal_wrapped(|ui| {
+        ui.label(theme::caption(table.header[0]));
+        ui.label(figures.join(", "));
     });
 }
 

@@ -1,9 +1,11 @@
 //! The past of every charted figure, in the same memory after a day as after a minute.
 
-use amplay_core::{Policy, Sample, State};
+use amplay_core::{FrameRecord, Policy, Sample, State};
 use std::collections::{BTreeMap, VecDeque};
 
 const POINTS: usize = 400;
+/// Single frames are kept for the shortest span, at up to 120 a second.
+const MAX_FRAMES: usize = 7200;
 
 pub const SPANS: [(&str, f64); 4] = [("1 min", 60.0), ("10 min", 600.0), ("1 h", 3600.0), ("24 h", 86_400.0)];
 
@@ -37,6 +39,10 @@ pub enum Series {
     Underflow,
     ShadowMos(&'static str),
     ShadowBuffer(&'static str),
+    ViewerScore,
+    DamagedPercent,
+    FramesMissing,
+    FramesDamaged,
 }
 
 impl Series {
@@ -71,6 +77,10 @@ impl Series {
             Self::HostDrops => "newly_dropped_by_host",
             Self::ContinuityErrors => "new_continuity_errors",
             Self::Underflow => "in_underflow",
+            Self::ViewerScore => "mos_viewer",
+            Self::DamagedPercent => "damaged_percent",
+            Self::FramesMissing => "new_frames_missing",
+            Self::FramesDamaged => "new_frames_damaged",
         }
         .to_owned()
     }
@@ -96,6 +106,7 @@ struct Point {
 pub struct History {
     spans: [BTreeMap<Series, VecDeque<Point>>; SPANS.len()],
     previous: Sample,
+    frames: VecDeque<FrameRecord>,
 }
 
 impl History {
@@ -108,8 +119,10 @@ impl History {
         let before = std::mem::replace(&mut self.previous, sample.clone());
         let growth =
             |now: Option<u64>, then: Option<u64>| now.map(|now| now.saturating_sub(then.unwrap_or(0)) as f64);
-        let is_stalled = sample.state == State::Underflow
-            || (sample.underflows > before.underflows && sample.program == before.program);
+        let has_frozen_since = before.frozen_s.is_some() && sample.frozen_s > before.frozen_s;
+        let has_stalled_since = sample.underflows > before.underflows || has_frozen_since;
+        let is_stalled =
+            sample.state == State::Underflow || (has_stalled_since && sample.program == before.program);
         let live = [
             (Series::Mos, Least, sample.mos),
             (Series::G1071, Least, sample.g1071),
@@ -141,6 +154,10 @@ impl History {
                 growth(Some(sample.continuity_errors), Some(before.continuity_errors)),
             ),
             (Series::Underflow, Most, is_stalled.then_some(1.0)),
+            (Series::ViewerScore, Least, sample.mos_viewer),
+            (Series::DamagedPercent, Most, sample.damaged_share.map(|share| share * 100.0)),
+            (Series::FramesMissing, Sum, growth(sample.frames_missing, before.frames_missing)),
+            (Series::FramesDamaged, Sum, growth(sample.frames_damaged, before.frames_damaged)),
         ];
         let shadows = shadows.iter().flat_map(|shadow| {
             let name = Policy::name(shadow.policy);
@@ -159,6 +176,18 @@ impl History {
                 );
             }
         }
+    }
+
+    pub fn add_frames(&mut self, frames: &[FrameRecord]) {
+        self.frames.extend(frames);
+        let oldest_s = self.now_s() - SPANS[0].1;
+        while self.frames.pop_front_if(|frame| frame.time_s + frame.length_s < oldest_s).is_some() {}
+        self.frames.drain(..self.frames.len().saturating_sub(MAX_FRAMES));
+    }
+
+    /// Oldest first.
+    pub fn frames(&self) -> impl DoubleEndedIterator<Item = &FrameRecord> {
+        self.frames.iter()
     }
 
     pub fn series(&self) -> impl Iterator<Item = Series> {

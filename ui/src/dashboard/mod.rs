@@ -5,6 +5,7 @@ mod chart;
 mod charts_panel;
 mod dialogs;
 mod export;
+mod frame_strip;
 mod health_panel;
 mod history;
 mod keys;
@@ -198,7 +199,7 @@ impl Dashboard {
             }
         });
         bare(Panel::bottom("charts"), theme::panel(gap, gap))
-            .exact_size(size.y * 0.44)
+            .exact_size(size.y * 0.5)
             .show(ui, |ui| charts_panel::show(ui, model));
         let scores = Panel::right("scores").exact_size((size.x * 0.44).clamp(460.0, 720.0));
         bare(scores, theme::panel(0, 0)).show(ui, |ui| score_panel::show(ui, model));
@@ -218,6 +219,7 @@ impl eframe::App for Dashboard {
     /// This also runs while the window is hidden.
     fn logic(&mut self, context: &egui::Context, _: &mut eframe::Frame) {
         self.take_updates(context);
+        self.remote.screen.set_hidden(context.input(|input| input.viewport().visible()) == Some(false));
         if context.cumulative_frame_nr() > 0 {
             self.remote.readiness.call_once(|| ());
         }

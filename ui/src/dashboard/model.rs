@@ -62,6 +62,8 @@ pub struct Model {
     pub tab: Tab,
     pub span: usize,
     pub shows_shadows: bool,
+    /// The frame strip covers the charts' minute, and not only its last seconds.
+    pub shows_all_frames: bool,
     pub is_worst_first: bool,
     /// The charts as they were when the user held them.
     pub held: Option<History>,
@@ -100,6 +102,7 @@ impl Model {
             Update::Report(report, shadows) => {
                 if report.sample.time_s > 0.0 && report.sample.state != amplay_core::State::Ended {
                     self.history.add(&report.sample, &shadows);
+                    self.history.add_frames(&report.frames);
                 }
                 self.sample = report.sample;
                 self.shadows = shadows;

@@ -118,7 +118,9 @@ fn facts(model: &Model) -> String {
     let facts = [
         sample.rate.map(|rate| format!("{rate:.2}×")),
         sample.latency_s.map(|latency_s| format!("latency {latency_s:.1} s")),
-        sample.latency_s.map(|_| format!("stalled {:.1} s", sample.underflow_s)),
+        sample
+            .latency_s
+            .map(|_| format!("stood still {:.1} s", sample.frozen_s.unwrap_or(0.0).max(sample.underflow_s))),
         program.and_then(tables::video_format),
         sample.mbps.map(|mbps| figure(Some(mbps), 2, " Mbit/s")),
     ];

@@ -6,8 +6,9 @@ use super::metric::{Metric, verdict};
 use super::model::{Model, Tab};
 use super::theme::{self, GAP, colours};
 use crate::output::figure;
+use crate::output::tables::SCORES_EXPLAINED;
 use amplay_core::Mos;
-use egui::{Align, Align2, FontId, Layout, Rect, RichText, Ui, vec2};
+use egui::{Align, Align2, Color32, FontId, Layout, Rect, RichText, Ui, vec2};
 
 const CARD_HEIGHT: f32 = 68.0;
 
@@ -30,7 +31,10 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
 pub fn mos_chart(model: &Model) -> Chart {
     let chart =
         Chart::new("MOS over time", 2, [1.0, 5.0]).with("live", Series::Mos, colours().blue, Look::Main);
-    chart.with_shadows(model, Series::ShadowMos).with("G.1071", Series::G1071, colours().muted, Look::Thin)
+    chart
+        .with_shadows(model, Series::ShadowMos)
+        .with("viewer", Series::ViewerScore, colours().text, Look::Thin)
+        .with("G.1071", Series::G1071, colours().muted, Look::Thin)
 }
 
 fn headline(ui: &mut Ui, model: &Model) {
@@ -42,17 +46,62 @@ fn headline(ui: &mut Ui, model: &Model) {
             ui.add_space(10.0);
             ui.label(RichText::new(mos.map_or("No score yet", Mos::grade)).size(22.0).color(colour));
             ui.label(theme::caption(format!("MOS of the last {:.0} s", model.window_s())));
-        });
-        ui.with_layout(Layout::top_down(Align::Max), |ui| {
+        })
+        .response
+        .on_hover_text(SCORES_EXPLAINED);
+        ui.with_layout(Layout::right_to_left(Align::Min), |ui| {
             let is_in_scope = model.program().and_then(|program| program.video.as_ref()?.g1071_in_scope) != Some(false);
-            ui.add_space(10.0);
-            ui.label(RichText::new(figure(model.sample.g1071, 2, "")).size(22.0).color(if is_in_scope { colours().text } else { colours().muted }));
-            ui.label(theme::caption(if is_in_scope { "G.1071 picture score" } else { "G.1071, outside its scope" })).on_hover_text(
-                "The MOS is blind to picture quality. This score takes it from the bitrate, size, frame rate and \
-                 loss of the last 8 s. It was made for H.264 in SD and HD.",
-            );
+            let g1071 = SideScore {
+                score: model.sample.g1071,
+                colour: if is_in_scope { colours().text } else { colours().muted },
+                name: "G.1071",
+                rates: if is_in_scope { "bitrate and loss" } else { "outside its scope" },
+                help: "From the bitrate, size, frame rate and packet loss of the last 8 s. It was made for H.264 in SD and HD.",
+            };
+            let viewer = SideScore {
+                score: model.sample.mos_viewer,
+                colour: theme::score_colour(model.sample.mos_viewer),
+                name: "Viewer score",
+                rates: "picture, waits, damage",
+                help: "The MOS rates the delivery, and is blind to the picture. This score rates what is seen: \
+                       picture quality, waits and spoilt frames. It is fitted to people's ratings.",
+            };
+            g1071.show(ui);
+            viewer.show(ui);
         });
     });
+}
+
+/// A score beside the MOS, with a few words on what it rates.
+struct SideScore {
+    score: Option<f64>,
+    colour: Color32,
+    name: &'static str,
+    rates: &'static str,
+    help: &'static str,
+}
+
+impl SideScore {
+    fn show(&self, ui: &mut Ui) {
+        let caption = FontId::proportional(11.5);
+        let rates = ui.painter().layout_no_wrap(self.rates.to_owned(), caption.clone(), colours().muted);
+        let (place, response) =
+            ui.allocate_exact_size(vec2(rates.size().x + GAP, 60.0), egui::Sense::hover());
+        let line = |down: f32| place.right_top() + vec2(0.0, down);
+        let painter = ui.painter();
+        painter.text(
+            line(4.0),
+            Align2::RIGHT_TOP,
+            figure(self.score, 2, ""),
+            FontId::proportional(22.0),
+            self.colour,
+        );
+        painter.text(line(31.0), Align2::RIGHT_TOP, self.name, caption, colours().text);
+        painter.galley(line(45.0) - vec2(rates.size().x, 0.0), rates, colours().muted);
+        let label = format!("{} {}", self.name, figure(self.score, 2, ""));
+        response.widget_info(|| egui::WidgetInfo::labeled(egui::Role::Label, true, &label));
+        response.on_hover_text(self.help);
+    }
 }
 
 fn card(ui: &mut Ui, place: Rect, metric: Metric, model: &mut Model) {

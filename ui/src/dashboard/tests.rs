@@ -81,6 +81,19 @@ fn the_score_comes_with_its_word_and_its_main_cost() {
 }
 
 #[test]
+fn damage_and_lost_sound_are_told_beside_the_scores() {
+    let mut bench = Bench::new(Extras::default());
+    assert!(bench.shows("so far 0 damaged, 0 missing"));
+    let sample = &mut bench.model().sample;
+    sample.mos_viewer = Some(3.21);
+    sample.frames_damaged = Some(41);
+    sample.sound_missing_s = Some(7.0);
+    sample.sound_absent_s = Some(7.0);
+    assert!(bench.shows("Viewer score 3.21") && bench.shows("41 damaged, 0 missing, 7.0 s of sound lost"));
+    assert!(bench.shows("There has been no sound for 7 s"));
+}
+
+#[test]
 fn clicking_a_metric_opens_its_history() {
     let mut bench = Bench::new(Extras::default());
     assert!(!bench.shows("Packet loss within the live window"));
@@ -134,6 +147,8 @@ fn a_tile_of_the_wall_plays_its_channel_and_the_worst_can_come_first() {
     let tile = |(channel, rank): (&Channel, f64)| Tile {
         source: channel.source.to_string(),
         mos: Some(rank),
+        viewer_score: None,
+        damaged_share: None,
         g1071: None,
         fault: None,
         rank,
@@ -238,7 +253,7 @@ fn an_export_has_the_charts_and_their_points_and_replaces_no_file() {
         assert!(bench.shows(message));
     }
     assert!(read("csv").starts_with("time_s,mos,g1071,") && read("csv").lines().count() > 30);
-    assert_eq!(read("html").matches("<svg").count(), 15);
+    assert_eq!(read("html").matches("<svg").count(), 16);
 }
 
 #[test]

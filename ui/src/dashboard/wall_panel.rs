@@ -2,7 +2,7 @@
 
 use super::model::Model;
 use super::theme::{self, GAP, colours};
-use crate::output::figure;
+use crate::output::{figure, percent};
 use crate::player::Tile;
 use amplay_io::{Channel, printable};
 use egui::text::{LayoutJob, TextWrapping};
@@ -86,7 +86,7 @@ fn tile(ui: &mut Ui, place: Rect, channel: &Channel, model: &Model) -> bool {
         FontId::proportional(20.0),
         colour,
     );
-    let picture_score = tile.g1071.map(|score| format!("G.1071 {score:.1}")).unwrap_or_default();
+    let picture_score = tile.viewer_score.map(|score| format!("viewer {score:.1}")).unwrap_or_default();
     let taken = painter
         .text(
             inner.right_bottom(),
@@ -105,7 +105,9 @@ fn tile(ui: &mut Ui, place: Rect, channel: &Channel, model: &Model) -> bool {
         scores,
         colour,
     );
-    response.on_hover_text(format!("{name}\n{}\n{status}", tile.source)).clicked()
+    let details =
+        format!("{} of frames spoilt, G.1071 {}", percent(tile.damaged_share), figure(tile.g1071, 2, ""));
+    response.on_hover_text(format!("{name}\n{}\n{status}\n{details}", tile.source)).clicked()
 }
 
 /// The newest score is at the right, on a scale from 1 to 5.

@@ -27,11 +27,21 @@ const RATE: (&str, Pick) = ("rate", |sample| sample.rate);
 /// A title, the least range of the axis, and the curves.
 type Figure = (&'static str, [f64; 2], &'static [(&'static str, Pick)]);
 
-const PROGRAM_FIGURES: [Figure; 6] = [
-    ("Live scores", SCORE_AXIS, &[MOS, ("G.1071", |sample| sample.g1071)]),
+const PROGRAM_FIGURES: [Figure; 8] = [
+    (
+        "Live scores",
+        SCORE_AXIS,
+        &[MOS, ("viewer", |sample| sample.mos_viewer), ("G.1071", |sample| sample.g1071)],
+    ),
     ("Buffer and latency, s", [0.0, 1.0], &[BUFFER, LATENCY]),
     ("Playout rate", [0.95, 1.05], &[RATE]),
     ("Loss in the live window, %", [0.0, 0.1], &[("loss", |sample| sample.loss_percent)]),
+    (
+        "Spoilt frames in the live window, %",
+        [0.0, 1.0],
+        &[("missing or damaged", |sample| Some(sample.damaged_share? * 100.0))],
+    ),
+    ("Sound missing so far, s", [0.0, 1.0], &[("sound", |sample| sample.sound_missing_s)]),
     (
         "Jitter, ms",
         [0.0, 1.0],
@@ -45,11 +55,18 @@ pub fn write(path: &Path, page: &str) -> Result<()> {
 }
 
 pub fn analysis(file: &str, summary: &Summary, samplers: &[Option<&Sampler>]) -> String {
-    let mut body = notes(&summary.notes);
+    let mut body = notes(&summary.notes) + &notes(&[tables::SCORES_EXPLAINED.to_owned()]);
     for (stream, sampler) in summary.streams.iter().zip(samplers) {
         body += &format!("<h2>{}</h2>{}", text(&tables::title(stream)), notes(&stream.notes));
         body.extend(
-            [tables::facts(stream), tables::programs(stream), tables::playout(stream)].iter().map(table),
+            [
+                tables::facts(stream),
+                tables::programs(stream),
+                tables::playout(stream),
+                tables::damage(stream),
+            ]
+            .iter()
+            .map(table),
         );
         for program in &stream.programs {
             let samples = sampler.map(|sampler| sampler.of_program(program.number)).unwrap_or_default();

@@ -1,15 +1,27 @@
 //! A table on standard error that is redrawn each second, and the monitor's rows for it.
 
 use super::tables::Table;
-use super::{count, figure};
+use super::{count, figure, percent};
 use crate::snapshot::Snapshot;
 use console::Term;
 
 /// Where it cannot be redrawn, it is printed this seldom, and this short.
 const PLAIN_EVERY: u64 = 10;
 const PLAIN_ROWS: usize = 20;
-const HEADER: [&str; 10] =
-    ["MOS", "G.1071", "Channel", "Source", "Prog.", "Mbit/s", "Loss", "Underflows", "Buffer", "Main fault"];
+const HEADER: [&str; 12] = [
+    "MOS",
+    "Viewer",
+    "G.1071",
+    "Channel",
+    "Source",
+    "Prog.",
+    "Mbit/s",
+    "Loss",
+    "Spoilt",
+    "Underflows",
+    "Buffer",
+    "Main fault",
+];
 
 #[derive(Default)]
 pub struct LiveTable {
@@ -55,12 +67,14 @@ pub fn streams(snapshots: &[Snapshot], max_rows: usize) -> String {
     let rows = entries.iter().take(max_rows).map(|&(snapshot, sample)| {
         [
             figure(sample.mos, 2, ""),
+            figure(sample.mos_viewer, 2, ""),
             figure(sample.g1071, 2, ""),
             console::truncate_str(&snapshot.name(sample), 28, "…").into_owned(),
             snapshot.summary.source.clone(),
             count(sample.program),
             figure(sample.mbps, 2, ""),
             figure(sample.loss_percent, 2, " %"),
+            percent(sample.damaged_share),
             sample.underflows.to_string(),
             figure(sample.program.map(|_| sample.buffer_s), 1, " s"),
             snapshot.main_fault(sample).unwrap_or_default(),

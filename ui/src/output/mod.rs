@@ -64,12 +64,23 @@ pub fn print_summary(summary: &Summary, as_json: bool) -> Result<()> {
         return print_json(summary);
     }
     let streams = summary.streams.iter().map(|stream| {
-        let tables =
-            [tables::facts(stream), tables::programs(stream), tables::playout(stream), tables::pids(stream)];
+        let tables = [
+            tables::facts(stream),
+            tables::programs(stream),
+            tables::playout(stream),
+            tables::damage(stream),
+            tables::screen(stream),
+            tables::pids(stream),
+        ];
         let tables: String = tables.iter().map(tables::Table::to_text).collect();
         format!("{}\n{tables}{}", printable(&tables::title(stream)), paragraphs(&stream.notes))
     });
-    print(&(streams.collect::<Vec<_>>().join("\n") + &paragraphs(&summary.notes)))
+    let mut text = streams.collect::<Vec<_>>().join("\n") + &paragraphs(&summary.notes);
+    if summary.streams.iter().flat_map(|stream| &stream.programs).any(|program| program.mos.viewer.is_some())
+    {
+        text += &paragraphs(&[tables::SCORES_EXPLAINED.to_owned()]);
+    }
+    print(&text)
 }
 
 pub fn paragraphs(notes: &[String]) -> String {
@@ -78,6 +89,10 @@ pub fn paragraphs(notes: &[String]) -> String {
 
 pub fn figure(value: Option<f64>, decimals: usize, unit: &str) -> String {
     value.map_or(UNKNOWN.to_owned(), |value| format!("{value:.decimals$}{unit}"))
+}
+
+pub fn percent(share: Option<f64>) -> String {
+    figure(share.map(|share| share * 100.0), 1, " %")
 }
 
 pub fn count(value: Option<impl ToString>) -> String {

@@ -1,23 +1,26 @@
 //! The live figures on one line of standard error.
 
-use super::{clock, count, figure};
+use super::{clock, count, figure, percent};
 use amplay_core::{Mos, Sample};
 use std::io::{IsTerminal, Write};
 
 /// On a terminal it redraws in place; elsewhere each call adds a line.
 pub fn show(sample: &Sample) {
     let line = format!(
-        "{} {:<9} MOS {} {:<9} G.1071 {}  buffer {:.1} s  rate {}  latency {}  underflows {}  lost {}",
+        "{} {:<9} MOS {} {:<9} viewer {}  G.1071 {}  buffer {:.1} s  rate {}  latency {}  underflows {}  lost {}  spoilt {}{}",
         clock(sample.time_s),
         sample.state.name(),
         figure(sample.mos, 2, ""),
         sample.mos.map_or("", Mos::grade),
+        figure(sample.mos_viewer, 2, ""),
         figure(sample.g1071, 2, ""),
         sample.buffer_s,
         figure(sample.rate, 2, ""),
         figure(sample.latency_s, 1, " s"),
         sample.underflows,
         count(sample.lost),
+        percent(sample.damaged_share),
+        if sample.sound_absent_s > Some(0.0) { "  no sound" } else { "" },
     );
     // Wrapping is off while it is drawn, as a wrapped line could not be drawn over.
     draw(&if std::io::stderr().is_terminal() {

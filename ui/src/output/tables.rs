@@ -1,8 +1,12 @@
 //! Summaries as tables of text, for the terminal, the HTML report and the dashboard alike.
 
-use super::{UNKNOWN, clock, count, figure};
+use super::{UNKNOWN, clock, count, figure, percent};
 use amplay_core::{Mos, ProgramSummary, StreamSummary, Summary};
 use amplay_io::printable;
+
+/// How the three scores differ, for wherever they stand side by side.
+pub const SCORES_EXPLAINED: &str = "MOS rates the delivery: stalls, packet loss, start and speed. \
+    Viewer rates what is seen: picture quality, waits and spoilt frames. G.1071 rates bitrate and packet loss.";
 
 pub struct Table {
     /// Empty for a list of labels and values.
@@ -162,23 +166,33 @@ pub fn programs(stream: &StreamSummary) -> Table {
                 .reduce(|all, next| format!("{all}, {next}"))
                 .unwrap_or(UNKNOWN.to_owned()),
             program.mos.overall.map_or(UNKNOWN.to_owned(), |mos| format!("{mos:.2} {}", Mos::grade(mos))),
+            figure(program.mos.viewer, 2, ""),
             figure(program.mos.g1071, 2, if is_out_of_scope { " (not H.264 SD/HD)" } else { "" }),
         ]
     };
     Table::new(
-        &["Programme", "Status", "Video", "Frames", "Audio", "MOS", "G.1071"],
+        &["Programme", "Status", "Video", "Frames", "Audio", "MOS", "Viewer", "G.1071"],
         stream.programs.iter().map(row),
     )
 }
 
-const PLAYOUT_HEADER: [&str; 7] =
-    ["MOS", "G.1071", "Start (score)", "Underflows (score)", "Loss (score)", "Rate (score)", "Latency"];
+const PLAYOUT_HEADER: [&str; 8] = [
+    "MOS",
+    "Viewer",
+    "G.1071",
+    "Start (score)",
+    "Underflows (score)",
+    "Loss (score)",
+    "Rate (score)",
+    "Latency",
+];
 
-fn playout_row(label: String, ProgramSummary { playout, mos, .. }: &ProgramSummary) -> [String; 8] {
+fn playout_row(label: String, ProgramSummary { playout, mos, .. }: &ProgramSummary) -> [String; 9] {
     let scored = |value: String, score| format!("{value} ({})", figure(score, 2, ""));
     [
         label,
         figure(mos.overall, 2, ""),
+        figure(mos.viewer, 2, ""),
         figure(mos.g1071, 2, ""),
         scored(figure(playout.initial_delay_s, 2, " s"), mos.delay),
         scored(
@@ -196,6 +210,55 @@ pub fn playout(stream: &StreamSummary) -> Table {
     let rows =
         played.map(|program| playout_row(format!("{}, {}", program.number, program.playout.policy), program));
     Table::new(&[&["Playout"], &PLAYOUT_HEADER[..]].concat(), rows)
+}
+
+pub fn damage(stream: &StreamSummary) -> Table {
+    let known = stream.programs.iter().filter(|program| program.damage.errored_s.is_some());
+    let rows = known.map(|ProgramSummary { number, damage, .. }| {
+        [
+            number.to_string(),
+            count(damage.frames_missing),
+            count(damage.frames_damaged),
+            percent(damage.share),
+            figure(damage.sound_missing_s, 2, " s"),
+            format!("{} s", count(damage.errored_s)),
+            format!("{} s", count(damage.severely_errored_s)),
+            figure(damage.availability.map(|share| share * 100.0), 2, " %"),
+        ]
+    });
+    Table::new(
+        &[
+            "Damage",
+            "Frames missing",
+            "Damaged",
+            "Spoilt",
+            "Sound missing",
+            "Errored",
+            "Severely",
+            "Available",
+        ],
+        rows,
+    )
+}
+
+/// Only a player has rows here.
+pub fn screen(stream: &StreamSummary) -> Table {
+    let rows = stream.programs.iter().filter_map(|program| {
+        let screen = program.playout.screen.as_ref()?;
+        Some([
+            program.number.to_string(),
+            figure(program.playout.frozen_s, 2, " s"),
+            figure(Some(screen.frozen_by_machine_s), 2, " s"),
+            screen.pictures_shown.to_string(),
+            screen.pictures_late.to_string(),
+            screen.pictures_not_decoded.to_string(),
+            screen.pictures_missed.to_string(),
+        ])
+    });
+    Table::new(
+        &["Screen", "Frozen", "By this machine", "Shown", "Late", "Not decoded", "Missed by window"],
+        rows,
+    )
 }
 
 /// The programme that each policy of a comparison played.
@@ -221,17 +284,32 @@ pub fn lineup(summary: &Summary) -> Table {
         let idle = if stream.ts.packets == 0 { "no transport stream" } else { "no programme" };
         [
             figure(mos(program), 2, ""),
+            figure(program.and_then(|program| program.mos.viewer), 2, ""),
             figure(program.and_then(|program| program.mos.g1071), 2, ""),
             title(stream),
             count(program.map(program_name)),
             program.map_or(idle, |program| program.status.describe()).to_owned(),
-            figure(stream.ts.loss_percent, 3, " %"),
+            figure(program.map_or(stream.ts.loss_percent, |program| program.playout.loss_percent), 3, " %"),
+            percent(program.and_then(|program| program.damage.share)),
+            figure(program.and_then(|program| program.damage.sound_missing_s), 1, " s"),
             figure(program.and_then(|program| program.playout.underflow_s), 1, " s"),
             stream.ts.continuity_errors.to_string(),
         ]
     };
     Table::new(
-        &["MOS", "G.1071", "Stream", "Programme", "Status", "Loss", "Underflow", "CC errors"],
+        &[
+            "MOS",
+            "Viewer",
+            "G.1071",
+            "Stream",
+            "Programme",
+            "Status",
+            "Loss",
+            "Spoilt",
+            "No sound",
+            "Underflow",
+            "CC errors",
+        ],
         rows.into_iter().map(row),
     )
 }

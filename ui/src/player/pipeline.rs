@@ -192,7 +192,7 @@ impl Player {
         let discard = || {
             gst::parse::bin_from_description("fakesink sync=true async=false enable-last-sample=false", true)
         };
-        let video = screen.map_or_else(|| Ok(discard()?), Screen::branch)?;
+        let video = screen.map_or_else(|| Ok(discard()?), |screen| screen.branch(&self.element))?;
         let audio = self.sound.clone().map_or_else(discard, Ok)?;
         let clock = gst::SystemClock::obtain();
         self.pipeline.use_clock(Some(&clock));

@@ -1,10 +1,16 @@
 //! The way from the pipeline to the window. Neither side ever waits for the other.
 
+use amplay_core::media::ScreenEvent;
 use anyhow::{Context, Result};
 use gst::prelude::*;
 use gst_video::VideoFrameExt;
+use gstamp::AmpDecodeBin;
 use parking_lot::Mutex;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
+
+/// Some desktops stop drawing a hidden window without telling it. After this many pictures it is taken for hidden.
+const MAX_MISSED_IN_A_ROW: u32 = 100;
 
 pub struct Picture {
     pub image: egui::ColorImage,
@@ -23,6 +29,10 @@ struct View {
 pub struct Screen {
     /// A picture that the window has not taken in time is replaced by the next.
     latest: Mutex<Option<Picture>>,
+    missed_in_a_row: AtomicU32,
+    is_hidden: AtomicBool,
+    /// It is told what becomes of its pictures.
+    player: Mutex<gst::glib::WeakRef<AmpDecodeBin>>,
     window: OnceLock<egui::Context>,
     view: Mutex<View>,
 }
@@ -39,8 +49,20 @@ impl Screen {
         }
     }
 
+    /// Call it when the picture is about to be drawn.
     pub fn take_picture(&self) -> Option<Picture> {
-        self.latest.lock().take()
+        let picture = self.latest.lock().take()?;
+        self.missed_in_a_row.store(0, Relaxed);
+        self.tell_player(ScreenEvent::Shown);
+        Some(picture)
+    }
+
+    pub fn clear(&self) {
+        *self.latest.lock() = None;
+    }
+
+    pub fn set_hidden(&self, is_hidden: bool) {
+        self.is_hidden.store(is_hidden, Relaxed);
     }
 
     /// Pictures larger than their place in the window are scaled down before they are converted.
@@ -57,7 +79,9 @@ impl Screen {
         }
     }
 
-    pub(super) fn branch(self: &Arc<Self>) -> Result<gst::Bin> {
+    pub(super) fn branch(self: &Arc<Self>, player: &AmpDecodeBin) -> Result<gst::Bin> {
+        player.leave_showing_to_application();
+        *self.player.lock() = player.downgrade();
         let description = "videoconvert ! deinterlace fields=top ! videoscale add-borders=false ! videoconvert \
                            ! capsfilter name=size ! queue max-size-buffers=4 max-size-bytes=0 silent=true \
                            ! appsink name=window async=false enable-last-sample=false";
@@ -71,15 +95,32 @@ impl Screen {
         view.filter = filter.downgrade();
         let screen = self.clone();
         let callbacks = gst_app::AppSinkCallbacks::builder().new_sample(move |sink| {
-            let shown = sink.pull_sample().ok().as_ref().and_then(picture);
-            *screen.latest.lock() = shown;
-            screen.wake();
+            if let Some(picture) = sink.pull_sample().ok().as_ref().and_then(picture) {
+                screen.offer(picture);
+            }
             Ok(gst::FlowSuccess::Ok)
         });
         sink.downcast_ref::<gst_app::AppSink>()
             .context("the video branch has no appsink")?
             .set_callbacks(callbacks.build());
         Ok(bin)
+    }
+
+    fn offer(&self, picture: Picture) {
+        let replaced = self.latest.lock().replace(picture);
+        self.wake();
+        if replaced.is_some() {
+            let missed = self.missed_in_a_row.fetch_add(1, Relaxed);
+            let is_hidden = self.is_hidden.load(Relaxed) || missed >= MAX_MISSED_IN_A_ROW;
+            self.tell_player(if is_hidden { ScreenEvent::Hidden } else { ScreenEvent::Missed });
+        }
+    }
+
+    fn tell_player(&self, event: ScreenEvent) {
+        let player = self.player.lock().upgrade();
+        if let Some(player) = player {
+            player.note_screen(event);
+        }
     }
 }
 

@@ -203,7 +203,7 @@ impl Session {
             self.streams.remove(0);
         }
         self.streams.push(summary);
-        self.screen.take_picture();
+        self.screen.clear();
     }
 
     fn take_report(&mut self, mut report: Report, telemetry: &mut Telemetry) {

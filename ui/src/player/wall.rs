@@ -10,7 +10,9 @@ use amplay_io::Channel;
 pub struct Tile {
     pub source: String,
     pub mos: Option<f64>,
+    pub viewer_score: Option<f64>,
     pub g1071: Option<f64>,
+    pub damaged_share: Option<f64>,
     pub fault: Option<String>,
     pub rank: f64,
 }
@@ -33,7 +35,9 @@ pub fn tiles(monitor: &Monitor) -> Vec<Tile> {
         Some(Tile {
             source: snapshot.summary.source.clone(),
             mos: worst.mos,
+            viewer_score: worst.mos_viewer,
             g1071: worst.g1071,
+            damaged_share: worst.damaged_share,
             fault: snapshot.main_fault(worst),
             rank: snapshot.rank(worst),
         })

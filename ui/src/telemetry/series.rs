@@ -29,7 +29,7 @@ const OF_STREAMS: [Metric<StreamSummary>; 7] = [
     ("amplay_datagrams_received_total", "Distinct media datagrams.", |s| counted(s.datagrams.received)),
     ("amplay_datagrams_missed_total", "RTP datagrams that playout did without: lost, dropped by this host or too late.", |s| counted(Some(s.health.loss_bursts.as_ref()?.datagrams))),
     ("amplay_datagrams_dropped_by_host_total", "Datagrams that the socket buffer had no room for.", |s| counted(s.datagrams.dropped_by_host)),
-    ("amplay_datagrams_duplicate_total", "Further copies of RTP datagrams.", |s| counted(s.datagrams.duplicate)),
+    ("amplay_datagrams_duplicate_total", "Further copies of datagrams.", |s| counted(s.datagrams.duplicate)),
     ("amplay_datagrams_reordered_total", "RTP datagrams received after a later one.", |s| counted(s.datagrams.reordered)),
     ("amplay_ts_bytes_total", "Transport stream received, in packets of 188 bytes.", |s| Some(s.ts.packets as f64 * 188.0)),
     ("amplay_delay_factor_seconds", "The RFC 4445 delay factor of the last second.", |s| Some(s.health.delay_factor_ms? / 1e3)),
@@ -37,13 +37,14 @@ const OF_STREAMS: [Metric<StreamSummary>; 7] = [
 
 #[rustfmt::skip]
 const OF_TRANSPORT: [Metric<Sample>; 2] = [
-    ("amplay_loss_ratio", "The share of packets lost to the viewer within the live window.", |s| Some(s.loss_percent? / 100.0)),
+    ("amplay_loss_ratio", "The share of the whole stream that was lost within the live window.", |s| Some(s.stream_loss_percent? / 100.0)),
     ("amplay_jitter_seconds", "RFC 3550 interarrival jitter.", |s| Some(s.rtp_jitter_ms? / 1e3)),
 ];
 
 #[rustfmt::skip]
-const OF_PROGRAMS: [Metric<Sample>; 8] = [
+const OF_PROGRAMS: [Metric<Sample>; 20] = [
     ("amplay_mos", "The product-form MOS of the live window, at most 5.", |s| s.mos),
+    ("amplay_viewer_mos", "The viewer score of the live window, from 1 to 5.", |s| s.mos_viewer),
     ("amplay_g1071_mos", "The G.1071 video score of the last 8 s.", |s| s.g1071),
     ("amplay_underflows_total", "Times that the buffer ran dry.", |s| Some(s.underflows as f64)),
     ("amplay_underflow_seconds_total", "Time spent in underflow.", |s| Some(s.underflow_s)),
@@ -51,6 +52,17 @@ const OF_PROGRAMS: [Metric<Sample>; 8] = [
     ("amplay_latency_seconds", "How far the picture is behind the first frame's schedule.", |s| s.latency_s),
     ("amplay_buffer_seconds", "Buffer fullness as playing time.", |s| Some(s.buffer_s)),
     ("amplay_playout_rate_ratio", "The playout rate, where 1 is normal speed.", |s| s.rate),
+    ("amplay_program_loss_ratio", "The share of the programme's own packets that was lost within the live window.", |s| Some(s.loss_percent? / 100.0)),
+    ("amplay_damaged_ratio", "The share of frames that were missing or damaged within the live window.", |s| s.damaged_share),
+    ("amplay_frames_missing_total", "Frames of which nothing came.", |s| counted(s.frames_missing)),
+    ("amplay_frames_damaged_total", "Frames that came in part, or are predicted from a spoilt one.", |s| counted(s.frames_damaged)),
+    ("amplay_sound_missing_seconds_total", "Sound that was lost or never came.", |s| s.sound_missing_s),
+    ("amplay_sound_absent_seconds", "How long the picture has now gone on without sound.", |s| s.sound_absent_s),
+    ("amplay_errored_seconds", "Seconds since the start with any frame spoilt or any sound missing.", |s| counted(s.errored_s)),
+    ("amplay_severely_errored_seconds", "Seconds since the start that lost 30 % of their picture or sound.", |s| counted(s.severely_errored_s)),
+    ("amplay_unavailable_seconds", "Seconds since the start in which the programme was unavailable.", |s| counted(s.unavailable_s)),
+    ("amplay_frozen_seconds_total", "Time for which a player's picture stood still.", |s| s.frozen_s),
+    ("amplay_frozen_by_machine_ratio", "The share of the live window in which a player's own machine froze the picture.", |s| s.frozen_by_machine_ratio),
 ];
 
 pub fn collect<'a>(snapshots: &[Snapshot], common: &'a Labels) -> Collection<'a> {

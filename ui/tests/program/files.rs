@@ -10,6 +10,13 @@ fn scores_come_from_the_command_line() {
     assert!((number(&playout, "/mos/overall") - 3.71).abs() < 0.005);
     let video = place.run("amplay score g1071 --mbps 2.5 --size 720x480 --fps 30 --loss-percent 0.1 --concealment freezing --json").json();
     assert!((number(&video, "/mos/g1071") - 2.454080).abs() < 1e-6);
+    let viewer = place.run(
+        "amplay score viewer --codec H.264 --mbps 8 --size 1920x1080 --fps 25 --damaged-share 0.3 --json",
+    );
+    assert!((number(&viewer.json(), "/mos/viewer") - 3.706).abs() < 0.0005);
+    place
+        .run("amplay score viewer --codec av1 --mbps 8 --size 1920x1080 --fps 25")
+        .assert_fails(2, "h264 and hevc");
     place.run("amplay score playout --underflow-ratio 2").assert_fails(2, "from 0 to 1");
 }
 
@@ -32,8 +39,32 @@ fn a_file_is_analyzed_into_a_summary_a_log_and_a_report() {
         place.read("log.csv").starts_with("time_s,source,channel,program,policy,state,mos,")
             && place.read("log.csv").lines().count() >= 12
     );
-    assert_eq!(place.read("report.html").matches("<svg").count(), 6);
+    assert_eq!(place.read("report.html").matches("<svg").count(), 8);
     assert!(place.run("amplay analyze clip.ts").stdout.contains("assume a perfect network"));
+}
+
+#[test]
+fn a_flow_that_dies_before_its_capture_ends_is_in_underflow() {
+    let place = Place::new();
+    let record = |seconds: f64, payload: &[u8]| {
+        let [high, low] = (payload.len() as u16 + 8).to_be_bytes();
+        let [ip_high, ip_low] = (payload.len() as u16 + 28).to_be_bytes();
+        let ip = [0x45, 0, ip_high, ip_low, 0, 0, 0, 0, 9, 17, 0, 0, 192, 0, 2, 1, 239, 1, 1, 1];
+        let length = payload.len() as u32 + 28;
+        let header = [seconds as u32, (seconds.fract() * 1e6) as u32, length, length].map(u32::to_le_bytes);
+        [&header.concat()[..], &ip, &[9, 9, 0x13, 0x8c, high, low, 0, 0], payload].concat()
+    };
+    let clip = std::fs::read(place.path("clip.ts")).unwrap();
+    let mut capture = [0xa1b2_c3d4, 0x0004_0002, 0, 0, 65535, 101].map(u32::to_le_bytes).concat();
+    for (index, payload) in clip.chunks(1316).enumerate() {
+        capture.extend(record(12.0 * (index * 1316) as f64 / clip.len() as f64, payload));
+    }
+    capture.extend(record(42.0, b"keep-alive"));
+    std::fs::write(place.path("dies.pcap"), capture).unwrap();
+
+    let stream = place.run("amplay analyze dies.pcap --json").stream();
+    assert!(number(&stream, "/programs/0/playout/underflow_s") > 27.0, "{stream}");
+    assert!(stream["notes"][0].as_str().unwrap().starts_with("The flow stopped 30.0 s before"), "{stream}");
 }
 
 #[test]

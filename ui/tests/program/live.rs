@@ -49,6 +49,25 @@ fn a_recording_analyzes_as_the_live_run_did() {
 }
 
 #[test]
+fn a_player_that_is_held_up_counts_the_freeze_and_blames_its_machine() {
+    let (place, port) = (Place::new(), free_port());
+    let player = place.start_player(&format!("rtp://127.0.0.1:{port} --policy fixed --buffer 0.5"));
+    let _sender = place.start(&format!("amplay send clip.ts rtp://127.0.0.1:{port} --loop --duration 60"));
+    player.await_stderr("0:02 playing");
+    player.signal("STOP");
+    std::thread::sleep(std::time::Duration::from_secs(2));
+    player.signal("CONT");
+    let lines = player.output("err").lines().count();
+    wait_for("the player to go on", || player.output("err").lines().count() > lines + 2);
+    let playout = player.interrupt().stream()["programs"][0]["playout"].take();
+    assert!(
+        number(&playout, "/frozen_s") > 1.8 && number(&playout, "/screen/frozen_by_machine_s") > 1.8,
+        "{playout}"
+    );
+    assert!(number(&playout, "/underflow_ratio") > 0.05, "{playout}");
+}
+
+#[test]
 fn streams_from_other_senders_play_when_joined_late() {
     let senders = [
         "ffmpeg -v error -re -i clip.ts -c copy -f rtp_mpegts rtp://127.0.0.1:PORT?rtcpport=PORT",

@@ -30,11 +30,13 @@ fn it_finds_the_impaired_channel_and_misses_no_push_while_it_is_away() {
         place.start(&format!("amplay monitor a.m3u --shard {part}/2 --metrics 0 --duration 300"))
     });
     let targets = shards.each_ref().map(metrics_address);
-    let send = |(port, path)| {
-        place
-            .start(&format!("amplay send clip.ts rtp://127.0.0.1:{port} --loop --duration 300 --path {path}"))
+    // The sound of this one is listed, and never comes.
+    place.run("ffmpeg -v error -i clip.ts -c copy -bsf:a noise=drop=1 mute.ts").succeeded();
+    let send = |(port, what)| {
+        place.start(&format!("amplay send {what} rtp://127.0.0.1:{port} --loop --duration 300"))
     };
-    let _senders: Vec<_> = ports.iter().zip(["clean", "clean", "loss:5", "clean"]).map(send).collect();
+    let _senders: Vec<_> =
+        ports.iter().zip(["clip.ts", "mute.ts", "clip.ts --path loss:5", "clip.ts"]).map(send).collect();
 
     let config = format!(
         "global: {{scrape_interval: 1s, evaluation_interval: 1s}}\nrule_files: [{ASSETS}/alerts.yml]\n\
@@ -60,6 +62,9 @@ fn it_finds_the_impaired_channel_and_misses_no_push_while_it_is_away() {
             .map(|series| &series["metric"]["channel"]),
         ["Channel 2"; 2]
     );
+
+    let mute = await_series(address, "ALERTS{alertname='AmplaySoundLost', alertstate='firing'}", 1);
+    assert_eq!(mute[0]["metric"]["channel"], "Channel 1");
 
     let dashboard: Value =
         serde_json::from_slice(&std::fs::read(format!("{ASSETS}/grafana-dashboard.json")).unwrap()).unwrap();

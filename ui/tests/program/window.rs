@@ -32,4 +32,5 @@ fn the_window_shows_a_moving_picture_and_a_frozen_display_stalls_nothing() {
         (number(&stream, "/programs/0/playout/underflows"), number(&stream, "/datagrams/lost")),
         (0.0, 0.0)
     );
+    assert!(number(&stream, "/programs/0/playout/screen/pictures_missed") > 25.0, "{stream}");
 }

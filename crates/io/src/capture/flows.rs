@@ -1,12 +1,21 @@
 //! Sorts a capture's datagrams into the flows that carry a transport stream.
 
+use super::blocks::Frame;
+use super::farewell::Leave;
 use super::frames::{Link, Udp};
 use amplay_core::Carriage;
 use std::collections::HashMap;
 use std::net::{IpAddr, SocketAddr};
+use std::time::Duration;
 
 /// Datagrams of further flows are skipped and counted.
 pub const MAX_FLOWS: usize = 2048;
+/// A flow that has been silent for less has not stopped.
+const MIN_SILENCE: Duration = Duration::from_secs(1);
+/// A router may ask for other listeners this long before it acts on a leave.
+const MAX_LEAVE_LATENCY: Duration = Duration::from_secs(10);
+/// A sender's BYE may wait for its turn among the reports.
+const MAX_BYE_DELAY: Duration = Duration::from_secs(5);
 
 /// One sending host's datagrams to one address, on one link.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -19,9 +28,21 @@ pub struct Flow {
     /// Whether the first was RTP.
     pub is_rtp: bool,
     key: Key,
+    /// It is a flow's return after so many farewells.
+    returns: usize,
+    last_arrival: Duration,
+    /// Nobody expected it to go on past this time.
+    farewell: Option<Duration>,
 }
 
 impl Flow {
+    /// If it stopped while it was still expected: for how long, and until when.
+    pub fn last_silence(&self, capture_end: Duration) -> Option<std::ops::Range<Duration>> {
+        let expected_until = self.timely_farewell().unwrap_or(capture_end).min(capture_end);
+        (expected_until.saturating_sub(self.last_arrival) > MIN_SILENCE)
+            .then_some(self.last_arrival..expected_until)
+    }
+
     /// Its URL, and as much more as tells it from the other flows.
     pub fn label(&self, all: &[Flow]) -> String {
         let rivals = || all.iter().filter(|other| other.destination == self.destination);
@@ -39,7 +60,25 @@ impl Flow {
         if rivals().any(|other| is_elsewhere(other.key.link)) {
             label += &format!(" interface {}", link.interface.max(link.linux_interface));
         }
+        if self.returns > 0 {
+            label += &format!(" part {}", self.returns + 1);
+        }
         label
+    }
+
+    /// A flow that has gone on long after a farewell had other listeners.
+    fn timely_farewell(&self) -> Option<Duration> {
+        self.farewell.filter(|&at| self.last_arrival.saturating_sub(at) <= MAX_LEAVE_LATENCY)
+    }
+
+    fn bid_farewell(&mut self, at: Duration) {
+        if self.timely_farewell().is_none_or(|earlier| earlier < self.last_arrival) {
+            self.farewell = Some(at);
+        }
+    }
+
+    fn has_ended_by(&self, now: Duration) -> bool {
+        self.timely_farewell().is_some() && now.saturating_sub(self.last_arrival) > MIN_SILENCE
     }
 }
 
@@ -67,24 +106,48 @@ pub struct Flows {
 
 impl Flows {
     /// The number of the datagram's flow, which is added if it is new.
-    pub fn number_of(&mut self, udp: &Udp, payload: &[u8], is_recording: bool) -> Result<usize, Stray> {
+    pub fn number_of(&mut self, frame: &Frame, udp: &Udp, payload: &[u8]) -> Result<usize, Stray> {
         let sender = udp.source.ip();
         let key = Key {
             // A recording is what one socket heard, and so is one flow whoever sent it.
-            sender: (!is_recording).then_some(sender),
+            sender: (!frame.is_recording).then_some(sender),
             destination: udp.destination,
             link: udp.link,
         };
         if self.all.get(self.last).is_none_or(|flow| flow.key != key) {
             self.last = match self.numbers.get(&key) {
                 Some(&number) => number,
-                None => self.add(key, sender, payload)?,
+                None => self.add(key, sender, payload, 0)?,
             };
         }
+        // A viewer who comes back to a channel has not waited for it meanwhile.
+        if self.all[self.last].has_ended_by(frame.time) {
+            self.last = self.add(key, sender, payload, self.all[self.last].returns + 1)?;
+        }
+        self.all[self.last].last_arrival = frame.time;
         Ok(self.last)
     }
 
-    fn add(&mut self, key: Key, sender: IpAddr, payload: &[u8]) -> Result<usize, Stray> {
+    pub fn leave(&mut self, at: Duration, leave: Leave) {
+        let is_left = |flow: &&mut Flow| {
+            flow.destination.ip() == leave.group && leave.source.is_none_or(|source| source == flow.sender)
+        };
+        self.all.iter_mut().filter(is_left).for_each(|flow| flow.bid_farewell(at));
+    }
+
+    /// RTCP goes to its media's port, or to the next.
+    pub fn bye(&mut self, at: Duration, rtcp: &Udp) {
+        let is_its_media = |flow: &&mut Flow| {
+            let is_its_port = rtcp.destination.port().wrapping_sub(flow.destination.port()) <= 1;
+            flow.sender == rtcp.source.ip() && flow.destination.ip() == rtcp.destination.ip() && is_its_port
+        };
+        for flow in self.all.iter_mut().filter(is_its_media) {
+            let is_prompt = at.saturating_sub(flow.last_arrival) <= MAX_BYE_DELAY;
+            flow.bid_farewell(if is_prompt { flow.last_arrival } else { at });
+        }
+    }
+
+    fn add(&mut self, key: Key, sender: IpAddr, payload: &[u8], returns: usize) -> Result<usize, Stray> {
         let carriage = Carriage::of(payload).ok_or(Stray::NotMedia)?;
         let number = self.all.len();
         if number == MAX_FLOWS {
@@ -94,7 +157,15 @@ impl Flows {
         let is_rtp = carriage == Carriage::Rtp;
         tracing::debug!(number, %sender, %destination, is_rtp, "found a flow");
         self.numbers.insert(key, number);
-        self.all.push(Flow { destination, sender, is_rtp, key });
+        self.all.push(Flow {
+            destination,
+            sender,
+            is_rtp,
+            key,
+            returns,
+            last_arrival: Duration::ZERO,
+            farewell: None,
+        });
         Ok(number)
     }
 }

@@ -1,6 +1,7 @@
 //! From captured frames to UDP datagrams.
 
 use super::blocks::Frame;
+use super::farewell::{Leave, leaves};
 use etherparse::defrag::IpDefragPool;
 use etherparse::{EtherType, IpNumber, LaxNetSlice, LaxSlicedPacket, SlicedPacket, UdpHeaderSlice};
 use pcap_parser::Linktype;
@@ -30,7 +31,8 @@ struct Inner<'a> {
 }
 
 pub enum Skip {
-    NotUdp,
+    /// It may be IGMP or MLD, with these leaves.
+    NotUdp(Vec<Leave>),
     Malformed,
     LinkType(i32),
 }
@@ -68,10 +70,10 @@ impl Frames {
             Some(LaxNetSlice::Ipv6(v6)) => {
                 (v6.header().source_addr().into(), v6.header().destination_addr().into(), v6.payload())
             }
-            _ => return Err(Skip::NotUdp),
+            _ => return Err(Skip::NotUdp(Vec::new())),
         };
         if ip.ip_number != IpNumber::UDP {
-            return Err(Skip::NotUdp);
+            return Err(Skip::NotUdp(leaves(ip.ip_number, ip.payload)));
         }
         let datagram = if ip.fragmented {
             if !self.reassemble(packet, link)? {

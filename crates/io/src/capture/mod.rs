@@ -5,12 +5,13 @@
 //!
 //! 1. `blocks` cuts pcap or pcapng into records, most of which are frames.
 //! 2. `frames` finds the UDP datagram in a frame, and reassembles IP fragments.
-//! 3. `flows` gives the datagram the number of its [`Flow`].
+//! 3. `flows` gives the datagram the number of its [`Flow`], and notes each `farewell` that ends one.
 //!
 //! The `sorter` takes each frame through the last two, and counts what they refuse for the
 //! [notes](Reading::notes).
 
 pub(super) mod blocks;
+mod farewell;
 mod flows;
 mod frames;
 mod sorter;
@@ -79,6 +80,8 @@ pub struct Reading {
     pub flows: Vec<Flow>,
     /// When a recording was stopped. Silence before that time was real.
     pub stopped_at: Option<Duration>,
+    /// The time of a capture's last frame. Its closing statistics may be later, and outlive a cut to the file.
+    pub end: Duration,
     /// What was skipped, and why.
     pub notes: Vec<String>,
 }
@@ -147,7 +150,10 @@ impl<'a> InputFile<'a> {
                 }
             };
             let control = match record {
-                Record::Frame(frame) => sorter.sort(frame, &mut take),
+                Record::Frame(frame) => {
+                    reading.end = reading.end.max(frame.time);
+                    sorter.sort(frame, &mut take)
+                }
                 Record::Statistics { time, dropped_by_host, is_recording } => {
                     // The file states a running total, and the caller wants what is new.
                     let new_drops = dropped_by_host.unwrap_or(0).saturating_sub(total_drops);

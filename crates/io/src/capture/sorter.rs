@@ -2,11 +2,13 @@
 
 use super::Captured;
 use super::blocks::Frame;
+use super::farewell::is_bye;
 use super::flows::{Flows, MAX_FLOWS, Stray};
 use super::frames::{Frames, Skip};
 use amplay_core::Datagram;
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
+use std::time::Duration;
 
 const RTP_HEADER_BYTES: usize = 12;
 const CUT_SHORT: &str = "cut short by the snap length";
@@ -31,7 +33,7 @@ impl Sorter {
             Ok(Some(udp)) => udp,
             Ok(None) => return ControlFlow::Continue(()),
             Err(skip) => {
-                self.skip_frame(skip);
+                self.skip_frame(frame.time, skip);
                 return ControlFlow::Continue(());
             }
         };
@@ -47,7 +49,10 @@ impl Sorter {
         } else {
             udp.payload
         };
-        match self.flows.number_of(&udp, payload, frame.is_recording) {
+        if is_bye(payload) && !frame.is_recording {
+            self.flows.bye(frame.time, &udp);
+        }
+        match self.flows.number_of(&frame, &udp, payload) {
             Ok(flow) => {
                 self.headers_only += u64::from(udp.is_truncated);
                 let datagram = Datagram::new(frame.time, payload).with_origin(Some(udp.source));
@@ -65,9 +70,12 @@ impl Sorter {
         *self.skipped.entry(reason).or_default() += 1;
     }
 
-    fn skip_frame(&mut self, skip: Skip) {
+    fn skip_frame(&mut self, time: Duration, skip: Skip) {
         match skip {
-            Skip::NotUdp => self.skip("other than UDP (such as ICMP, IGMP or TCP)"),
+            Skip::NotUdp(leaves) => {
+                leaves.into_iter().for_each(|leave| self.flows.leave(time, leave));
+                self.skip("other than UDP (such as ICMP, IGMP or TCP)");
+            }
             Skip::Malformed => self.skip("with malformed or cut-off headers"),
             Skip::LinkType(link_type) => {
                 self.unknown_link = Some(link_type);

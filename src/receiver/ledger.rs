@@ -1,0 +1,203 @@
+//! What one programme has received and done without, whatever the policy that plays it.
+
+use crate::qoe::damage::{Damage, Verdict};
+use crate::qoe::errored::{ErroredSeconds, SecondCounts};
+use crate::qoe::sound::Sound;
+use crate::qoe::trail::Trail;
+use crate::report::frame::Fate;
+use crate::stream::loss::MAX_PLAYED_HOLE_S;
+use crate::stream::unit::{AccessUnit, UnitKind};
+use crate::time::ClockTime;
+use std::collections::VecDeque;
+
+/// A caller that never takes them loses the oldest.
+const MAX_VERDICTS: usize = 1024;
+
+/// Each only grows, so that two readings give the figures of the time between.
+#[derive(Clone, Copy, Default)]
+pub struct Totals {
+    /// These count the TS packets of the video and all audio tracks.
+    pub received: u64,
+    pub lost: u64,
+    /// These are of the video alone.
+    pub video_received: u64,
+    pub video_lost: u64,
+    pub video_bursts: u64,
+    pub frames: u64,
+    pub bytes: u64,
+    /// These start at the first frame that can be decoded.
+    pub frames_sent: u64,
+    pub frames_missing: u64,
+    pub frames_damaged: u64,
+    /// The holes that are too long to be played through.
+    pub long_holes: u64,
+}
+
+impl Totals {
+    fn since(self, earlier: Self) -> Self {
+        Self {
+            received: self.received - earlier.received,
+            lost: self.lost - earlier.lost,
+            video_received: self.video_received - earlier.video_received,
+            video_lost: self.video_lost - earlier.video_lost,
+            video_bursts: self.video_bursts - earlier.video_bursts,
+            frames: self.frames - earlier.frames,
+            bytes: self.bytes - earlier.bytes,
+            frames_sent: self.frames_sent - earlier.frames_sent,
+            frames_missing: self.frames_missing - earlier.frames_missing,
+            frames_damaged: self.frames_damaged - earlier.frames_damaged,
+            long_holes: self.long_holes - earlier.long_holes,
+        }
+    }
+
+    pub fn loss_percent(self) -> f64 {
+        percent(self.lost, self.received)
+    }
+
+    pub fn video_loss_percent(self) -> f64 {
+        percent(self.video_lost, self.video_received)
+    }
+
+    pub fn mean_video_burst(self) -> Option<f64> {
+        (self.video_bursts > 0).then(|| (self.video_lost as f64 / self.video_bursts as f64).max(1.0))
+    }
+
+    pub fn damaged_share(self) -> Option<f64> {
+        (self.frames_sent > 0)
+            .then(|| (self.frames_missing + self.frames_damaged) as f64 / self.frames_sent as f64)
+    }
+}
+
+fn percent(lost: u64, received: u64) -> f64 {
+    100.0 * lost as f64 / (lost + received).max(1) as f64
+}
+
+/// What the verdicts on frames are added to.
+#[derive(Default)]
+struct Books {
+    totals: Totals,
+    sound: Sound,
+    expects_sound: bool,
+    seconds: ErroredSeconds,
+    /// `None` unless they are wanted.
+    verdicts: Option<VecDeque<Verdict>>,
+}
+
+impl Books {
+    fn enter(&mut self, verdict: Verdict) {
+        self.totals.frames_sent += verdict.frames;
+        match verdict.fate {
+            Fate::Whole => {}
+            Fate::Cut | Fate::BadReference => self.totals.frames_damaged += verdict.frames,
+            Fate::Missing => self.totals.frames_missing += verdict.frames,
+        }
+        let span_s = verdict.frames as f64 * verdict.interval_s;
+        if self.expects_sound && verdict.fate != Fate::Missing {
+            self.sound.wait(span_s);
+        }
+        self.seconds.pass(span_s, verdict.fate != Fate::Whole || self.sound.absent_s() > 0.0);
+        if let Some(verdicts) = &mut self.verdicts {
+            if verdicts.len() == MAX_VERDICTS {
+                verdicts.pop_front();
+            }
+            verdicts.push_back(verdict);
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Ledger {
+    books: Books,
+    damage: Damage,
+    trail: Trail<Totals>,
+    memory_s: f64,
+    /// When the track that times the programme last gave a unit.
+    last_arrival: Option<ClockTime>,
+}
+
+impl Ledger {
+    /// [`since`](Self::since) can look back this far.
+    pub fn set_memory(&mut self, memory_s: f64) {
+        self.memory_s = memory_s;
+    }
+
+    pub fn expect_sound(&mut self, is_expected: bool) {
+        self.books.expects_sound = is_expected;
+        if !is_expected {
+            self.books.sound.stop_waiting();
+        }
+    }
+
+    /// Call it first for each unit of the programme.
+    pub fn count_packets(&mut self, now: ClockTime, unit: &AccessUnit) {
+        if self.trail.is_due(now) {
+            self.trail.mark(now, self.memory_s, self.books.totals);
+        }
+        self.books.totals.received += unit.loss.received;
+        self.books.totals.lost += unit.loss.lost;
+    }
+
+    pub fn add_video(&mut self, unit: &AccessUnit) {
+        let UnitKind::Picture(picture) = unit.content.kind else { return };
+        let totals = &mut self.books.totals;
+        totals.video_received += unit.loss.received;
+        totals.video_lost += unit.loss.lost;
+        totals.video_bursts += unit.loss.bursts;
+        totals.frames += 1;
+        totals.bytes += unit.content.bytes as u64;
+        totals.long_holes += u64::from(unit.loss.hole_s > MAX_PLAYED_HOLE_S);
+        self.last_arrival = Some(unit.arrival);
+        self.damage.push(unit, picture, |verdict| self.books.enter(verdict));
+    }
+
+    /// Takes a unit of the audio track that is played.
+    pub fn add_sound(&mut self, unit: &AccessUnit, has_video: bool) {
+        let UnitKind::Sound { cut_s } = unit.content.kind else { return };
+        let lost_s = self.books.sound.hear(unit, cut_s);
+        if has_video {
+            self.books.seconds.lose_sound(lost_s);
+        } else {
+            self.books.seconds.pass(lost_s, true);
+            self.books.seconds.pass((unit.interval_s - cut_s).max(0.0), false);
+            self.last_arrival = Some(unit.arrival);
+        }
+    }
+
+    /// No more units will come. The programme has been off the air until `starved_until`, if given.
+    pub fn finish(&mut self, starved_until: Option<ClockTime>) {
+        self.damage.finish(|verdict| self.books.enter(verdict));
+        self.books.seconds = self.seconds_until(starved_until);
+        self.last_arrival = None;
+    }
+
+    /// The verdicts since the last call. They are kept only from the first call on.
+    pub fn take_verdicts(&mut self) -> impl Iterator<Item = Verdict> {
+        self.books.verdicts.get_or_insert_default().drain(..)
+    }
+
+    pub fn totals(&self) -> Totals {
+        self.books.totals
+    }
+
+    pub fn since(&self, start: ClockTime) -> Totals {
+        self.trail.since(start).map_or(Totals::default(), |mark| self.books.totals.since(mark.totals))
+    }
+
+    pub fn sound(&self) -> &Sound {
+        &self.books.sound
+    }
+
+    /// While playout is starved, the silence so far counts as lost. It may yet prove to be a delay.
+    pub fn seconds(&self, starved_until: Option<ClockTime>) -> SecondCounts {
+        self.seconds_until(starved_until).counts()
+    }
+
+    fn seconds_until(&self, starved_until: Option<ClockTime>) -> ErroredSeconds {
+        let mut seconds = self.books.seconds;
+        let silence_s = starved_until.zip(self.last_arrival).map_or(0.0, |(now, last)| now - last);
+        if silence_s > MAX_PLAYED_HOLE_S {
+            seconds.pass(silence_s, true);
+        }
+        seconds
+    }
+}

@@ -1,0 +1,38 @@
+//! What became of each frame.
+
+use crate::stream::picture::PictureKind;
+use serde::Serialize;
+
+/// Whether a frame can be shown as it was sent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Fate {
+    /// It can.
+    Whole,
+    /// It is damaged, since part of it was lost.
+    Cut,
+    /// It is damaged, since it is predicted from a frame that is missing or damaged.
+    BadReference,
+    /// None of it came.
+    Missing,
+}
+
+/// A frame, or a run of missing ones, in decoding order.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct FrameRecord {
+    /// About when it arrived, on the axis of [`Sample::time_s`](crate::Sample::time_s). Frames that
+    /// came in a bunch are spread out.
+    pub time_s: f64,
+    /// The time that it stands for.
+    pub length_s: f64,
+    /// More than one only for missing frames.
+    pub frames: u64,
+    /// Unknown where its header was lost.
+    pub kind: Option<PictureKind>,
+    /// What came of it.
+    pub bytes: usize,
+    /// What became of it.
+    pub fate: Fate,
+}
