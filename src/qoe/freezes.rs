@@ -7,7 +7,8 @@ use crate::time::ClockTime;
 use std::collections::VecDeque;
 use std::ops::Range;
 
-/// At 25 frames a second, this is a picture that stays for a quarter of a second.
+/// At 25 frames a second, this is a picture that stays for a quarter of a second. Slow playout is
+/// well within it.
 const MIN_FREEZE_S: f64 = 0.21;
 /// A decoder and a window get this long to give their first picture.
 const FIRST_PICTURE_S: f64 = 1.0;

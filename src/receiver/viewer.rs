@@ -126,7 +126,6 @@ impl Viewer {
     /// `at` is on playout's clock, which is ahead of the screen by the output delay.
     pub fn note_screen(&mut self, at: ClockTime, event: ScreenEvent, interval_s: f64) {
         let Some(meter) = &mut self.meter else { return };
-        let interval_s = interval_s / self.playout.rate().unwrap_or(1.0);
         let mut has_fallen_behind = false;
         match event {
             ScreenEvent::Decoded(media) => {

@@ -31,6 +31,19 @@ pub struct ContinuityCheck {
 
 impl ContinuityCheck {
     #[inline]
+    pub fn is_next(&self, packet: Packet) -> bool {
+        self.counter == Some(packet.continuity_counter().wrapping_sub(1) & 0x0f)
+    }
+
+    /// As `check`, for a packet with payload that [is next](Self::is_next).
+    #[inline]
+    pub fn step(&mut self, packet: Packet) {
+        self.counter = Some(packet.continuity_counter());
+        self.fingerprint = fingerprint(packet);
+        self.was_repeated = false;
+        self.is_stepping = true;
+    }
+
     pub fn check(&mut self, packet: Packet) -> Continuity {
         if !packet.has_payload() {
             if packet.flags_discontinuity() {

@@ -169,17 +169,41 @@ impl Demux {
         videos.map(|video| video.oversized_frames()).sum::<u64>() + self.tables.programs_over_limit()
     }
 
+    #[inline]
     pub fn push(&mut self, now: ClockTime, packet: Packet, parsed: &mut Parsed) {
         self.multiplex.receive_packet();
         if packet.has_transport_error() {
             self.multiplex.lose_packets(1);
-            return parsed.observations.push(Observation::TransportError);
-        }
-        let pid = packet.pid();
-        if pid == Pid::NULL {
+            parsed.observations.push(Observation::TransportError);
+        } else if packet.pid() == Pid::NULL {
             self.null_packets += 1;
-            return;
+        } else if !self.pass_slice_data(now, packet) {
+            self.read_packet(now, packet, parsed);
         }
+    }
+
+    /// Nearly every packet is the middle of a slice, and only needs counting. Returns `false` for any other.
+    #[inline]
+    fn pass_slice_data(&mut self, now: ClockTime, packet: Packet) -> bool {
+        let (Some(body), Some(index)) = (packet.plain_continuation(), self.index(packet.pid())) else {
+            return false;
+        };
+        let PidState { role: Role::Media(track), continuity, counts, .. } = &mut self.states[index] else {
+            return false;
+        };
+        let is_taken = continuity.is_next(packet) && track.pass_slice_data(body, &self.multiplex);
+        if is_taken {
+            continuity.step(packet);
+            counts.packets += 1;
+            counts.last_seen = now;
+        }
+        is_taken
+    }
+
+    /// This is kept out of line so that `push`, which every packet passes, stays small.
+    #[inline(never)]
+    fn read_packet(&mut self, now: ClockTime, packet: Packet, parsed: &mut Parsed) {
+        let pid = packet.pid();
         let index = self.index_or_add(pid);
         let state = &mut self.states[index];
         state.counts.packets += 1;
@@ -205,17 +229,11 @@ impl Demux {
         }
         if packet.is_scrambled() {
             state.counts.is_scrambled = true;
-            return;
-        }
-        let is_taken =
-            !packet.starts_unit() && state.track_mut().is_some_and(|track| track.pass_slice_data(packet));
-        if !is_taken && packet.has_payload() {
+        } else if packet.has_payload() {
             self.read_payload(now, index, packet, parsed);
         }
     }
 
-    /// This is kept out of line so that `push`, which every packet passes, stays small.
-    #[inline(never)]
     fn read_payload(&mut self, now: ClockTime, index: usize, packet: Packet, parsed: &mut Parsed) {
         if packet.starts_unit() && matches!(self.states[index].role, Role::Unknown) {
             self.states[index].role = self.sniff(packet);

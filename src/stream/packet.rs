@@ -3,6 +3,8 @@
 pub const PACKET_BYTES: usize = 188;
 pub const SYNC_BYTE: u8 = 0x47;
 
+pub type FullPayload = [u8; PACKET_BYTES - 4];
+
 const DISCONTINUITY_FLAG: u8 = 0x80;
 const PCR_FLAG: u8 = 0x10;
 /// The original PCR, the splice countdown, private data and the extension.
@@ -122,6 +124,13 @@ impl<'a> Packet<'a> {
         let b = self.0;
         (self.adaptation_flags() & PCR_FLAG != 0 && b[4] >= 7)
             .then(|| Timestamp::from_ticks(u64::from_be_bytes([0, 0, 0, b[6], b[7], b[8], b[9], b[10]]) >> 7))
+    }
+
+    /// Its payload, if that fills it, is clear and starts nothing.
+    #[inline]
+    pub fn plain_continuation(self) -> Option<&'a FullPayload> {
+        let has_only_clear_payload = self.0[3] & 0xf0 == 0x10;
+        self.0.last_chunk().filter(|_| has_only_clear_payload && !self.starts_unit())
     }
 
     /// Whether its adaptation field is there to fill it up, as a PES packet's last one is.

@@ -3,7 +3,7 @@
 use super::audio::AudioAssembler;
 use super::codec::{Codec, TrackKind};
 use super::loss::{Loss, Multiplex, Seam, TrackLoss};
-use super::packet::{Packet, Pid};
+use super::packet::{FullPayload, Packet, Pid};
 use super::pes::{PesHeader, PesReader};
 use super::unit::{AccessUnit, Content, UnitKind};
 use super::video::FrameAssembler;
@@ -74,20 +74,20 @@ impl Track {
     /// Call it first for each packet with payload, with the steps that its continuity counter skipped.
     #[inline]
     pub fn count(&mut self, now: ClockTime, packet: Packet, skipped: u8, multiplex: &mut Multiplex) {
-        if self.loss.receive(packet.starts_unit(), multiplex) || skipped > 0 {
+        self.loss.receive(packet.starts_unit(), multiplex);
+        if self.loss.has_gap(multiplex) || skipped > 0 {
             self.cross_seam(now, packet, skipped, multiplex);
         }
     }
 
-    /// Nearly every packet is the middle of a slice. Returns `false` for any other, which `push` must get.
+    /// Takes and counts the next packet in order, if it needs no reading. Otherwise it does nothing.
     #[inline]
-    pub fn pass_slice_data(&mut self, packet: Packet) -> bool {
-        let (Assembler::Video(video), Ok(body)) = (&mut self.assembler, packet.payload().try_into()) else {
-            return false;
-        };
-        let is_taken = self.pes.is_in_body() && video.pass_slice_data(body);
+    pub fn pass_slice_data(&mut self, body: &FullPayload, multiplex: &Multiplex) -> bool {
+        let Assembler::Video(video) = &mut self.assembler else { return false };
+        let is_taken = self.pes.is_in_body() && !self.loss.has_gap(multiplex) && video.pass_slice_data(body);
         if is_taken {
             self.pes.pass_body(body.len());
+            self.loss.receive(false, multiplex);
         }
         is_taken
     }

@@ -54,11 +54,13 @@ pub fn classify(
     if let Ok(rtp) = RtpPacket::parse(bytes) {
         let sender = Sender::Rtp { ssrc: rtp.ssrc(), payload_type: rtp.payload_type() };
         let payload = &bytes[rtp.payload_offset()..][..rtp.payload().len()];
-        let is_declared = rtp.payload_type() == MP2T_PAYLOAD_TYPE
-            && !continues_plain
-            && (payload.is_empty() || contains_packets(payload));
+        let is_declared = || {
+            rtp.payload_type() == MP2T_PAYLOAD_TYPE
+                && !continues_plain
+                && (payload.is_empty() || contains_packets(payload))
+        };
         let is_coincidence = continues_plain && rtp.payload_type() != MP2T_PAYLOAD_TYPE;
-        if current == Some(sender) || is_declared || (is_whole_packets(payload) && !is_coincidence) {
+        if current == Some(sender) || is_declared() || (is_whole_packets(payload) && !is_coincidence) {
             return Some((
                 Header { sender, sequence: rtp.sequence_number(), timestamp: rtp.timestamp() },
                 payload,

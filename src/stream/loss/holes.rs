@@ -11,6 +11,8 @@ use crate::time::ClockTime;
 pub const MAX_PLAYED_HOLE_S: f64 = 0.4;
 /// A hole may be this much longer than the silence, as the path can have caught up.
 pub const MAX_CATCH_UP_S: f64 = 10.0;
+/// A frame that repeats a field takes half a step more, and is no hole.
+const MIN_HOLE_UNITS: f64 = 0.7;
 /// The usual step is not known before so many.
 const MIN_STEPS: u64 = 4;
 /// The longest step that is usual shrinks by this with each unit.
@@ -126,7 +128,8 @@ impl Holes {
     }
 
     fn is_hole(&self, length_s: f64, interval_s: f64, evidence: Evidence) -> bool {
-        let shortest_s = if self.steps < MIN_STEPS { tolerance_s(interval_s) } else { interval_s / 2.0 };
+        let shortest_s =
+            if self.steps < MIN_STEPS { tolerance_s(interval_s) } else { MIN_HOLE_UNITS * interval_s };
         if length_s < shortest_s || length_s > evidence.longest_hole_s(interval_s) {
             return false;
         }

@@ -58,11 +58,17 @@ pub struct TrackLoss {
 }
 
 impl TrackLoss {
-    /// Counts a packet with payload. Returns whether the multiplex has lost any since the last.
+    /// Counts a packet with payload.
     #[inline]
-    pub fn receive(&mut self, starts_unit: bool, multiplex: &Multiplex) -> bool {
+    pub fn receive(&mut self, starts_unit: bool, multiplex: &Multiplex) {
         self.unreported.received += 1;
-        self.packets.receive(starts_unit, multiplex)
+        self.packets.receive(starts_unit, multiplex);
+    }
+
+    /// Whether the multiplex has lost packets since the last seam.
+    #[inline]
+    pub fn has_gap(&self, multiplex: &Multiplex) -> bool {
+        self.packets.has_gap(multiplex)
     }
 
     /// Gives the number of packets that were lost at the seam.
@@ -115,10 +121,9 @@ impl TrackLoss {
         if !hole.evidence.is_measured {
             // Of a unit whose start alone is gone, the rest has come and been counted.
             let emptied_s = hole.length_s - if hole.evidence.is_ragged { interval_s } else { 0.0 };
-            let further =
-                self.packets.fill_hole(emptied_s.max(0.0), interval_s, hole.evidence.lost, multiplex);
+            let further = self.packets.fill_hole(emptied_s.max(0.0), interval_s, hole.evidence, multiplex);
             loss.lost += further;
-            loss.bursts += u64::from(hole.evidence.lost == 0);
+            loss.bursts += u64::from(hole.evidence.lost == 0 && further > 0);
             multiplex.count_uncounted(further);
         }
         loss

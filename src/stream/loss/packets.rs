@@ -1,6 +1,7 @@
 //! How many packets one track has lost: its counter's reading, plus the likeliest multiple of 16.
 
 use super::Seam;
+use super::holes::Evidence;
 use super::multiplex::{Gap, Multiplex};
 
 pub const COUNTER_CYCLE: u64 = 16;
@@ -110,9 +111,8 @@ impl Default for Packets {
 }
 
 impl Packets {
-    /// Returns whether there is a gap to [take](Self::take_gap).
     #[inline]
-    pub fn receive(&mut self, starts_unit: bool, multiplex: &Multiplex) -> bool {
+    pub fn receive(&mut self, starts_unit: bool, multiplex: &Multiplex) {
         let position = multiplex.position();
         if self.position == 0 {
             self.start(multiplex);
@@ -122,6 +122,10 @@ impl Packets {
         self.latest.between_units += if starts_unit { absence.saturating_sub(1) } else { 0 };
         self.latest.received += 1;
         self.position = position;
+    }
+
+    #[inline]
+    pub fn has_gap(&self, multiplex: &Multiplex) -> bool {
         self.missing != multiplex.missing()
     }
 
@@ -158,13 +162,21 @@ impl Packets {
         Estimate { lost, is_measured: counted + lost > 0, is_new_burst: lost > 0 && counted == skipped }
     }
 
-    /// Gives the packets that a hole in the timestamps has taken, beyond those that were `counted`.
-    pub fn fill_hole(&mut self, hole_s: f64, interval_s: f64, counted: u64, multiplex: &Multiplex) -> u64 {
+    /// Gives the packets that a hole in the timestamps has taken, beyond those that are counted.
+    pub fn fill_hole(
+        &mut self,
+        hole_s: f64,
+        interval_s: f64,
+        evidence: Evidence,
+        multiplex: &Multiplex,
+    ) -> u64 {
         let habits = self.habits();
         let mean = habits.mean_unit();
         let smallest = mean.min(habits.smallest_unit as f64);
         let per_unit = smallest + (mean - smallest) * (hole_s / REPRESENTATIVE_HOLE_S).min(1.0);
-        let cycles = cycles_between(counted, per_unit * hole_s / interval_s).max(u64::from(counted == 0));
+        // With the counter in step, it has gone round at least once.
+        let least_cycles = u64::from(evidence.lost == 0 && !evidence.is_broken);
+        let cycles = cycles_between(evidence.lost, per_unit * hole_s / interval_s).max(least_cycles);
         self.count_in_advance(cycles * COUNTER_CYCLE, multiplex);
         cycles * COUNTER_CYCLE
     }

@@ -19,7 +19,7 @@ mod syntax;
 pub use interval::FrameInterval;
 
 use super::codec::Codec;
-use super::packet::PACKET_BYTES;
+use super::packet::FullPayload;
 use super::pes::{PesHeader, Timestamps};
 use super::picture::Cut;
 use super::unit::{Content, UnitKind};
@@ -36,8 +36,6 @@ const START_CODE_BYTES: usize = 3;
 const MAX_WAITING_TIMESTAMPS: usize = 4;
 /// Coded data never has this many zeros in a row.
 const ZERO_STUFFING: [u8; 8] = [0; 8];
-
-type FullPayload = [u8; PACKET_BYTES - 4];
 
 static START_CODE: LazyLock<Finder> = LazyLock::new(|| Finder::new(&[0, 0, 1]));
 

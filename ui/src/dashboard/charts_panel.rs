@@ -8,6 +8,9 @@ use super::theme::{self, GAP, colours};
 use super::{frame_strip, health_panel, in_card, in_cells, tuning_panel, wall_panel};
 use egui::{Align, Layout, Ui};
 
+/// In a window too low for this, the charts scroll.
+const LEAST_CHART_HEIGHT: f32 = 110.0;
+
 pub fn show(ui: &mut Ui, model: &mut Model) {
     ui.horizontal(|ui| {
         if model.channels.len() > 1 {
@@ -33,7 +36,12 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
     let (_, strip) = ui.allocate_space(egui::vec2(ui.available_width(), frame_strip::HEIGHT));
     in_card(ui, strip, |ui| frame_strip::show(ui, model));
     ui.add_space(GAP - ui.spacing().item_spacing.y);
-    in_cells(ui, charts.len(), columns, |ui, index| charts[index].show(ui, model));
+    let height = ui.available_height().max(charts.len().div_ceil(columns) as f32 * LEAST_CHART_HEIGHT);
+    egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
+        let (_, place) = ui.allocate_space(egui::vec2(ui.available_width(), height));
+        let mut cells = ui.new_child(egui::UiBuilder::new().max_rect(place));
+        in_cells(&mut cells, charts.len(), columns, |ui, index| charts[index].show(ui, model));
+    });
 }
 
 fn controls(ui: &mut Ui, model: &mut Model) {

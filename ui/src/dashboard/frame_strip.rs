@@ -52,7 +52,7 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
     } else {
         let step_s = super::history::step_s(model.span);
         for (series, colour) in
-            [(Series::FramesDamaged, colours().orange), (Series::FramesMissing, colours().red)]
+            [(Series::FramesDamaged, colours().orange), (Series::FramesMissing, missing_colour())]
         {
             for (time_s, _) in history.points(model.span, series).filter(|&(_, count)| count > Some(0.0)) {
                 bars.add(time_s, step_s, 1.0, colour);
@@ -147,7 +147,7 @@ fn legend(ui: &mut Ui, model: &mut Model) {
             ("spoilt by another", colours().orange),
             ("missing", missing_colour()),
         ];
-        let in_sum = [("damaged", colours().orange), ("missing", colours().red)];
+        let in_sum = [("damaged", colours().orange), ("missing", missing_colour())];
         for &(name, colour) in if is_each_frame { &each_frame[..] } else { &in_sum[..] } {
             let (_, swatch) = ui.allocate_space(egui::vec2(8.0, 8.0));
             ui.painter().rect_filled(swatch.translate(egui::vec2(3.0, 0.0)), 1, colour);
@@ -155,7 +155,7 @@ fn legend(ui: &mut Ui, model: &mut Model) {
         }
         ui.with_layout(egui::Layout::right_to_left(egui::Align::Min), |ui| {
             if is_each_frame {
-                ui.toggle_value(&mut model.shows_all_frames, RichText::new("Whole minute").small());
+                ui.checkbox(&mut model.shows_all_frames, RichText::new("Whole minute").small());
             }
             ui.add(egui::Label::new(theme::caption(totals(model))).truncate());
         });

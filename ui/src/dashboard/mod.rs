@@ -38,6 +38,8 @@ use theme::{GAP, colours};
 
 /// A slider that is being dragged does not cause a write for each step.
 const SAVE_INTERVAL: Duration = Duration::from_secs(1);
+/// The toolbar, the picture and the scores need this much.
+const LEAST_UPPER_HEIGHT: f32 = 330.0;
 
 /// What a window has beside its session.
 #[derive(Default)]
@@ -199,7 +201,7 @@ impl Dashboard {
             }
         });
         bare(Panel::bottom("charts"), theme::panel(gap, gap))
-            .exact_size(size.y * 0.5)
+            .exact_size((size.y * 0.5).min(size.y - LEAST_UPPER_HEIGHT))
             .show(ui, |ui| charts_panel::show(ui, model));
         let scores = Panel::right("scores").exact_size((size.x * 0.44).clamp(460.0, 720.0));
         bare(scores, theme::panel(0, 0)).show(ui, |ui| score_panel::show(ui, model));

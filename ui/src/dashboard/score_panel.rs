@@ -43,12 +43,14 @@ fn headline(ui: &mut Ui, model: &Model) {
     ui.horizontal(|ui| {
         ui.label(RichText::new(figure(mos, 2, "")).size(54.0).color(colour));
         ui.vertical(|ui| {
-            ui.add_space(10.0);
-            ui.label(RichText::new(mos.map_or("No score yet", Mos::grade)).size(22.0).color(colour));
-            ui.label(theme::caption(format!("MOS of the last {:.0} s", model.window_s())));
+            ui.spacing_mut().item_spacing.y = 1.0;
+            ui.add_space(4.0);
+            ui.label(RichText::new(mos.map_or("No score", Mos::grade)).size(22.0).color(colour));
+            ui.label(RichText::new(format!("MOS, last {:.0} s", model.window_s())).small());
+            ui.label(theme::caption("the delivery"));
         })
         .response
-        .on_hover_text(SCORES_EXPLAINED);
+        .on_hover_text(SCORES_EXPLAINED.join("\n"));
         ui.with_layout(Layout::right_to_left(Align::Min), |ui| {
             let is_in_scope = model.program().and_then(|program| program.video.as_ref()?.g1071_in_scope) != Some(false);
             let g1071 = SideScore {

@@ -55,7 +55,7 @@ pub fn write(path: &Path, page: &str) -> Result<()> {
 }
 
 pub fn analysis(file: &str, summary: &Summary, samplers: &[Option<&Sampler>]) -> String {
-    let mut body = notes(&summary.notes) + &notes(&[tables::SCORES_EXPLAINED.to_owned()]);
+    let mut body = notes(&summary.notes) + &notes(&[tables::SCORES_EXPLAINED.join(" ")]);
     for (stream, sampler) in summary.streams.iter().zip(samplers) {
         body += &format!("<h2>{}</h2>{}", text(&tables::title(stream)), notes(&stream.notes));
         body.extend(

@@ -78,7 +78,7 @@ pub fn print_summary(summary: &Summary, as_json: bool) -> Result<()> {
     let mut text = streams.collect::<Vec<_>>().join("\n") + &paragraphs(&summary.notes);
     if summary.streams.iter().flat_map(|stream| &stream.programs).any(|program| program.mos.viewer.is_some())
     {
-        text += &paragraphs(&[tables::SCORES_EXPLAINED.to_owned()]);
+        text += &paragraphs(&tables::SCORES_EXPLAINED.map(str::to_owned));
     }
     print(&text)
 }

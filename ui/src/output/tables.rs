@@ -5,8 +5,11 @@ use amplay_core::{Mos, ProgramSummary, StreamSummary, Summary};
 use amplay_io::printable;
 
 /// How the three scores differ, for wherever they stand side by side.
-pub const SCORES_EXPLAINED: &str = "MOS rates the delivery: stalls, packet loss, start and speed. \
-    Viewer rates what is seen: picture quality, waits and spoilt frames. G.1071 rates bitrate and packet loss.";
+pub const SCORES_EXPLAINED: [&str; 3] = [
+    "MOS rates the delivery: stalls, packet loss, start and speed.",
+    "Viewer rates what is seen: picture quality, waits and spoilt frames.",
+    "G.1071 rates bitrate and packet loss.",
+];
 
 pub struct Table {
     /// Empty for a list of labels and values.

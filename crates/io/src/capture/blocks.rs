@@ -49,11 +49,18 @@ struct Interface {
 
 impl Interface {
     fn time(self, high: u32, low: u32) -> Duration {
-        let ticks = u128::from(high) << 32 | u128::from(low);
-        let base: u128 = if self.resolution & 0x80 == 0 { 10 } else { 2 };
-        let nanos = ticks * 1_000_000_000 / base.saturating_pow(u32::from(self.resolution & 0x7f));
+        let ticks = u64::from(high) << 32 | u64::from(low);
+        // The usual two resolutions need no division, which is slow.
+        let nanos = match self.resolution {
+            6 => ticks.wrapping_mul(1000),
+            9 => ticks,
+            resolution => {
+                let base: u128 = if resolution & 0x80 == 0 { 10 } else { 2 };
+                (u128::from(ticks) * 1_000_000_000 / base.saturating_pow(u32::from(resolution & 0x7f))) as u64
+            }
+        };
         let offset_nanos = self.offset_s.saturating_mul(1_000_000_000);
-        Duration::from_nanos((nanos as u64).saturating_add_signed(offset_nanos))
+        Duration::from_nanos(nanos.saturating_add_signed(offset_nanos))
     }
 }
 
