@@ -46,20 +46,20 @@ fn a_file_is_analyzed_into_a_summary_a_log_and_a_report() {
 #[test]
 fn a_flow_that_dies_before_its_capture_ends_is_in_underflow() {
     let place = Place::new();
-    let record = |seconds: f64, payload: &[u8]| {
+    let record = |seconds: f64, port: u8, payload: &[u8]| {
         let [high, low] = (payload.len() as u16 + 8).to_be_bytes();
         let [ip_high, ip_low] = (payload.len() as u16 + 28).to_be_bytes();
         let ip = [0x45, 0, ip_high, ip_low, 0, 0, 0, 0, 9, 17, 0, 0, 192, 0, 2, 1, 239, 1, 1, 1];
         let length = payload.len() as u32 + 28;
         let header = [seconds as u32, (seconds.fract() * 1e6) as u32, length, length].map(u32::to_le_bytes);
-        [&header.concat()[..], &ip, &[9, 9, 0x13, 0x8c, high, low, 0, 0], payload].concat()
+        [&header.concat()[..], &ip, &[9, 9, 0x13, port, high, low, 0, 0], payload].concat()
     };
     let clip = std::fs::read(place.path("clip.ts")).unwrap();
     let mut capture = [0xa1b2_c3d4, 0x0004_0002, 0, 0, 65535, 101].map(u32::to_le_bytes).concat();
     for (index, payload) in clip.chunks(1316).enumerate() {
-        capture.extend(record(12.0 * (index * 1316) as f64 / clip.len() as f64, payload));
+        capture.extend(record(12.0 * (index * 1316) as f64 / clip.len() as f64, 0, payload));
     }
-    capture.extend(record(42.0, b"keep-alive"));
+    capture.extend(record(42.0, 99, b"other traffic"));
     std::fs::write(place.path("dies.pcap"), capture).unwrap();
 
     let stream = place.run("amplay analyze dies.pcap --json").stream();
