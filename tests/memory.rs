@@ -24,8 +24,9 @@ fn memory_stays_flat_over_a_troubled_day() {
         let peak = &mut hourly_peaks[(time_s / 3600.0) as usize];
         *peak = ALLOCATOR.allocated().max(*peak);
     }
+    // A buffer doubles when it meets its longest outage yet, so each half is long enough to have one.
     let (morning, evening) =
-        (hourly_peaks[..6].iter().max().unwrap(), hourly_peaks[18..].iter().max().unwrap());
+        (hourly_peaks[..12].iter().max().unwrap(), hourly_peaks[12..].iter().max().unwrap());
     println!("peak bytes in each hour: {hourly_peaks:?}");
     assert!(receiver.sample().underflows > 0 && frames(&receiver.summary("").programs[0]) > 2_100_000);
     assert!(*evening < morning + morning / 10 && *evening < 2 << 20, "{hourly_peaks:?}");
