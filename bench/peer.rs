@@ -39,7 +39,7 @@ fn datagrams(file: &str, seconds: &str) -> Outcome<Vec<(Duration, Vec<u8>)>> {
         (Packetizer::new(1), Vec::new(), Duration::from_secs(seconds.parse()?));
     InputFile::new(std::fs::File::open(file)?)?.read(|captured| match captured {
         Captured::Packets(paced) if paced.at < length => {
-            all.push((paced.at, packetizer.wrap(&paced)));
+            all.push((paced.at, packetizer.wrap(paced.at, paced.packets)));
             ControlFlow::Continue(())
         }
         _ => ControlFlow::Break(()),

@@ -1,12 +1,17 @@
 //! The transport stage on its own, for a caller that wants the packets and not their playout.
 
 use crate::Datagram;
+use crate::report::repair::RepairSummary;
+use crate::report::summary::DatagramCounts;
 use crate::stream::framer::Framer;
 use crate::time::ClockTime;
-use crate::transport::{Output, Sink, Transport};
+use crate::transport::{ExpectedRepair, Output, Sink, Transport};
 use std::time::Duration;
 
-/// Turns datagrams back into one sender's transport stream: in order, without duplicates, and in
+/// Where there is repair, a gap is given up this much after its repair should have come.
+const REPAIR_MARGIN: f64 = 2.0;
+
+/// Turns datagrams back into one sender's transport stream: repaired, in order, without duplicates, and in
 /// packets of 188 bytes.
 pub struct Depacketizer {
     transport: Transport,
@@ -17,17 +22,50 @@ pub struct Depacketizer {
 impl Depacketizer {
     /// It waits up to `reorder_window` for a missing RTP datagram.
     pub fn new(reorder_window: Duration) -> Self {
-        Self { transport: Transport::default(), framer: Framer::default(), reorder_window }
+        let mut transport = Transport::default();
+        transport.expect(ExpectedRepair { parity: true, backup: false });
+        Self { transport, framer: Framer::default(), reorder_window }
+    }
+
+    /// Prepares for what the stream's address says that it has.
+    pub fn expect(&mut self, expected: ExpectedRepair) {
+        self.transport.expect(expected);
     }
 
     /// Takes a datagram, and emits each packet that is now ready.
-    pub fn push(&mut self, datagram: Datagram, emit: impl FnMut(&[u8])) {
-        let now = ClockTime::from(datagram.arrival);
+    pub fn push(&mut self, datagram: Datagram, mut emit: impl FnMut(&[u8])) {
+        self.transport.push(datagram.arrival.into(), datagram, &mut framing(&mut self.framer, &mut emit));
+        self.advance(datagram.arrival, emit);
+    }
+
+    /// Gives up the gaps that have been waited for long enough by `now`, and emits what follows them.
+    pub fn advance(&mut self, now: Duration, mut emit: impl FnMut(&[u8])) {
+        while self
+            .transport
+            .oldest_gap()
+            .is_some_and(|opened| ClockTime::from(now) - opened > self.wait_s(opened))
+        {
+            self.transport.give_up_gap(&mut framing(&mut self.framer, &mut emit));
+        }
+    }
+
+    /// What has come so far. Only a [`Receiver`](crate::Receiver) counts what came too late, or from others.
+    pub fn counts(&self) -> DatagramCounts {
+        self.transport.report()
+    }
+
+    /// The stream's parity and its second path, if it has shown either.
+    pub fn repair(&self) -> Option<RepairSummary> {
+        self.transport.repair_summary(self.transport.last_arrival())
+    }
+
+    fn wait_s(&self, opened: ClockTime) -> f64 {
         let window_s = self.reorder_window.as_secs_f64();
-        let mut sink = framing(&mut self.framer, emit);
-        self.transport.push(now, datagram.origin, datagram.payload, &mut sink);
-        while self.transport.oldest_gap().is_some_and(|opened| now - opened > window_s) {
-            self.transport.give_up_gap(&mut sink);
+        let repair_s = REPAIR_MARGIN * self.transport.repair_wait_s(opened);
+        if repair_s > 0.0 {
+            repair_s.max(self.transport.likely_wait_s(opened)).min(window_s)
+        } else {
+            window_s
         }
     }
 

@@ -22,6 +22,7 @@
 
 #![warn(missing_docs)]
 
+mod datagram;
 mod depacketizer;
 mod health;
 mod pacer;
@@ -33,6 +34,7 @@ mod stream;
 mod time;
 mod transport;
 
+pub use datagram::{Datagram, Delivery};
 pub use depacketizer::Depacketizer;
 pub use pacer::{Paced, Pacer};
 pub use playout::amp::{AmpParameters, ParameterError};
@@ -43,11 +45,11 @@ pub use qoe::g1071::{Concealment, VideoQuality};
 pub use qoe::product::Mos;
 pub use qoe::viewer_score::Viewing;
 pub use receiver::Receiver;
-pub use receiver::datagram::{Datagram, Delivery};
 pub use receiver::settings::Settings;
 pub use report::event::{Event, EventKind};
 pub use report::frame::{Fate, FrameRecord};
 pub use report::health::{Health, Indicator, LossBursts, PidSummary};
+pub use report::repair::{FecCode, FecSummary, LegSummary, LegsSummary, RepairSummary};
 pub use report::sample::Sample;
 pub use report::summary::{
     AudioSummary, Availability, DamageSummary, DatagramCounts, PlayoutSummary, ProgramSummary, Scores,
@@ -55,8 +57,8 @@ pub use report::summary::{
 };
 pub use stream::codec::Codec;
 pub use stream::picture::PictureKind;
-pub use transport::Carriage;
 pub use transport::rtcp::{Feedback, Transmit};
+pub use transport::{Carriage, ExpectedRepair, Leg};
 
 /// What a player needs beyond the figures: units to decode, and when to show what comes of them.
 ///

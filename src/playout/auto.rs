@@ -53,8 +53,9 @@ impl Auto {
         });
         let worst_s = faded.fold(delay_s, f64::max);
 
-        let reserve_s =
-            RESERVE_S.max(situation.audio_lag_s + RESERVE_S / 2.0).max(3.0 * situation.interval_s);
+        let reserve_s = RESERVE_S
+            .max(situation.audio_lag_s.max(situation.repair_s) + RESERVE_S / 2.0)
+            .max(3.0 * situation.interval_s);
         let wanted_s = (worst_s + reserve_s).max(least_s + LEAST_TARGET_S);
         let allowed_s = allowed_latency_s(situation);
         let band_s = BAND_S.min(allowed_s / 6.0).max(2.0 * situation.interval_s);
@@ -69,8 +70,8 @@ impl Law for Auto {
     fn threshold(&self, situation: &Situation) -> f64 {
         let jitter =
             situation.arrivals.gop_jitter_s() / (situation.settings.amp.jitter_scale * situation.interval_s);
-        let threshold_s =
-            (START_S * (1.0 + jitter.clamp(0.0, 1.0))).max(situation.audio_lag_s + situation.interval_s);
+        let threshold_s = (START_S * (1.0 + jitter.clamp(0.0, 1.0)))
+            .max(situation.audio_lag_s.max(situation.repair_s) + situation.interval_s);
         (threshold_s.min(allowed_latency_s(situation) / 2.0) / situation.interval_s).ceil().max(2.0)
     }
 
@@ -101,6 +102,10 @@ impl Law for Auto {
 
     fn room(&self, situation: &Situation) -> f64 {
         1.25 * situation.settings.max_latency.as_secs_f64() / situation.interval_s
+    }
+
+    fn stalls_for_repair(&self) -> bool {
+        true
     }
 
     fn excess_s(&self, situation: &Situation) -> f64 {

@@ -29,6 +29,8 @@ pub struct Supply {
     pub interval_s: f64,
     /// How much later than its picture the sound arrives.
     pub audio_lag_s: f64,
+    /// How long a gap may take to repair.
+    pub repair_s: f64,
     /// These frames have arrived, but wait behind a gap.
     pub held_frames: f64,
     /// The programme's share of the memory.
@@ -37,7 +39,7 @@ pub struct Supply {
 
 impl Default for Supply {
     fn default() -> Self {
-        Self { interval_s: 0.04, audio_lag_s: 0.0, held_frames: 0.0, max_bytes: usize::MAX }
+        Self { interval_s: 0.04, audio_lag_s: 0.0, repair_s: 0.0, held_frames: 0.0, max_bytes: usize::MAX }
     }
 }
 
@@ -168,6 +170,7 @@ impl Buffer {
             interval_s: self.supply.interval_s,
             latency_s: self.schedule.map_or(0.0, latency_s),
             audio_lag_s: self.supply.audio_lag_s,
+            repair_s: self.supply.repair_s,
             arrivals: &self.arrivals,
             settings: &self.settings,
         }

@@ -18,6 +18,8 @@ pub struct Situation<'a> {
     pub latency_s: f64,
     /// How much later than its picture the sound arrives.
     pub audio_lag_s: f64,
+    /// How long a gap may take to repair.
+    pub repair_s: f64,
     pub arrivals: &'a Arrivals,
     pub settings: &'a PlayoutSettings,
 }
@@ -57,6 +59,11 @@ pub trait Law: Send {
     /// Latency to be shed at once, by skipping.
     fn excess_s(&self, _: &Situation) -> f64 {
         0.0
+    }
+
+    /// Whether it takes a gap that can still be repaired for delay, and waits for it even when dry.
+    fn stalls_for_repair(&self) -> bool {
+        false
     }
 
     /// The frame that the buffer ran dry for has come, this late.

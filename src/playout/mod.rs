@@ -158,6 +158,10 @@ impl Playout {
         self.buffer.is_empty() && self.next_step().is_some_and(|step| step <= now)
     }
 
+    pub fn stalls_for_repair(&self) -> bool {
+        self.law.stalls_for_repair()
+    }
+
     /// Whether it has no room for the held frames.
     pub fn is_overfull(&self, now: ClockTime) -> bool {
         self.fullness() > self.capacity(now)

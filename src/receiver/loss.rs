@@ -1,4 +1,4 @@
-//! The loss of the stream as a whole. Each programme's own is in its ledger.
+//! The loss of the stream as a whole, after repair. Each programme's own is in its ledger.
 
 use crate::health::events::EventLog;
 use crate::report::event::EventKind;
@@ -20,7 +20,7 @@ impl Tally {
         let packets = demux.counts();
         let ts_packets = packets.packets + (transport.held_bytes() / PACKET_BYTES) as u64;
         if transport.is_rtp() {
-            let lost = transport.missing() + log.total(EventKind::TooLate);
+            let lost = transport.missing() - transport.repaired() + log.total(EventKind::TooLate);
             Self { lost, expected: transport.counts().received + transport.missing(), ts_packets }
         } else {
             Self {

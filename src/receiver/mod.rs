@@ -7,7 +7,6 @@
 //!
 //! One thing flows back: the viewers' [`Patience`] sets how long the transport waits for a gap.
 
-pub mod datagram;
 mod ledger;
 mod loss;
 pub mod media;
@@ -20,6 +19,7 @@ mod stages;
 mod strip;
 mod viewer;
 
+use crate::datagram::{Datagram, Delivery};
 use crate::health::events::EventLog;
 use crate::pacer::Paced;
 use crate::playout::map::PlayoutMap;
@@ -33,7 +33,6 @@ use crate::stream::demux::Demux;
 use crate::time::ClockTime;
 use crate::transport::Transport;
 use crate::transport::rtcp::{Reporter, Transmit};
-use datagram::{Datagram, Delivery};
 use loss::Tally;
 use media::MediaUnit;
 use program::Program;
@@ -93,12 +92,14 @@ pub struct Receiver {
 impl Receiver {
     /// A receiver that only measures.
     pub fn new(settings: Settings) -> Self {
+        let mut transport = Transport::default();
+        transport.expect(settings.expected);
         Self {
             settings,
             keeps_media: false,
             has_screen: false,
             delivery: Delivery::default(),
-            transport: Transport::default(),
+            transport,
             stages: Stages::new(false),
             programs: Programs::default(),
             log: EventLog::default(),
@@ -141,6 +142,9 @@ impl Receiver {
 
     /// Changes the settings. What is buffered and measured stays.
     pub fn configure(&mut self, settings: Settings) {
+        if settings.expected != self.settings.expected {
+            self.transport.expect(settings.expected);
+        }
         self.settings = settings;
         self.programs.iter_mut().for_each(|program| program.configure(&settings));
         self.select();
@@ -153,7 +157,7 @@ impl Receiver {
     /// initial delay then counts from when it was pushed.
     pub fn push(&mut self, datagram: Datagram) {
         let Some(arrival) = self.before_input(datagram.arrival) else { return };
-        self.transport.push(arrival, datagram.origin, datagram.payload, &mut self.stages.sink(&mut self.log));
+        self.transport.push(arrival, datagram, &mut self.stages.sink(&mut self.log));
         self.after_input(self.transport.first_arrival());
     }
 
@@ -301,9 +305,11 @@ impl Receiver {
         if self.now >= self.next_sweep {
             self.next_sweep = self.now + SWEEP_INTERVAL_S;
             self.stages.sweep(&mut self.log);
-            self.programs
-                .iter_mut()
-                .for_each(|program| program.check_for_sound(self.stages.parser().demux()));
+            let repair_s = self.repair_s();
+            for program in self.programs.iter_mut() {
+                program.check_for_sound(self.stages.parser().demux());
+                program.set_repair_time(repair_s);
+            }
             self.select();
         }
         // Most datagrams complete no unit, and so change nothing for playout.
@@ -364,16 +370,25 @@ impl Receiver {
         }
     }
 
+    /// How long playout should allow for a repair. A path that has lost nothing is not held up for one.
+    fn repair_s(&self) -> f64 {
+        let wait_s = self.transport.repair_wait_s(self.now).min(self.settings.reorder_window.as_secs_f64());
+        if self.transport.missing() > 0 { wait_s } else { 0.0 }
+    }
+
     /// When the oldest gap is given up. The least patient programme decides.
     fn gap_deadline(&self) -> Option<ClockTime> {
         let opened = self.transport.oldest_gap()?;
         let window_s = self.settings.reorder_window.as_secs_f64();
         let patience = self.programs.iter().filter_map(|program| program.patience(self.now)).min();
         // With nothing playing yet, each moment of waiting delays the start.
+        let reordering_s = self.transport.likely_wait_s(opened);
+        let filling_s = reordering_s.max(self.transport.repair_wait_s(opened));
         let wait_s = match patience.unwrap_or(Patience::Brief) {
             Patience::None => 0.0,
-            Patience::Dry => self.transport.likely_wait_s(opened),
-            Patience::Brief => self.transport.likely_wait_s(opened).max(BRIEF_WAIT_S),
+            Patience::Dry => reordering_s,
+            Patience::Stalling => filling_s,
+            Patience::Brief => filling_s.max(BRIEF_WAIT_S),
             Patience::Full => window_s,
         };
         Some(opened + wait_s.min(window_s))

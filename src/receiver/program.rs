@@ -124,6 +124,10 @@ impl Program {
         self.set_supply(Supply { max_bytes, ..self.supply });
     }
 
+    pub fn set_repair_time(&mut self, repair_s: f64) {
+        self.set_supply(Supply { repair_s, ..self.supply });
+    }
+
     /// Returns whether the unit is this programme's.
     pub fn accept(&mut self, now: ClockTime, unit: &AccessUnit, log: &mut EventLog) -> bool {
         let Some(kind) = self.track_kind(unit.pid).filter(|_| self.is_listed) else { return false };

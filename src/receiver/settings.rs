@@ -3,6 +3,7 @@
 use crate::playout::policy::{PlayoutSettings, Policy};
 use crate::qoe::g1071::Concealment;
 use crate::stream::packet::Pid;
+use crate::transport::ExpectedRepair;
 use crate::transport::rtcp::Feedback;
 use std::time::Duration;
 
@@ -26,6 +27,8 @@ pub struct Settings {
     pub concealment: Concealment,
     /// Where to send RTCP, if anywhere. See [`poll_transmit`](super::Receiver::poll_transmit).
     pub feedback: Option<Feedback>,
+    /// What the stream's address says that it has.
+    pub expected: ExpectedRepair,
 }
 
 impl Default for Settings {
@@ -37,6 +40,7 @@ impl Default for Settings {
             audio_pid: None,
             concealment: Concealment::default(),
             feedback: None,
+            expected: ExpectedRepair::default(),
         }
     }
 }

@@ -18,8 +18,10 @@ const VERY_LATE_S: f64 = 0.2;
 pub enum Patience {
     /// It has no room for what waits.
     None,
-    /// It is about to run dry, so it waits only for a datagram that is likely to come.
+    /// It is about to run dry, so it waits only for a datagram that is on its way.
     Dry,
+    /// It is about to run dry, and would rather do so than go without a repair.
+    Stalling,
     /// The decoders will soon need what waits.
     Brief,
     /// It has enough to play.
@@ -99,7 +101,7 @@ impl Viewer {
         if self.playout.is_overfull(now) {
             Patience::None
         } else if self.playout.is_running_dry(now) {
-            Patience::Dry
+            if self.playout.stalls_for_repair() { Patience::Stalling } else { Patience::Dry }
         } else if self.playout.ready_s() < DECODE_LEAD_S + supply.interval_s + supply.audio_lag_s {
             Patience::Brief
         } else {

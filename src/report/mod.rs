@@ -3,5 +3,6 @@
 pub mod event;
 pub mod frame;
 pub mod health;
+pub mod repair;
 pub mod sample;
 pub mod summary;

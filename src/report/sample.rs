@@ -100,6 +100,8 @@ pub struct Sample {
     pub frozen_by_machine_ratio: Option<f64>,
     /// The whole stream's loss: of datagrams with RTP, and of packets other than stuffing without.
     pub stream_loss_percent: Option<f64>,
+    /// Datagrams that repair has brought since the start.
+    pub repaired: Option<u64>,
 }
 
 impl Sample {

@@ -1,6 +1,7 @@
 //! The figures of a whole run.
 
 use super::health::Health;
+use super::repair::RepairSummary;
 use crate::playout::policy::Policy;
 use crate::stream::codec::Codec;
 use serde::Serialize;
@@ -48,6 +49,8 @@ pub struct StreamSummary {
     pub health: Health,
     /// What a reader must know to trust the figures.
     pub notes: Vec<String>,
+    /// Its parity and its second path, if it has shown either.
+    pub repair: Option<RepairSummary>,
 }
 
 /// Datagram counts. A file or a byte stream has none, and plain UDP has no numbers to tell loss or order by.
@@ -56,7 +59,7 @@ pub struct StreamSummary {
 pub struct DatagramCounts {
     /// Distinct media datagrams.
     pub received: Option<u64>,
-    /// Sent, and neither received nor dropped by this host.
+    /// Sent, and neither received nor dropped by this host, before any repair.
     pub lost: Option<u64>,
     /// Further copies of those received.
     pub duplicate: Option<u64>,
@@ -70,6 +73,8 @@ pub struct DatagramCounts {
     pub other_sender: Option<u64>,
     /// FEC, RTCP and anything else without a transport stream.
     pub not_media: Option<u64>,
+    /// Of those lost or dropped, the ones that parity or a second path brought in time.
+    pub repaired: Option<u64>,
 }
 
 /// Transport stream counts.

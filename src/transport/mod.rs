@@ -7,6 +7,8 @@
 //!    RTP, `plain` finds them by their bytes.
 //! 3. `reorder` holds it while one before it is missing, and learns the path's `lateness`.
 //!
+//! `repair` puts datagrams in at step 2 that `fec` has worked out, or that the second of two `legs` has brought.
+//!
 //! A datagram that does not follow on from the sender's goes on `probation` instead. If the sender
 //! then falls silent, those on probation take over; if not, they are discarded.
 //!
@@ -14,25 +16,34 @@
 //! [oldest gap](Transport::oldest_gap) opened, and its owner [gives it up](Transport::give_up_gap).
 
 mod classify;
+mod fec;
 mod jitter;
 mod lateness;
+mod legs;
 mod plain;
 mod probation;
 mod reorder;
+mod repair;
 pub mod rtcp;
 mod sequence;
 
 pub use classify::Carriage;
+pub use fec::is_parity;
 pub use jitter::JitterFigures;
+pub use legs::Leg;
+pub use repair::ExpectedRepair;
 
+use crate::datagram::Datagram;
+use crate::report::summary::DatagramCounts;
 use crate::time::ClockTime;
 use classify::{Header, Sender, classify};
+use fec::Fec;
 use jitter::Jitter;
+use legs::Legs;
 use plain::Plain;
 use probation::{Candidate, Probation};
 use reorder::Reorder;
 use sequence::{Novelty, Sequence};
-use std::net::SocketAddr;
 
 /// Another source takes over once the sender has been silent this long.
 const RESTART_SILENCE_S: f64 = 0.25;
@@ -94,6 +105,11 @@ pub struct Transport {
     /// `None` for RTP.
     plain: Option<Box<Plain>>,
     missing_before_restart: u64,
+    repaired_before_restart: u64,
+    fec: Option<Box<Fec>>,
+    legs: Option<Box<Legs>>,
+    /// The backup came first, and the main leg may have another SSRC.
+    is_sender_of_backup: bool,
     reorder: Reorder,
     probation: Probation,
     /// When a second sender was last heard beside this one.
@@ -105,19 +121,28 @@ pub struct Transport {
 }
 
 impl Transport {
-    pub fn push(&mut self, now: ClockTime, origin: Option<SocketAddr>, bytes: &[u8], sink: &mut impl Sink) {
+    pub fn push(&mut self, now: ClockTime, datagram: Datagram, sink: &mut impl Sink) {
+        let Datagram { payload: bytes, origin, leg, .. } = datagram;
+        if leg == Leg::Backup {
+            return self.push_backup(now, origin, bytes, sink);
+        }
         let is_foreign = |payload| self.plain.as_ref().is_some_and(|plain| plain.is_foreign(payload));
         let media = classify(bytes, origin, self.sender)
             .filter(|&(header, payload)| Some(header.sender) != self.sender || !is_foreign(payload));
         let Some((header, payload)) = media else {
             self.counts.not_media += 1;
-            return;
+            return self.push_parity(now, bytes, sink);
         };
         if self.sender.is_none() {
             self.first_arrival = Some(now);
             self.lock_to(now, &header);
         }
+        if self.is_sender_of_backup && matches!(header.sender, Sender::Rtp { .. }) {
+            self.is_sender_of_backup = false;
+            self.sender = Some(header.sender);
+        }
         if self.accept(now, &header, payload, sink) {
+            self.after_media(now, Leg::Main, header.sequence, bytes, sink);
             self.discard_all_candidates(sink);
         } else {
             self.put_on_probation(Candidate { arrival: now, header, payload: payload.to_vec() }, sink);
@@ -162,9 +187,24 @@ impl Transport {
         self.counts
     }
 
-    /// Sequence numbers that have not come, or not yet.
+    /// The counts that the transport itself knows. `lost` includes what this host dropped.
+    pub fn report(&self) -> DatagramCounts {
+        let with_rtp = |count| self.is_rtp().then_some(count);
+        DatagramCounts {
+            received: Some(self.counts.received),
+            lost: with_rtp(self.missing()),
+            duplicate: Some(self.counts.duplicate),
+            reordered: with_rtp(self.counts.reordered),
+            not_media: Some(self.counts.not_media),
+            repaired: with_rtp(self.repaired()),
+            ..DatagramCounts::default()
+        }
+    }
+
+    /// Sequence numbers that have not come on the main leg, or not yet, whether or not they are repaired.
     pub fn missing(&self) -> u64 {
         self.missing_before_restart + self.sequence.as_ref().map_or(0, Sequence::missing)
+            - self.in_flight_on_main()
     }
 
     pub fn held_bytes(&self) -> usize {
@@ -202,16 +242,19 @@ impl Transport {
         }
         if let Some(sequence) = &mut self.sequence {
             let Some(number) = sequence.extend(now, header) else { return false };
-            match sequence.record(now, number, header.timestamp) {
-                Novelty::Duplicate => {
-                    self.counts.duplicate += 1;
-                    return true;
-                }
-                Novelty::Overtaken => self.counts.reordered += 1,
-                Novelty::Newest => {}
+            let novelty = sequence.record(now, number, header.timestamp);
+            if novelty == Novelty::Duplicate {
+                self.counts.duplicate += 1;
+                return true;
             }
             self.jitter.arrive(now, header.timestamp);
-            self.reorder.push(now, number, payload, sink);
+            if novelty == Novelty::Overtaken {
+                self.counts.reordered += 1;
+                self.reorder.time_lateness(now, number);
+            }
+            if novelty != Novelty::Forestalled {
+                self.reorder.push(now, number, payload, sink);
+            }
         } else if self.plain.as_mut().is_some_and(|plain| plain.is_copy(now, payload)) {
             self.counts.duplicate += 1;
             return true;
@@ -227,6 +270,13 @@ impl Transport {
     fn lock_to(&mut self, now: ClockTime, header: &Header) {
         tracing::debug!(at_s = now.seconds(), sender = ?header.sender, "following a sender");
         self.missing_before_restart = self.missing();
+        self.repaired_before_restart = self.repaired();
+        if let Some(fec) = &mut self.fec {
+            fec.restart();
+        }
+        if let Some(legs) = &mut self.legs {
+            legs.restart();
+        }
         self.sender = Some(header.sender);
         self.sequence = match header.sender {
             Sender::Rtp { .. } => Some(Sequence::starting_at(now, header)),

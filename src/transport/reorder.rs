@@ -48,6 +48,22 @@ impl Reorder {
         self.held_bytes
     }
 
+    /// Whether the datagram's place has not yet been passed.
+    pub fn awaits(&self, number: SequenceNumber) -> bool {
+        number >= self.next
+    }
+
+    /// Call it before `push`, for a datagram that came the ordinary way.
+    pub fn time_lateness(&mut self, arrival: ClockTime, number: SequenceNumber) {
+        if number < self.next {
+            return self.lateness.observe_too_late(arrival, number);
+        }
+        let later_slots = self.slots.iter().skip((number - self.next) as usize);
+        if let Some(overtaker) = later_slots.take(MAX_LOOK_AHEAD).flatten().next() {
+            self.lateness.observe(arrival, overtaker.arrival);
+        }
+    }
+
     pub fn lateness(&self) -> &Lateness {
         &self.lateness
     }
@@ -55,9 +71,6 @@ impl Reorder {
     /// `number` must not have come before.
     pub fn push(&mut self, arrival: ClockTime, number: SequenceNumber, payload: &[u8], sink: &mut impl Sink) {
         self.make_room_for(arrival, number, sink);
-        if !self.slots.is_empty() && number >= self.next {
-            self.time_lateness(arrival, (number - self.next) as usize);
-        }
         if number == self.next {
             sink(Output::Payload { arrival, bytes: payload, was_held: false });
             self.next += 1;
@@ -70,7 +83,6 @@ impl Reorder {
             sink(Output::Held(payload));
         } else if number > self.first {
             // What was sent before the first datagram left no gap, so it is not missed.
-            self.lateness.observe_too_late(arrival, number);
             sink(Output::TooLate { at: arrival });
         }
     }
@@ -86,12 +98,6 @@ impl Reorder {
     pub fn give_up_all_gaps(&mut self, sink: &mut impl Sink) {
         while self.oldest_gap.is_some() {
             self.give_up_gap(sink);
-        }
-    }
-
-    fn time_lateness(&mut self, arrival: ClockTime, index: usize) {
-        if let Some(overtaker) = self.slots.iter().skip(index).take(MAX_LOOK_AHEAD).flatten().next() {
-            self.lateness.observe(arrival, overtaker.arrival);
         }
     }
 

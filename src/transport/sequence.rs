@@ -40,6 +40,11 @@ impl SequenceNumber {
         self.0 as u32
     }
 
+    /// The number with these last 16 bits that is nearest to this one.
+    pub fn nearest(self, on_wire: u16) -> Self {
+        Self(self.0.wrapping_add_signed((on_wire.wrapping_sub(self.on_wire()) as i16).into()))
+    }
+
     fn back(self, steps: u64) -> Self {
         Self(self.0 - steps)
     }
@@ -77,6 +82,8 @@ pub enum Novelty {
     Newest,
     /// It is new, but a later one came first.
     Overtaken,
+    /// It is new, but repair has already brought its like.
+    Forestalled,
     Duplicate,
 }
 
@@ -84,6 +91,10 @@ pub enum Novelty {
 struct Seen(Vec<u64>);
 
 impl Seen {
+    fn new() -> Self {
+        Self(vec![0; REMEMBERED as usize / 64])
+    }
+
     fn word_and_bit(number: SequenceNumber) -> (usize, u64) {
         ((number.0 % REMEMBERED / 64) as usize, 1 << (number.0 % 64))
     }
@@ -98,9 +109,12 @@ impl Seen {
         self.0[word] |= bit;
     }
 
-    fn remove(&mut self, number: SequenceNumber) {
+    /// Removes the number, and returns whether it was there.
+    fn take(&mut self, number: SequenceNumber) -> bool {
         let (word, bit) = Self::word_and_bit(number);
+        let was_there = self.0[word] & bit != 0;
         self.0[word] &= !bit;
+        was_there
     }
 }
 
@@ -108,7 +122,10 @@ pub struct Sequence {
     lowest: SequenceNumber,
     highest: SequenceNumber,
     received: u64,
+    /// These have come, or have been repaired.
     seen: Seen,
+    repaired: u64,
+    only_repaired: Option<Seen>,
     first_arrival: ClockTime,
     highest_arrival: ClockTime,
     highest_timestamp: u32,
@@ -122,7 +139,9 @@ impl Sequence {
             lowest: first,
             highest: first,
             received: 0,
-            seen: Seen(vec![0; REMEMBERED as usize / 64]),
+            seen: Seen::new(),
+            repaired: 0,
+            only_repaired: None,
             first_arrival: now,
             highest_arrival: now,
             highest_timestamp: header.timestamp,
@@ -138,7 +157,7 @@ impl Sequence {
         let behind = u64::from(ahead.wrapping_neg());
         let elapsed_s = now - self.highest_arrival;
         let sent_s = seconds_between(self.highest_timestamp, header.timestamp);
-        let is_same_clock = (sent_s - elapsed_s).abs() < CLOCK_SLACK_S;
+        let is_same_clock = self.is_on_clock(now, header);
         let per_second = self.datagrams_per_second();
 
         // A timestamp can jump, so it counts for no more time than may really have passed.
@@ -159,22 +178,54 @@ impl Sequence {
         }
     }
 
+    pub fn is_on_clock(&self, now: ClockTime, header: &Header) -> bool {
+        let sent_s = seconds_between(self.highest_timestamp, header.timestamp);
+        (sent_s - (now - self.highest_arrival)).abs() < CLOCK_SLACK_S
+    }
+
     pub fn record(&mut self, now: ClockTime, number: SequenceNumber, timestamp: u32) -> Novelty {
+        let is_new = self.insert(now, number, timestamp);
+        let was_repaired = self.only_repaired.as_mut().is_some_and(|repaired| repaired.take(number));
+        if !is_new && !was_repaired {
+            return Novelty::Duplicate;
+        }
+        self.received += 1;
+        if !is_new {
+            self.repaired -= 1;
+            Novelty::Forestalled
+        } else if number < self.highest {
+            Novelty::Overtaken
+        } else {
+            Novelty::Newest
+        }
+    }
+
+    /// Returns whether the datagram was missing. It stays so, until it comes itself.
+    pub fn record_repair(&mut self, now: ClockTime, number: SequenceNumber, timestamp: u32) -> bool {
+        let is_new = self.insert(now, number, timestamp);
+        if is_new {
+            self.only_repaired.get_or_insert_with(Seen::new).insert(number);
+            self.repaired += 1;
+        }
+        is_new
+    }
+
+    #[inline]
+    fn insert(&mut self, now: ClockTime, number: SequenceNumber, timestamp: u32) -> bool {
         if number > self.highest {
             // The skipped numbers share their bits with ones that are now too old to remember.
             for step in (1..number - self.highest).take(REMEMBERED as usize) {
-                self.seen.remove(self.highest + step);
+                self.seen.take(self.highest + step);
             }
             self.highest = number;
             self.highest_arrival = now;
             self.highest_timestamp = timestamp;
         } else if self.seen.contains(number) {
-            return Novelty::Duplicate;
+            return false;
         }
         self.seen.insert(number);
         self.lowest = self.lowest.min(number);
-        self.received += 1;
-        if number < self.highest { Novelty::Overtaken } else { Novelty::Newest }
+        true
     }
 
     pub fn has_seen(&self, on_wire: u16) -> bool {
@@ -188,6 +239,11 @@ impl Sequence {
 
     pub fn received(&self) -> u64 {
         self.received
+    }
+
+    /// Of those missing, the ones that repair has brought.
+    pub fn repaired(&self) -> u64 {
+        self.repaired
     }
 
     pub fn missing(&self) -> u64 {

@@ -14,6 +14,7 @@ mod pacing;
 mod paths;
 mod playout;
 mod properties;
+mod repair;
 mod scores;
 mod screen;
 #[path = "../support/mod.rs"]

@@ -267,3 +267,18 @@ fn a_flow_is_awaited_until_it_is_left_and_is_a_new_one_when_it_returns() {
     assert_eq!(silences(9.0, igmp(&LEAVE), false, None), [Some(7.0)]);
     assert_eq!(silences(2.0, igmp(&LEAVE), false, Some(10.0)), [None, Some(8.0)]);
 }
+
+#[test]
+fn parity_on_a_nearby_port_goes_with_its_stream() {
+    let protected = parity::with_2022_1(&sent(), "l=4:d=4");
+    let flows_with_parity_on = |port: u16| {
+        let frame = |datagram: &Timed| {
+            (datagram.0, ipv4(1, if parity::is_media(datagram) { 5004 } else { port }, &datagram.1))
+        };
+        let (found, reading) =
+            read(&pcap_as(u32::to_le_bytes, false, RAW, protected.iter().map(frame))).unwrap();
+        (found.len() - sent().len(), reading.flows.len(), reading.notes.len())
+    };
+    assert_eq!([5003, 5004, 5006, 5008].map(flows_with_parity_on), [(2, 1, 0); 4]);
+    assert_eq!(flows_with_parity_on(6000), (0, 1, 1));
+}

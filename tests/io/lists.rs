@@ -85,3 +85,21 @@ fn an_unusable_file_gets_its_cause_and_line() {
         assert!(error.contains(message), "{error}");
     }
 }
+
+#[test]
+fn a_session_description_gives_a_stream_its_parity_and_its_second_copy() {
+    let sources = |group: &str, second: &str| {
+        let first = "m=video 5004 RTP/AVP 33\nc=IN IP4 239.1.1.1\na=mid:S1";
+        let text = format!("v=0\n{group}\n{first}\n{second}\na=mid:S2\n");
+        let lineup = Lineup::parse(text.as_bytes(), "".as_ref()).unwrap();
+        lineup.channels.iter().map(|channel| channel.source.to_string()).collect::<Vec<_>>()
+    };
+    let parity =
+        "m=application 6000 RTP/AVP 110\nc=IN IP4 239.1.1.2\na=rtpmap:110 1d-interleaved-parityfec/90000";
+    assert_eq!(sources("a=group:FEC-FR S1 S2", parity), ["rtp://239.1.1.1:5004?fec=239.1.1.2:6000"]);
+    assert_eq!(sources("a=group:FEC S1 S2", &format!("{parity}\na=inactive")), ["rtp://239.1.1.1:5004"]);
+
+    let copy = "m=video 5004 RTP/AVP 33\nc=IN IP4 239.2.1.1";
+    assert_eq!(sources("a=group:DUP S1 S2", copy), ["rtp://239.1.1.1:5004?backup=239.2.1.1:5004"]);
+    assert_eq!(sources("", copy).len(), 2);
+}

@@ -26,8 +26,9 @@ impl Subscriber for Inbox {
 }
 
 fn two_sockets() -> (Reception, UdpSocket) {
-    let any_port = UdpAddress::new(([127, 0, 0, 1], 0).into(), true);
-    let reception = Reception::open(&any_port, std::slice::from_ref(&any_port), None).unwrap();
+    let mut any_port = UdpAddress::new(([127, 0, 0, 1], 0).into(), true);
+    any_port.parity.push(any_port.socket);
+    let reception = Reception::open(&any_port, None).unwrap();
     (reception, UdpSocket::bind("127.0.0.1:0").unwrap())
 }
 

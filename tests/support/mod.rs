@@ -4,6 +4,7 @@
 
 pub mod broadcast;
 pub mod mux;
+pub mod parity;
 pub mod video;
 
 use amplay_core::{Datagram, EventKind, Policy, ProgramSummary, Receiver, Settings, StreamSummary};

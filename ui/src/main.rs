@@ -10,6 +10,7 @@ mod output;
 mod player;
 #[cfg(feature = "player")]
 mod preferences;
+mod relay;
 mod snapshot;
 mod telemetry;
 mod usage;

@@ -3,9 +3,12 @@
 //! The whole form is `scheme://source@host%zone:port?options`, of which only `:port` is required.
 
 use super::text::excerpt;
+use amplay_core::ExpectedRepair;
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::str::FromStr;
+
+const MAX_PARITY_ADDRESSES: usize = 4;
 
 /// An address that cannot be read.
 #[derive(Debug, thiserror::Error)]
@@ -13,6 +16,13 @@ use std::str::FromStr;
 pub struct AddressError {
     text: String,
     cause: String,
+}
+
+/// The size of a matrix of SMPTE 2022-1.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Matrix {
+    pub columns: u8,
+    pub rows: u8,
 }
 
 /// Where a stream is received or sent.
@@ -31,6 +41,12 @@ pub struct UdpAddress {
     pub buffer_bytes: Option<usize>,
     /// The hop limit of multicast that is sent.
     pub ttl: Option<u8>,
+    /// Where its FEC is, if not on its own port.
+    pub parity: Vec<SocketAddr>,
+    /// The FEC is that of SMPTE 2022-1. Its size matters only to a sender.
+    pub matrix: Option<Matrix>,
+    /// Where a second copy of it is.
+    pub backup: Option<Box<UdpAddress>>,
     /// Options that were given, and have no effect.
     pub ignored_options: Vec<String>,
 }
@@ -45,6 +61,9 @@ impl UdpAddress {
             interface: None,
             buffer_bytes: None,
             ttl: None,
+            parity: Vec::new(),
+            matrix: None,
+            backup: None,
             ignored_options: Vec::new(),
         }
     }
@@ -72,7 +91,67 @@ impl UdpAddress {
             address.set_option(option)?;
         }
         address.check_sources()?;
+        address.check_companions()?;
         Ok(address)
+    }
+
+    pub fn expected_repair(&self) -> ExpectedRepair {
+        let mut expected = ExpectedRepair::default();
+        expected.parity = !self.parity.is_empty();
+        expected.backup = self.backup.is_some();
+        expected
+    }
+
+    /// The addresses that its parity is received on.
+    pub fn parity_addresses(&self) -> impl Iterator<Item = Self> {
+        self.parity.iter().map(|&socket| Self { socket, parity: Vec::new(), backup: None, ..self.clone() })
+    }
+
+    /// Takes `2022-1`, ffmpeg's `prompeg=l=5:d=5`, a port, or an address.
+    fn set_fec(&mut self, value: &str) -> Result<(), String> {
+        let value = value.to_ascii_lowercase();
+        let standard = [("2022-1", 10), ("prompeg", 5)];
+        let Some((sizes, side)) =
+            standard.iter().find_map(|&(name, side)| Some((value.strip_prefix(name)?, side)))
+        else {
+            let on_port = value
+                .parse()
+                .ok()
+                .filter(|&port| port > 0)
+                .map(|port| SocketAddr::new(self.socket.ip(), port));
+            let socket = on_port.or(value.parse().ok());
+            self.add_parity(socket.ok_or("fec must be 2022-1, or the port of the parity")?);
+            return Ok(());
+        };
+        self.matrix = Some(Matrix::parse(sizes, side)?);
+        for offset in [2, 4] {
+            let port = self
+                .socket
+                .port()
+                .checked_add(offset)
+                .ok_or("fec=2022-1 needs the four ports after the stream's")?;
+            self.add_parity(SocketAddr::new(self.socket.ip(), port));
+        }
+        Ok(())
+    }
+
+    /// Parity on the stream's own port is found without being named.
+    pub(super) fn add_parity(&mut self, socket: SocketAddr) {
+        if socket != self.socket && !self.parity.contains(&socket) {
+            self.parity.push(socket);
+        }
+    }
+
+    pub(super) fn check_companions(&self) -> Result<(), String> {
+        if self.parity.len() > MAX_PARITY_ADDRESSES {
+            return Err(format!("a stream can have at most {MAX_PARITY_ADDRESSES} addresses for FEC"));
+        }
+        let Some(backup) = &self.backup else { return Ok(()) };
+        let is_told_apart = backup.sources != self.sources || backup.interface != self.interface;
+        if (backup.socket == self.socket && !is_told_apart) || self.parity.contains(&backup.socket) {
+            return Err("the backup needs an address or a port of its own".to_owned());
+        }
+        Ok(())
     }
 
     fn set_option(&mut self, option: &str) -> Result<(), String> {
@@ -85,6 +164,14 @@ impl UdpAddress {
                 self.buffer_bytes = Some(bytes.ok_or("buffer_size must be a number of bytes, up to 1 GiB")?);
             }
             "ttl" => self.ttl = Some(value.parse().map_err(|_| "ttl must be a number from 0 to 255")?),
+            "fec" => self.set_fec(value)?,
+            "backup" if value.contains('?') => {
+                return Err("the backup cannot have options of its own".to_owned());
+            }
+            "backup" => {
+                let backup = Self::parse(value).map_err(|cause| format!("in the backup, {cause}"))?;
+                self.backup = Some(Box::new(Self { is_rtp: true, ..backup }));
+            }
             _ => self.ignored_options.push(excerpt(name)),
         }
         Ok(())
@@ -97,6 +184,26 @@ impl UdpAddress {
             Some(source) => Err(format!("{source} cannot be a sender to {}", self.socket.ip())),
             None => Ok(()),
         }
+    }
+}
+
+impl Matrix {
+    /// Reads what follows the name of the code, such as `=l=10:d=5`.
+    fn parse(sizes: &str, default_side: u8) -> Result<Self, String> {
+        let mut matrix = Self { columns: default_side, rows: default_side };
+        for size in sizes.trim_start_matches('=').split(':').filter(|size| !size.is_empty()) {
+            match size.split_once('=').map(|(name, number)| (name, number.parse())) {
+                Some(("l", Ok(columns @ 4..=20))) => matrix.columns = columns,
+                Some(("d", Ok(rows @ 4..=20))) => matrix.rows = rows,
+                _ => {
+                    return Err(
+                        "a matrix is given as fec=2022-1:l=10:d=10, with each side from 4 to 20".to_owned()
+                    );
+                }
+            }
+        }
+        let is_allowed = u16::from(matrix.columns) * u16::from(matrix.rows) <= 100;
+        if is_allowed { Ok(matrix) } else { Err("a matrix can hold at most 100 datagrams".to_owned()) }
     }
 }
 
@@ -158,6 +265,20 @@ impl fmt::Display for UdpAddress {
             && ip(interface).is_ok()
         {
             options.push(format!("localaddr={interface}"));
+        }
+        match self.matrix {
+            Some(_) => options.push("fec=2022-1".to_owned()),
+            None => options.extend(self.parity.iter().map(|socket| match socket.ip() == self.socket.ip() {
+                true => format!("fec={}", socket.port()),
+                false => format!("fec={socket}"),
+            })),
+        }
+        if let Some(backup) = &self.backup {
+            let backup = backup.to_string();
+            options.push(format!(
+                "backup={}",
+                backup.trim_start_matches("rtp://").split('?').next().unwrap_or_default()
+            ));
         }
         if options.is_empty() { Ok(()) } else { write!(f, "?{}", options.join("&")) }
     }

@@ -16,7 +16,7 @@ mod source;
 mod stop;
 mod text;
 
-pub use address::{AddressError, UdpAddress};
+pub use address::{AddressError, Matrix, UdpAddress};
 pub use capture::{Captured, FileError, Flow, InputFile, Reading};
 pub use lineup::{Channel, Lineup};
 pub use printable::printable;

@@ -2,10 +2,10 @@
 //!
 //! A [`Recorder`] gathers records in [`Pending`], and writes them when it is flushed. A socket gives only
 //! payloads, so for pcapng each gets IP and UDP headers again. Statistics blocks carry the host's drops and
-//! how long the recording ran, which `capture` reads back.
+//! how long the recording ran, which `capture` reads back. The second of two paths has an interface of its own.
 
 use super::capture::blocks::{RECORDER_NAME, SECTION_MAGIC};
-use amplay_core::{Datagram, Depacketizer};
+use amplay_core::{Datagram, Depacketizer, Leg};
 use etherparse::PacketBuilder;
 use std::fs::File;
 use std::io::{self, ErrorKind, Write};
@@ -25,7 +25,7 @@ const HOP_LIMIT: u8 = 64;
 const REORDER_WINDOW: Duration = Duration::from_secs(2);
 
 enum Format {
-    Pcapng { destination: SocketAddr, dropped_by_host: u64 },
+    Pcapng { destination: SocketAddr, dropped_by_host: u64, has_backup: bool },
     Ts(Box<Depacketizer>),
 }
 
@@ -59,7 +59,7 @@ impl Recorder {
             Format::Ts(Box::new(Depacketizer::new(REORDER_WINDOW)))
         } else {
             pending.start_pcapng();
-            Format::Pcapng { destination, dropped_by_host: 0 }
+            Format::Pcapng { destination, dropped_by_host: 0, has_backup: false }
         };
         let mut recorder = Self { file: File::create(path)?, written: 0, format, pending };
         recorder.write()?;
@@ -69,7 +69,10 @@ impl Recorder {
     /// Adds a datagram, timed from the Unix epoch. Nothing is written until [`flush`](Self::flush).
     pub fn push(&mut self, datagram: Datagram, dropped_before: u64) {
         match &mut self.format {
-            Format::Pcapng { destination, dropped_by_host } => {
+            Format::Pcapng { destination, dropped_by_host, has_backup } => {
+                if datagram.leg == Leg::Backup && !std::mem::replace(has_backup, true) {
+                    self.pending.add_interface();
+                }
                 if dropped_before > 0 {
                     *dropped_by_host += dropped_before;
                     self.pending.add_statistics(datagram.arrival, *dropped_by_host);
@@ -117,20 +120,24 @@ fn has_extension(path: &Path, wanted: &str) -> bool {
 impl Pending {
     fn start_pcapng(&mut self) {
         const BYTE_ORDER_AND_VERSION: [u8; 8] = [0x4d, 0x3c, 0x2b, 0x1a, 1, 0, 0, 0];
-        const RAW_IP_NO_SNAP_LENGTH: [u8; 8] = [101, 0, 0, 0, 0, 0, 0, 0];
         let unknown_length = [0xff; 8];
         let application = option(APPLICATION_OPTION, RECORDER_NAME);
-        let nanoseconds = option(RESOLUTION_OPTION, &[9]);
         self.add_block(
             u32::from_le_bytes(SECTION_MAGIC),
             &[&BYTE_ORDER_AND_VERSION, &unknown_length, &application],
         );
+        self.add_interface();
+    }
+
+    fn add_interface(&mut self) {
+        const RAW_IP_NO_SNAP_LENGTH: [u8; 8] = [101, 0, 0, 0, 0, 0, 0, 0];
+        let nanoseconds = option(RESOLUTION_OPTION, &[9]);
         self.add_block(INTERFACE_BLOCK, &[&RAW_IP_NO_SNAP_LENGTH, &nanoseconds]);
     }
 
     fn add_statistics(&mut self, now: Duration, dropped_by_host: u64) {
         let drops = option(HOST_DROPS_OPTION, &dropped_by_host.to_le_bytes());
-        self.add_block(STATISTICS_BLOCK, &[&interface_and_time(now), &drops]);
+        self.add_block(STATISTICS_BLOCK, &[&interface_and_time(Leg::Main, now), &drops]);
     }
 
     fn add_datagram(&mut self, datagram: Datagram, destination: SocketAddr) {
@@ -154,7 +161,10 @@ impl Pending {
         // Only a payload too long to have come in a datagram fails.
         if udp.write(&mut packet, datagram.payload).is_ok() {
             let length = (packet.len() as u32).to_le_bytes();
-            self.add_block(PACKET_BLOCK, &[&interface_and_time(datagram.arrival), &length, &length, &packet]);
+            self.add_block(
+                PACKET_BLOCK,
+                &[&interface_and_time(datagram.leg, datagram.arrival), &length, &length, &packet],
+            );
         }
     }
 
@@ -180,7 +190,7 @@ fn option(code: u16, value: &[u8]) -> Vec<u8> {
     bytes
 }
 
-fn interface_and_time(time: Duration) -> Vec<u8> {
+fn interface_and_time(leg: Leg, time: Duration) -> Vec<u8> {
     let nanos = time.as_nanos() as u64;
-    [0, (nanos >> 32) as u32, nanos as u32].map(u32::to_le_bytes).concat()
+    [leg as u32, (nanos >> 32) as u32, nanos as u32].map(u32::to_le_bytes).concat()
 }

@@ -5,10 +5,13 @@
 
 mod outgoing;
 mod packetizer;
+mod parity;
 mod path;
+mod protection;
 mod sender;
 
 pub use outgoing::Outgoing;
 pub use packetizer::Packetizer;
 pub use path::{Path, PathError, PathSpec};
+pub use protection::Protection;
 pub use sender::{Sender, Sent};

@@ -33,7 +33,7 @@ impl Outgoing {
                 let wrapped;
                 let (at, payload) = match (captured, &mut packetizer) {
                     (Captured::Packets(paced), Some(packetizer)) => {
-                        wrapped = packetizer.wrap(&paced);
+                        wrapped = packetizer.wrap(paced.at, paced.packets);
                         (paced.at, &wrapped[..])
                     }
                     (Captured::Packets(paced), None) => (paced.at, paced.packets),

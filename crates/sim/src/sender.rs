@@ -1,11 +1,11 @@
 //! Sends a file in real time, through a modelled path.
 
-use crate::{Outgoing, Path, PathSpec};
+use crate::{Outgoing, Path, PathSpec, Protection};
 use amplay_io::{FileError, InputFile, Stop, UdpAddress, open_sender};
 use anyhow::{Context, Result};
 use serde::Serialize;
 use std::hash::{BuildHasher, RandomState};
-use std::net::{SocketAddr, UdpSocket};
+use std::net::UdpSocket;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
 
@@ -19,7 +19,7 @@ pub struct Sent {
 
 pub struct Sender {
     socket: UdpSocket,
-    destination: SocketAddr,
+    protection: Protection,
     is_rtp: bool,
     path: Path,
     start: Instant,
@@ -34,7 +34,7 @@ impl Sender {
         let path = Path::new(path);
         Ok(Self {
             socket,
-            destination: address.socket,
+            protection: Protection::of(address)?,
             is_rtp: address.is_rtp,
             path,
             start: Instant::now(),
@@ -59,14 +59,15 @@ impl Sender {
             if let Some(spec) = retune(at) {
                 self.path.retune(spec);
             }
-            self.path.send(at, datagram);
+            // The path carries only bytes, so the number of the destination goes with them.
+            self.protection.protect(datagram, |to, bytes| self.path.send(at, &[bytes, &[to]].concat()));
             self.deliver_until(at)?;
             self.sleep_until(at)
         })?;
         // The path may still hold datagrams. A failure to send them is kept in `failure`.
         let _ = self.deliver_until(Duration::MAX);
         if let Some(error) = self.failure {
-            return Err(error).with_context(|| format!("cannot send to {}", self.destination));
+            return Err(error).with_context(|| format!("cannot send to {}", self.protection.destination(0)));
         }
         Ok(Sent {
             duration_s: self.start.elapsed().as_secs_f64(),
@@ -77,10 +78,11 @@ impl Sender {
 
     fn deliver_until(&mut self, until: Duration) -> ControlFlow<()> {
         while self.failure.is_none()
-            && let Some((at, datagram)) = self.path.receive(until)
+            && let Some((at, mut datagram)) = self.path.receive(until)
         {
             self.sleep_until(at)?;
-            self.failure = self.socket.send_to(&datagram, self.destination).err();
+            let destination = self.protection.destination(datagram.pop().unwrap_or_default());
+            self.failure = self.socket.send_to(&datagram, destination).err();
             self.sent += 1;
         }
         if self.failure.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }

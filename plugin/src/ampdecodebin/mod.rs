@@ -88,7 +88,9 @@ impl AmpDecodeBin {
         if Listener::COUNTS_DROPS {
             self.count_host_drops(received.dropped_before);
         }
-        self.feed(received.arrival, received.payload, received.origin);
+        let Some(now) = running_time(self) else { return };
+        let datagram = received.at(now.saturating_sub(received.arrival.elapsed()));
+        self.imp().give(now, &[Input::Datagram(datagram)]);
     }
 
     /// As [`feed`](Self::feed), for datagrams that came before playing was asked for. Playback starts
@@ -99,7 +101,7 @@ impl AmpDecodeBin {
         let mut inputs = vec![Input::Now(now)];
         for stored in backlog {
             let arrival = now.saturating_sub(called.saturating_duration_since(stored.arrival));
-            inputs.push(Input::Datagram(Datagram::new(arrival, &stored.payload).with_origin(stored.origin)));
+            inputs.push(Input::Datagram(stored.as_received().at(arrival)));
         }
         self.imp().give(now, &inputs);
         if Listener::COUNTS_DROPS {

@@ -210,7 +210,8 @@ impl AmpSrc {
                 ("The option '{option}' has no effect.")
             );
         }
-        let mut reception = Reception::open(&address, &[], None).map_err(|error| error.to_string())?;
+        let mut reception = Reception::open(&address, None).map_err(|error| error.to_string())?;
+        self.decoder.configure(|settings| settings.expected = address.expected_repair());
         let mut feeder = Feeder(self.decoder.clone());
         let stop = Stop::default();
         let thread_stop = stop.clone();

@@ -26,7 +26,7 @@ fn play_through(spec: &str, coding: &str, buffer_s: f64) -> (Rig, u64) {
 
     let mut path = Path::new(PathSpec::parse(spec, |_| unreachable!()).unwrap());
     let mut packetizer = Packetizer::new(1);
-    Pacer::default().push(&file, |paced| path.send(paced.at, &packetizer.wrap(&paced)));
+    Pacer::default().push(&file, |paced| path.send(paced.at, &packetizer.wrap(paced.at, paced.packets)));
     let (socket, start) = (std::net::UdpSocket::bind("127.0.0.1:0").unwrap(), Instant::now());
     while let Some((at, datagram)) = path.receive(Duration::MAX) {
         std::thread::sleep(at.saturating_sub(start.elapsed()));

@@ -1,10 +1,10 @@
 //! The live figures, which cover the last minute or so.
 
 use super::{Receiver, mbps, milliseconds};
+use crate::datagram::Delivery;
 use crate::playout::Playout;
 use crate::qoe::product::Mos;
 use crate::qoe::trail::SPACING_S;
-use crate::receiver::datagram::Delivery;
 use crate::receiver::loss::Tally;
 use crate::receiver::program::Program;
 use crate::receiver::settings::G1071_WINDOW_S;
@@ -73,6 +73,7 @@ impl Receiver {
             received: (self.delivery == Delivery::Datagrams).then_some(self.transport.counts().received),
             lost: self.lost_in_network(),
             dropped_by_host: self.dropped_by_host,
+            repaired: self.transport.report().repaired,
             continuity_errors: self.log.total(EventKind::ContinuityError),
             mbps: self.live_mbps(),
             stream_loss_percent: self.start.map(|_| lately.loss_percent()),

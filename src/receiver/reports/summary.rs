@@ -1,9 +1,9 @@
 //! The figures of the whole run.
 
 use super::{Receiver, mbps};
+use crate::datagram::Delivery;
 use crate::qoe::g1071::VideoQuality;
 use crate::qoe::product::Mos;
-use crate::receiver::datagram::Delivery;
 use crate::receiver::program::Program;
 use crate::report::event::EventKind;
 use crate::report::summary::{
@@ -26,6 +26,7 @@ impl Receiver {
             programs: self.reported_programs().map(|program| self.program_summary(program)).collect(),
             health: self.health(),
             notes: self.notes(),
+            repair: self.transport.repair_summary(self.report_time()),
         }
     }
 
@@ -42,17 +43,12 @@ impl Receiver {
         if self.delivery != Delivery::Datagrams {
             return DatagramCounts::default();
         }
-        let counts = self.transport.counts();
-        let with_rtp = |count| self.transport.is_rtp().then_some(count);
         DatagramCounts {
-            received: Some(counts.received),
             lost: self.lost_in_network(),
-            duplicate: Some(counts.duplicate),
-            reordered: with_rtp(counts.reordered),
             dropped_by_host: self.dropped_by_host,
-            too_late: with_rtp(self.log.total(EventKind::TooLate)),
+            too_late: self.transport.is_rtp().then(|| self.log.total(EventKind::TooLate)),
             other_sender: Some(self.log.total(EventKind::OtherSender)),
-            not_media: Some(counts.not_media),
+            ..self.transport.report()
         }
     }
 

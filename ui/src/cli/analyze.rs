@@ -4,7 +4,7 @@ use super::options::{PolicyOptions, duration, keep_apart, log_file};
 use crate::offline::{Sampler, open_with_progress};
 use crate::output::log::Log;
 use crate::output::{html, print_summary};
-use amplay_core::{Receiver, Settings, Summary};
+use amplay_core::{Leg, Receiver, Settings, Summary};
 use amplay_io::Stop;
 use amplay_io::{Captured, Reading};
 use anyhow::{Context, Result, bail};
@@ -14,6 +14,8 @@ use std::time::Duration;
 
 /// A report charts this many flows, and gives the others as tables.
 const MAX_CHARTED_FLOWS: usize = 64;
+/// Keeping a flow's start takes over a megabyte. Later flows are repaired from their first parity on.
+const MAX_FLOWS_AWAITING_PARITY: usize = 16;
 
 /// Scores every flow and programme of a TS file or a capture, in virtual time
 #[derive(clap::Args)]
@@ -30,11 +32,29 @@ pub struct Analyze {
     /// Write the live figures of each second to a .csv or .jsonl file
     #[arg(long, value_name = "FILE", value_parser = log_file)]
     log: Option<PathBuf>,
+    /// Take two flows, counted from 1 as they are listed, for copies of one stream, and merge them
+    #[arg(long, value_name = "MAIN,BACKUP", value_parser = flow_pair)]
+    merge: Option<Merge>,
     /// Stop this far into the file
     #[arg(long, value_name = "SECONDS", value_parser = duration)]
     duration: Option<Duration>,
     #[command(flatten)]
     policy: PolicyOptions,
+}
+
+/// The numbers of two flows, counted from 0.
+#[derive(Clone, Copy)]
+struct Merge {
+    main: usize,
+    backup: usize,
+}
+
+fn flow_pair(text: &str) -> Result<Merge, &'static str> {
+    let number = |text: &str| usize::from(text.trim().parse::<u16>().ok()?).checked_sub(1);
+    let merge = text
+        .split_once(',')
+        .and_then(|(main, backup)| Some(Merge { main: number(main)?, backup: number(backup)? }));
+    merge.filter(|merge| merge.main != merge.backup).ok_or("give two different flows, as in 1,2")
 }
 
 struct FlowRun {
@@ -49,14 +69,18 @@ struct Run {
     is_charted: bool,
     file: String,
     host_drops: Option<u64>,
+    merge: Option<Merge>,
 }
 
 impl Run {
     fn flow_at(&mut self, number: usize, now: Duration) -> &mut Receiver {
-        if number == self.flows.len() {
+        while number >= self.flows.len() {
             let is_sampled = self.log.is_some() || (self.is_charted && number < MAX_CHARTED_FLOWS);
             let sampler = is_sampled.then(|| Sampler::new(Sampler::step(self.log.is_some())));
-            self.flows.push(FlowRun { receiver: Receiver::new(self.settings), sampler });
+            let mut settings = self.settings;
+            settings.expected.parity = self.flows.len() < MAX_FLOWS_AWAITING_PARITY;
+            settings.expected.backup = self.merge.is_some_and(|merge| merge.main == self.flows.len());
+            self.flows.push(FlowRun { receiver: Receiver::new(settings), sampler });
         }
         let FlowRun { receiver, sampler } = &mut self.flows[number];
         if let Some(sampler) = sampler {
@@ -75,7 +99,10 @@ impl Run {
     fn take(&mut self, captured: Captured) {
         match captured {
             Captured::Packets(paced) => self.flow_at(0, paced.at).push_paced(paced.at, &paced),
-            Captured::Datagram(number, datagram) => self.flow_at(number, datagram.arrival).push(datagram),
+            Captured::Datagram(number, datagram) => match self.merge.filter(|merge| merge.backup == number) {
+                Some(merge) => self.flow_at(merge.main, datagram.arrival).push(datagram.on_leg(Leg::Backup)),
+                None => self.flow_at(number, datagram.arrival).push(datagram),
+            },
             Captured::HostDrops(count) => *self.host_drops.get_or_insert(0) += count,
             _ => {}
         }
@@ -90,7 +117,14 @@ impl Run {
         let mut streams = Vec::new();
         for number in 0..self.flows.len() {
             let flow = reading.flows.get(number);
-            let silence = flow.and_then(|flow| flow.last_silence(reading.end));
+            let silence_of = |number: usize| reading.flows.get(number)?.last_silence(reading.end);
+            let silence = match self.merge.filter(|merge| merge.main == number) {
+                // It has stopped only if both copies have.
+                Some(merge) => silence_of(number)
+                    .zip(silence_of(merge.backup))
+                    .map(|(main, backup)| main.start.max(backup.start)..main.end.max(backup.end)),
+                None => silence_of(number),
+            };
             // A recording knows when the viewer stopped.
             match reading.stopped_at.or(silence.as_ref().map(|silence| silence.end)) {
                 Some(end) => {
@@ -131,6 +165,7 @@ impl Analyze {
             is_charted: self.html.is_some(),
             file: file.clone(),
             host_drops: None,
+            merge: self.merge,
         };
         let mut start = None;
         let mut is_cut_short = false;
@@ -146,6 +181,11 @@ impl Analyze {
         });
         progress.finish_and_clear();
         let mut reading = reading.context(file.clone())?;
+        if let Some(absent) =
+            self.merge.map(|merge| merge.main.max(merge.backup)).filter(|&last| last >= reading.flows.len())
+        {
+            bail!("{file} has no flow {}", absent + 1);
+        }
         if is_cut_short {
             reading.stopped_at = None;
             if let Some((start, limit)) = start.zip(self.duration) {

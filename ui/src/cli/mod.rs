@@ -12,6 +12,7 @@ mod monitor;
 mod options;
 #[cfg(feature = "player")]
 mod play;
+mod relay;
 mod score;
 mod send;
 
@@ -40,6 +41,7 @@ enum Command {
     #[cfg(feature = "player")]
     Play(play::Play),
     Send(send::Send),
+    Relay(relay::RelayOptions),
     Analyze(analyze::Analyze),
     Compare(compare::Compare),
     Monitor(monitor::Monitor),
@@ -62,6 +64,7 @@ impl Cli {
             #[cfg(feature = "player")]
             Command::Play(play) => play.run(),
             Command::Send(send) => send.run(),
+            Command::Relay(relay) => relay.run(),
             Command::Analyze(analyze) => analyze.run(),
             Command::Compare(compare) => compare.run(),
             Command::Monitor(monitor) => monitor.run(),

@@ -94,6 +94,7 @@ pub fn playout_charts(model: &Model) -> Vec<Chart> {
             .with("RTP", Series::RtpJitter, colours().violet, Thin),
         Chart::new("Losses", 0, [0.0, 4.0])
             .with("datagrams", Series::Lost, colours().orange, Stems)
+            .with("repaired", Series::Repaired, colours().blue, Stems)
             .with("by this host", Series::HostDrops, colours().pink, Stems)
             .with("continuity", Series::ContinuityErrors, colours().muted, Stems),
     ]

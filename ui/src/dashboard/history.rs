@@ -43,6 +43,7 @@ pub enum Series {
     DamagedPercent,
     FramesMissing,
     FramesDamaged,
+    Repaired,
 }
 
 impl Series {
@@ -81,6 +82,7 @@ impl Series {
             Self::DamagedPercent => "damaged_percent",
             Self::FramesMissing => "new_frames_missing",
             Self::FramesDamaged => "new_frames_damaged",
+            Self::Repaired => "newly_repaired",
         }
         .to_owned()
     }
@@ -156,6 +158,7 @@ impl History {
             (Series::Underflow, Most, is_stalled.then_some(1.0)),
             (Series::ViewerScore, Least, sample.mos_viewer),
             (Series::DamagedPercent, Most, sample.damaged_share.map(|share| share * 100.0)),
+            (Series::Repaired, Sum, growth(sample.repaired.filter(|&count| count > 0), before.repaired)),
             (Series::FramesMissing, Sum, growth(sample.frames_missing, before.frames_missing)),
             (Series::FramesDamaged, Sum, growth(sample.frames_damaged, before.frames_damaged)),
         ];

@@ -39,8 +39,8 @@ pub struct Monitor {
 
 impl Monitor {
     pub fn new(settings: Settings, interface: Option<String>) -> Self {
-        // A socket for each stream soon passes the usual soft limit; if this fails, opening says so.
-        let _ = rlimit::increase_nofile_limit(2 * MAX_STREAMS as u64);
+        // Up to six sockets for each stream soon pass the usual soft limit; if this fails, opening says so.
+        let _ = rlimit::increase_nofile_limit(7 * MAX_STREAMS as u64);
         Self { settings, interface, workers: Vec::new(), places: HashMap::new() }
     }
 

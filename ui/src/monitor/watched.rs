@@ -1,7 +1,7 @@
 //! One stream under watch: its sockets and its engine.
 
 use crate::snapshot::Snapshot;
-use amplay_core::{Datagram, Receiver, Settings, StreamSummary, Transmit};
+use amplay_core::{Receiver, Settings, StreamSummary, Transmit};
 use amplay_io::{Batch, Listener, Notice, Received, Reception, Subscriber, UdpAddress};
 use std::time::{Duration, Instant};
 
@@ -15,7 +15,7 @@ enum Sockets {
 
 impl Sockets {
     fn open(address: &UdpAddress, interface: Option<&str>, now: Instant) -> Self {
-        Reception::open(address, &[], interface)
+        Reception::open(address, interface)
             .map_or_else(|error| Self::failed(error.to_string(), now), Self::Open)
     }
 
@@ -46,7 +46,7 @@ struct Probe {
 impl Subscriber for Probe {
     fn receive(&mut self, received: Received) {
         let arrival = received.arrival.saturating_duration_since(self.epoch);
-        self.receiver.push(Datagram::new(arrival, received.payload).with_origin(received.origin));
+        self.receiver.push(received.at(arrival));
         if received.dropped_before > 0 {
             self.receiver.count_host_drops(received.dropped_before);
         }
@@ -88,10 +88,11 @@ impl Watched {
         address: UdpAddress,
         channel: Option<String>,
         interface: Option<String>,
-        settings: Settings,
+        mut settings: Settings,
     ) -> Self {
         let now = Instant::now();
         let sockets = Sockets::open(&address, interface.as_deref(), now);
+        settings.expected = address.expected_repair();
         let mut receiver = Receiver::new(settings);
         if Listener::COUNTS_DROPS {
             receiver.count_host_drops(0);

@@ -1,7 +1,10 @@
 //! Summaries as tables of text, for the terminal, the HTML report and the dashboard alike.
 
 use super::{UNKNOWN, clock, count, figure, percent};
-use amplay_core::{Mos, ProgramSummary, StreamSummary, Summary};
+use amplay_core::{
+    DatagramCounts, FecCode, FecSummary, LegSummary, LegsSummary, Mos, ProgramSummary, RepairSummary,
+    StreamSummary, Summary,
+};
 use amplay_io::printable;
 
 /// How the three scores differ, for wherever they stand side by side.
@@ -46,18 +49,72 @@ pub fn title(stream: &StreamSummary) -> String {
         .map_or_else(|| stream.source.clone(), |name| format!("{name} ({})", stream.source))
 }
 
+/// What came, and what was done about what did not.
+pub fn transport(datagrams: &DatagramCounts, repair: Option<&RepairSummary>) -> Table {
+    let counts = datagrams.received.map(|_| {
+        listed(&[
+            (datagrams.received, "received"),
+            (datagrams.lost, "lost"),
+            (datagrams.duplicate, "duplicate"),
+            (datagrams.reordered, "reordered"),
+            (if_any(datagrams.too_late), "too late"),
+            (datagrams.dropped_by_host, "dropped by host"),
+            (if_any(datagrams.other_sender), "from another sender"),
+            (if_any(datagrams.not_media), "not media"),
+        ])
+    });
+    let missing = datagrams.lost.unwrap_or(0) + datagrams.dropped_by_host.unwrap_or(0);
+    let outcome = repair.and(datagrams.repaired).map(|repaired| {
+        format!("{missing} missing, {repaired} repaired, {} left", missing.saturating_sub(repaired))
+    });
+    let rows = [
+        ("Datagrams", counts),
+        ("Repair", outcome),
+        ("FEC", repair.and_then(|repair| repair.fec.as_ref()).map(describe_fec)),
+        ("Two paths", repair.and_then(|repair| repair.legs.as_ref()).map(describe_legs)),
+    ];
+    labelled(rows)
+}
+
+fn describe_fec(fec: &FecSummary) -> String {
+    let code = match (fec.code, fec.block, fec.rows) {
+        (FecCode::ReedSolomon, Some([datagrams, parities]), _) => {
+            format!("Reed-Solomon {datagrams}+{parities}")
+        }
+        (_, _, Some(rows)) => format!("2022-1, {}×{rows}", count(fec.columns)),
+        _ => format!("2022-1, rows of {} only", count(fec.columns)),
+    };
+    let counts = listed(&[(Some(fec.received), "received"), (if_any(Some(fec.wrong)), "wrong")]);
+    format!("{code}; {counts}, {:.1} % overhead", fec.overhead_percent)
+}
+
+fn describe_legs(legs: &LegsSummary) -> String {
+    let describe = |leg: &LegSummary| format!("{}, {} lost", if leg.is_up { "up" } else { "down" }, leg.lost);
+    format!(
+        "main {}; backup {}; skew {}",
+        describe(&legs.main),
+        describe(&legs.backup),
+        figure(legs.skew_ms, 1, " ms")
+    )
+}
+
+fn listed(counts: &[(Option<u64>, &str)]) -> String {
+    let known = counts.iter().filter_map(|(count, what)| Some(format!("{} {what}", (*count)?)));
+    known.collect::<Vec<_>>().join(", ")
+}
+
+fn if_any(count: Option<u64>) -> Option<u64> {
+    count.filter(|&count| count > 0)
+}
+
+/// A row with no value is left out.
+fn labelled<const N: usize>(rows: [(&str, Option<String>); N]) -> Table {
+    Table::new(&[], rows.into_iter().filter_map(|(label, value)| Some([label.to_owned(), value?])))
+}
+
 pub fn facts(stream: &StreamSummary) -> Table {
-    let datagrams = &stream.datagrams;
     let ts = &stream.ts;
     let health = &stream.health;
-    let listed = |counts: &[(Option<u64>, &str)]| {
-        counts
-            .iter()
-            .filter_map(|(count, what)| Some(format!("{} {what}", (*count)?)))
-            .collect::<Vec<_>>()
-            .join(", ")
-    };
-    let if_any = |count: Option<u64>| count.filter(|&count| count > 0);
     let faults = health
         .tr101290
         .iter()
@@ -75,21 +132,6 @@ pub fn facts(stream: &StreamSummary) -> Table {
             stream
                 .transport
                 .map(|kind| format!("{kind}, {:.1} s, {}", stream.duration_s, figure(ts.mbps, 2, " Mbit/s"))),
-        ),
-        (
-            "Datagrams",
-            datagrams.received.map(|_| {
-                listed(&[
-                    (datagrams.received, "received"),
-                    (datagrams.lost, "lost"),
-                    (datagrams.duplicate, "duplicate"),
-                    (datagrams.reordered, "reordered"),
-                    (if_any(datagrams.too_late), "too late"),
-                    (datagrams.dropped_by_host, "dropped by host"),
-                    (if_any(datagrams.other_sender), "from another sender"),
-                    (if_any(datagrams.not_media), "not media"),
-                ])
-            }),
         ),
         (
             "TS",
@@ -134,7 +176,10 @@ pub fn facts(stream: &StreamSummary) -> Table {
             }),
         ),
     ];
-    Table::new(&[], rows.into_iter().filter_map(|(label, value)| Some([label.to_owned(), value?])))
+    let mut table = labelled(rows);
+    let after_stream = usize::from(stream.transport.is_some());
+    table.rows.splice(after_stream..after_stream, transport(&stream.datagrams, stream.repair.as_ref()).rows);
+    table
 }
 
 pub fn program_name(program: &ProgramSummary) -> String {

@@ -277,9 +277,7 @@ fn open_input(source: &Source, setup: &Setup) -> Result<Input> {
     let delivery = source.delivery().with_context(|| source.to_string())?;
     tracing::debug!(source = source.to_string(), ?delivery, "opening");
     match source {
-        Source::Udp(address) => {
-            Ok(Input::Sockets(Reception::open(address, &[], setup.interface.as_deref())?))
-        }
+        Source::Udp(address) => Ok(Input::Sockets(Reception::open(address, setup.interface.as_deref())?)),
         Source::File(path) if delivery == Delivery::Datagrams => Ok(Input::Capture(path.clone())),
         Source::File(path) => {
             Ok(Input::Element(gst::ElementFactory::make("filesrc").property("location", path).build()?))

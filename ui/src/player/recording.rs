@@ -1,6 +1,5 @@
 //! Writes `--record` on a thread of its own, so that a slow disk costs no datagram.
 
-use amplay_core::Datagram;
 use amplay_io::{Received, Recorder, Stored};
 use anyhow::{Context, Result, bail};
 use crossbeam_channel::{RecvTimeoutError, Sender};
@@ -61,8 +60,7 @@ impl Recording {
             loop {
                 let reached = match entries.recv_deadline(flush_at) {
                     Ok(Entry::Datagram(stored)) => {
-                        let datagram = Datagram::new(since_epoch(stored.arrival), &stored.payload)
-                            .with_origin(stored.origin);
+                        let datagram = stored.as_received().at(since_epoch(stored.arrival));
                         recorder.push(datagram, stored.dropped_before);
                         stored.arrival
                     }

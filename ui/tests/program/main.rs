@@ -14,6 +14,8 @@ mod pinned;
 #[cfg(feature = "player")]
 mod prometheus;
 mod released;
+#[cfg(feature = "player")]
+mod repair;
 mod support;
 mod testbed;
 #[cfg(feature = "player")]

@@ -3,7 +3,7 @@
 use super::blocks::Frame;
 use super::farewell::Leave;
 use super::frames::{Link, Udp};
-use amplay_core::Carriage;
+use amplay_core::{Carriage, Datagram};
 use std::collections::HashMap;
 use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
@@ -93,6 +93,7 @@ struct Key {
 /// Why a datagram belongs to no flow.
 pub enum Stray {
     NotMedia,
+    LoneParity,
     OverLimit,
 }
 
@@ -112,11 +113,12 @@ impl Flows {
             // A recording is what one socket heard, and so is one flow whoever sent it.
             sender: (!frame.is_recording).then_some(sender),
             destination: udp.destination,
-            link: udp.link,
+            link: if frame.is_recording { Link { interface: 0, ..udp.link } } else { udp.link },
         };
         if self.all.get(self.last).is_none_or(|flow| flow.key != key) {
             self.last = match self.numbers.get(&key) {
                 Some(&number) => number,
+                None if Datagram::new(frame.time, payload).is_parity() => return self.protected_by(key),
                 None => self.add(key, sender, payload, 0)?,
             };
         }
@@ -126,6 +128,14 @@ impl Flows {
         }
         self.all[self.last].last_arrival = frame.time;
         Ok(self.last)
+    }
+
+    /// The flow that parity to this address is for, by the ports that senders use.
+    fn protected_by(&self, parity: Key) -> Result<usize, Stray> {
+        let mut ports =
+            [-2, -4, 1].into_iter().filter_map(|step| parity.destination.port().checked_add_signed(step));
+        let media_on = |port| Key { destination: SocketAddr::new(parity.destination.ip(), port), ..parity };
+        ports.find_map(|port| self.numbers.get(&media_on(port)).copied()).ok_or(Stray::LoneParity)
     }
 
     pub fn leave(&mut self, at: Duration, leave: Leave) {

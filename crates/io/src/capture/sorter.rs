@@ -5,7 +5,7 @@ use super::blocks::Frame;
 use super::farewell::is_bye;
 use super::flows::{Flows, MAX_FLOWS, Stray};
 use super::frames::{Frames, Skip};
-use amplay_core::Datagram;
+use amplay_core::{Datagram, Leg};
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 use std::time::Duration;
@@ -55,12 +55,16 @@ impl Sorter {
         match self.flows.number_of(&frame, &udp, payload) {
             Ok(flow) => {
                 self.headers_only += u64::from(udp.is_truncated);
-                let datagram = Datagram::new(frame.time, payload).with_origin(Some(udp.source));
+                let leg = if frame.is_recording && frame.interface > 0 { Leg::Backup } else { Leg::Main };
+                let datagram = Datagram::new(frame.time, payload).with_origin(Some(udp.source)).on_leg(leg);
                 return take(Captured::Datagram(flow, datagram));
             }
             Err(Stray::OverLimit) => self.over_limit += 1,
+            Err(Stray::LoneParity) => {
+                self.skip("of FEC with no stream before it on a nearby port of its address")
+            }
             Err(Stray::NotMedia) if udp.is_truncated => self.skip(CUT_SHORT),
-            Err(Stray::NotMedia) => self.skip("of UDP without a transport stream (such as FEC or RTCP)"),
+            Err(Stray::NotMedia) => self.skip("of UDP without a transport stream (such as RTCP)"),
         }
         ControlFlow::Continue(())
     }

@@ -9,7 +9,7 @@ mod silence;
 
 use crate::socket::{Batch, Listener, Received, SocketError, Stored};
 use crate::{Stop, UdpAddress};
-use amplay_core::Transmit;
+use amplay_core::{Leg, Transmit};
 use silence::{Change, Silence};
 use std::io;
 use std::net::SocketAddr;
@@ -44,6 +44,9 @@ pub trait Subscriber {
 
     /// The next datagram to send.
     fn poll_transmit(&mut self) -> Option<Transmit>;
+
+    /// All that had arrived by `now` has been handed over.
+    fn rest(&mut self, _now: Instant) {}
 }
 
 /// What one read found.
@@ -54,27 +57,31 @@ pub struct Progress {
 }
 
 pub struct Reception {
-    /// Never empty. The first is the source's main one.
+    /// Never empty. The first is the source's main one, and the second its backup, if it has one.
     listeners: Vec<Listener>,
+    has_backup: bool,
     silence: Silence,
     has_overflowed: bool,
 }
 
 impl Reception {
-    /// `interface` is used for an address that names none of its own.
-    pub fn open(
-        main: &UdpAddress,
-        others: &[UdpAddress],
-        interface: Option<&str>,
-    ) -> Result<Self, SocketError> {
+    /// Opens the address, and those of its backup and its parity. `interface` is for any that names none.
+    pub fn open(main: &UdpAddress, interface: Option<&str>) -> Result<Self, SocketError> {
         let listen = |address: &UdpAddress| {
             let mut address = address.clone();
             address.interface = address.interface.or(interface.map(str::to_owned));
             tracing::debug!(%address, interface = address.interface, "listening");
             Listener::open(&address)
         };
-        let listeners = std::iter::once(main).chain(others).map(listen).collect::<Result<_, _>>()?;
-        Ok(Self { listeners, silence: Silence::since(Instant::now()), has_overflowed: false })
+        let parity: Vec<_> = main.parity_addresses().collect();
+        let addresses = std::iter::once(main).chain(main.backup.as_deref()).chain(&parity);
+        let listeners = addresses.map(listen).collect::<Result<_, _>>()?;
+        Ok(Self {
+            listeners,
+            has_backup: main.backup.is_some(),
+            silence: Silence::since(Instant::now()),
+            has_overflowed: false,
+        })
     }
 
     /// The address of each socket, with the port that the system chose if that was 0.
@@ -119,8 +126,11 @@ impl Reception {
         };
         let is_drained = match &mut self.listeners[..] {
             [only] => read_batches(only, batch, &mut hand_over)?,
-            several => read_in_arrival_order(several, batch, &mut hand_over)?,
+            several => read_in_arrival_order(several, self.has_backup, batch, &mut hand_over)?,
         };
+        if is_drained {
+            subscriber.rest(now);
+        }
         self.watch_for_overflow(subscriber);
         self.watch_for_silence(now, last_arrival, subscriber);
         while let Some(transmit) = subscriber.poll_transmit() {
@@ -185,13 +195,19 @@ fn read_batches(
 /// Sorting needs a copy of each datagram, which is why a single socket does not come this way.
 fn read_in_arrival_order(
     listeners: &mut [Listener],
+    has_backup: bool,
     batch: &mut Batch,
     take: &mut impl FnMut(Received),
 ) -> io::Result<bool> {
     let mut waiting = Vec::new();
     let mut is_drained = true;
-    for listener in listeners {
-        is_drained &= read_batches(listener, batch, &mut |received| waiting.push(Stored::from(received)))?;
+    for (index, listener) in listeners.iter_mut().enumerate() {
+        let leg = if has_backup && index == 1 { Leg::Backup } else { Leg::Main };
+        is_drained &= read_batches(listener, batch, &mut |received| {
+            // The count of drops is set against what the main socket lacks.
+            let dropped_before = if index == 0 { received.dropped_before } else { 0 };
+            waiting.push(Stored { leg, dropped_before, ..received.into() });
+        })?;
     }
     waiting.sort_by_key(|stored| stored.arrival);
     waiting.iter().map(Stored::as_received).for_each(take);

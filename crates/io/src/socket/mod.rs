@@ -131,6 +131,7 @@ impl Listener {
             let dropped_before = u64::from(drops.wrapping_sub(self.drops));
             self.drops = drops;
             take(Received {
+                leg: amplay_core::Leg::Main,
                 arrival: now.checked_sub(age).unwrap_or(now),
                 payload: message.payload,
                 origin: message.origin,

@@ -1,7 +1,8 @@
 //! Datagrams as a socket gives them.
 
+use amplay_core::{Datagram, Leg};
 use std::net::SocketAddr;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 /// A datagram that has just been read.
 #[derive(Clone, Copy, Debug)]
@@ -13,6 +14,8 @@ pub struct Received<'a> {
     pub payload: &'a [u8],
     /// Its sender.
     pub origin: Option<SocketAddr>,
+    /// Which of two paths its socket is for.
+    pub leg: Leg,
     /// How many datagrams the socket had no room for since the one before.
     pub dropped_before: u64,
 }
@@ -20,7 +23,12 @@ pub struct Received<'a> {
 impl<'a> Received<'a> {
     /// A datagram that came some other way than through a socket.
     pub fn new(arrival: Instant, payload: &'a [u8]) -> Self {
-        Self { arrival, payload, origin: None, dropped_before: 0 }
+        Self { arrival, payload, origin: None, leg: Leg::Main, dropped_before: 0 }
+    }
+
+    /// As the engine takes it, with its arrival on the engine's clock.
+    pub fn at(self, arrival: Duration) -> Datagram<'a> {
+        Datagram::new(arrival, self.payload).with_origin(self.origin).on_leg(self.leg)
     }
 }
 
@@ -30,6 +38,7 @@ pub struct Stored {
     pub arrival: Instant,
     pub payload: Vec<u8>,
     pub origin: Option<SocketAddr>,
+    pub leg: Leg,
     pub dropped_before: u64,
 }
 
@@ -37,13 +46,13 @@ impl Stored {
     /// Reuses the memory of `buffer`.
     pub fn in_buffer(received: Received, mut buffer: Vec<u8>) -> Self {
         received.payload.clone_into(&mut buffer);
-        let Received { arrival, origin, dropped_before, .. } = received;
-        Self { arrival, payload: buffer, origin, dropped_before }
+        let Received { arrival, origin, leg, dropped_before, .. } = received;
+        Self { arrival, payload: buffer, origin, leg, dropped_before }
     }
 
     pub fn as_received(&self) -> Received<'_> {
-        let Self { arrival, origin, dropped_before, .. } = *self;
-        Received { arrival, payload: &self.payload, origin, dropped_before }
+        let Self { arrival, origin, leg, dropped_before, .. } = *self;
+        Received { arrival, payload: &self.payload, origin, leg, dropped_before }
     }
 }
 

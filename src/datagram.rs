@@ -1,5 +1,6 @@
 //! What a receiver takes in.
 
+use crate::transport::{Leg, is_parity};
 use std::net::SocketAddr;
 use std::time::Duration;
 
@@ -9,21 +10,33 @@ use std::time::Duration;
 pub struct Datagram<'a> {
     /// When it arrived, on any clock that the caller keeps to.
     pub arrival: Duration,
-    /// RTP or plain TS.
+    /// RTP or plain TS, or the parity that goes with RTP.
     pub payload: &'a [u8],
     /// Who sent it, which tells two senders of plain UDP apart.
     pub origin: Option<SocketAddr>,
+    /// Which of two paths it came by.
+    pub leg: Leg,
 }
 
 impl<'a> Datagram<'a> {
     /// A datagram from an unknown sender.
     pub fn new(arrival: Duration, payload: &'a [u8]) -> Self {
-        Self { arrival, payload, origin: None }
+        Self { arrival, payload, origin: None, leg: Leg::Main }
     }
 
     /// The same datagram, with its sender if that is known.
     pub fn with_origin(self, origin: Option<SocketAddr>) -> Self {
         Self { origin, ..self }
+    }
+
+    /// The same datagram, as one of two copies.
+    pub fn on_leg(self, leg: Leg) -> Self {
+        Self { leg, ..self }
+    }
+
+    /// Whether it looks like FEC, which a receiver of the media should be given too.
+    pub fn is_parity(&self) -> bool {
+        is_parity(self.payload)
     }
 }
 

@@ -1,0 +1,209 @@
+//! Passes a stream on, repaired and in order, without playing it.
+
+use crate::output::say;
+use amplay_core::{DatagramCounts, Depacketizer, RepairSummary, Transmit};
+use amplay_io::{Notice, Received, Stop, Subscriber, UdpAddress, open_sender};
+use amplay_sim::{Packetizer, Protection};
+use anyhow::{Context, Result};
+use crossbeam_channel::Sender;
+use std::fmt;
+use std::fs::File;
+use std::io::{self, ErrorKind, Write};
+use std::net::UdpSocket;
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+const DATAGRAM_BYTES: usize = 7 * 188;
+/// This is 40 MB, which is more than can wait behind one gap.
+const MAX_QUEUED: usize = 32_768;
+/// What has waited behind a gap leaves in bursts of this many, which a socket's default buffer can take.
+const MAX_BURST: usize = 32;
+const BURST_PAUSE: Duration = Duration::from_millis(1);
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Destination {
+    Address(Box<UdpAddress>),
+    File(PathBuf),
+    StandardOutput,
+}
+
+impl FromStr for Destination {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        if text == "-" {
+            Ok(Self::StandardOutput)
+        } else if text.to_ascii_lowercase().ends_with(".ts") && !text.contains("://") {
+            Ok(Self::File(text.into()))
+        } else if text.contains(':') {
+            text.parse().map(|address| Self::Address(Box::new(address))).map_err(|error| format!("{error}"))
+        } else {
+            Err("it should be udp://HOST:PORT, rtp://HOST:PORT, a name that ends in .ts, or -".to_owned())
+        }
+    }
+}
+
+impl fmt::Display for Destination {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Self::Address(address) => address.fmt(f),
+            Self::File(path) => path.display().fmt(f),
+            Self::StandardOutput => f.write_str("standard output"),
+        }
+    }
+}
+
+impl Destination {
+    pub fn would_reach(&self, source: &UdpAddress) -> bool {
+        let Self::Address(address) = self else { return false };
+        let (from, to) = (source.socket, address.socket);
+        let is_local = |ip: std::net::IpAddr| ip.is_loopback() || ip.is_unspecified();
+        from == to || (from.port() == to.port() && from.ip().is_unspecified() && is_local(to.ip()))
+    }
+}
+
+enum Outlet {
+    Socket { socket: UdpSocket, packetizer: Option<Packetizer>, protection: Box<Protection> },
+    Bytes(Box<dyn Write + Send>),
+}
+
+impl Outlet {
+    fn open(destination: &Destination) -> Result<Self> {
+        Ok(match destination {
+            Destination::Address(address) => Self::Socket {
+                protection: Box::new(Protection::of(address)?),
+                socket: open_sender(address)?,
+                packetizer: address.is_rtp.then(Packetizer::random),
+            },
+            Destination::File(path) => Self::Bytes(Box::new(
+                File::create(path).with_context(|| format!("cannot create {}", path.display()))?,
+            )),
+            Destination::StandardOutput => Self::Bytes(Box::new(io::stdout())),
+        })
+    }
+
+    fn write(&mut self, at: Duration, packets: &[u8]) -> io::Result<()> {
+        match self {
+            Self::Bytes(file) => file.write_all(packets).and_then(|()| file.flush()),
+            Self::Socket { socket, packetizer, protection } => {
+                let wrapped = packetizer.as_mut().map(|packetizer| packetizer.wrap(at, packets));
+                let mut due = Vec::new();
+                protection.protect(wrapped.as_deref().unwrap_or(packets), |to, bytes| {
+                    due.push((to, bytes.to_vec()))
+                });
+                due.iter()
+                    .try_for_each(|(to, bytes)| socket.send_to(bytes, protection.destination(*to)).map(drop))
+            }
+        }
+    }
+
+    /// It has a thread of its own, so that a slow reader costs no datagram until the queue is full.
+    fn run(mut self, queue: &crossbeam_channel::Receiver<Vec<u8>>) -> io::Result<()> {
+        let start = Instant::now();
+        let mut burst = 0;
+        for packets in queue {
+            self.write(start.elapsed(), &packets)?;
+            burst = if queue.is_empty() { 0 } else { burst + 1 };
+            if burst == MAX_BURST && matches!(self, Self::Socket { .. }) {
+                std::thread::sleep(BURST_PAUSE);
+                burst = 0;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Gathers packets into datagrams for the outlet.
+struct Queue {
+    gathered: Vec<u8>,
+    outlet: Sender<Vec<u8>>,
+    left_out: u64,
+}
+
+impl Queue {
+    fn push(&mut self, packet: &[u8]) {
+        self.gathered.extend(packet);
+        if self.gathered.len() >= DATAGRAM_BYTES {
+            self.flush();
+        }
+    }
+
+    fn flush(&mut self) {
+        if !self.gathered.is_empty() {
+            let sent = self.outlet.try_send(std::mem::take(&mut self.gathered));
+            self.left_out += u64::from(sent.is_err_and(|error| error.is_full()));
+        }
+    }
+}
+
+pub struct Relayed {
+    pub datagrams: DatagramCounts,
+    pub repair: Option<RepairSummary>,
+}
+
+pub struct Relay {
+    depacketizer: Depacketizer,
+    start: Instant,
+    dropped_by_host: u64,
+    queue: Queue,
+    outlet: JoinHandle<io::Result<()>>,
+}
+
+impl Relay {
+    /// `stop` is requested if the destination fails.
+    pub fn open(depacketizer: Depacketizer, destination: &Destination, stop: Stop) -> Result<Self> {
+        let outlet = Outlet::open(destination)?;
+        let (to_outlet, queued) = crossbeam_channel::bounded(MAX_QUEUED);
+        Ok(Self {
+            depacketizer,
+            start: Instant::now(),
+            dropped_by_host: 0,
+            queue: Queue { gathered: Vec::new(), outlet: to_outlet, left_out: 0 },
+            outlet: std::thread::spawn(move || outlet.run(&queued).inspect_err(|_| stop.request())),
+        })
+    }
+
+    pub fn finish(mut self) -> Result<Relayed> {
+        self.depacketizer.finish(|packet| self.queue.push(packet));
+        self.queue.flush();
+        let left_out = self.queue.left_out;
+        drop(self.queue);
+        match self.outlet.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)) {
+            // The reader of a pipe has had enough.
+            Err(error) if error.kind() == ErrorKind::BrokenPipe => {}
+            written => written?,
+        }
+        anyhow::ensure!(left_out == 0, "it was too slow, and lacks {left_out} datagrams");
+
+        let mut datagrams = self.depacketizer.counts();
+        datagrams.lost = datagrams.lost.map(|lost| lost.saturating_sub(self.dropped_by_host));
+        datagrams.dropped_by_host = amplay_io::Listener::COUNTS_DROPS.then_some(self.dropped_by_host);
+        Ok(Relayed { datagrams, repair: self.depacketizer.repair() })
+    }
+}
+
+impl Subscriber for Relay {
+    fn receive(&mut self, received: Received) {
+        self.dropped_by_host += received.dropped_before;
+        let datagram = received.at(received.arrival.saturating_duration_since(self.start));
+        self.depacketizer.push(datagram, |packet| self.queue.push(packet));
+    }
+
+    fn notice(&mut self, notice: Notice) {
+        if let Notice::Silence { advice } | Notice::Overflow { advice } = notice {
+            say(&advice);
+        }
+    }
+
+    fn poll_transmit(&mut self) -> Option<Transmit> {
+        None
+    }
+
+    fn rest(&mut self, now: Instant) {
+        self.depacketizer
+            .advance(now.saturating_duration_since(self.start), |packet| self.queue.push(packet));
+        self.queue.flush();
+    }
+}
