@@ -5,7 +5,8 @@ use crate::report::repair::RepairSummary;
 use crate::report::summary::DatagramCounts;
 use crate::stream::framer::Framer;
 use crate::time::ClockTime;
-use crate::transport::{ExpectedRepair, Output, Sink, Transport};
+use crate::transport::rtcp::Transmit;
+use crate::transport::{ExpectedRepair, Output, Requests, Sink, Transport};
 use std::time::Duration;
 
 /// Where there is repair, a gap is given up this much after its repair should have come.
@@ -32,6 +33,16 @@ impl Depacketizer {
         self.transport.expect(expected);
     }
 
+    /// As [`Settings::requests`](crate::Settings::requests).
+    pub fn set_requests(&mut self, requests: Option<Requests>) {
+        self.transport.set_requests(requests);
+    }
+
+    /// As [`Receiver::poll_request`](crate::Receiver::poll_request).
+    pub fn poll_request(&mut self, now: Duration) -> Option<Transmit> {
+        self.transport.poll_request(now.into())
+    }
+
     /// Takes a datagram, and emits each packet that is now ready.
     pub fn push(&mut self, datagram: Datagram, mut emit: impl FnMut(&[u8])) {
         self.transport.push(datagram.arrival.into(), datagram, &mut framing(&mut self.framer, &mut emit));
@@ -54,7 +65,7 @@ impl Depacketizer {
         self.transport.report()
     }
 
-    /// The stream's parity and its second path, if it has shown either.
+    /// The stream's means of repair, if it has any.
     pub fn repair(&self) -> Option<RepairSummary> {
         self.transport.repair_summary(self.transport.last_arrival())
     }
@@ -62,7 +73,7 @@ impl Depacketizer {
     fn wait_s(&self, opened: ClockTime) -> f64 {
         let window_s = self.reorder_window.as_secs_f64();
         let repair_s = REPAIR_MARGIN * self.transport.repair_wait_s(opened);
-        if repair_s > 0.0 {
+        if repair_s > 0.0 && !self.transport.awaits_resend() {
             repair_s.max(self.transport.likely_wait_s(opened)).min(window_s)
         } else {
             window_s

@@ -49,7 +49,9 @@ pub use receiver::settings::Settings;
 pub use report::event::{Event, EventKind};
 pub use report::frame::{Fate, FrameRecord};
 pub use report::health::{Health, Indicator, LossBursts, PidSummary};
-pub use report::repair::{FecCode, FecSummary, LegSummary, LegsSummary, RepairSummary};
+pub use report::repair::{
+    FecCode, FecSummary, LegSummary, LegsSummary, RepairSummary, RetransmissionSummary,
+};
 pub use report::sample::Sample;
 pub use report::summary::{
     AudioSummary, Availability, DamageSummary, DatagramCounts, PlayoutSummary, ProgramSummary, Scores,
@@ -58,7 +60,7 @@ pub use report::summary::{
 pub use stream::codec::Codec;
 pub use stream::picture::PictureKind;
 pub use transport::rtcp::{Feedback, Transmit};
-pub use transport::{Carriage, ExpectedRepair, Leg};
+pub use transport::{Carriage, ExpectedRepair, Leg, Requests};
 
 /// What a player needs beyond the figures: units to decode, and when to show what comes of them.
 ///

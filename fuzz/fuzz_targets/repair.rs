@@ -1,14 +1,17 @@
-//! Parity and a second leg, around media that is right but has holes. Each step is a kind and 16 bytes.
+//! Parity, resends, requests and a second leg, around media that is right but has holes. Each step is a kind and 16 bytes.
 
 #![no_main]
 
-use amplay_core::{Datagram, Depacketizer, Leg};
+use amplay_core::{Datagram, Depacketizer, Leg, Requests};
+use amplay_sim::History;
 use std::time::Duration;
 
 const PAYLOAD_BYTES: usize = 188;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let mut depacketizer = Depacketizer::new(Duration::from_secs(2));
+    depacketizer.set_requests(Some(Requests::to(([192, 0, 2, 1], 9).into(), 2)));
+    let mut history = History::default();
     let mut sequence = 65_530_u16;
     let mut now = Duration::ZERO;
     for [kind, header @ ..] in data.as_chunks::<17>().0 {
@@ -34,6 +37,11 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
                 [&[0x80, 33][..], &number, &header[1..5], &[0, 0, 0, header[5] >> 7], &payload].concat()
             }
         };
+        history.keep(now, &bytes);
+        let request = depacketizer.poll_request(now).filter(|_| kind & 8 == 0);
+        for resend in history.answer(now, request.as_ref().map_or(header, |request| &request.payload)) {
+            depacketizer.push(Datagram::new(now, &resend), |_| ());
+        }
         let leg = if kind & 4 == 0 { Leg::Main } else { Leg::Backup };
         depacketizer.push(Datagram::new(now, &bytes).on_leg(leg), |packet| assert_eq!(packet[0], 0x47));
     }

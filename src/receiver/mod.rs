@@ -94,6 +94,7 @@ impl Receiver {
     pub fn new(settings: Settings) -> Self {
         let mut transport = Transport::default();
         transport.expect(settings.expected);
+        transport.set_requests(settings.requests);
         Self {
             settings,
             keeps_media: false,
@@ -145,6 +146,7 @@ impl Receiver {
         if settings.expected != self.settings.expected {
             self.transport.expect(settings.expected);
         }
+        self.transport.set_requests(settings.requests);
         self.settings = settings;
         self.programs.iter_mut().for_each(|program| program.configure(&settings));
         self.select();
@@ -205,12 +207,18 @@ impl Receiver {
         self.transmits.pop_front()
     }
 
-    /// Ends the measurement here, as when a viewer switches off.
+    /// The RTCP that [`Settings::requests`] calls for by now. Call it after each batch of input, and
+    /// about every 10 ms without any. It does not advance playout.
+    pub fn poll_request(&mut self, now: Duration) -> Option<Transmit> {
+        self.end.is_none().then(|| self.transport.poll_request(now.into()))?
+    }
+
+    /// Ends the measurement here, as when a viewer switches off. What is still being repaired is not lost.
     pub fn stop(&mut self) {
         if self.end.is_some() {
             return;
         }
-        self.transport.finish(&mut self.stages.sink(&mut self.log));
+        self.transport.switch_off(self.now, &mut self.stages.sink(&mut self.log));
         self.stages.finish(&mut self.log);
         self.route_units();
         self.end = Some(self.now);
@@ -220,6 +228,9 @@ impl Receiver {
 
     /// Ends the measurement because the input has ended. What is buffered still plays.
     pub fn finish(&mut self) {
+        if self.end.is_none() {
+            self.transport.finish(&mut self.stages.sink(&mut self.log));
+        }
         self.stop();
         self.programs.iter_mut().for_each(|program| program.drain(self.now));
         self.play();
@@ -383,7 +394,9 @@ impl Receiver {
         let patience = self.programs.iter().filter_map(|program| program.patience(self.now)).min();
         // With nothing playing yet, each moment of waiting delays the start.
         let reordering_s = self.transport.likely_wait_s(opened);
-        let filling_s = reordering_s.max(self.transport.repair_wait_s(opened));
+        let repair_s =
+            if self.transport.awaits_resend() { window_s } else { self.transport.repair_wait_s(opened) };
+        let filling_s = reordering_s.max(repair_s);
         let wait_s = match patience.unwrap_or(Patience::Brief) {
             Patience::None => 0.0,
             Patience::Dry => reordering_s,

@@ -3,8 +3,8 @@
 use crate::playout::policy::{PlayoutSettings, Policy};
 use crate::qoe::g1071::Concealment;
 use crate::stream::packet::Pid;
-use crate::transport::ExpectedRepair;
 use crate::transport::rtcp::Feedback;
+use crate::transport::{ExpectedRepair, Requests};
 use std::time::Duration;
 
 /// The live G.1071 score covers this long, whatever the live window.
@@ -29,6 +29,8 @@ pub struct Settings {
     pub feedback: Option<Feedback>,
     /// What the stream's address says that it has.
     pub expected: ExpectedRepair,
+    /// Whom to ask for missing datagrams, if anyone. See [`poll_request`](super::Receiver::poll_request).
+    pub requests: Option<Requests>,
 }
 
 impl Default for Settings {
@@ -40,6 +42,7 @@ impl Default for Settings {
             audio_pid: None,
             concealment: Concealment::default(),
             feedback: None,
+            requests: None,
             expected: ExpectedRepair::default(),
         }
     }

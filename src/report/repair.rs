@@ -10,6 +10,22 @@ pub struct RepairSummary {
     pub fec: Option<FecSummary>,
     /// Its two paths.
     pub legs: Option<LegsSummary>,
+    /// What was asked for again.
+    pub retransmission: Option<RetransmissionSummary>,
+}
+
+/// Requests for missing datagrams, and their answers.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct RetransmissionSummary {
+    /// How often a datagram was asked for. Unknown where the resends were only overheard.
+    pub requested: Option<u64>,
+    /// Resends that came, needed or not.
+    pub received: u64,
+    /// From a request to its answer, smoothed.
+    pub round_trip_ms: Option<f64>,
+    /// Their bytes over those of the originals that came.
+    pub overhead_percent: f64,
 }
 
 /// A code for forward error correction.

@@ -49,7 +49,7 @@ pub struct StreamSummary {
     pub health: Health,
     /// What a reader must know to trust the figures.
     pub notes: Vec<String>,
-    /// Its parity and its second path, if it has shown either.
+    /// Its means of repair, if it has any.
     pub repair: Option<RepairSummary>,
 }
 
@@ -73,7 +73,7 @@ pub struct DatagramCounts {
     pub other_sender: Option<u64>,
     /// FEC, RTCP and anything else without a transport stream.
     pub not_media: Option<u64>,
-    /// Of those lost or dropped, the ones that parity or a second path brought in time.
+    /// Of those lost or dropped, the ones that repair brought in time.
     pub repaired: Option<u64>,
 }
 

@@ -79,6 +79,6 @@ pub fn classify(
 }
 
 /// A compound packet opens with a sender or receiver report (RFC 3550, 6.1).
-fn is_rtcp(bytes: &[u8]) -> bool {
+pub fn is_rtcp(bytes: &[u8]) -> bool {
     matches!(*bytes, [0x80..=0xbf, 200 | 201, 0, words, ..] if (usize::from(words) + 1) * 4 <= bytes.len())
 }

@@ -7,7 +7,8 @@
 //!    RTP, `plain` finds them by their bytes.
 //! 3. `reorder` holds it while one before it is missing, and learns the path's `lateness`.
 //!
-//! `repair` puts datagrams in at step 2 that `fec` has worked out, or that the second of two `legs` has brought.
+//! `repair` puts datagrams in at step 2 that `fec` has worked out, that the second of two `legs` has
+//! brought, or that `retransmission` has asked for.
 //!
 //! A datagram that does not follow on from the sender's goes on `probation` instead. If the sender
 //! then falls silent, those on probation take over; if not, they are discarded.
@@ -24,6 +25,7 @@ mod plain;
 mod probation;
 mod reorder;
 mod repair;
+mod retransmission;
 pub mod rtcp;
 mod sequence;
 
@@ -32,6 +34,7 @@ pub use fec::is_parity;
 pub use jitter::JitterFigures;
 pub use legs::Leg;
 pub use repair::ExpectedRepair;
+pub use retransmission::Requests;
 
 use crate::datagram::Datagram;
 use crate::report::summary::DatagramCounts;
@@ -43,6 +46,7 @@ use legs::Legs;
 use plain::Plain;
 use probation::{Candidate, Probation};
 use reorder::Reorder;
+use retransmission::Retransmission;
 use sequence::{Novelty, Sequence};
 
 /// Another source takes over once the sender has been silent this long.
@@ -108,6 +112,7 @@ pub struct Transport {
     repaired_before_restart: u64,
     fec: Option<Box<Fec>>,
     legs: Option<Box<Legs>>,
+    retransmission: Option<Box<Retransmission>>,
     /// The backup came first, and the main leg may have another SSRC.
     is_sender_of_backup: bool,
     reorder: Reorder,
@@ -124,14 +129,17 @@ impl Transport {
     pub fn push(&mut self, now: ClockTime, datagram: Datagram, sink: &mut impl Sink) {
         let Datagram { payload: bytes, origin, leg, .. } = datagram;
         if leg == Leg::Backup {
-            return self.push_backup(now, origin, bytes, sink);
+            return self.push_backup(now, datagram, sink);
         }
         let is_foreign = |payload| self.plain.as_ref().is_some_and(|plain| plain.is_foreign(payload));
         let media = classify(bytes, origin, self.sender)
             .filter(|&(header, payload)| Some(header.sender) != self.sender || !is_foreign(payload));
+        let is_original = media.is_some_and(|(header, _)| Some(header.sender) == self.sender);
+        if !is_original && self.push_resend(now, bytes, sink) {
+            return;
+        }
         let Some((header, payload)) = media else {
-            self.counts.not_media += 1;
-            return self.push_parity(now, bytes, sink);
+            return self.push_other(now, origin, bytes, sink);
         };
         if self.sender.is_none() {
             self.first_arrival = Some(now);
@@ -142,7 +150,7 @@ impl Transport {
             self.sender = Some(header.sender);
         }
         if self.accept(now, &header, payload, sink) {
-            self.after_media(now, Leg::Main, header.sequence, bytes, sink);
+            self.after_media(now, datagram, header.sequence, sink);
             self.discard_all_candidates(sink);
         } else {
             self.put_on_probation(Candidate { arrival: now, header, payload: payload.to_vec() }, sink);
@@ -276,6 +284,9 @@ impl Transport {
         }
         if let Some(legs) = &mut self.legs {
             legs.restart();
+        }
+        if let Some(retransmission) = &mut self.retransmission {
+            retransmission.restart();
         }
         self.sender = Some(header.sender);
         self.sequence = match header.sender {

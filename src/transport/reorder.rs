@@ -53,6 +53,14 @@ impl Reorder {
         number >= self.next
     }
 
+    pub fn next(&self) -> SequenceNumber {
+        self.next
+    }
+
+    pub fn is_in_oldest_gap(&self, number: SequenceNumber) -> bool {
+        self.awaits(number) && self.slots.iter().take((number - self.next) as usize + 1).all(Option::is_none)
+    }
+
     /// Call it before `push`, for a datagram that came the ordinary way.
     pub fn time_lateness(&mut self, arrival: ClockTime, number: SequenceNumber) {
         if number < self.next {

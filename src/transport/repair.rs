@@ -1,17 +1,23 @@
 //! The transport's part in repair: taking datagrams that did not come the ordinary way.
 //!
-//! Parity and a backup leg cost nothing until the first datagram of either has come.
+//! No means of repair costs anything until it is expected, or its first datagram has come.
 
-use super::classify::{Sender, classify};
+use super::classify::{Sender, classify, is_rtcp};
 use super::fec::{self, Media};
 use super::legs::Leg;
 use super::probation::Candidate;
+use super::retransmission::{Requests, Resend, Stream};
+use super::rtcp::Transmit;
 use super::sequence::SequenceNumber;
 use super::{RIVAL_SILENCE_S, Sink, Transport};
+use crate::datagram::Datagram;
 use crate::report::repair::RepairSummary;
 use crate::time::ClockTime;
 use rtp_types::RtpPacket;
 use std::net::SocketAddr;
+
+/// However late the path has shown that a datagram can be, it is asked for after this long.
+const MAX_REQUEST_DELAY_S: f64 = 0.07;
 
 /// The means of repair that a stream is said to have. Any that it shows is used, expected or not.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -33,11 +39,46 @@ impl Transport {
         }
     }
 
-    /// How long after it opens a gap may still be repaired. Zero for a stream without repair.
+    pub fn set_requests(&mut self, requests: Option<Requests>) {
+        if requests.is_some() || self.retransmission.is_some() {
+            self.retransmission.get_or_insert_default().set_requests(requests);
+        }
+    }
+
+    pub fn poll_request(&mut self, now: ClockTime) -> Option<Transmit> {
+        self.retransmission.as_ref()?;
+        let stream = self.sequence.as_ref().zip(self.reception()).map(|(sequence, reception)| Stream {
+            reception,
+            next: self.reorder.next(),
+            datagrams_per_second: sequence.datagrams_per_second(),
+            reordering_s: self.likely_wait_s(now).min(MAX_REQUEST_DELAY_S),
+        });
+        self.retransmission.as_mut()?.poll(now, stream)
+    }
+
+    /// As `finish`, but a gap that could still be repaired stays open, with what waits behind it.
+    pub fn switch_off(&mut self, now: ClockTime, sink: &mut impl Sink) {
+        while let Some(opened) = self.oldest_gap() {
+            if self.awaits_resend() || now - opened < self.repair_wait_s(opened) {
+                return;
+            }
+            self.give_up_gap(sink);
+        }
+        self.finish(sink);
+    }
+
+    /// Whether something in the oldest gap has been asked for, and may still come.
+    pub fn awaits_resend(&self) -> bool {
+        let first = self.retransmission.as_ref().and_then(|it| it.first_awaited(self.reorder.next()));
+        first.is_some_and(|number| self.reorder.is_in_oldest_gap(number))
+    }
+
+    /// How long after it opens a gap is likely to be repaired. Zero for a stream without repair.
     pub fn repair_wait_s(&self, opened: ClockTime) -> f64 {
         let for_parity_s = self.fec.as_ref().map_or(0.0, |fec| fec.wait_s(opened));
         // Parity may need a datagram that only the later leg has.
-        for_parity_s + self.legs.as_ref().map_or(0.0, |legs| legs.wait_s())
+        let unasked_s = for_parity_s + self.legs.as_ref().map_or(0.0, |legs| legs.wait_s());
+        unasked_s.max(self.retransmission.as_ref().map_or(0.0, |it| it.usual_time_s()))
     }
 
     /// Of the missing datagrams, those that repair has brought in time.
@@ -52,7 +93,9 @@ impl Transport {
         let fec = self.fec.as_ref().and_then(|fec| fec.summary());
         let legs =
             self.legs.as_ref().map(|legs| legs.summary(now, [self.counts.received, self.missing()], highest));
-        (fec.is_some() || legs.is_some()).then_some(RepairSummary { fec, legs })
+        let retransmission = self.retransmission.as_ref().map(|retransmission| retransmission.summary());
+        let has_any = fec.is_some() || legs.is_some() || retransmission.is_some();
+        has_any.then_some(RepairSummary { fec, legs, retransmission })
     }
 
     /// What the backup has brought first is not missing on the main leg, while that is alive.
@@ -61,25 +104,50 @@ impl Transport {
         legs.in_flight(Leg::Main, sequence.highest()).min(sequence.repaired())
     }
 
-    pub(super) fn push_parity(&mut self, now: ClockTime, bytes: &[u8], sink: &mut impl Sink) {
-        if let Some(media) = self.media().filter(|_| fec::is_parity(bytes)) {
-            self.fec.get_or_insert_default().push_parity(now, bytes, media);
-            self.recover(now, sink);
+    /// Returns whether the datagram is one of the stream's, sent again.
+    pub(super) fn push_resend(&mut self, now: ClockTime, bytes: &[u8], sink: &mut impl Sink) -> bool {
+        let Some(media) = self.media() else { return false };
+        let Some(resend) = Resend::parse(bytes, media.ssrc, media.payload_type) else { return false };
+        let number = media.highest.nearest(resend.sequence);
+        if number > media.highest {
+            return false;
         }
+        let retransmission = self.retransmission.get_or_insert_default();
+        retransmission.hear_resend(now, number, bytes.len());
+        let is_missing = self.sequence.as_ref().is_some_and(|sequence| !sequence.has_seen(resend.sequence));
+        // A receiver that only overhears has no requests to wait for, and so waits as for reordering.
+        if is_missing && !retransmission.is_asking() {
+            self.reorder.time_lateness(now, number);
+        }
+        self.restore(now, number, resend.timestamp, resend.payload, sink);
+        true
     }
 
-    pub(super) fn push_backup(
+    /// Takes what carries no transport stream.
+    pub(super) fn push_other(
         &mut self,
         now: ClockTime,
         origin: Option<SocketAddr>,
         bytes: &[u8],
         sink: &mut impl Sink,
     ) {
+        self.counts.not_media += 1;
+        if let Some((retransmission, origin)) =
+            self.retransmission.as_mut().zip(origin).filter(|_| is_rtcp(bytes))
+        {
+            retransmission.hear_rtcp(now, origin);
+        } else if let Some(media) = self.media().filter(|_| fec::is_parity(bytes)) {
+            self.fec.get_or_insert_default().push_parity(now, bytes, media);
+            self.recover(now, sink);
+        }
+    }
+
+    pub(super) fn push_backup(&mut self, now: ClockTime, datagram: Datagram, sink: &mut impl Sink) {
+        let Datagram { payload: bytes, origin, .. } = datagram;
         let media =
             classify(bytes, origin, None).filter(|(header, _)| matches!(header.sender, Sender::Rtp { .. }));
         let Some((header, payload)) = media else {
-            self.counts.not_media += 1;
-            return self.push_parity(now, bytes, sink);
+            return self.push_other(now, origin, bytes, sink);
         };
         self.legs.get_or_insert_default();
         if self.sender.is_none() {
@@ -93,7 +161,7 @@ impl Transport {
             Some(number) => {
                 self.last_arrival = now;
                 self.restore(now, number, header.timestamp, payload, sink);
-                self.after_media(now, Leg::Backup, header.sequence, bytes, sink);
+                self.after_media(now, datagram, header.sequence, sink);
             }
             // Its sender may have restarted while the main leg is down.
             None if now - self.last_arrival >= RIVAL_SILENCE_S => {
@@ -109,17 +177,20 @@ impl Transport {
     pub(super) fn after_media(
         &mut self,
         now: ClockTime,
-        leg: Leg,
+        datagram: Datagram,
         on_wire: u16,
-        bytes: &[u8],
         sink: &mut impl Sink,
     ) {
-        if self.legs.is_none() && self.fec.is_none() {
+        if self.legs.is_none() && self.fec.is_none() && self.retransmission.is_none() {
             return;
         }
+        let Datagram { payload: bytes, origin, leg, .. } = datagram;
         let Some(number) = self.media().map(|media| media.highest.nearest(on_wire)) else { return };
         if let Some(legs) = &mut self.legs {
             legs.arrive(now, leg, number);
+        }
+        if let Some(retransmission) = &mut self.retransmission {
+            retransmission.hear_media(now, origin, number, bytes.len());
         }
         if let Some(fec) = &mut self.fec {
             fec.push_media(now, number, bytes);
@@ -154,6 +225,9 @@ impl Transport {
         let Some(sequence) = self.sequence.as_mut().filter(|_| self.reorder.awaits(number)) else { return };
         if sequence.record_repair(now, number, timestamp) {
             self.reorder.push(now, number, payload, sink);
+        }
+        if let Some(retransmission) = &mut self.retransmission {
+            retransmission.cancel(number);
         }
     }
 }

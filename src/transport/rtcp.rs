@@ -1,9 +1,9 @@
-//! RTCP receiver reports (RFC 3550, 6.4.2), for a caller that has named a target for them.
+//! What a receiver says in RTCP: reports (RFC 3550, 6.4.2) and requests (RFC 4585, 6.2.1).
 
 use super::sequence::{SequenceNumber, TICKS_PER_SECOND};
 use crate::time::ClockTime;
 use rtcp_types::prelude::*;
-use rtcp_types::{Compound, ReceiverReport, ReportBlock, Sdes, SdesChunk, SdesItem};
+use rtcp_types::{Compound, Nack, ReceiverReport, ReportBlock, Sdes, SdesChunk, SdesItem, TransportFeedback};
 use std::net::SocketAddr;
 
 /// The least interval that RFC 3550 recommends.
@@ -70,20 +70,8 @@ impl Reporter {
             return None;
         }
         self.due = Some(now + INTERVAL_S);
-        let block = ReportBlock::builder(reception.ssrc)
-            .fraction_lost(self.fraction_lost(&reception))
-            .cumulative_lost(reception.missing.min(MAX_CUMULATIVE_LOST) as u32)
-            .extended_sequence_number(reception.highest.with_cycles())
-            .interarrival_jitter((reception.jitter_s * TICKS_PER_SECOND) as u32);
+        let payload = compound(feedback.ssrc, Some(reception), self.fraction_lost(&reception), &[])?;
         self.last_reported = reception;
-
-        let cname = format!("amplay-{:08x}", feedback.ssrc);
-        let name = SdesChunk::builder(feedback.ssrc).add_item(SdesItem::builder(SdesItem::CNAME, &cname));
-        let compound = Compound::builder()
-            .add_packet(ReceiverReport::builder(feedback.ssrc).add_report_block(block))
-            .add_packet(Sdes::builder().add_chunk(name));
-        let mut payload = vec![0; compound.calculate_size().ok()?];
-        compound.write_into(&mut payload).ok()?;
         Some(Transmit { destination: feedback.target, payload })
     }
 
@@ -96,4 +84,33 @@ impl Reporter {
         let expected = lost + (reception.received - before.received);
         (lost * 256 / expected.max(1)).min(255) as u8
     }
+}
+
+/// A report, the receiver's name, and a request for the `missing` numbers if there are any.
+pub fn compound(
+    ssrc: u32,
+    reception: Option<Reception>,
+    fraction_lost: u8,
+    missing: &[u16],
+) -> Option<Vec<u8>> {
+    let mut report = ReceiverReport::builder(ssrc);
+    if let Some(reception) = reception {
+        let block = ReportBlock::builder(reception.ssrc)
+            .fraction_lost(fraction_lost)
+            .cumulative_lost(reception.missing.min(MAX_CUMULATIVE_LOST) as u32)
+            .extended_sequence_number(reception.highest.with_cycles())
+            .interarrival_jitter((reception.jitter_s * TICKS_PER_SECOND) as u32);
+        report = report.add_report_block(block);
+    }
+    let cname = format!("amplay-{ssrc:08x}");
+    let name = SdesChunk::builder(ssrc).add_item(SdesItem::builder(SdesItem::CNAME, &cname));
+    let mut compound = Compound::builder().add_packet(report).add_packet(Sdes::builder().add_chunk(name));
+    if let Some(reception) = reception.filter(|_| !missing.is_empty()) {
+        let nack = missing.iter().fold(Nack::builder(), |nack, &number| nack.add_rtp_sequence(number));
+        compound = compound
+            .add_packet(TransportFeedback::builder_owned(nack).sender_ssrc(ssrc).media_ssrc(reception.ssrc));
+    }
+    let mut payload = vec![0; compound.calculate_size().ok()?];
+    compound.write_into(&mut payload).ok()?;
+    Some(payload)
 }

@@ -250,7 +250,7 @@ impl Sequence {
         self.highest - self.lowest + 1 - self.received
     }
 
-    fn datagrams_per_second(&self) -> f64 {
+    pub fn datagrams_per_second(&self) -> f64 {
         let span_s = (self.highest_arrival - self.first_arrival).max(0.01);
         (self.highest - self.lowest) as f64 / span_s
     }

@@ -15,6 +15,7 @@ mod paths;
 mod playout;
 mod properties;
 mod repair;
+mod retransmission;
 mod scores;
 mod screen;
 #[path = "../support/mod.rs"]

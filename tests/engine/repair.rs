@@ -138,6 +138,15 @@ fn auto_waits_for_a_repair_that_a_short_fixed_buffer_goes_without() {
 }
 
 #[test]
+fn a_gap_that_awaits_its_parity_when_the_viewer_stops_is_no_loss() {
+    let mut receiver = Receiver::new(fixed(2.0));
+    feed(&mut receiver, without(with_2022_1(&media(4), "l=10:d=10"), &[681, 682]), |_| ());
+    receiver.stop();
+    let stream = receiver.summary("");
+    assert_eq!((lost_and_repaired(&stream), stream.programs[0].mos.loss), ((2, 0), Some(5.0)));
+}
+
+#[test]
 fn two_legs_tell_their_loss_their_skew_and_their_state() {
     let sent = media(10);
     let main = without(sent.clone(), &[100, 101, 900]);

@@ -14,6 +14,8 @@ fn addresses_are_read_as_users_write_them() {
         ("rtp://192.0.2.1@232.1.1.1:5004", "rtp://192.0.2.1@232.1.1.1:5004"),
         ("rtp://[2001:db8::1]@[ff3e::1]:5004", "rtp://[2001:db8::1]@[ff3e::1]:5004"),
         ("rtp://239.1.1.1:5004?FEC=prompeg=l=8:d=4", "rtp://239.1.1.1:5004?fec=2022-1"),
+        ("RIST://@:5004", "rist://@:5004"),
+        ("rtp://239.1.1.1:2?rtx=localhost:9", "rtp://239.1.1.1:2?rtx=127.0.0.1:9"),
         ("rtp://239.1.1.1:4056?fec=4055", "rtp://239.1.1.1:4056?fec=4055"),
         ("rtp://239.1.1.1:4056?fec=4056", "rtp://239.1.1.1:4056"),
         ("rtp://@:2?backup=rtp://192.0.2.1@232.1.1.1:4", "rtp://@:2?backup=192.0.2.1@232.1.1.1:4"),
@@ -42,6 +44,9 @@ fn a_wrong_source_names_its_cause() {
     for (typed, cause) in [
         ("rtp://239.1.1.1", "no port"),
         ("239.1.1.1", "no port"),
+        ("rist://@:5005", "even port"),
+        ("rist://239.1.1.1:5004", "only over unicast"),
+        ("rtp://@:2?rtx=239.1.1.1:9", "one host"),
         ("rtp://@:2?fec=yes", "2022-1, or the port"),
         ("rtp://@:2?fec=2022-1:l=20:d=20", "at most 100"),
         ("rtp://@:65534?fec=2022-1", "four ports"),

@@ -40,7 +40,7 @@ impl FromStr for Destination {
         } else if text.contains(':') {
             text.parse().map(|address| Self::Address(Box::new(address))).map_err(|error| format!("{error}"))
         } else {
-            Err("it should be udp://HOST:PORT, rtp://HOST:PORT, a name that ends in .ts, or -".to_owned())
+            Err("it should be udp://HOST:PORT, rtp://HOST:PORT, rist://HOST:PORT, a name that ends in .ts, or -".to_owned())
         }
     }
 }
@@ -72,11 +72,11 @@ enum Outlet {
 impl Outlet {
     fn open(destination: &Destination) -> Result<Self> {
         Ok(match destination {
-            Destination::Address(address) => Self::Socket {
-                protection: Box::new(Protection::of(address)?),
-                socket: open_sender(address)?,
-                packetizer: address.is_rtp.then(Packetizer::random),
-            },
+            Destination::Address(address) => {
+                let socket = open_sender(address)?;
+                let protection = Box::new(Protection::serve(address, &socket)?);
+                Self::Socket { socket, protection, packetizer: address.is_rtp.then(Packetizer::random) }
+            }
             Destination::File(path) => Self::Bytes(Box::new(
                 File::create(path).with_context(|| format!("cannot create {}", path.display()))?,
             )),
@@ -198,7 +198,7 @@ impl Subscriber for Relay {
     }
 
     fn poll_transmit(&mut self) -> Option<Transmit> {
-        None
+        self.depacketizer.poll_request(self.start.elapsed())
     }
 
     fn rest(&mut self, now: Instant) {

@@ -3,8 +3,9 @@
 //! The whole form is `scheme://source@host%zone:port?options`, of which only `:port` is required.
 
 use super::text::excerpt;
-use amplay_core::ExpectedRepair;
+use amplay_core::{ExpectedRepair, Requests};
 use std::fmt;
+use std::hash::{BuildHasher, RandomState};
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::str::FromStr;
 
@@ -33,6 +34,10 @@ pub struct UdpAddress {
     pub socket: SocketAddr,
     /// Whether it was written as `rtp://`. That decides what is sent; reception goes by the bytes.
     pub is_rtp: bool,
+    /// Whether it was written as `rist://`, which has RTCP on the next port.
+    pub is_rist: bool,
+    /// Where requests for RFC 4588 resends go.
+    pub rtx: Option<SocketAddr>,
     /// If not empty, the only senders to receive from.
     pub sources: Vec<IpAddr>,
     /// The interface to use, by name or by one of its addresses.
@@ -57,6 +62,8 @@ impl UdpAddress {
         Self {
             socket,
             is_rtp,
+            is_rist: false,
+            rtx: None,
             sources: Vec::new(),
             interface: None,
             buffer_bytes: None,
@@ -71,9 +78,9 @@ impl UdpAddress {
     fn parse(text: &str) -> Result<Self, String> {
         let (scheme, rest) = text.split_once("://").unwrap_or(("udp", text));
         let is_rtp = match scheme.to_ascii_lowercase().as_str() {
-            "rtp" => true,
+            "rtp" | "rist" => true,
             "udp" | "igmp" => false,
-            _ => return Err("it should start with rtp:// or udp://".to_owned()),
+            _ => return Err("it should start with rtp://, udp:// or rist://".to_owned()),
         };
         let (place, query) = rest.split_once('?').unwrap_or((rest, ""));
         let place = place.trim_end_matches('/');
@@ -83,6 +90,13 @@ impl UdpAddress {
         let host = if host.is_empty() { Ipv4Addr::UNSPECIFIED.into() } else { ip(host)? };
 
         let mut address = Self::new(SocketAddr::new(host, port), is_rtp);
+        address.is_rist = scheme.eq_ignore_ascii_case("rist");
+        if address.is_rist && port % 2 == 1 {
+            return Err("RIST needs an even port, and has its RTCP on the next".to_owned());
+        }
+        if address.is_rist && host.is_multicast() {
+            return Err("RIST is supported only over unicast".to_owned());
+        }
         address.interface = interface.map(str::to_owned);
         if !source.is_empty() {
             address.sources.push(ip(source)?);
@@ -100,6 +114,29 @@ impl UdpAddress {
         expected.parity = !self.parity.is_empty();
         expected.backup = self.backup.is_some();
         expected
+    }
+
+    /// Whether a receiver asks for what is missing.
+    pub fn has_retransmission(&self) -> bool {
+        self.is_rist || self.rtx.is_some()
+    }
+
+    /// Each call gives a new SSRC.
+    pub fn requests(&self) -> Option<Requests> {
+        let ssrc = RandomState::new().hash_one(0) as u32;
+        if self.is_rist {
+            Some(Requests::rist(ssrc))
+        } else {
+            self.rtx.map(|target| Requests::to(target, ssrc))
+        }
+    }
+
+    /// Where a RIST sender's RTCP is received.
+    pub fn control_address(&self) -> Option<Self> {
+        self.is_rist.then(|| Self {
+            socket: SocketAddr::new(self.socket.ip(), self.socket.port() | 1),
+            ..self.clone()
+        })
     }
 
     /// The addresses that its parity is received on.
@@ -164,6 +201,14 @@ impl UdpAddress {
                 self.buffer_bytes = Some(bytes.ok_or("buffer_size must be a number of bytes, up to 1 GiB")?);
             }
             "ttl" => self.ttl = Some(value.parse().map_err(|_| "ttl must be a number from 0 to 255")?),
+            "rtx" => {
+                let (host, port) = split_port(value).map_err(|cause| format!("in rtx, {cause}"))?;
+                let host = ip(host)?;
+                if host.is_multicast() || host.is_unspecified() || host.is_ipv4() != self.socket.is_ipv4() {
+                    return Err("rtx must name one host, in the stream's version of IP".to_owned());
+                }
+                self.rtx = Some(SocketAddr::new(host, port));
+            }
             "fec" => self.set_fec(value)?,
             "backup" if value.contains('?') => {
                 return Err("the backup cannot have options of its own".to_owned());
@@ -245,7 +290,11 @@ impl FromStr for UdpAddress {
 
 impl fmt::Display for UdpAddress {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(if self.is_rtp { "rtp://" } else { "udp://" })?;
+        f.write_str(match (self.is_rist, self.is_rtp) {
+            (true, _) => "rist://",
+            (false, true) => "rtp://",
+            (false, false) => "udp://",
+        })?;
         match self.sources[..] {
             [IpAddr::V4(source)] => write!(f, "{source}@")?,
             [IpAddr::V6(source)] => write!(f, "[{source}]@")?,
@@ -273,6 +322,7 @@ impl fmt::Display for UdpAddress {
                 false => format!("fec={socket}"),
             })),
         }
+        options.extend(self.rtx.map(|target| format!("rtx={target}")));
         if let Some(backup) = &self.backup {
             let backup = backup.to_string();
             options.push(format!(

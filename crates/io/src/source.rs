@@ -16,7 +16,7 @@ pub enum SourceError {
     #[error(transparent)]
     Address(#[from] AddressError),
     /// It names a protocol that is not supported.
-    #[error("'{0}' is not supported: use rtp://, udp://, http://, https://, srt:// or a file")]
+    #[error("'{0}' is not supported: use rtp://, udp://, rist://, http://, https://, srt:// or a file")]
     Scheme(String),
     /// It is neither an address nor a file.
     #[error("'{0}' is neither a file nor an address such as rtp://239.1.1.1:5004")]
@@ -66,7 +66,7 @@ impl Source {
             return Self::parse_without_scheme(text, folder);
         };
         match scheme.to_ascii_lowercase().as_str() {
-            "rtp" | "udp" | "igmp" => Ok(Self::Udp(text.parse()?)),
+            "rtp" | "udp" | "igmp" | "rist" => Ok(Self::Udp(text.parse()?)),
             scheme @ ("http" | "https" | "srt") => Ok(Self::Uri(format!("{scheme}://{rest}"))),
             "file" => {
                 let path = PathBuf::from(&*percent_encoding::percent_decode_str(rest).decode_utf8_lossy());

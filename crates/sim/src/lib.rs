@@ -8,10 +8,12 @@ mod packetizer;
 mod parity;
 mod path;
 mod protection;
+mod rist;
 mod sender;
 
 pub use outgoing::Outgoing;
 pub use packetizer::Packetizer;
 pub use path::{Path, PathError, PathSpec};
 pub use protection::Protection;
+pub use rist::History;
 pub use sender::{Sender, Sent};

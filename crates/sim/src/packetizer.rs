@@ -15,10 +15,10 @@ pub struct Packetizer {
 }
 
 impl Packetizer {
-    /// The seed picks the SSRC and where the numbers start.
+    /// The seed picks the SSRC and where the numbers start. RIST keeps odd SSRCs for resends.
     pub fn new(seed: u64) -> Self {
         let mut random = fastrand::Rng::with_seed(seed);
-        Self { ssrc: random.u32(..), sequence: random.u16(..), first_timestamp: random.u32(..) }
+        Self { ssrc: random.u32(..) & !1, sequence: random.u16(..), first_timestamp: random.u32(..) }
     }
 
     /// A receiver must be able to tell a restarted sender from the one before.

@@ -33,8 +33,8 @@ impl Sender {
         let socket = open_sender(address)?;
         let path = Path::new(path);
         Ok(Self {
+            protection: Protection::serve(address, &socket)?,
             socket,
-            protection: Protection::of(address)?,
             is_rtp: address.is_rtp,
             path,
             start: Instant::now(),

@@ -128,7 +128,9 @@ impl AmpDecodeBin {
 
     /// The next datagram for the owner of the socket to send.
     pub fn poll_transmit(&self) -> Option<Transmit> {
-        self.imp().playback.lock().receiver.poll_transmit()
+        let now = running_time(self)?;
+        let receiver = &mut self.imp().playback.lock().receiver;
+        receiver.poll_transmit().or_else(|| receiver.poll_request(now))
     }
 
     /// Shows `watcher` all that the engine is given. Only the first watcher is kept.

@@ -211,7 +211,10 @@ impl AmpSrc {
             );
         }
         let mut reception = Reception::open(&address, None).map_err(|error| error.to_string())?;
-        self.decoder.configure(|settings| settings.expected = address.expected_repair());
+        self.decoder.configure(|settings| {
+            settings.expected = address.expected_repair();
+            settings.requests = address.requests();
+        });
         let mut feeder = Feeder(self.decoder.clone());
         let stop = Stop::default();
         let thread_stop = stop.clone();

@@ -1,11 +1,11 @@
-//! `amp+rtp://` and `amp+udp://`: any address that the player takes, with properties as further options.
+//! `amp+rtp://`, `amp+udp://` and `amp+rist://`: any address that the player takes, with properties as further options.
 
 use crate::ampdecodebin::properties;
 use amplay_io::UdpAddress;
 use gst::glib;
 use gst::prelude::*;
 
-pub const PROTOCOLS: &[&str] = &["amp+rtp", "amp+udp"];
+pub const PROTOCOLS: &[&str] = &["amp+rtp", "amp+udp", "amp+rist"];
 
 pub struct Parsed {
     pub address: UdpAddress,
@@ -19,7 +19,7 @@ pub fn parse(uri: &str) -> Result<Parsed, String> {
     let plain = uri
         .get("amp+".len()..)
         .filter(|_| is_ours)
-        .ok_or("the URI must start with amp+rtp:// or amp+udp://")?;
+        .ok_or("the URI must start with amp+rtp://, amp+udp:// or amp+rist://")?;
     let mut parsed = Parsed {
         address: plain.parse::<UdpAddress>().map_err(|error| error.to_string())?,
         properties: Vec::new(),

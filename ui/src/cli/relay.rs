@@ -16,9 +16,9 @@ const REPAIR_WINDOW: Duration = Duration::from_secs(4);
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  amplay relay rtp://239.1.1.1:5004?fec=2022-1 udp://127.0.0.1:1234")]
 pub struct RelayOptions {
-    /// An RTP or UDP address, or an SDP file
+    /// An RTP, UDP or RIST address, or an SDP file
     source: String,
-    /// udp://HOST:PORT, rtp://HOST:PORT, a .ts file, or - for standard output
+    /// udp://HOST:PORT, rtp://HOST:PORT, rist://HOST:PORT, a .ts file, or - for standard output
     destination: Destination,
     /// The longest wait for a missing datagram [default: 2, or 4 for a source with repair]
     #[arg(long, value_name = "SECONDS", value_parser = duration)]
@@ -53,13 +53,14 @@ impl RelayOptions {
             );
         }
         let expected = address.expected_repair();
-        let is_repaired = expected.parity || expected.backup;
+        let is_repaired = expected.parity || expected.backup || address.has_retransmission();
         let window = self.reorder_window.unwrap_or(if is_repaired { REPAIR_WINDOW } else { PLAIN_WINDOW });
 
         let stop = Stop::on_signals()?.or_after(self.duration);
         let mut reception = Reception::open(address, self.interface.as_deref())?;
         let mut depacketizer = Depacketizer::new(window);
         depacketizer.expect(expected);
+        depacketizer.set_requests(address.requests());
         let mut relay = Relay::open(depacketizer, &self.destination, stop.clone())?;
         say(&format!("Relaying {address} to {}.", self.destination));
         reception.run(&stop, &mut relay).context("cannot read from the socket")?;

@@ -17,7 +17,7 @@ use std::time::Duration;
 pub struct Send {
     /// A transport stream, or a capture whose first flow is sent again as it was
     file: PathBuf,
-    /// rtp://HOST:PORT, or udp://HOST:PORT for no RTP header; ?ttl=N for multicast past one hop,
+    /// rtp://HOST:PORT, rist://HOST:PORT, or udp://HOST:PORT for no RTP header; ?ttl=N for multicast past one hop,
     /// ?fec=2022-1 to add parity, ?backup=HOST:PORT to send a second copy
     url: UdpAddress,
     /// Start over at the end, until stopped

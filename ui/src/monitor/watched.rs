@@ -68,7 +68,7 @@ impl Subscriber for Probe {
     }
 
     fn poll_transmit(&mut self) -> Option<Transmit> {
-        self.receiver.poll_transmit()
+        self.receiver.poll_request(self.epoch.elapsed())
     }
 }
 
@@ -93,6 +93,8 @@ impl Watched {
         let now = Instant::now();
         let sockets = Sockets::open(&address, interface.as_deref(), now);
         settings.expected = address.expected_repair();
+        // A monitor only watches, but a RIST sender needs a receiver that answers.
+        settings.requests = address.requests().filter(|_| address.is_rist);
         let mut receiver = Receiver::new(settings);
         if Listener::COUNTS_DROPS {
             receiver.count_host_drops(0);

@@ -3,7 +3,7 @@
 use super::{UNKNOWN, clock, count, figure, percent};
 use amplay_core::{
     DatagramCounts, FecCode, FecSummary, LegSummary, LegsSummary, Mos, ProgramSummary, RepairSummary,
-    StreamSummary, Summary,
+    RetransmissionSummary, StreamSummary, Summary,
 };
 use amplay_io::printable;
 
@@ -71,6 +71,7 @@ pub fn transport(datagrams: &DatagramCounts, repair: Option<&RepairSummary>) -> 
         ("Datagrams", counts),
         ("Repair", outcome),
         ("FEC", repair.and_then(|repair| repair.fec.as_ref()).map(describe_fec)),
+        ("Resends", repair.and_then(|repair| repair.retransmission.as_ref()).map(describe_resends)),
         ("Two paths", repair.and_then(|repair| repair.legs.as_ref()).map(describe_legs)),
     ];
     labelled(rows)
@@ -86,6 +87,15 @@ fn describe_fec(fec: &FecSummary) -> String {
     };
     let counts = listed(&[(Some(fec.received), "received"), (if_any(Some(fec.wrong)), "wrong")]);
     format!("{code}; {counts}, {:.1} % overhead", fec.overhead_percent)
+}
+
+fn describe_resends(resends: &RetransmissionSummary) -> String {
+    let counts = listed(&[(resends.requested, "asked for"), (Some(resends.received), "received")]);
+    format!(
+        "{counts}, {:.1} % overhead, round trip {}",
+        resends.overhead_percent,
+        figure(resends.round_trip_ms, 0, " ms")
+    )
 }
 
 fn describe_legs(legs: &LegsSummary) -> String {

@@ -10,7 +10,7 @@ use crate::snapshot::Snapshot;
 use crate::telemetry::Telemetry;
 use amplay_core::{Obstacle, Sample, Settings, State, StreamSummary, Summary};
 use amplay_io::Stop;
-use amplay_io::{Channel, Lineup, Source};
+use amplay_io::{Channel, Lineup, Source, UdpAddress};
 use anyhow::{Context, Result, anyhow};
 use crossbeam_channel::{Receiver, Sender};
 use gstamp::Report;
@@ -171,10 +171,12 @@ impl Session {
 
     fn open(&mut self, channel: Channel) -> Result<()> {
         self.close();
-        self.setup.settings.expected = match &channel.source {
-            Source::Udp(address) => address.expected_repair(),
-            _ => Default::default(),
+        let address = match &channel.source {
+            Source::Udp(address) => Some(address),
+            _ => None,
         };
+        self.setup.settings.expected = address.map(UdpAddress::expected_repair).unwrap_or_default();
+        self.setup.settings.requests = address.and_then(UdpAddress::requests);
         let forwarding = self.wall.as_ref().and_then(|wall| wall.forward(&channel.source.to_string()));
         let player =
             Player::open(channel, &self.setup, self.setup.has_window.then_some(&self.screen), forwarding)?;

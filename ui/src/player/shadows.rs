@@ -27,6 +27,7 @@ impl Shadows {
 
     pub fn configure(&self, settings: Settings) {
         let mut settings = settings.with_policy(FIRST);
+        settings.requests = None;
         settings.playout.output_delay = self.output_delay;
         self.receiver.lock().configure(settings);
     }

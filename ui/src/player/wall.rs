@@ -3,7 +3,7 @@
 use super::Setup;
 use crate::monitor::Monitor;
 use crate::snapshot::Snapshot;
-use amplay_io::Channel;
+use amplay_io::{Channel, Source};
 
 /// A channel's worst programme, as the wall shows it.
 #[derive(Clone, PartialEq)]
@@ -23,7 +23,9 @@ pub fn watch(channels: &[Channel], setup: &Setup) -> Option<Monitor> {
         let mut settings = setup.settings;
         settings.program = None;
         let mut monitor = Monitor::new(settings, setup.interface.clone());
-        monitor.watch(&channels[..channels.len().min(setup.wall_size)]);
+        // The wall never sends, and a player that asks for resends needs the sockets itself.
+        let is_passive = |channel: &&Channel| !matches!(&channel.source, Source::Udp(address) if address.has_retransmission());
+        monitor.watch(&channels.iter().take(setup.wall_size).filter(is_passive).cloned().collect::<Vec<_>>());
         monitor.keep_backlogs();
         monitor
     })

@@ -25,11 +25,13 @@ fn counted(count: Option<u64>) -> Option<f64> {
 }
 
 #[rustfmt::skip]
-const OF_STREAMS: [Metric<StreamSummary>; 12] = [
+const OF_STREAMS: [Metric<StreamSummary>; 14] = [
     ("amplay_datagrams_received_total", "Distinct media datagrams.", |s| counted(s.datagrams.received)),
     ("amplay_datagrams_missed_total", "RTP datagrams that playout did without: lost, dropped by this host or too late.", |s| counted(Some(s.health.loss_bursts.as_ref()?.datagrams))),
-    ("amplay_datagrams_repaired", "Missing datagrams that parity or a second path brought in time, since the start.", |s| counted(s.repair.as_ref().and(s.datagrams.repaired))),
+    ("amplay_datagrams_repaired", "Missing datagrams that repair brought in time, since the start.", |s| counted(s.repair.as_ref().and(s.datagrams.repaired))),
     ("amplay_fec_overhead_ratio", "The bytes of parity over those of the media.", |s| Some(s.repair.as_ref()?.fec.as_ref()?.overhead_percent / 100.0)),
+    ("amplay_resends_received_total", "Datagrams that came a second time, on request.", |s| Some(s.repair.as_ref()?.retransmission.as_ref()?.received as f64)),
+    ("amplay_round_trip_seconds", "From a request to its resend.", |s| Some(s.repair.as_ref()?.retransmission.as_ref()?.round_trip_ms? / 1e3)),
     ("amplay_main_leg_up", "Whether the first of two paths brought a datagram in the last second.", |s| Some(s.repair.as_ref()?.legs.as_ref()?.main.is_up.into())),
     ("amplay_backup_leg_up", "Whether the second did.", |s| Some(s.repair.as_ref()?.legs.as_ref()?.backup.is_up.into())),
     ("amplay_leg_skew_seconds", "How much later the second path is.", |s| Some(s.repair.as_ref()?.legs.as_ref()?.skew_ms? / 1e3)),

@@ -89,6 +89,55 @@ fn a_relay_adds_parity_that_the_monitor_uses() {
     );
 }
 
+/// Passes RIST on in both directions until `is_done`, and drops every 20th original from the 50th on.
+fn lossy_hop(from: u16, to: u16, mut is_done: impl FnMut() -> bool) {
+    let [media, control] = [0, 1].map(|step| UdpSocket::bind(("127.0.0.1", from + step)).unwrap());
+    [&media, &control]
+        .iter()
+        .for_each(|socket| socket.set_read_timeout(Some(Duration::from_millis(1))).unwrap());
+    let mut buffer = [0; 2048];
+    let mut originals = 0;
+    let mut sender = None;
+    wait_for("the stream", || {
+        while let Ok(length) = media.recv(&mut buffer) {
+            let is_original = buffer[11] & 1 == 0;
+            originals += usize::from(is_original);
+            if !is_original || originals < 50 || originals % 20 != 0 {
+                media.send_to(&buffer[..length], ("127.0.0.1", to)).unwrap();
+            }
+        }
+        while let Ok((length, origin)) = control.recv_from(&mut buffer) {
+            let onward = if origin.port() == to + 1 {
+                sender
+            } else {
+                sender.replace(origin.port()).and(Some(to + 1))
+            };
+            onward.into_iter().for_each(|port| drop(control.send_to(&buffer[..length], ("127.0.0.1", port))));
+        }
+        is_done()
+    });
+}
+
+#[test]
+fn rist_from_each_sender_is_repaired() {
+    let senders = [
+        "amplay send clip.ts rist://127.0.0.1:PORT",
+        "ffmpeg -v error -re -i clip.ts -c copy -f mpegts -rist_profile simple rist://127.0.0.1:PORT",
+        "gst-launch-1.0 filesrc location=clip.ts ! tsparse set-timestamps=true alignment=7 ! rtpmp2tpay ! ristsink address=127.0.0.1 port=PORT",
+    ];
+    for sender in senders {
+        let (place, to) = (Place::new(), free_ports());
+        let player = place.start_player(&format!("rist://@127.0.0.1:{to}"));
+        let from = free_ports();
+        let _sender = place.start(&sender.replace("PORT", &from.to_string()));
+        lossy_hop(from, to, || player.output("err").contains("0:05 playing"));
+        let stream = player.interrupt().stream();
+        let [lost, repaired] = ["/datagrams/lost", "/datagrams/repaired"].map(|it| number(&stream, it));
+        // The last request may not have been answered when the hop stopped.
+        assert!(lost > 5.0 && repaired >= lost - 1.0, "{sender}: {stream}");
+    }
+}
+
 #[test]
 fn what_cannot_be_relayed_or_sent_is_refused_with_its_cause() {
     let (place, port) = (Place::new(), free_port());

@@ -18,6 +18,7 @@ use std::time::{Duration, Instant};
 /// A flooded socket gets this many batches in one read, so that others get their turn.
 const MAX_BATCHES: usize = 8;
 const POLL: Duration = Duration::from_millis(50);
+const REQUEST_POLL: Duration = Duration::from_millis(10);
 /// With nothing coming, there is less reason to look up.
 const SILENT_POLL: Duration = Duration::from_millis(200);
 /// Letting datagrams gather saves most wake-ups; the kernel has timed them already.
@@ -60,6 +61,10 @@ pub struct Reception {
     /// Never empty. The first is the source's main one, and the second its backup, if it has one.
     listeners: Vec<Listener>,
     has_backup: bool,
+    /// The one that RTCP is sent from.
+    speaker: usize,
+    /// Requests fall due whether or not anything arrives.
+    asks: bool,
     silence: Silence,
     has_overflowed: bool,
 }
@@ -73,10 +78,12 @@ impl Reception {
             tracing::debug!(%address, interface = address.interface, "listening");
             Listener::open(&address)
         };
-        let parity: Vec<_> = main.parity_addresses().collect();
-        let addresses = std::iter::once(main).chain(main.backup.as_deref()).chain(&parity);
-        let listeners = addresses.map(listen).collect::<Result<_, _>>()?;
+        let others: Vec<_> = main.parity_addresses().chain(main.control_address()).collect();
+        let addresses = std::iter::once(main).chain(main.backup.as_deref()).chain(&others);
+        let listeners: Vec<_> = addresses.map(listen).collect::<Result<_, _>>()?;
         Ok(Self {
+            speaker: if main.is_rist { listeners.len() - 1 } else { 0 },
+            asks: main.has_retransmission(),
             listeners,
             has_backup: main.backup.is_some(),
             silence: Silence::since(Instant::now()),
@@ -98,10 +105,12 @@ impl Reception {
     pub fn run(&mut self, stop: &Stop, subscriber: &mut impl Subscriber) -> io::Result<()> {
         let mut batch = Batch::default();
         while !stop.is_due() {
-            Listener::wait_for_any(
-                &self.listeners,
-                if self.silence.is_ongoing() { SILENT_POLL } else { POLL },
-            );
+            let poll = match (self.asks, self.silence.is_ongoing()) {
+                (true, false) => REQUEST_POLL,
+                (false, true) => SILENT_POLL,
+                _ => POLL,
+            };
+            Listener::wait_for_any(&self.listeners, poll);
             let progress = self.read(&mut batch, Instant::now(), subscriber)?;
             if progress.datagrams > 0 && progress.is_drained {
                 std::thread::sleep(GATHER);
@@ -135,7 +144,7 @@ impl Reception {
         self.watch_for_silence(now, last_arrival, subscriber);
         while let Some(transmit) = subscriber.poll_transmit() {
             // Feedback is as unreliable as any datagram, and reception goes on without it.
-            if let Err(error) = self.listeners[0].send(&transmit.payload, transmit.destination) {
+            if let Err(error) = self.listeners[self.speaker].send(&transmit.payload, transmit.destination) {
                 tracing::debug!(destination = %transmit.destination, %error, "cannot send");
             }
         }

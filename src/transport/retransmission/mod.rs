@@ -1,0 +1,157 @@
+//! Asking for missing datagrams again: RIST Simple Profile, and RFC 4585 with RFC 4588.
+//!
+//! Both use the same NACK, and differ in where it goes and in how a `resend` is marked. `schedule`
+//! decides what to ask for and when, from the `round_trip`. This file decides whom, and writes the RTCP.
+
+mod resend;
+mod round_trip;
+mod schedule;
+
+pub use resend::Resend;
+
+use super::rtcp::{self, Reception, Transmit};
+use super::sequence::SequenceNumber;
+use crate::report::repair::RetransmissionSummary;
+use crate::time::ClockTime;
+use schedule::Schedule;
+use std::net::{IpAddr, SocketAddr};
+
+/// RIST wants a report at least every 100 ms, and librist stops sending without them.
+const KEEP_ALIVE_S: f64 = 0.07;
+/// A sender that has been silent this long is no longer written to.
+const PEER_TIMEOUT_S: f64 = 10.0;
+/// Another host's RTCP is taken for the sender's only once the media has been silent this long.
+const TAKE_OVER_S: f64 = 1.0;
+
+/// Permission to ask for missing datagrams, and where.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Requests {
+    /// `None` for RIST, which answers the RTCP of the stream's own sender.
+    pub target: Option<SocketAddr>,
+    /// The receiver's own SSRC, which should be random.
+    pub ssrc: u32,
+}
+
+impl Requests {
+    /// RIST Simple Profile. The sender's RTCP must be pushed along with its media.
+    pub fn rist(ssrc: u32) -> Self {
+        Self { target: None, ssrc }
+    }
+
+    /// RFC 4585 requests to a server.
+    pub fn to(target: SocketAddr, ssrc: u32) -> Self {
+        Self { target: Some(target), ssrc }
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Heard<T> {
+    from: T,
+    at: ClockTime,
+}
+
+#[derive(Default)]
+pub struct Retransmission {
+    /// `None` in a receiver that only overhears resends.
+    requests: Option<Requests>,
+    schedule: Schedule,
+    media_host: Option<Heard<IpAddr>>,
+    peer: Option<Heard<SocketAddr>>,
+    last_sent: Option<ClockTime>,
+    media_bytes: u64,
+    resends: u64,
+    resent_bytes: u64,
+}
+
+impl Retransmission {
+    pub fn set_requests(&mut self, requests: Option<Requests>) {
+        self.requests = requests;
+    }
+
+    pub fn is_asking(&self) -> bool {
+        self.requests.is_some()
+    }
+
+    pub fn hear_media(
+        &mut self,
+        now: ClockTime,
+        origin: Option<SocketAddr>,
+        number: SequenceNumber,
+        bytes: usize,
+    ) {
+        self.media_host = origin.map(|origin| Heard { from: origin.ip(), at: now });
+        self.media_bytes += bytes as u64;
+        if self.is_asking() {
+            self.schedule.arrive(now, number);
+        }
+    }
+
+    pub fn hear_rtcp(&mut self, now: ClockTime, origin: SocketAddr) {
+        if self.media_host.is_none_or(|host| host.from == origin.ip() || now - host.at > TAKE_OVER_S) {
+            self.peer = Some(Heard { from: origin, at: now });
+        }
+    }
+
+    pub fn hear_resend(&mut self, now: ClockTime, number: SequenceNumber, bytes: usize) {
+        self.resends += 1;
+        self.resent_bytes += bytes as u64;
+        self.schedule.answer(now, number);
+    }
+
+    /// Parity or the other leg has brought it.
+    pub fn cancel(&mut self, number: SequenceNumber) {
+        self.schedule.cancel(number);
+    }
+
+    pub fn restart(&mut self) {
+        self.schedule.restart();
+    }
+
+    /// The first number from `next` on that is still worth waiting for.
+    pub fn first_awaited(&self, next: SequenceNumber) -> Option<SequenceNumber> {
+        self.schedule.first_awaited(next).filter(|_| self.is_asking())
+    }
+
+    /// How long a repair usually takes, allowing for one request to fail.
+    pub fn usual_time_s(&self) -> f64 {
+        if self.is_asking() { 2.0 * self.schedule.retry_interval_s() } else { 0.0 }
+    }
+
+    /// The RTCP that is due. There is no `stream` before the first media.
+    pub fn poll(&mut self, now: ClockTime, stream: Option<Stream>) -> Option<Transmit> {
+        let requests = self.requests?;
+        let peer = self.peer.filter(|peer| now - peer.at < PEER_TIMEOUT_S).map(|peer| peer.from);
+        let destination = requests.target.or(peer);
+        let is_own_sender = peer.zip(self.media_host).is_some_and(|(peer, host)| peer.ip() == host.from);
+        let may_ask = requests.target.is_some() || is_own_sender;
+        let numbers = stream.map_or(Vec::new(), |stream| self.schedule.take_due(now, stream, may_ask));
+
+        let is_keep_alive_due =
+            requests.target.is_none() && self.last_sent.is_none_or(|at| now - at >= KEEP_ALIVE_S);
+        let destination = destination.filter(|_| is_keep_alive_due || !numbers.is_empty())?;
+        self.last_sent = Some(now);
+        let payload = rtcp::compound(requests.ssrc, stream.map(|stream| stream.reception), 0, &numbers)?;
+        Some(Transmit { destination, payload })
+    }
+
+    pub fn summary(&self) -> RetransmissionSummary {
+        RetransmissionSummary {
+            requested: self.is_asking().then(|| self.schedule.requested()),
+            received: self.resends,
+            round_trip_ms: self.schedule.round_trip_s().map(|seconds| seconds * 1e3),
+            overhead_percent: 100.0 * self.resent_bytes as f64 / self.media_bytes.max(1) as f64,
+        }
+    }
+}
+
+/// What the transport knows of the stream at a poll.
+#[derive(Clone, Copy)]
+pub struct Stream {
+    pub reception: Reception,
+    /// What is before this has been played or given up.
+    pub next: SequenceNumber,
+    pub datagrams_per_second: f64,
+    /// A datagram that is missing for less than this is likely to be only late.
+    pub reordering_s: f64,
+}

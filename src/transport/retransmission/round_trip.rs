@@ -1,0 +1,40 @@
+//! The time from a request to its answer, smoothed as TCP does (RFC 6298).
+
+/// It is assumed until an answer has come.
+const FIRST_GUESS_S: f64 = 0.15;
+/// Timers are coarse, so an answer gets at least this much more than the usual time.
+const MIN_MARGIN_S: f64 = 0.015;
+/// If this many answers in a row come only after a second request, the estimate is too short.
+const MAX_AMBIGUOUS: u32 = 16;
+
+#[derive(Default)]
+pub struct RoundTrip {
+    smoothed_s: Option<f64>,
+    deviation_s: f64,
+    ambiguous: u32,
+}
+
+impl RoundTrip {
+    /// An answer has come this long after the first of so many requests.
+    pub fn observe(&mut self, taken_s: f64, requests: u32) {
+        // There is no telling which of several requests is answered (Karn's rule).
+        self.ambiguous = if requests > 1 { self.ambiguous + 1 } else { 0 };
+        if self.ambiguous > MAX_AMBIGUOUS {
+            *self = Self::default();
+        } else if requests > 1 {
+            return;
+        }
+        let smoothed_s = self.smoothed_s.get_or_insert(taken_s);
+        self.deviation_s += ((taken_s - *smoothed_s).abs() - self.deviation_s) / 4.0;
+        *smoothed_s += (taken_s - *smoothed_s) / 8.0;
+    }
+
+    pub fn smoothed_s(&self) -> Option<f64> {
+        self.smoothed_s
+    }
+
+    /// A request that has no answer after this long has failed.
+    pub fn timeout_s(&self) -> f64 {
+        self.smoothed_s.unwrap_or(FIRST_GUESS_S) + MIN_MARGIN_S.max(4.0 * self.deviation_s)
+    }
+}
