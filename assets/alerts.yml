@@ -34,6 +34,22 @@ groups:
         annotations:
           summary: "{{ $value | humanizePercentage }} of the frames are missing or damaged on {{ $labels.source }} {{ $labels.channel }}"
 
+      - alert: AmplayPathDown
+        expr: amplay_main_leg_up + amplay_backup_leg_up == 1
+        for: 15s
+        labels:
+          severity: warning
+        annotations:
+          summary: "One of the two paths of {{ $labels.source }} {{ $labels.channel }} is down"
+
+      - alert: AmplayRepairHidesLoss
+        expr: amplay_mos_without_repair < 3 and amplay_mos >= 3
+        for: 10m
+        labels:
+          severity: info
+        annotations:
+          summary: 'Without repair the MOS would be {{ $value | printf "%.2f" }} on {{ $labels.source }} {{ $labels.channel }}'
+
       - alert: AmplayPlayerFreezes
         expr: amplay_frozen_by_machine_ratio > 0.02
         for: 2m

@@ -24,7 +24,8 @@ impl Depacketizer {
     /// It waits up to `reorder_window` for a missing RTP datagram.
     pub fn new(reorder_window: Duration) -> Self {
         let mut transport = Transport::default();
-        transport.expect(ExpectedRepair { parity: true, backup: false });
+        transport.allow_repair();
+        transport.expect(ExpectedRepair { parity: true, ..ExpectedRepair::default() });
         Self { transport, framer: Framer::default(), reorder_window }
     }
 
@@ -40,7 +41,9 @@ impl Depacketizer {
 
     /// As [`Receiver::poll_request`](crate::Receiver::poll_request).
     pub fn poll_request(&mut self, now: Duration) -> Option<Transmit> {
-        self.transport.poll_request(now.into())
+        let now = ClockTime::from(now);
+        let waited_s = self.transport.oldest_gap().map_or(0.0, |opened| now - opened);
+        self.transport.poll_request(now, self.reorder_window.as_secs_f64() - waited_s)
     }
 
     /// Takes a datagram, and emits each packet that is now ready.

@@ -50,7 +50,7 @@ pub use report::event::{Event, EventKind};
 pub use report::frame::{Fate, FrameRecord};
 pub use report::health::{Health, Indicator, LossBursts, PidSummary};
 pub use report::repair::{
-    FecCode, FecSummary, LegSummary, LegsSummary, RepairSummary, RetransmissionSummary,
+    FecCode, FecSummary, LegSummary, LegsSummary, RepairSummary, RetransmissionSummary, Unrepaired,
 };
 pub use report::sample::Sample;
 pub use report::summary::{

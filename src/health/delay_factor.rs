@@ -8,7 +8,7 @@ const MAX_ARRIVALS: usize = 100_000;
 
 /// The RFC drains its virtual buffer at a nominal rate. Streams do not declare one, so each
 /// interval is drained at its own mean rate.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct DelayFactor {
     start: Option<ClockTime>,
     arrivals: Vec<Arrival>,
@@ -17,6 +17,7 @@ pub struct DelayFactor {
 }
 
 /// Single precision is enough within one interval, and halves the memory.
+#[derive(Clone)]
 struct Arrival {
     into_interval_s: f32,
     bytes: f32,

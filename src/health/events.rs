@@ -10,6 +10,7 @@ const MAX_ENTRIES: usize = 200;
 const MERGE_S: f64 = 1.0;
 const MERGE_ENTRIES: usize = 32;
 
+#[derive(Clone)]
 struct Entry {
     at: ClockTime,
     kind: EventKind,
@@ -17,7 +18,7 @@ struct Entry {
     count: u64,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct EventLog {
     entries: VecDeque<Entry>,
     totals: [u64; EventKind::COUNT],

@@ -9,7 +9,7 @@ pub mod events;
 pub mod tr101290;
 
 /// All that watches one stream.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Probes {
     pub tr101290: tr101290::Checks,
     pub delay_factor: delay_factor::DelayFactor,

@@ -82,7 +82,7 @@ struct Pcr {
     arrival: ClockTime,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct PidTimers {
     packets: Recurrence,
     /// This times the PAT, the PMT or the PTS, whichever the PID carries.
@@ -90,7 +90,7 @@ struct PidTimers {
     last_pcr: Option<Pcr>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Checks {
     timers: BTreeMap<Pid, PidTimers>,
     /// A CAT has come, or its absence has been reported.

@@ -16,6 +16,7 @@ struct PidLap {
 }
 
 /// The first video track, which says how long a lap is.
+#[derive(Clone)]
 struct Lead {
     pid: Pid,
     first: Timestamp,
@@ -23,6 +24,7 @@ struct Lead {
     interval: FrameInterval,
 }
 
+#[derive(Clone)]
 pub struct Laps {
     pids: Vec<PidLap>,
     lead: Option<Lead>,

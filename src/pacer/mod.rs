@@ -87,7 +87,7 @@ impl Pacer {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Schedule {
     waiting: Vec<[u8; PACKET_BYTES]>,
     sent: u64,

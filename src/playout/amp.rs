@@ -92,6 +92,7 @@ impl AmpParameters {
     }
 }
 
+#[derive(Clone)]
 pub struct Amp;
 
 impl Law for Amp {

@@ -23,17 +23,19 @@ pub struct DelaySlot {
     pub most_s: f64,
 }
 
+#[derive(Clone)]
 struct Gop {
     start: ClockTime,
     frames: f64,
 }
 
+#[derive(Clone)]
 struct Interarrival {
     end: ClockTime,
     length_s: f64,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Arrivals {
     gop: Option<Gop>,
     gops: f64,

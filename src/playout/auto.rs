@@ -27,6 +27,7 @@ const MAX_RATE_CHANGE_PER_S: f64 = 0.1;
 /// score, and costs about `RATE_COST`·x²/4 of it. The balance is best at this times t.
 const SLOWDOWN_PER_TROUBLE_S: f64 = UNDERFLOW_COST / 60.0 / (RATE_COST / 2.0);
 
+#[derive(Clone)]
 pub struct Auto {
     rate: f64,
 }

@@ -50,6 +50,7 @@ struct Schedule {
     present: ClockTime,
 }
 
+#[derive(Clone)]
 pub struct Buffer {
     settings: PlayoutSettings,
     supply: Supply,

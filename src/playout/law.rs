@@ -37,7 +37,9 @@ pub struct Band {
     pub high_frames: f64,
 }
 
-pub trait Law: Send {
+dyn_clone::clone_trait_object!(Law);
+
+pub trait Law: dyn_clone::DynClone + Send {
     /// The fullness in frames at which playback starts or resumes.
     fn threshold(&self, situation: &Situation) -> f64;
 
@@ -70,6 +72,7 @@ pub trait Law: Send {
     fn arrived_late(&mut self, _lateness_s: f64) {}
 }
 
+#[derive(Clone)]
 struct Fixed {
     buffer_s: Option<f64>,
 }

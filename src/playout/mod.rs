@@ -51,6 +51,7 @@ pub enum Event {
     },
 }
 
+#[derive(Clone)]
 pub struct Playout {
     law: Box<dyn Law>,
     buffer: Buffer,

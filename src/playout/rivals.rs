@@ -11,7 +11,7 @@ fn frames_in(seconds: f64, situation: &Situation) -> f64 {
 }
 
 /// VLC 3 never changes rate, and buffers more each time that data comes late.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Vlc {
     added_s: f64,
     latenesses_s: Vec<f64>,
@@ -32,6 +32,7 @@ impl Law for Vlc {
 }
 
 /// Media3 steers latency to a target with a proportional law, once a second.
+#[derive(Clone)]
 pub struct Media3 {
     target_s: f64,
     rate: f64,
@@ -82,6 +83,7 @@ impl Law for Media3 {
 }
 
 /// LoL+ in dash.js steers hard: to its target latency, or away from an empty buffer.
+#[derive(Clone)]
 pub struct DashJs;
 
 impl Law for DashJs {

@@ -48,7 +48,7 @@ pub struct Moment {
     pub underflow_s: f64,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Freezes {
     /// When the next picture is due. `None` while the screen shows something else.
     due: Option<Moment>,

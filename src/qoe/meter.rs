@@ -75,11 +75,13 @@ impl Experience {
 }
 
 /// One second of playback.
+#[derive(Clone)]
 struct Second {
     start: ClockTime,
     rates: RateRange,
 }
 
+#[derive(Clone)]
 pub struct Meter {
     began: ClockTime,
     ended: Option<ClockTime>,

@@ -10,7 +10,7 @@ const MIN_ABSENCE_FRAMES: u32 = 3;
 /// Some streams send their sound in lumps. The next lump may take this much longer than any so far.
 const LUMP_MARGIN: f64 = 1.5;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Sound {
     /// Up to the last unit.
     missing_s: f64,

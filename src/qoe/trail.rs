@@ -11,7 +11,7 @@ pub struct Mark<T> {
     pub totals: T,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Trail<T> {
     marks: VecDeque<Mark<T>>,
 }

@@ -73,7 +73,7 @@ fn percent(lost: u64, received: u64) -> f64 {
 }
 
 /// What the verdicts on frames are added to.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Books {
     totals: Totals,
     sound: Sound,
@@ -105,7 +105,7 @@ impl Books {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Ledger {
     books: Books,
     damage: Damage,

@@ -62,6 +62,7 @@ impl MediaUnit {
     }
 }
 
+#[derive(Clone)]
 struct Sound {
     unit: AccessUnit,
     /// The video had reached this media time when it came.
@@ -96,7 +97,7 @@ impl Sound {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct MediaQueue {
     video: VecDeque<MediaUnit>,
     audio: VecDeque<Sound>,

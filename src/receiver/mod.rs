@@ -5,8 +5,10 @@
 //! to a `viewer`. Between inputs, [`Receiver::advance`] runs the viewers from one step to the next.
 //! `reports` only reads.
 //!
-//! One thing flows back: the viewers' [`Patience`] sets how long the transport waits for a gap.
+//! One thing flows back: in `gaps`, the viewers' patience sets how long the transport waits. A stream with
+//! repair has a `twin` that goes without it.
 
+mod gaps;
 mod ledger;
 mod loss;
 pub mod media;
@@ -17,6 +19,7 @@ pub mod screen;
 pub mod settings;
 mod stages;
 mod strip;
+mod twin;
 mod viewer;
 
 use crate::datagram::{Datagram, Delivery};
@@ -31,8 +34,8 @@ use crate::report::frame::FrameRecord;
 use crate::stream::codec::TrackKind;
 use crate::stream::demux::Demux;
 use crate::time::ClockTime;
-use crate::transport::Transport;
 use crate::transport::rtcp::{Reporter, Transmit};
+use crate::transport::{Pushed, Transport};
 use loss::Tally;
 use media::MediaUnit;
 use program::Program;
@@ -43,11 +46,9 @@ use stages::Stages;
 use std::collections::VecDeque;
 use std::time::Duration;
 use strip::Strip;
-use viewer::Patience;
+use twin::Twin;
 
 const SWEEP_INTERVAL_S: f64 = 0.1;
-/// Even a playout that is short of frames waits this long for a missing datagram.
-const BRIEF_WAIT_S: f64 = 0.05;
 /// A caller that never asks for them loses the oldest.
 const MAX_TRANSMITS: usize = 64;
 
@@ -77,6 +78,7 @@ pub struct Receiver {
     dropped_by_host: Option<u64>,
     reporter: Reporter,
     transmits: VecDeque<Transmit>,
+    twin: Twin,
 
     now: ClockTime,
     next_event: ClockTime,
@@ -92,15 +94,16 @@ pub struct Receiver {
 impl Receiver {
     /// A receiver that only measures.
     pub fn new(settings: Settings) -> Self {
-        let mut transport = Transport::default();
-        transport.expect(settings.expected);
-        transport.set_requests(settings.requests);
+        Self::plain(settings).prepared_for_repair()
+    }
+
+    fn plain(settings: Settings) -> Self {
         Self {
             settings,
             keeps_media: false,
             has_screen: false,
             delivery: Delivery::default(),
-            transport,
+            transport: Transport::default(),
             stages: Stages::new(false),
             programs: Programs::default(),
             log: EventLog::default(),
@@ -109,6 +112,7 @@ impl Receiver {
             dropped_by_host: None,
             reporter: Reporter::default(),
             transmits: VecDeque::new(),
+            twin: Twin::NotYet,
             now: ClockTime::default(),
             next_event: ClockTime::DISTANT_FUTURE,
             next_sweep: ClockTime::default(),
@@ -133,7 +137,8 @@ impl Receiver {
     ///
     /// All share one parse, so a missing datagram is waited for only as long as all of them can wait.
     pub fn with_shadows(settings: Settings, policies: &[Policy]) -> Self {
-        Self { programs: Programs::with_shadows(policies), ..Self::new(settings) }
+        Self { programs: Programs::with_shadows(policies), twin: Twin::Unwanted, ..Self::plain(settings) }
+            .prepared_for_repair()
     }
 
     /// The settings in force.
@@ -143,11 +148,13 @@ impl Receiver {
 
     /// Changes the settings. What is buffered and measured stays.
     pub fn configure(&mut self, settings: Settings) {
-        if settings.expected != self.settings.expected {
-            self.transport.expect(settings.expected);
-        }
-        self.transport.set_requests(settings.requests);
+        let is_repair_changed =
+            (settings.expected, settings.requests) != (self.settings.expected, self.settings.requests);
         self.settings = settings;
+        if is_repair_changed {
+            self.prepare_for_repair();
+        }
+        self.tell_twin(|twin| twin.configure(settings.without_repair()));
         self.programs.iter_mut().for_each(|program| program.configure(&settings));
         self.select();
         self.play();
@@ -159,7 +166,11 @@ impl Receiver {
     /// initial delay then counts from when it was pushed.
     pub fn push(&mut self, datagram: Datagram) {
         let Some(arrival) = self.before_input(datagram.arrival) else { return };
-        self.transport.push(arrival, datagram, &mut self.stages.sink(&mut self.log));
+        let pushed = self.transport.push(arrival, datagram, &mut self.stages.sink(&mut self.log));
+        if pushed == Pushed::RefusedRepair && self.start_repair() {
+            return self.push(datagram);
+        }
+        self.tell_twin(|twin| twin.push(datagram));
         self.after_input(self.transport.first_arrival());
     }
 
@@ -188,6 +199,7 @@ impl Receiver {
 
     /// Plays up to `now`. The result does not depend on how often this is called.
     pub fn advance(&mut self, now: Duration) {
+        self.tell_twin(|twin| twin.advance(now));
         let now = ClockTime::from(now);
         while self.next_event <= now {
             self.now = self.now.max(self.next_event);
@@ -210,7 +222,13 @@ impl Receiver {
     /// The RTCP that [`Settings::requests`] calls for by now. Call it after each batch of input, and
     /// about every 10 ms without any. It does not advance playout.
     pub fn poll_request(&mut self, now: Duration) -> Option<Transmit> {
-        self.end.is_none().then(|| self.transport.poll_request(now.into()))?
+        if self.end.is_some() || self.settings.requests.is_none() {
+            return None;
+        }
+        let request = self.transport.poll_request(now.into(), self.slack_s());
+        // The transport may just have given up asking.
+        self.next_event = self.next_event.min(self.gap_deadline().unwrap_or(self.next_event));
+        request
     }
 
     /// Ends the measurement here, as when a viewer switches off. What is still being repaired is not lost.
@@ -218,6 +236,7 @@ impl Receiver {
         if self.end.is_some() {
             return;
         }
+        self.tell_twin(Self::stop);
         self.transport.switch_off(self.now, &mut self.stages.sink(&mut self.log));
         self.stages.finish(&mut self.log);
         self.route_units();
@@ -228,6 +247,7 @@ impl Receiver {
 
     /// Ends the measurement because the input has ended. What is buffered still plays.
     pub fn finish(&mut self) {
+        self.tell_twin(Self::finish);
         if self.end.is_none() {
             self.transport.finish(&mut self.stages.sink(&mut self.log));
         }
@@ -379,32 +399,6 @@ impl Receiver {
         {
             program.count_held_frames(self.stages.parser().demux());
         }
-    }
-
-    /// How long playout should allow for a repair. A path that has lost nothing is not held up for one.
-    fn repair_s(&self) -> f64 {
-        let wait_s = self.transport.repair_wait_s(self.now).min(self.settings.reorder_window.as_secs_f64());
-        if self.transport.missing() > 0 { wait_s } else { 0.0 }
-    }
-
-    /// When the oldest gap is given up. The least patient programme decides.
-    fn gap_deadline(&self) -> Option<ClockTime> {
-        let opened = self.transport.oldest_gap()?;
-        let window_s = self.settings.reorder_window.as_secs_f64();
-        let patience = self.programs.iter().filter_map(|program| program.patience(self.now)).min();
-        // With nothing playing yet, each moment of waiting delays the start.
-        let reordering_s = self.transport.likely_wait_s(opened);
-        let repair_s =
-            if self.transport.awaits_resend() { window_s } else { self.transport.repair_wait_s(opened) };
-        let filling_s = reordering_s.max(repair_s);
-        let wait_s = match patience.unwrap_or(Patience::Brief) {
-            Patience::None => 0.0,
-            Patience::Dry => reordering_s,
-            Patience::Stalling => filling_s,
-            Patience::Brief => filling_s.max(BRIEF_WAIT_S),
-            Patience::Full => window_s,
-        };
-        Some(opened + wait_s.min(window_s))
     }
 
     /// Queues a receiver report if one is due, and says when the next will be.

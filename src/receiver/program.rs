@@ -32,7 +32,7 @@ const MAX_AUDIO_LAG_S: f64 = 2.0;
 /// The largest lag seen fades over about this long.
 const AUDIO_LAG_MEMORY_S: f64 = 30.0;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Video {
     pid: Option<Pid>,
     first_listed: Option<(Pid, Codec)>,
@@ -40,7 +40,7 @@ struct Video {
     has_moved: bool,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Audio {
     /// The first listed track that carries something.
     pid: Option<Pid>,
@@ -52,6 +52,7 @@ struct Audio {
     next_frame: Option<MediaTime>,
 }
 
+#[derive(Clone)]
 pub struct Program {
     map: ProgramMap,
     /// The PAT has not dropped it.
@@ -188,6 +189,11 @@ impl Program {
 
     pub fn leave_screen(&mut self, now: ClockTime) {
         self.viewers[0].leave_screen(now);
+    }
+
+    pub fn stop_keeping_media(&mut self, now: ClockTime) {
+        self.media = MediaQueue::default();
+        self.leave_screen(now);
     }
 
     pub fn stop_measuring(&mut self, now: ClockTime) {

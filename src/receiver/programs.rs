@@ -19,7 +19,7 @@ const MAX_UNCLAIMED_S: f64 = 2.0 * TABLE_WAIT_S;
 const SETTLING_S: f64 = 3.0;
 
 /// Units that came before the table that says whose they are.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Unclaimed {
     units: VecDeque<AccessUnit>,
     bytes: usize,
@@ -39,7 +39,7 @@ impl Unclaimed {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Programs {
     all: Vec<Program>,
     selected: Option<usize>,

@@ -35,7 +35,7 @@ pub struct PictureCounts {
 }
 
 /// The pictures that a decoder has been given and has not yet given back.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Awaited {
     /// In the order of showing.
     pictures: VecDeque<MediaTime>,

@@ -17,7 +17,7 @@ pub struct Settings {
     /// The policy and its parameters.
     pub playout: PlayoutSettings,
     /// The longest wait for a missing datagram. The wait ends sooner if playout needs what follows,
-    /// unless the path has shown that it reorders.
+    /// unless the path has shown that it reorders. A repair is waited for up to the policy's `max_latency`.
     pub reorder_window: Duration,
     /// The programme to play, or else the first that can play.
     pub program: Option<u16>,
@@ -53,6 +53,10 @@ impl Settings {
     pub fn with_policy(mut self, policy: Policy) -> Self {
         self.playout.policy = policy;
         self
+    }
+
+    pub(crate) fn without_repair(self) -> Self {
+        Self { expected: ExpectedRepair::default(), requests: None, feedback: None, ..self }
     }
 
     /// The live figures look back no further than this.

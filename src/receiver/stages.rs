@@ -12,6 +12,7 @@ use crate::transport::{Output, Sink};
 /// With no PMT after this long, the streams found by their PES type become a programme.
 pub const TABLE_WAIT_S: f64 = 1.0;
 
+#[derive(Clone)]
 pub struct Stages {
     parser: Parser,
     parsed: Parsed,
@@ -27,6 +28,10 @@ impl Stages {
             probes: Probes::default(),
             first_sweep: None,
         }
+    }
+
+    pub fn stop_keeping_media(&mut self) {
+        self.parser.stop_keeping_data();
     }
 
     pub fn parser(&self) -> &Parser {

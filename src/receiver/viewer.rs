@@ -28,6 +28,7 @@ pub enum Patience {
     Full,
 }
 
+#[derive(Clone)]
 pub struct Viewer {
     playout: Playout,
     /// There is none before the first picture.

@@ -14,6 +14,34 @@ pub struct RepairSummary {
     pub retransmission: Option<RetransmissionSummary>,
 }
 
+impl RepairSummary {
+    /// The bytes of all parity, resends and second copies, over those of the originals that came.
+    pub fn overhead_percent(&self) -> f64 {
+        let parity = self.fec.as_ref().map(|fec| fec.overhead_percent);
+        let resends = self.retransmission.as_ref().map(|resends| resends.overhead_percent);
+        let copies = self
+            .legs
+            .as_ref()
+            .map(|legs| 100.0 * legs.backup.received as f64 / legs.main.received.max(1) as f64);
+        [parity, resends, copies].into_iter().flatten().sum()
+    }
+}
+
+/// A programme's figures in a receiver that takes only the originals on the main leg. They are unknown if
+/// it would not have played.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Unrepaired {
+    /// The product-form MOS.
+    pub mos: Option<f64>,
+    /// The viewer score.
+    pub viewer: Option<f64>,
+    /// The programme's own packets that playout would have done without.
+    pub loss_percent: Option<f64>,
+    /// The share of frames that would have been missing or damaged.
+    pub damaged_share: Option<f64>,
+}
+
 /// Requests for missing datagrams, and their answers.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]

@@ -102,6 +102,14 @@ pub struct Sample {
     pub stream_loss_percent: Option<f64>,
     /// Datagrams that repair has brought since the start.
     pub repaired: Option<u64>,
+    /// Datagrams since the start that playout did without. Those still awaited are in neither count.
+    pub unrepaired: Option<u64>,
+    /// What `mos` would be with no repair.
+    pub mos_without_repair: Option<f64>,
+    /// From a request to its resend.
+    pub round_trip_ms: Option<f64>,
+    /// What repair has added to the stream's bytes since the start. Unknown for a stream without repair.
+    pub repair_overhead_percent: Option<f64>,
 }
 
 impl Sample {

@@ -1,7 +1,7 @@
 //! The figures of a whole run.
 
 use super::health::Health;
-use super::repair::RepairSummary;
+use super::repair::{RepairSummary, Unrepaired};
 use crate::playout::policy::Policy;
 use crate::stream::codec::Codec;
 use serde::Serialize;
@@ -150,6 +150,8 @@ pub struct ProgramSummary {
     pub mos: Scores,
     /// What loss took from it.
     pub damage: DamageSummary,
+    /// How it would have gone on the same path with no repair. `None` for a stream that has none.
+    pub without_repair: Option<Unrepaired>,
 }
 
 /// What loss took from a programme, from its first frame that can be decoded.

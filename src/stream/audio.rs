@@ -9,7 +9,7 @@ use std::sync::Arc;
 /// The most that a PES length field can state. A packet without one is cut here.
 const MAX_UNIT_BYTES: usize = 1 << 16;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct AudioAssembler {
     keeps_data: bool,
     interval: FrameInterval,
@@ -30,6 +30,10 @@ pub struct AudioAssembler {
 impl AudioAssembler {
     pub fn new(keeps_data: bool) -> Self {
         Self { keeps_data, ..Self::default() }
+    }
+
+    pub fn stop_keeping_data(&mut self) {
+        self.keeps_data = false;
     }
 
     pub fn interval_s(&self) -> f64 {

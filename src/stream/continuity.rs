@@ -20,7 +20,7 @@ pub enum Continuity {
 /// Enough of a packet, past any PCR, to tell a duplicate from the loss of fifteen.
 type Fingerprint = [u128; 2];
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct ContinuityCheck {
     counter: Option<u8>,
     fingerprint: Fingerprint,

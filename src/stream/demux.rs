@@ -21,6 +21,7 @@ const MAX_SNIFFED_TRACKS: usize = 64;
 /// The frames that are being collected may take this much, on all PIDs together.
 const MAX_UNFINISHED_BYTES: usize = 256 << 20;
 
+#[derive(Clone)]
 enum Role {
     /// Neither a table nor its own bytes have said yet.
     Unknown,
@@ -38,6 +39,7 @@ pub struct PidCounts {
     pub last_seen: ClockTime,
 }
 
+#[derive(Clone)]
 pub struct PidState {
     pid: Pid,
     role: Role,
@@ -98,6 +100,7 @@ pub struct PacketCounts {
     pub missing: u64,
 }
 
+#[derive(Clone)]
 pub struct Demux {
     /// For each PID, its index in `states` plus one, or zero for none.
     indices: Box<[u16; Pid::COUNT]>,
@@ -123,6 +126,11 @@ impl Demux {
             keeps_data,
             sniffed_tracks: 0,
         }
+    }
+
+    pub fn stop_keeping_data(&mut self) {
+        self.keeps_data = false;
+        self.states.iter_mut().filter_map(PidState::track_mut).for_each(Track::stop_keeping_data);
     }
 
     pub fn tables(&self) -> &Tables {

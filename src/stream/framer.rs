@@ -20,7 +20,7 @@ pub struct Framing {
     pub skipped_bytes: u64,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Framer {
     framing: Framing,
     locked: Option<usize>,

@@ -36,12 +36,13 @@ use packet::Packet;
 use unit::AccessUnit;
 
 /// What parsing has found, until its owner takes it.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Parsed {
     pub units: Vec<AccessUnit>,
     pub observations: Vec<Observation>,
 }
 
+#[derive(Clone)]
 pub struct Parser {
     framer: Framer,
     framing: Framing,
@@ -60,6 +61,10 @@ impl Parser {
             arrival: ClockTime::default(),
             datagrams: 0,
         }
+    }
+
+    pub fn stop_keeping_data(&mut self) {
+        self.demux.stop_keeping_data();
     }
 
     pub fn demux(&self) -> &Demux {

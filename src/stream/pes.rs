@@ -48,7 +48,7 @@ fn timestamp(bytes: &[u8]) -> Option<Timestamp> {
 }
 
 /// Separates headers from bodies, also where a header runs on into the next TS packet.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct PesReader {
     partial_header: Vec<u8>,
     in_body: bool,

@@ -64,7 +64,7 @@ struct Suspect {
     cut_s: f64,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Timeline {
     epochs: VecDeque<Epoch>,
     suspect: Option<Suspect>,

@@ -9,6 +9,7 @@ use super::unit::{AccessUnit, Content, UnitKind};
 use super::video::FrameAssembler;
 use crate::time::ClockTime;
 
+#[derive(Clone)]
 enum Assembler {
     Video(Box<FrameAssembler>),
     Audio(Box<AudioAssembler>),
@@ -22,6 +23,7 @@ pub struct UnitStarts {
     pub held: u32,
 }
 
+#[derive(Clone)]
 pub struct Track {
     pid: Pid,
     codec: Codec,
@@ -46,6 +48,13 @@ impl Track {
             loss: TrackLoss::default(),
             complete: Vec::new(),
             unit_starts: UnitStarts::default(),
+        }
+    }
+
+    pub fn stop_keeping_data(&mut self) {
+        match &mut self.assembler {
+            Assembler::Video(video) => video.stop_keeping_data(),
+            Assembler::Audio(audio) => audio.stop_keeping_data(),
         }
     }
 

@@ -82,3 +82,7 @@ pub fn classify(
 pub fn is_rtcp(bytes: &[u8]) -> bool {
     matches!(*bytes, [0x80..=0xbf, 200 | 201, 0, words, ..] if (usize::from(words) + 1) * 4 <= bytes.len())
 }
+
+pub fn is_sender_report(rtcp: &[u8]) -> bool {
+    matches!(rtcp, [_, 200, ..])
+}

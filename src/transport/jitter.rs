@@ -16,7 +16,7 @@ struct Previous {
     timestamp: u32,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Jitter {
     previous: Option<Previous>,
     current_s: f64,

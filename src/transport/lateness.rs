@@ -10,12 +10,13 @@ const MARGIN: f64 = 1.5;
 const HALF_LIFE_S: f64 = 60.0;
 const REMEMBERED_GAPS: usize = 256;
 
+#[derive(Clone)]
 struct GivenUp {
     numbers: Range<SequenceNumber>,
     opened: ClockTime,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Lateness {
     worst_s: f64,
     seen_at: ClockTime,

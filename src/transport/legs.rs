@@ -41,6 +41,7 @@ struct Sample {
     arrival: ClockTime,
 }
 
+#[derive(Clone)]
 pub struct Legs {
     states: [LegState; 2],
     samples: Vec<Sample>,

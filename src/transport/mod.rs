@@ -101,7 +101,15 @@ pub struct Counts {
     pub not_media: u64,
 }
 
-#[derive(Default)]
+/// What became of a datagram.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pushed {
+    Taken,
+    /// It is parity, a resend or a second copy, and repair is not [allowed](Transport::allow_repair).
+    RefusedRepair,
+}
+
+#[derive(Clone, Default)]
 pub struct Transport {
     sender: Option<Sender>,
     /// `None` for plain UDP.
@@ -110,6 +118,7 @@ pub struct Transport {
     plain: Option<Box<Plain>>,
     missing_before_restart: u64,
     repaired_before_restart: u64,
+    allows_repair: bool,
     fec: Option<Box<Fec>>,
     legs: Option<Box<Legs>>,
     retransmission: Option<Box<Retransmission>>,
@@ -126,20 +135,19 @@ pub struct Transport {
 }
 
 impl Transport {
-    pub fn push(&mut self, now: ClockTime, datagram: Datagram, sink: &mut impl Sink) {
+    pub fn push(&mut self, now: ClockTime, datagram: Datagram, sink: &mut impl Sink) -> Pushed {
         let Datagram { payload: bytes, origin, leg, .. } = datagram;
-        if leg == Leg::Backup {
-            return self.push_backup(now, datagram, sink);
-        }
         let is_foreign = |payload| self.plain.as_ref().is_some_and(|plain| plain.is_foreign(payload));
         let media = classify(bytes, origin, self.sender)
             .filter(|&(header, payload)| Some(header.sender) != self.sender || !is_foreign(payload));
-        let is_original = media.is_some_and(|(header, _)| Some(header.sender) == self.sender);
-        if !is_original && self.push_resend(now, bytes, sink) {
-            return;
+        let is_original =
+            leg == Leg::Main && media.is_some_and(|(header, _)| Some(header.sender) == self.sender);
+        if !is_original && let Some(pushed) = self.push_repair(now, datagram, media.is_some(), sink) {
+            return pushed;
         }
         let Some((header, payload)) = media else {
-            return self.push_other(now, origin, bytes, sink);
+            self.push_other(now, origin, bytes, sink);
+            return Pushed::Taken;
         };
         if self.sender.is_none() {
             self.first_arrival = Some(now);
@@ -155,6 +163,7 @@ impl Transport {
         } else {
             self.put_on_probation(Candidate { arrival: now, header, payload: payload.to_vec() }, sink);
         }
+        Pushed::Taken
     }
 
     /// No more datagrams will come, so all that is held goes on.

@@ -21,6 +21,7 @@ struct Original {
     was_copied: bool,
 }
 
+#[derive(Clone)]
 pub struct Plain {
     /// These two are rings, apart so that the fingerprints are quick to search.
     fingerprints: [u32; REMEMBERED],

@@ -15,6 +15,7 @@ const MAX_STEP: u16 = 64;
 /// The source's first datagram may be no further than this behind its newest.
 const MAX_RUN: usize = 8192;
 
+#[derive(Clone)]
 pub struct Candidate {
     pub arrival: ClockTime,
     pub header: Header,
@@ -32,7 +33,7 @@ impl Candidate {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Probation {
     candidates: VecDeque<Candidate>,
     bytes: usize,

@@ -17,12 +17,13 @@ const MAX_SPARE_BUFFERS: usize = 256;
 /// A late datagram is timed against one that overtook it, if that is within so many numbers.
 const MAX_LOOK_AHEAD: usize = 256;
 
+#[derive(Clone)]
 struct Held {
     arrival: ClockTime,
     payload: Vec<u8>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Reorder {
     first: SequenceNumber,
     /// The number of the first slot.

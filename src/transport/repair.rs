@@ -6,10 +6,10 @@ use super::classify::{Sender, classify, is_rtcp};
 use super::fec::{self, Media};
 use super::legs::Leg;
 use super::probation::Candidate;
-use super::retransmission::{Requests, Resend, Stream};
+use super::retransmission::{Requests, Resend, Retransmission, Stream};
 use super::rtcp::Transmit;
 use super::sequence::SequenceNumber;
-use super::{RIVAL_SILENCE_S, Sink, Transport};
+use super::{Pushed, RIVAL_SILENCE_S, Sink, Transport};
 use crate::datagram::Datagram;
 use crate::report::repair::RepairSummary;
 use crate::time::ClockTime;
@@ -27,15 +27,29 @@ pub struct ExpectedRepair {
     pub parity: bool,
     /// A second leg is waited for from the start, and is reported as down if it never comes.
     pub backup: bool,
+    /// Somebody else asks for resends, so even the first gap is waited for.
+    pub resends: bool,
 }
 
 impl Transport {
+    pub fn allow_repair(&mut self) {
+        self.allows_repair = true;
+    }
+
+    /// A copy that goes on without repair. Call it before repair is allowed.
+    pub fn without_repair(&self) -> Self {
+        Self { fec: None, legs: None, retransmission: None, ..self.clone() }
+    }
+
     pub fn expect(&mut self, expected: ExpectedRepair) {
         if expected.parity {
             self.fec.get_or_insert_default();
         }
         if expected.backup {
             self.legs.get_or_insert_default();
+        }
+        if expected.resends {
+            self.overhear();
         }
     }
 
@@ -45,15 +59,24 @@ impl Transport {
         }
     }
 
-    pub fn poll_request(&mut self, now: ClockTime) -> Option<Transmit> {
-        self.retransmission.as_ref()?;
-        let stream = self.sequence.as_ref().zip(self.reception()).map(|(sequence, reception)| Stream {
-            reception,
-            next: self.reorder.next(),
-            datagrams_per_second: sequence.datagrams_per_second(),
-            reordering_s: self.likely_wait_s(now).min(MAX_REQUEST_DELAY_S),
-        });
+    /// The oldest gap holds nothing up for another `slack_s`.
+    pub fn poll_request(&mut self, now: ClockTime, slack_s: f64) -> Option<Transmit> {
+        let stream = self.stream(now, slack_s);
         self.retransmission.as_mut()?.poll(now, stream)
+    }
+
+    fn stream(&self, now: ClockTime, slack_s: f64) -> Option<Stream> {
+        Some(Stream {
+            reception: self.reception()?,
+            next: self.reorder.next(),
+            datagrams_per_second: self.sequence.as_ref()?.datagrams_per_second(),
+            allowance_s: slack_s + self.oldest_gap().map_or(0.0, |opened| now - opened),
+            reordering_s: self.likely_wait_s(now).min(MAX_REQUEST_DELAY_S),
+        })
+    }
+
+    fn overhear(&mut self) -> &mut Retransmission {
+        self.retransmission.get_or_insert_with(|| Box::new(Retransmission::overhearing()))
     }
 
     /// As `finish`, but a gap that could still be repaired stays open, with what waits behind it.
@@ -104,23 +127,49 @@ impl Transport {
         legs.in_flight(Leg::Main, sequence.highest()).min(sequence.repaired())
     }
 
-    /// Returns whether the datagram is one of the stream's, sent again.
-    pub(super) fn push_resend(&mut self, now: ClockTime, bytes: &[u8], sink: &mut impl Sink) -> bool {
-        let Some(media) = self.media() else { return false };
-        let Some(resend) = Resend::parse(bytes, media.ssrc, media.payload_type) else { return false };
+    /// `None` for a datagram that is no means of repair.
+    pub(super) fn push_repair(
+        &mut self,
+        now: ClockTime,
+        datagram: Datagram,
+        carries_ts: bool,
+        sink: &mut impl Sink,
+    ) -> Option<Pushed> {
+        let bytes = datagram.payload;
+        let is_backup = datagram.leg == Leg::Backup;
+        let resend = self.as_resend(bytes);
+        let is_parity = || !carries_ts && self.is_rtp() && fec::is_parity(bytes);
+        if !is_backup && resend.is_none() && !is_parity() {
+            return None;
+        }
+        if !self.allows_repair {
+            return Some(Pushed::RefusedRepair);
+        }
+        match resend {
+            _ if is_backup => self.push_backup(now, datagram, sink),
+            Some((number, resend)) => self.push_resend(now, number, &resend, bytes.len(), sink),
+            None => self.push_other(now, datagram.origin, bytes, sink),
+        }
+        Some(Pushed::Taken)
+    }
+
+    fn as_resend<'a>(&self, bytes: &'a [u8]) -> Option<(SequenceNumber, Resend<'a>)> {
+        let media = self.media()?;
+        let resend = Resend::parse(bytes, media.ssrc, media.payload_type)?;
         let number = media.highest.nearest(resend.sequence);
-        if number > media.highest {
-            return false;
-        }
-        let retransmission = self.retransmission.get_or_insert_default();
-        retransmission.hear_resend(now, number, bytes.len());
-        let is_missing = self.sequence.as_ref().is_some_and(|sequence| !sequence.has_seen(resend.sequence));
-        // A receiver that only overhears has no requests to wait for, and so waits as for reordering.
-        if is_missing && !retransmission.is_asking() {
-            self.reorder.time_lateness(now, number);
-        }
+        (number <= media.highest).then_some((number, resend))
+    }
+
+    fn push_resend(
+        &mut self,
+        now: ClockTime,
+        number: SequenceNumber,
+        resend: &Resend,
+        bytes: usize,
+        sink: &mut impl Sink,
+    ) {
+        self.overhear().hear_resend(now, number, bytes);
         self.restore(now, number, resend.timestamp, resend.payload, sink);
-        true
     }
 
     /// Takes what carries no transport stream.
@@ -135,14 +184,14 @@ impl Transport {
         if let Some((retransmission, origin)) =
             self.retransmission.as_mut().zip(origin).filter(|_| is_rtcp(bytes))
         {
-            retransmission.hear_rtcp(now, origin);
+            retransmission.hear_rtcp(now, origin, bytes);
         } else if let Some(media) = self.media().filter(|_| fec::is_parity(bytes)) {
             self.fec.get_or_insert_default().push_parity(now, bytes, media);
             self.recover(now, sink);
         }
     }
 
-    pub(super) fn push_backup(&mut self, now: ClockTime, datagram: Datagram, sink: &mut impl Sink) {
+    fn push_backup(&mut self, now: ClockTime, datagram: Datagram, sink: &mut impl Sink) {
         let Datagram { payload: bytes, origin, .. } = datagram;
         let media =
             classify(bytes, origin, None).filter(|(header, _)| matches!(header.sender, Sender::Rtp { .. }));
@@ -191,6 +240,12 @@ impl Transport {
         }
         if let Some(retransmission) = &mut self.retransmission {
             retransmission.hear_media(now, origin, number, bytes.len());
+        }
+        if self.retransmission.as_ref().is_some_and(|it| it.overhears())
+            && let Some((stream, retransmission)) =
+                self.stream(now, f64::INFINITY).zip(self.retransmission.as_mut())
+        {
+            retransmission.follow_others(now, stream);
         }
         if let Some(fec) = &mut self.fec {
             fec.push_media(now, number, bytes);

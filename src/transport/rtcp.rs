@@ -70,18 +70,20 @@ impl Reporter {
             return None;
         }
         self.due = Some(now + INTERVAL_S);
-        let payload = compound(feedback.ssrc, Some(reception), self.fraction_lost(&reception), &[])?;
+        let payload =
+            compound(feedback.ssrc, Some(reception), reception.fraction_lost_since(self.last_reported), &[])?;
         self.last_reported = reception;
         Some(Transmit { destination: feedback.target, payload })
     }
+}
 
-    /// Since the last report, in 256ths (RFC 3550, A.3).
-    fn fraction_lost(&self, reception: &Reception) -> u8 {
-        let is_same_run =
-            reception.ssrc == self.last_reported.ssrc && reception.received >= self.last_reported.received;
-        let before = if is_same_run { self.last_reported } else { Reception::default() };
-        let lost = reception.missing.saturating_sub(before.missing);
-        let expected = lost + (reception.received - before.received);
+impl Reception {
+    /// Since an earlier report, in 256ths (RFC 3550, A.3).
+    pub fn fraction_lost_since(&self, earlier: Self) -> u8 {
+        let is_same_run = self.ssrc == earlier.ssrc && self.received >= earlier.received;
+        let before = if is_same_run { earlier } else { Self::default() };
+        let lost = self.missing.saturating_sub(before.missing);
+        let expected = lost + (self.received - before.received);
         (lost * 256 / expected.max(1)).min(255) as u8
     }
 }

@@ -88,6 +88,7 @@ pub enum Novelty {
 }
 
 /// A bit for each remembered number.
+#[derive(Clone)]
 struct Seen(Vec<u64>);
 
 impl Seen {
@@ -118,6 +119,7 @@ impl Seen {
     }
 }
 
+#[derive(Clone)]
 pub struct Sequence {
     lowest: SequenceNumber,
     highest: SequenceNumber,

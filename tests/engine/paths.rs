@@ -1,5 +1,5 @@
 use crate::support::*;
-use amplay_sim::PathSpec;
+use amplay_sim::{Path, PathSpec};
 
 /// The send time and the delay of what comes out, of 100 datagrams a second.
 fn delays(spec: &str, seconds: u32) -> Vec<(f64, f64)> {
@@ -67,6 +67,47 @@ fn a_trace_delivers_at_its_own_moments_and_repeats() {
     let arrivals = through("trace:100;100;400", [0.0, 0.0, 0.0, 0.0, 2.15].map(|time_s| (time_s, vec![0])));
     assert_eq!(arrivals.iter().map(|(time_s, _)| *time_s).collect::<Vec<_>>(), [0.1, 0.1, 0.4, 0.5, 2.4]);
     assert_near(delays("trace:0 1.2;1 0;3 1.2;9 1.2:0.5", 2)[60].1, 2.0, 0.02);
+}
+
+#[test]
+fn a_trace_s_queue_drops_what_it_has_no_room_for() {
+    let read = |name: &str| {
+        if name == "slow:link" { Ok("100\n200\n300\n400".to_owned()) } else { Err("no file".to_owned()) }
+    };
+    let arrivals = |spec: &str| {
+        let mut path: Path = Path::new(PathSpec::parse(spec, read).unwrap());
+        [0.0, 0.0, 0.0, 0.0, 0.15].into_iter().for_each(|time_s| path.send(at(time_s), &[0]));
+        std::iter::from_fn(|| path.receive(at(9.0))).map(|(time, _)| time.as_millis()).collect::<Vec<_>>()
+    };
+    assert_eq!(arrivals("trace:slow:link:0"), [100, 200, 300, 400, 500]);
+    assert_eq!(arrivals("trace:slow:link:0:2+delay:7"), [107, 207, 307]);
+}
+
+#[test]
+fn the_way_back_loses_other_datagrams_and_has_no_bottleneck() {
+    let spec = PathSpec::parse("loss:20+pareto:0:1:0.01+delay:50", |_| Err(String::new())).unwrap();
+    let passed = |spec: PathSpec| {
+        let mut path: Path = Path::new(spec);
+        (0..100).for_each(|number| path.send(at(f64::from(number)), &[number]));
+        std::iter::from_fn(|| path.receive(at(999.0))).map(|(time, _)| time.as_millis()).collect::<Vec<_>>()
+    };
+    let back = passed(spec.way_back());
+    assert!((70..90).contains(&back.len()) && back.iter().all(|millis| millis % 1000 == 50));
+    let seconds = |millis: Vec<u128>| millis.iter().map(|millis| millis / 1000).collect::<Vec<_>>();
+    assert_ne!(seconds(passed(spec.beside())), seconds(passed(spec)));
+}
+
+#[test]
+fn a_second_path_loses_independently() {
+    for seed in 1..5 {
+        let spec = PathSpec::parse(&format!("loss:10:{seed}"), |_| Err(String::new())).unwrap();
+        let mut paths: [Path; 2] = [spec.beside(), spec].map(Path::new);
+        let is_lost_on_both = |_: &u32| {
+            paths.iter_mut().for_each(|path| path.send(at(0.0), &[0]));
+            paths.each_mut().map(|path| path.receive(at(0.0)).is_none()) == [true; 2]
+        };
+        assert_near((0..100_000).filter(is_lost_on_both).count() as f64, 1000.0, 120.0);
+    }
 }
 
 #[test]

@@ -66,6 +66,22 @@ fn rows_and_columns_are_used_in_turn_until_nothing_more_can_be_had() {
 }
 
 #[test]
+fn parity_that_turns_up_late_still_gives_the_exact_score_without_it() {
+    let arrivals = without(with_2022_1(&media(20), "l=5:d=5"), &[300, 301, 1500, 2200, 3000]);
+    let arrivals: Vec<_> =
+        arrivals.into_iter().filter(|datagram| is_media(datagram) || datagram.0 > 6.0).collect();
+    let alone = &run(Settings::default(), arrivals.iter().filter(|it| is_media(it)).cloned()).programs[0];
+    let repaired = &run(Settings::default(), arrivals).programs[0];
+    let without = repaired.without_repair.as_ref().unwrap();
+    assert_eq!((without.mos, without.viewer), (alone.mos.overall, alone.mos.viewer));
+    assert_eq!(
+        (without.loss_percent, without.damaged_share),
+        (alone.playout.loss_percent, alone.damage.share)
+    );
+    assert!(repaired.mos.overall > without.mos);
+}
+
+#[test]
 fn datagrams_of_uneven_length_are_restored_to_their_own() {
     let sent: Vec<_> = rtp(programme(8)).collect();
     let (bytes, _) = depacketize(on_leg(&without(with_2022_1(&sent, "l=4:d=4"), &[20, 21, 50]), Leg::Main));

@@ -83,7 +83,9 @@ fn loss_both_ways_is_repaired_with_little_more_than_it_takes() {
         assert!(stream.programs[0].mos.overall > Some(least_mos), "{:?}", stream.programs[0]);
         let resent = stream.repair.unwrap().retransmission.unwrap();
         assert_near(resent.round_trip_ms, 100.0, 6.0);
-        assert_near(resent.overhead_percent, 100.0 * share / (1.0 - share), 1.0);
+        // Requests in a hurry cost a little more than the least that is possible.
+        let least_percent = 100.0 * share / (1.0 - share);
+        assert_near(resent.overhead_percent, least_percent, 0.15 * least_percent);
         assert!(transmits.iter().all(|transmit| transmit.destination == sender(7001)));
     }
 }
@@ -93,6 +95,49 @@ fn a_blackout_is_delay_if_the_sender_still_has_it() {
     let (stream, _) = exchange(Link { forward: "blackout:25:1.5", back: "blackout:25:1.5", ..LINK }, 50);
     assert_eq!((left(&stream), stream.programs[0].damage.share), (0, Some(0.0)));
     assert!(stream.programs[0].mos.overall > Some(4.6), "{:?}", stream.programs[0]);
+}
+
+#[test]
+fn a_request_that_a_blackout_swallows_does_not_count_against_its_datagram() {
+    let link = Link { forward: "blackout:9.96:0.01+blackout:10.02:1.5", back: "blackout:10.02:1.5", ..LINK };
+    assert_eq!(left(&exchange(link, 20).0), 0);
+}
+
+#[test]
+fn of_a_blackout_that_outlasts_the_sender_s_memory_the_end_is_fetched_and_the_rest_given_up() {
+    let (stream, _) = exchange(Link { forward: "blackout:10:10", back: "blackout:10:10", ..LINK }, 40);
+    assert!(stream.datagrams.repaired > Some(2 * 175), "{:?}", stream.datagrams);
+    assert!(stream.programs[0].playout.underflow_s < Some(11.0), "{:?}", stream.programs[0]);
+}
+
+#[test]
+fn the_score_without_repair_is_that_of_a_receiver_that_gets_only_the_originals() {
+    let (stream, _) = exchange(Link { forward: "blackout:10:1", ..LINK }, 20);
+    let alone =
+        &run(Settings::default(), through("blackout:9.95:1", rtp(Broadcast::of(20).datagrams()))).programs[0];
+    let without = stream.programs[0].without_repair.clone().unwrap();
+    assert_near(without.loss_percent, alone.playout.loss_percent.unwrap(), 0.1);
+    assert!(without.mos < Some(0.1) && stream.programs[0].mos.overall > Some(4.5));
+    assert_eq!(alone.without_repair, None);
+}
+
+#[test]
+fn in_a_group_reports_go_to_the_group_and_only_while_there_is_a_sender() {
+    let group: SocketAddr = ([239, 1, 1, 1], 5005).into();
+    let mut receiver = asking(Requests::rist_in_group(group, 99));
+    let mut media = rtp_from(SSRC, 0, programme(2)).peekable();
+    let mut sent_s = Vec::new();
+    for now_s in (0..3000).map(|step| f64::from(step) / 100.0) {
+        while let Some((_, bytes)) = media.next_if(|(time_s, _)| time_s + 1.0 <= now_s) {
+            receiver.push(Datagram::new(at(now_s), &bytes).with_origin(Some(sender(7000))));
+        }
+        let Some(transmit) = receiver.poll_request(at(now_s)) else { continue };
+        assert_eq!(transmit.destination, group);
+        receiver.push(Datagram::new(at(now_s), &transmit.payload).with_origin(Some(sender(5005))));
+        sent_s.push(now_s);
+    }
+    assert_near(sent_s[0], 1.0, 0.1);
+    assert_near(sent_s[sent_s.len() - 1], 13.0, 0.2);
 }
 
 #[test]

@@ -269,7 +269,7 @@ fn a_flow_is_awaited_until_it_is_left_and_is_a_new_one_when_it_returns() {
 }
 
 #[test]
-fn parity_on_a_nearby_port_goes_with_its_stream() {
+fn parity_goes_with_its_stream_which_says_how_to_use_it_live() {
     let protected = parity::with_2022_1(&sent(), "l=4:d=4");
     let flows_with_parity_on = |port: u16| {
         let frame = |datagram: &Timed| {
@@ -277,8 +277,13 @@ fn parity_on_a_nearby_port_goes_with_its_stream() {
         };
         let (found, reading) =
             read(&pcap_as(u32::to_le_bytes, false, RAW, protected.iter().map(frame))).unwrap();
-        (found.len() - sent().len(), reading.flows.len(), reading.notes.len())
+        let advice =
+            reading.flows[0].parity_advice().map(|advice| advice.rsplit('?').next().unwrap().to_owned());
+        ((found.len() - sent().len(), reading.flows.len(), reading.notes.len()), advice)
     };
-    assert_eq!([5003, 5004, 5006, 5008].map(flows_with_parity_on), [(2, 1, 0); 4]);
-    assert_eq!(flows_with_parity_on(6000), (0, 1, 1));
+    for (port, option) in
+        [(5003, Some("fec=5003")), (5004, None), (5006, Some("fec=2022-1")), (6000, Some("fec=6000"))]
+    {
+        assert_eq!(flows_with_parity_on(port), ((2, 1, 0), option.map(str::to_owned)));
+    }
 }

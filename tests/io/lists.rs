@@ -103,3 +103,42 @@ fn a_session_description_gives_a_stream_its_parity_and_its_second_copy() {
     assert_eq!(sources("a=group:DUP S1 S2", copy), ["rtp://239.1.1.1:5004?backup=239.2.1.1:5004"]);
     assert_eq!(sources("", copy).len(), 2);
 }
+
+#[test]
+fn a_session_description_says_whom_to_ask_and_where_resends_come() {
+    let read = |media: &str, feedback: &str, repair: &str| {
+        let text = format!(
+            "v=0\na=group:FID 1 2\nm=video 5004 RTP/AVPF 33\nc=IN IP4 {media}\na=mid:1\na=rtcp-fb:33 nack\n{feedback}\n\
+             m=video 6000 RTP/AVPF 99\nc=IN IP4 {repair}\na=rtpmap:99 rtx/90000\na=fmtp:99 apt=33;rtx-time=1500\na=mid:2"
+        );
+        let lineup = Lineup::parse(text.as_bytes(), "".as_ref()).unwrap();
+        let [amplay_io::Channel { source: amplay_io::Source::Udp(address), .. }] = &lineup.channels[..]
+        else {
+            panic!()
+        };
+        (
+            address.to_string(),
+            address.requests().map(|requests| requests.history.as_millis()),
+            lineup.warnings.len(),
+        )
+    };
+    let server = "a=rtcp:7000 IN IP4 192.0.2.1";
+    let asking = |address: &str| (address.to_owned(), Some(1500), 0);
+    assert_eq!(read("232.1.1.1", server, "192.0.2.1"), asking("rtp://232.1.1.1:5004?rtx=192.0.2.1:7000"));
+    assert_eq!(
+        read("232.1.1.1", server, "232.1.1.2"),
+        asking("rtp://232.1.1.1:5004?rtx=192.0.2.1:7000&resends=232.1.1.2:6000")
+    );
+    assert_eq!(
+        read("192.0.2.9", server, "192.0.2.9"),
+        asking("rtp://@:5004?rtx=192.0.2.1:7000&resends=6000")
+    );
+    assert_eq!(read("232.1.1.1", "a=rtcp:7000", "192.0.2.1"), ("rtp://232.1.1.1:5004".to_owned(), None, 1));
+}
+
+#[test]
+fn two_copies_may_share_one_section() {
+    let text = "v=0\nm=video 5004 RTP/AVP 33\nc=IN IP4 232.1.1.1\na=ssrc-group:DUP 1000 1010";
+    let lineup = Lineup::parse(text.as_bytes(), "".as_ref()).unwrap();
+    assert_eq!(lineup.channels[0].source.to_string(), "rtp://232.1.1.1:5004?backup=ssrc:1010");
+}

@@ -27,7 +27,7 @@ impl Subscriber for Inbox {
 
 fn two_sockets() -> (Reception, UdpSocket) {
     let mut any_port = UdpAddress::new(([127, 0, 0, 1], 0).into(), true);
-    any_port.parity.push(any_port.socket);
+    any_port.repair.parity.push(any_port.socket);
     let reception = Reception::open(&any_port, None).unwrap();
     (reception, UdpSocket::bind("127.0.0.1:0").unwrap())
 }

@@ -1,15 +1,15 @@
 //! Adds parity to RTP datagrams.
 
 use super::Timed;
-use amplay_sim::Protection;
+use amplay_sim::{Means, Protection};
 
 /// `matrix` is as in an address: `l=10:d=10`.
 pub fn with_2022_1(media: &[Timed], matrix: &str) -> Vec<Timed> {
     let address = format!("rtp://127.0.0.1:5004?fec=2022-1:{matrix}").parse().unwrap();
-    let mut protection = Protection::of(&address).unwrap();
+    let mut protection = Protection::new(Means::of(&address).unwrap());
     let mut all = Vec::new();
     for (time_s, datagram) in media {
-        protection.protect(datagram, |_, bytes| all.push((*time_s, bytes.to_vec())));
+        protection.protect(super::at(*time_s), datagram, |_, bytes| all.push((*time_s, bytes.to_vec())));
     }
     all
 }

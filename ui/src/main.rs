@@ -1,6 +1,7 @@
 //! The program `amplay`.
 
 mod cli;
+mod contender;
 #[cfg(feature = "player")]
 mod dashboard;
 mod monitor;

@@ -2,14 +2,13 @@
 
 use crate::output::say;
 use amplay_core::{DatagramCounts, Depacketizer, RepairSummary, Transmit};
-use amplay_io::{Notice, Received, Stop, Subscriber, UdpAddress, open_sender};
-use amplay_sim::{Packetizer, Protection};
+use amplay_io::{Notice, Received, Stop, Subscriber, UdpAddress};
+use amplay_sim::{Packetizer, Paths};
 use anyhow::{Context, Result};
-use crossbeam_channel::Sender;
+use crossbeam_channel::{RecvTimeoutError, Sender};
 use std::fmt;
 use std::fs::File;
 use std::io::{self, ErrorKind, Write};
-use std::net::UdpSocket;
 use std::path::PathBuf;
 use std::str::FromStr;
 use std::thread::JoinHandle;
@@ -65,7 +64,7 @@ impl Destination {
 }
 
 enum Outlet {
-    Socket { socket: UdpSocket, packetizer: Option<Packetizer>, protection: Box<Protection> },
+    Socket { sender: Box<amplay_sim::Sender>, packetizer: Option<Packetizer> },
     Bytes(Box<dyn Write + Send>),
 }
 
@@ -73,9 +72,8 @@ impl Outlet {
     fn open(destination: &Destination) -> Result<Self> {
         Ok(match destination {
             Destination::Address(address) => {
-                let socket = open_sender(address)?;
-                let protection = Box::new(Protection::serve(address, &socket)?);
-                Self::Socket { socket, protection, packetizer: address.is_rtp.then(Packetizer::random) }
+                let sender = Box::new(amplay_sim::Sender::open(address, Paths::default(), Stop::default())?);
+                Self::Socket { sender, packetizer: address.is_rtp.then(Packetizer::random) }
             }
             Destination::File(path) => Self::Bytes(Box::new(
                 File::create(path).with_context(|| format!("cannot create {}", path.display()))?,
@@ -84,34 +82,43 @@ impl Outlet {
         })
     }
 
-    fn write(&mut self, at: Duration, packets: &[u8]) -> io::Result<()> {
+    fn write(&mut self, packets: &[u8]) -> io::Result<()> {
         match self {
             Self::Bytes(file) => file.write_all(packets).and_then(|()| file.flush()),
-            Self::Socket { socket, packetizer, protection } => {
-                let wrapped = packetizer.as_mut().map(|packetizer| packetizer.wrap(at, packets));
-                let mut due = Vec::new();
-                protection.protect(wrapped.as_deref().unwrap_or(packets), |to, bytes| {
-                    due.push((to, bytes.to_vec()))
-                });
-                due.iter()
-                    .try_for_each(|(to, bytes)| socket.send_to(bytes, protection.destination(*to)).map(drop))
+            Self::Socket { sender, packetizer: None } => sender.send(packets),
+            Self::Socket { sender, packetizer: Some(packetizer) } => {
+                sender.send(&packetizer.wrap(sender.now(), packets))
+            }
+        }
+    }
+
+    /// Answers requests while it waits. `None` once the relay has ended.
+    fn next_from(&mut self, queue: &crossbeam_channel::Receiver<Vec<u8>>) -> io::Result<Option<Vec<u8>>> {
+        let Self::Socket { sender, .. } = self else { return Ok(queue.recv().ok()) };
+        let Some(interval) = sender.poll_interval() else { return Ok(queue.recv().ok()) };
+        loop {
+            match queue.recv_timeout(interval) {
+                Err(RecvTimeoutError::Timeout) => sender.serve(sender.now())?,
+                received => return Ok(received.ok()),
             }
         }
     }
 
     /// It has a thread of its own, so that a slow reader costs no datagram until the queue is full.
     fn run(mut self, queue: &crossbeam_channel::Receiver<Vec<u8>>) -> io::Result<()> {
-        let start = Instant::now();
         let mut burst = 0;
-        for packets in queue {
-            self.write(start.elapsed(), &packets)?;
+        while let Some(packets) = self.next_from(queue)? {
+            self.write(&packets)?;
             burst = if queue.is_empty() { 0 } else { burst + 1 };
             if burst == MAX_BURST && matches!(self, Self::Socket { .. }) {
                 std::thread::sleep(BURST_PAUSE);
                 burst = 0;
             }
         }
-        Ok(())
+        match self {
+            Self::Socket { sender, .. } => sender.finish().map(drop),
+            Self::Bytes(_) => Ok(()),
+        }
     }
 }
 
@@ -192,7 +199,9 @@ impl Subscriber for Relay {
     }
 
     fn notice(&mut self, notice: Notice) {
-        if let Notice::Silence { advice } | Notice::Overflow { advice } = notice {
+        if let Notice::Silence { advice } | Notice::Overflow { advice } | Notice::UnusedParity { advice } =
+            notice
+        {
             say(&advice);
         }
     }

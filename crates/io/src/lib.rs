@@ -16,13 +16,13 @@ mod source;
 mod stop;
 mod text;
 
-pub use address::{AddressError, Matrix, UdpAddress};
+pub use address::{AddressError, Matrix, RepairAddresses, UdpAddress};
 pub use capture::{Captured, FileError, Flow, InputFile, Reading};
 pub use lineup::{Channel, Lineup};
 pub use printable::printable;
 pub use reception::{Notice, Progress, Reception, Subscriber};
 pub use record::Recorder;
-pub use socket::{Batch, Listener, Received, SocketError, Stored, open_sender};
+pub use socket::{Batch, Listener, Received, SocketError, Stored, open_control, open_sender};
 pub use source::{Source, SourceError};
 pub use stop::Stop;
 pub use text::read_text;

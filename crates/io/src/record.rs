@@ -4,7 +4,7 @@
 //! payloads, so for pcapng each gets IP and UDP headers again. Statistics blocks carry the host's drops and
 //! how long the recording ran, which `capture` reads back. The second of two paths has an interface of its own.
 
-use super::capture::blocks::{RECORDER_NAME, SECTION_MAGIC};
+use super::capture::blocks::{ASKED_FOR_RESENDS, RECORDER_NAME, SECTION_MAGIC};
 use amplay_core::{Datagram, Depacketizer, Leg};
 use etherparse::PacketBuilder;
 use std::fs::File;
@@ -16,13 +16,14 @@ use std::time::Duration;
 const INTERFACE_BLOCK: u32 = 1;
 const STATISTICS_BLOCK: u32 = 5;
 const PACKET_BLOCK: u32 = 6;
-// pcapng calls these options `shb_userappl`, `if_tsresol` and `isb_osdrop`.
+// pcapng calls these options `opt_comment`, `shb_userappl`, `if_tsresol` and `isb_osdrop`.
+const COMMENT_OPTION: u16 = 1;
 const APPLICATION_OPTION: u16 = 4;
 const RESOLUTION_OPTION: u16 = 9;
 const HOST_DROPS_OPTION: u16 = 7;
 const HOP_LIMIT: u8 = 64;
-/// How long a TS recording waits for a missing datagram.
-const REORDER_WINDOW: Duration = Duration::from_secs(2);
+/// How long a TS recording waits for a missing datagram, which may be under repair.
+const REORDER_WINDOW: Duration = Duration::from_secs(4);
 
 enum Format {
     Pcapng { destination: SocketAddr, dropped_by_host: u64, has_backup: bool },
@@ -51,6 +52,11 @@ impl Recorder {
 
     /// Creates a `.pcapng` or `.ts` file for datagrams that were sent to `destination`.
     pub fn create(path: &Path, destination: SocketAddr) -> io::Result<Self> {
+        Self::create_for(path, destination, false)
+    }
+
+    /// As [`create`](Self::create), and a reader will know whether gaps were worth waiting for.
+    pub fn create_for(path: &Path, destination: SocketAddr, asks_for_resends: bool) -> io::Result<Self> {
         if !Self::supports(path) {
             return Err(io::Error::new(ErrorKind::InvalidInput, "its name must end in .pcapng or .ts"));
         }
@@ -58,7 +64,7 @@ impl Recorder {
         let format = if has_extension(path, "ts") {
             Format::Ts(Box::new(Depacketizer::new(REORDER_WINDOW)))
         } else {
-            pending.start_pcapng();
+            pending.start_pcapng(asks_for_resends);
             Format::Pcapng { destination, dropped_by_host: 0, has_backup: false }
         };
         let mut recorder = Self { file: File::create(path)?, written: 0, format, pending };
@@ -118,13 +124,15 @@ fn has_extension(path: &Path, wanted: &str) -> bool {
 }
 
 impl Pending {
-    fn start_pcapng(&mut self) {
+    fn start_pcapng(&mut self, asks_for_resends: bool) {
         const BYTE_ORDER_AND_VERSION: [u8; 8] = [0x4d, 0x3c, 0x2b, 0x1a, 1, 0, 0, 0];
         let unknown_length = [0xff; 8];
         let application = option(APPLICATION_OPTION, RECORDER_NAME);
+        let comment =
+            if asks_for_resends { open_option(COMMENT_OPTION, ASKED_FOR_RESENDS) } else { Vec::new() };
         self.add_block(
             u32::from_le_bytes(SECTION_MAGIC),
-            &[&BYTE_ORDER_AND_VERSION, &unknown_length, &application],
+            &[&BYTE_ORDER_AND_VERSION, &unknown_length, &comment, &application],
         );
         self.add_interface();
     }
@@ -185,8 +193,13 @@ impl Pending {
 
 /// One option, and the mark that ends a block's options.
 fn option(code: u16, value: &[u8]) -> Vec<u8> {
+    [open_option(code, value), vec![0; 4]].concat()
+}
+
+/// An option that another follows.
+fn open_option(code: u16, value: &[u8]) -> Vec<u8> {
     let mut bytes = [&code.to_le_bytes(), &(value.len() as u16).to_le_bytes(), value].concat();
-    bytes.resize(bytes.len().next_multiple_of(4) + 4, 0);
+    bytes.resize(bytes.len().next_multiple_of(4), 0);
     bytes
 }
 

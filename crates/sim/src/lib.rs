@@ -1,8 +1,10 @@
 //! A sender and a network to test a receiver with.
 //!
-//! [`Outgoing`] turns a file into timed datagrams, and a [`Path`] delays, drops and reorders them. Both work in
-//! virtual time. [`Sender`] runs the two in real time, into a socket.
+//! [`Outgoing`] turns a file into timed datagrams. A [`Link`] adds their means of repair, and takes all of it
+//! over a [`Path`] that delays, drops and reorders. Those work in virtual time. A [`Sender`] runs a link in real
+//! time, into sockets.
 
+mod link;
 mod outgoing;
 mod packetizer;
 mod parity;
@@ -11,9 +13,10 @@ mod protection;
 mod rist;
 mod sender;
 
+pub use link::{Link, Paths};
 pub use outgoing::Outgoing;
 pub use packetizer::Packetizer;
 pub use path::{Path, PathError, PathSpec};
-pub use protection::Protection;
+pub use protection::{Lane, Means, Protection};
 pub use rist::History;
 pub use sender::{Sender, Sent};

@@ -1,7 +1,7 @@
 //! What a sender makes of a file, in virtual time.
 
 use crate::Packetizer;
-use amplay_core::Pacer;
+use amplay_core::{Datagram, Pacer};
 use amplay_io::{Captured, FileError, InputFile, Reading};
 use std::ops::ControlFlow;
 use std::time::Duration;
@@ -16,11 +16,11 @@ pub struct Outgoing {
 }
 
 impl Outgoing {
-    /// Gives each datagram with its time from the start.
+    /// Gives each datagram timed from the start.
     pub fn read<'a>(
         &self,
         mut open: impl FnMut() -> Result<InputFile<'a>, FileError>,
-        mut take: impl FnMut(Duration, &[u8]) -> ControlFlow<()>,
+        mut take: impl FnMut(Datagram) -> ControlFlow<()>,
     ) -> Result<Reading, FileError> {
         let mut pacer = Pacer::default();
         let mut packetizer = self.rtp_seed.map(Packetizer::new);
@@ -31,21 +31,23 @@ impl Outgoing {
             let mut first_arrival = None;
             let reading = open()?.read_with(&mut pacer, |captured| {
                 let wrapped;
-                let (at, payload) = match (captured, &mut packetizer) {
+                let mut datagram = match (captured, &mut packetizer) {
                     (Captured::Packets(paced), Some(packetizer)) => {
                         wrapped = packetizer.wrap(paced.at, paced.packets);
-                        (paced.at, &wrapped[..])
+                        Datagram::new(paced.at, &wrapped)
                     }
-                    (Captured::Packets(paced), None) => (paced.at, paced.packets),
+                    (Captured::Packets(paced), None) => Datagram::new(paced.at, paced.packets),
                     (Captured::Datagram(number, datagram), _) if number == self.flow => {
                         let first = *first_arrival.get_or_insert(datagram.arrival);
-                        (lap_start + datagram.arrival.saturating_sub(first), datagram.payload)
+                        Datagram::new(lap_start + datagram.arrival.saturating_sub(first), datagram.payload)
+                            .on_leg(datagram.leg)
                     }
                     _ => return control,
                 };
                 // The times in a capture may step back, and those that are given out may not.
-                latest = latest.max(at);
-                control = take(latest, payload);
+                latest = latest.max(datagram.arrival);
+                datagram.arrival = latest;
+                control = take(datagram);
                 control
             })?;
             // A lap that takes no time would be sent for ever at full speed.

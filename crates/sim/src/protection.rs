@@ -1,68 +1,74 @@
-//! What a sender adds to a stream so that loss can be repaired, as its address asks.
+//! What a sender adds to a stream so that loss can be repaired.
 
 use crate::parity::{Direction, ParityEncoder};
-use crate::rist::RistServer;
-use amplay_io::{UdpAddress, open_sender};
+use crate::rist::RistSender;
+use amplay_io::{Matrix, UdpAddress};
 use anyhow::{Result, ensure};
-use std::net::{SocketAddr, UdpSocket};
+use std::time::Duration;
+
+/// Which of a stream's addresses a datagram is for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Lane {
+    Media,
+    Backup,
+    Columns,
+    Rows,
+    /// RIST's RTCP.
+    Control,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Means {
+    pub matrix: Option<Matrix>,
+    pub backup: bool,
+    pub rist: bool,
+}
+
+impl Means {
+    pub fn of(address: &UdpAddress) -> Result<Self> {
+        let repair = &address.repair;
+        let is_protected = !repair.parity.is_empty() || repair.backup.is_some();
+        ensure!(address.is_rtp || !is_protected, "fec and backup need the sequence numbers of rtp://");
+        ensure!(
+            repair.parity.is_empty() || (repair.matrix.is_some() && repair.parity.len() == 2),
+            "only fec=2022-1 can be sent"
+        );
+        ensure!(repair.rtx.is_none(), "rtx is for receivers; send to rist:// to answer requests");
+        ensure!(repair.backup_ssrc.is_none(), "a backup can be sent only to an address of its own");
+        Ok(Self { matrix: repair.matrix, backup: repair.backup.is_some(), rist: address.is_rist })
+    }
+}
 
 pub struct Protection {
-    /// The stream's own address comes first.
-    destinations: Vec<SocketAddr>,
-    /// These are places in `destinations`.
-    backup: Option<u8>,
-    parity: Option<(ParityEncoder, u8)>,
-    rist: Option<RistServer>,
+    has_backup: bool,
+    parity: Option<ParityEncoder>,
+    rist: Option<RistSender>,
 }
 
 impl Protection {
-    /// As [`of`](Self::of), and for a RIST address it answers requests, with resends on `media`.
-    pub fn serve(address: &UdpAddress, media: &UdpSocket) -> Result<Self> {
-        let mut protection = Self::of(address)?;
-        if address.is_rist {
-            protection.rist =
-                Some(RistServer::start(media.try_clone()?, open_sender(address)?, address.socket)?);
-        }
-        Ok(protection)
-    }
-
-    pub fn of(address: &UdpAddress) -> Result<Self> {
-        let is_protected = !address.parity.is_empty() || address.backup.is_some();
-        ensure!(address.is_rtp || !is_protected, "fec and backup need the sequence numbers of rtp://");
-        ensure!(
-            address.parity.is_empty() || (address.matrix.is_some() && address.parity.len() == 2),
-            "only fec=2022-1 can be sent"
-        );
-        ensure!(address.rtx.is_none(), "rtx is for receivers; send to rist:// to answer requests");
-        let backup = address.backup.as_ref().map(|backup| backup.socket);
-        ensure!(
-            backup.is_none_or(|backup| backup.is_ipv4() == address.socket.is_ipv4()),
-            "a backup must be sent over the same version of IP"
-        );
-        let mut destinations = vec![address.socket];
-        destinations.extend(backup);
-        let parity = address.matrix.map(|matrix| (ParityEncoder::new(matrix), destinations.len() as u8));
-        destinations.extend(&address.parity);
-        Ok(Self { destinations, backup: backup.map(|_| 1), parity, rist: None })
-    }
-
-    /// Gives the datagram and all that goes with it, each with the number of its destination.
-    pub fn protect(&mut self, datagram: &[u8], mut send: impl FnMut(u8, &[u8])) {
-        if let Some(rist) = &self.rist {
-            rist.keep(datagram);
-        }
-        send(0, datagram);
-        if let Some(backup) = self.backup {
-            send(backup, datagram);
-        }
-        if let Some((encoder, columns)) = &mut self.parity {
-            for (direction, parity) in encoder.push(datagram) {
-                send(*columns + u8::from(direction == Direction::Row), &parity);
-            }
+    pub fn new(means: Means) -> Self {
+        Self {
+            has_backup: means.backup,
+            parity: means.matrix.map(ParityEncoder::new),
+            rist: means.rist.then(RistSender::default),
         }
     }
 
-    pub fn destination(&self, number: u8) -> SocketAddr {
-        self.destinations[usize::from(number)]
+    /// Gives the datagram and all that goes with it.
+    pub fn protect(&mut self, now: Duration, datagram: &[u8], mut send: impl FnMut(Lane, &[u8])) {
+        if let Some(rist) = &mut self.rist {
+            rist.keep(now, datagram);
+        }
+        send(Lane::Media, datagram);
+        if self.has_backup {
+            send(Lane::Backup, datagram);
+        }
+        for (direction, parity) in self.parity.iter_mut().flat_map(|encoder| encoder.push(datagram)) {
+            send(if direction == Direction::Row { Lane::Rows } else { Lane::Columns }, &parity);
+        }
+    }
+
+    pub(crate) fn rist(&mut self) -> Option<&mut RistSender> {
+        self.rist.as_mut()
     }
 }

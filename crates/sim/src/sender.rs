@@ -1,98 +1,177 @@
-//! Sends a file in real time, through a modelled path.
+//! Runs a link in real time, into sockets.
 
-use crate::{Outgoing, Path, PathSpec, Protection};
-use amplay_io::{FileError, InputFile, Stop, UdpAddress, open_sender};
+use crate::{Lane, Link, Means, Outgoing, Paths};
+use amplay_io::{FileError, InputFile, Stop, UdpAddress, open_control, open_sender};
 use anyhow::{Context, Result};
 use serde::Serialize;
 use std::hash::{BuildHasher, RandomState};
-use std::net::UdpSocket;
+use std::io;
+use std::net::{SocketAddr, UdpSocket};
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
+
+/// A RIST sender looks for requests this often.
+const REQUEST_POLL: Duration = Duration::from_millis(2);
+/// A flood of requests must leave time for the stream.
+const MAX_REQUESTS_AT_ONCE: usize = 32;
+const MAX_REQUEST_BYTES: usize = 2048;
+/// After the last datagram has arrived, requests are still answered for this long.
+const LINGER: Duration = Duration::from_secs(1);
 
 #[derive(Default, Serialize)]
 pub struct Sent {
     pub duration_s: f64,
-    /// Datagrams that left the socket.
+    /// Datagrams that left the socket, other than RTCP.
     pub sent: u64,
     pub dropped_by_path: u64,
 }
 
-pub struct Sender {
+/// RIST's socket for RTCP.
+struct Control {
     socket: UdpSocket,
-    protection: Protection,
-    is_rtp: bool,
-    path: Path,
+    /// The receiver's port, or the group's. Requests are taken from no other.
+    peer: SocketAddr,
+}
+
+pub struct Sender {
+    address: UdpAddress,
+    socket: UdpSocket,
+    backup_socket: Option<UdpSocket>,
+    control: Option<Control>,
+    link: Link,
     start: Instant,
     stop: Stop,
     sent: u64,
-    failure: Option<std::io::Error>,
 }
 
 impl Sender {
-    pub fn open(address: &UdpAddress, path: PathSpec, stop: Stop) -> Result<Self> {
-        let socket = open_sender(address)?;
-        let path = Path::new(path);
+    pub fn open(address: &UdpAddress, paths: Paths, stop: Stop) -> Result<Self> {
+        let link = Link::new(Means::of(address)?, paths);
+        let open_backup = |backup: &UdpAddress| {
+            let mut backup = backup.clone();
+            backup.interface = backup.interface.or(address.interface.clone());
+            backup.ttl = address.ttl;
+            open_sender(&backup)
+        };
+        let control_at = |control: UdpAddress| {
+            open_control(&control).map(|socket| Control { socket, peer: control.socket })
+        };
         Ok(Self {
-            protection: Protection::serve(address, &socket)?,
-            socket,
-            is_rtp: address.is_rtp,
-            path,
+            address: address.clone(),
+            socket: open_sender(address)?,
+            backup_socket: address.repair.backup.as_deref().map(open_backup).transpose()?,
+            control: address.control_address().map(control_at).transpose()?,
+            link,
             start: Instant::now(),
             stop,
             sent: 0,
-            failure: None,
         })
     }
 
-    /// `retune` may change the path before each datagram, and is told its time.
+    /// Sends a file. `retune` may change the paths before each datagram, and is told its time.
     pub fn run<'a>(
         mut self,
         open: impl FnMut() -> Result<InputFile<'a>, FileError>,
         is_looped: bool,
-        mut retune: impl FnMut(Duration) -> Option<PathSpec>,
+        mut retune: impl FnMut(Duration) -> Option<Paths>,
     ) -> Result<Sent> {
         // A receiver must be able to tell a restarted sender from the one before.
         let seed = RandomState::new().hash_one(0);
         self.start = Instant::now();
-        let outgoing = Outgoing { rtp_seed: self.is_rtp.then_some(seed), is_looped, flow: 0 };
-        outgoing.read(open, |at, datagram| {
-            if let Some(spec) = retune(at) {
-                self.path.retune(spec);
+        let mut outcome = Ok(());
+        let outgoing = Outgoing { rtp_seed: self.address.is_rtp.then_some(seed), is_looped, flow: 0 };
+        outgoing.read(open, |datagram| {
+            let at = datagram.arrival;
+            outcome = self.run_until(at);
+            if outcome.is_err() || self.stop.is_due() {
+                return ControlFlow::Break(());
             }
-            // The path carries only bytes, so the number of the destination goes with them.
-            self.protection.protect(datagram, |to, bytes| self.path.send(at, &[bytes, &[to]].concat()));
-            self.deliver_until(at)?;
-            self.sleep_until(at)
-        })?;
-        // The path may still hold datagrams. A failure to send them is kept in `failure`.
-        let _ = self.deliver_until(Duration::MAX);
-        if let Some(error) = self.failure {
-            return Err(error).with_context(|| format!("cannot send to {}", self.protection.destination(0)));
-        }
-        Ok(Sent {
-            duration_s: self.start.elapsed().as_secs_f64(),
-            sent: self.sent,
-            dropped_by_path: self.path.dropped(),
-        })
-    }
-
-    fn deliver_until(&mut self, until: Duration) -> ControlFlow<()> {
-        while self.failure.is_none()
-            && let Some((at, mut datagram)) = self.path.receive(until)
-        {
-            self.sleep_until(at)?;
-            let destination = self.protection.destination(datagram.pop().unwrap_or_default());
-            self.failure = self.socket.send_to(&datagram, destination).err();
-            self.sent += 1;
-        }
-        if self.failure.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-    }
-
-    fn sleep_until(&self, at: Duration) -> ControlFlow<()> {
-        if self.stop.sleep_until(self.start + at) {
+            if let Some(paths) = retune(at) {
+                self.link.retune(paths);
+            }
+            self.link.send(at, datagram.payload);
             ControlFlow::Continue(())
-        } else {
-            ControlFlow::Break(())
+        })?;
+        let destination = self.address.socket;
+        outcome.and_then(|()| self.finish()).with_context(|| format!("cannot send to {destination}"))
+    }
+
+    /// The time since it was opened.
+    pub fn now(&self) -> Duration {
+        self.start.elapsed()
+    }
+
+    /// Sends one datagram of a live stream.
+    pub fn send(&mut self, datagram: &[u8]) -> io::Result<()> {
+        let now = self.now();
+        self.link.send(now, datagram);
+        self.serve(now)
+    }
+
+    /// How soon [`serve`](Self::serve) must be called, if no datagram is sent.
+    pub fn poll_interval(&self) -> Option<Duration> {
+        self.control.as_ref().map(|_| REQUEST_POLL)
+    }
+
+    /// Takes requests, and sends all that has left the paths by `now`.
+    pub fn serve(&mut self, now: Duration) -> io::Result<()> {
+        if let Some(Control { socket, peer }) = &self.control {
+            let mut rtcp = [0; MAX_REQUEST_BYTES];
+            for _ in 0..MAX_REQUESTS_AT_ONCE {
+                let Ok((length, origin)) = socket.recv_from(&mut rtcp) else { break };
+                if peer.ip().is_multicast() || (origin.ip(), origin.port()) == (peer.ip(), peer.port()) {
+                    self.link.send_back(now, &rtcp[..length]);
+                }
+            }
+            self.link.serve(now);
         }
+        while let Some((_, lane, datagram)) = self.link.receive(now) {
+            self.emit(lane, &datagram)?;
+        }
+        Ok(())
+    }
+
+    /// Lets the paths empty, and the receiver ask for what it lacks of the end.
+    pub fn finish(mut self) -> io::Result<Sent> {
+        let end = self.link.last_arrival().unwrap_or_default().max(self.now());
+        self.run_until(end)?;
+        let duration_s = self.now().as_secs_f64();
+        if self.control.is_some() {
+            self.run_until(end + LINGER)?;
+        }
+        Ok(Sent { duration_s, sent: self.sent, dropped_by_path: self.link.dropped() })
+    }
+
+    /// It returns early if it is stopped.
+    fn run_until(&mut self, end: Duration) -> io::Result<()> {
+        loop {
+            let next_poll = self.poll_interval().map(|interval| self.now() + interval);
+            let wake = [self.link.next_arrival(), next_poll].into_iter().flatten().fold(end, Duration::min);
+            if !self.stop.sleep_until(self.start + wake) {
+                return Ok(());
+            }
+            self.serve(wake)?;
+            if wake == end {
+                return Ok(());
+            }
+        }
+    }
+
+    fn emit(&mut self, lane: Lane, datagram: &[u8]) -> io::Result<()> {
+        let repair = &self.address.repair;
+        let (socket, destination) = match (lane, self.backup_socket.as_ref().zip(repair.backup.as_ref())) {
+            (Lane::Backup, Some((socket, backup))) => (socket, backup.socket),
+            (Lane::Columns, _) => (&self.socket, repair.parity[0]),
+            (Lane::Rows, _) => (&self.socket, repair.parity[1]),
+            (Lane::Control, _) => {
+                // A report that cannot be sent is as good as lost, and another follows.
+                self.control.iter().for_each(|control| drop(control.socket.send_to(datagram, control.peer)));
+                return Ok(());
+            }
+            _ => (&self.socket, self.address.socket),
+        };
+        socket.send_to(datagram, destination)?;
+        self.sent += 1;
+        Ok(())
     }
 }

@@ -88,6 +88,11 @@ impl AmpDecodeBin {
         if Listener::COUNTS_DROPS {
             self.count_host_drops(received.dropped_before);
         }
+        self.feed_replayed(received);
+    }
+
+    /// As [`feed`](Self::feed), for a datagram that may be on either leg.
+    pub fn feed_replayed(&self, received: Received) {
         let Some(now) = running_time(self) else { return };
         let datagram = received.at(now.saturating_sub(received.arrival.elapsed()));
         self.imp().give(now, &[Input::Datagram(datagram)]);

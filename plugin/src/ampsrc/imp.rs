@@ -31,7 +31,9 @@ impl Subscriber for Feeder {
     }
 
     fn notice(&mut self, notice: Notice) {
-        if let Notice::Silence { advice } | Notice::Overflow { advice } = notice {
+        if let Notice::Silence { advice } | Notice::Overflow { advice } | Notice::UnusedParity { advice } =
+            notice
+        {
             gst::element_warning!(self.0, gst::ResourceError::Read, ("{advice}"));
         }
     }

@@ -35,7 +35,7 @@ pub struct Verdict {
     pub interval_s: f64,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Damage {
     /// `None` before the first frame that can be decoded.
     pending: Option<Frame>,

@@ -18,6 +18,7 @@ const MAX_RUN: u32 = 32;
 const MAX_REORDER_S: f64 = 2.0;
 
 /// A reference picture between two anchors.
+#[derive(Clone)]
 struct Inner {
     /// It is shown this long before the later anchor.
     lead_s: f64,
@@ -25,7 +26,7 @@ struct Inner {
 }
 
 /// The pictures since the last anchor.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Run {
     /// Those that have come or are missing, and the room that the anchors' timestamps leave for them.
     length: u32,
@@ -34,7 +35,7 @@ struct Run {
     has_lost_reference: bool,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct References {
     anchor_pts: Option<Timestamp>,
     is_anchor_spoilt: bool,

@@ -31,6 +31,12 @@ impl Receiver {
         self.programs.iter().filter(move |program| only.is_none_or(|number| number == program.number()))
     }
 
+    /// The receiver that goes without repair, and its view of this programme.
+    fn in_twin(&self, program: &Program) -> Option<(&Self, &Program)> {
+        let twin = self.twin()?;
+        Some((twin, twin.programs.iter().find(|other| other.number() == program.number())?))
+    }
+
     fn video_track(&self, program: &Program) -> Option<&Track> {
         self.demux().track(program.video_pid()?)
     }

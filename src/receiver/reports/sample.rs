@@ -64,6 +64,7 @@ impl Receiver {
 
     fn stream_sample(&self) -> Sample {
         let lately = self.tally_over(self.settings.playout.window.as_secs_f64());
+        let repair = self.transport.repair_summary(self.report_time());
         Sample {
             time_s: self.start.map_or(0.0, |start| self.now - start),
             policy: self.settings.playout.policy,
@@ -74,6 +75,9 @@ impl Receiver {
             lost: self.lost_in_network(),
             dropped_by_host: self.dropped_by_host,
             repaired: self.transport.report().repaired,
+            unrepaired: self.transport.is_rtp().then(|| self.log.total(EventKind::Loss)),
+            round_trip_ms: repair.as_ref().and_then(|repair| repair.retransmission.as_ref()?.round_trip_ms),
+            repair_overhead_percent: repair.map(|repair| repair.overhead_percent()),
             continuity_errors: self.log.total(EventKind::ContinuityError),
             mbps: self.live_mbps(),
             stream_loss_percent: self.start.map(|_| lately.loss_percent()),
@@ -142,6 +146,9 @@ impl Receiver {
             unavailable_s: seconds.map(|seconds| seconds.unavailable),
             frozen_s: run.and_then(|run| run.frozen).map(|frozen| frozen.length_s),
             frozen_by_machine_ratio: lately.and_then(|lately| lately.machine_ratio()),
+            mos_without_repair: self
+                .in_twin(program)
+                .and_then(|(twin, program)| twin.viewer_sample(program, program.viewer()).mos),
             ..stream
         }
     }

@@ -6,6 +6,7 @@ use crate::qoe::g1071::VideoQuality;
 use crate::qoe::product::Mos;
 use crate::receiver::program::Program;
 use crate::report::event::EventKind;
+use crate::report::repair::Unrepaired;
 use crate::report::summary::{
     AudioSummary, Availability, DamageSummary, DatagramCounts, PlayoutSummary, ProgramSummary, Scores,
     ScreenSummary, StreamSummary, TsCounts, VideoSummary,
@@ -117,7 +118,19 @@ impl Receiver {
                 viewer: played.and_then(|(run, delay_s)| self.viewer_score(program, totals, run, delay_s)),
             },
             damage: self.damage_summary(program),
+            without_repair: self.twin().map(|_| self.unrepaired(program).unwrap_or_default()),
         }
+    }
+
+    fn unrepaired(&self, program: &Program) -> Option<Unrepaired> {
+        let (twin, program) = self.in_twin(program)?;
+        let ProgramSummary { mos, playout, damage, .. } = twin.program_summary(program);
+        Some(Unrepaired {
+            mos: mos.overall,
+            viewer: mos.viewer,
+            loss_percent: playout.loss_percent,
+            damaged_share: damage.share,
+        })
     }
 
     fn damage_summary(&self, program: &Program) -> DamageSummary {

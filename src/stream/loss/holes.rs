@@ -70,7 +70,7 @@ struct Mark {
     flagged_splices: u64,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Holes {
     dts: Option<Timestamp>,
     untimed_units: u32,

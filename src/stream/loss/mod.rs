@@ -50,7 +50,7 @@ impl Seam {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct TrackLoss {
     packets: Packets,
     holes: Holes,

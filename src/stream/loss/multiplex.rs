@@ -43,7 +43,7 @@ struct Rate {
     steadiness: u32,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Multiplex {
     /// The packets that have come.
     position: u64,

@@ -87,6 +87,7 @@ pub struct Estimate {
     pub is_new_burst: bool,
 }
 
+#[derive(Clone)]
 pub struct Packets {
     /// Where the multiplex stood at the track's last packet. Zero before the first.
     position: u64,

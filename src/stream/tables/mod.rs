@@ -44,7 +44,7 @@ impl ProgramMap {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Tables {
     programs: Vec<ProgramMap>,
     revision: u64,

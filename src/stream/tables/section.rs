@@ -20,7 +20,7 @@ pub struct Section<'a> {
 pub struct BadCrc;
 
 /// The length field has 12 bits, so at most a little over 4 kB is ever held.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct SectionReader {
     partial: Vec<u8>,
 }

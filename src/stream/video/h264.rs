@@ -27,7 +27,7 @@ struct SliceLayout {
     may_be_field: bool,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct H264 {
     last_sps: Vec<u8>,
     layout: Option<SliceLayout>,

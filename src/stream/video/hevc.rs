@@ -18,7 +18,7 @@ const DELIMITER: u8 = 35;
 const FILLER: u8 = 38;
 const PREFIX_SEI: u8 = 39;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Hevc {
     extra_slice_header_bits: u32,
     codes_fields: bool,

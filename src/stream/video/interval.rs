@@ -7,7 +7,7 @@ const RECENT_STEPS: usize = 32;
 const PLAUSIBLE_S: std::ops::RangeInclusive<f64> = 0.001..=10.0;
 const STANDARD_FPS: [f64; 9] = [24.0 / 1.001, 24.0, 25.0, 30.0 / 1.001, 30.0, 48.0, 50.0, 60.0 / 1.001, 60.0];
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct FrameInterval {
     last: Option<Timestamp>,
     frames_since_last: u32,

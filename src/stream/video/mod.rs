@@ -39,6 +39,7 @@ const ZERO_STUFFING: [u8; 8] = [0; 8];
 
 static START_CODE: LazyLock<Finder> = LazyLock::new(|| Finder::new(&[0, 0, 1]));
 
+#[derive(Clone)]
 pub struct FrameAssembler {
     syntax: Box<dyn Syntax>,
     keeps_data: bool,
@@ -91,6 +92,10 @@ impl FrameAssembler {
             counted: 0,
             oversized: 0,
         }
+    }
+
+    pub fn stop_keeping_data(&mut self) {
+        self.keeps_data = false;
     }
 
     pub fn frames(&self) -> u64 {

@@ -5,6 +5,7 @@ use crate::stream::picture::PictureKind;
 
 const FRAME_RATES: [f64; 8] = [24.0 / 1.001, 24.0, 25.0, 30.0 / 1.001, 30.0, 50.0, 60.0 / 1.001, 60.0];
 
+#[derive(Clone)]
 pub struct Mpeg2;
 
 impl Syntax for Mpeg2 {
@@ -46,6 +47,7 @@ impl Syntax for Mpeg2 {
     }
 }
 
+#[derive(Clone)]
 pub struct Mpeg4;
 
 impl Syntax for Mpeg4 {

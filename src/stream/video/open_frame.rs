@@ -4,7 +4,7 @@ use super::syntax::{Coding, Field, Prefix};
 use crate::stream::pes::Timestamps;
 use crate::stream::picture::{Cut, Picture, PictureKind};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct OpenFrame {
     /// In bytes from the start of the elementary stream.
     pub start: u64,

@@ -58,7 +58,9 @@ pub struct Format {
     pub overcounted: u64,
 }
 
-pub trait Syntax: Send {
+dyn_clone::clone_trait_object!(Syntax);
+
+pub trait Syntax: dyn_clone::DynClone + Send {
     /// How many bytes after a start code `read` needs, given the first of them.
     fn bytes_wanted(&self, first: u8) -> usize;
     /// `bytes` is never empty, and may be shorter than wanted.

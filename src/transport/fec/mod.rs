@@ -50,7 +50,7 @@ pub fn is_parity(bytes: &[u8]) -> bool {
     xor::Header::parse(bytes).is_some() || reed_solomon::Header::parse(bytes).is_some()
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Fec {
     store: Store,
     xor: Xor,

@@ -64,6 +64,7 @@ impl Points {
     }
 }
 
+#[derive(Clone)]
 struct Block {
     first: SequenceNumber,
     shape: Shape,
@@ -100,7 +101,7 @@ impl Block {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct ReedSolomon {
     blocks: VecDeque<Block>,
     points: Option<Points>,

@@ -16,6 +16,7 @@ struct Slot {
     bytes: Vec<u8>,
 }
 
+#[derive(Clone)]
 pub struct Store {
     slots: Vec<Slot>,
 }

@@ -96,6 +96,7 @@ impl Sum {
     }
 }
 
+#[derive(Clone)]
 struct Parity {
     first: SequenceNumber,
     header: Header,
@@ -134,7 +135,7 @@ impl Parity {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Xor {
     pending: VecDeque<Parity>,
     unneeded: u64,

@@ -7,7 +7,7 @@ const MIN_MARGIN_S: f64 = 0.015;
 /// If this many answers in a row come only after a second request, the estimate is too short.
 const MAX_AMBIGUOUS: u32 = 16;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct RoundTrip {
     smoothed_s: Option<f64>,
     deviation_s: f64,

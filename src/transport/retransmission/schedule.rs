@@ -1,7 +1,8 @@
 //! Which missing datagrams to ask for, when, and how often.
 //!
-//! No sender says how long it keeps what it has sent. So a datagram is asked for until loss alone
-//! could hardly have taken every request or its answer, and is then taken to be gone.
+//! Few senders say how long they keep what they have sent. So a datagram is asked for until loss alone
+//! could hardly have taken every request or its answer, and is then taken to be gone. As playout's need
+//! of it comes near, the requests no longer wait for each other's answers.
 
 use super::Stream;
 use super::round_trip::RoundTrip;
@@ -11,7 +12,8 @@ use std::collections::BTreeMap;
 
 /// Of a longer gap only the end is asked for.
 const MAX_PENDING: usize = 8192;
-const REQUESTS: std::ops::RangeInclusive<f64> = 4.0..=12.0;
+/// A datagram is asked for during so many round trips.
+const ROUNDS: std::ops::RangeInclusive<f64> = 4.0..=12.0;
 /// A datagram that the sender still has is given up with at most this chance.
 const GIVE_UP_CHANCE: f64 = 1e-5;
 /// The share of loss is that of about this many datagrams, and is not known before a fifth of them.
@@ -24,18 +26,58 @@ const MIN_PER_SECOND: f64 = 200.0;
 const MAX_BURST: f64 = 128.0;
 /// A sender that has let this many go unanswered in a row is still asked, but no longer waited for.
 const MAX_UNANSWERED_GAPS: u32 = 8;
+/// With fewer round trips than this left, a datagram is asked for several times in each.
+const HURRY_BELOW_ROUNDS: f64 = 4.0;
+const HURRIED_REQUESTS_PER_ROUND: f64 = 3.0;
+/// Senders keep about this much by default, so what is younger is asked for first.
+const LIKELY_HISTORY_S: f64 = 2.0;
+/// Until the stream's rate is known, it is taken to be at least this.
+const MIN_DATAGRAMS_PER_SECOND: f64 = 50.0;
 
+#[derive(Clone)]
 struct Pending {
     opened: ClockTime,
+    /// It was sent so many datagrams before the one that showed its absence.
+    places_back: u64,
     requests: u32,
+    /// The round trips that have passed without an answer, up to the last request.
+    failed_rounds: f64,
     first_request: ClockTime,
     last_request: ClockTime,
 }
 
-#[derive(Default)]
+impl Pending {
+    fn age_s(&self, now: ClockTime, stream: &Stream) -> f64 {
+        let per_second = stream.datagrams_per_second.max(MIN_DATAGRAMS_PER_SECOND);
+        now - self.opened + self.places_back as f64 / per_second
+    }
+
+    /// One that playout has given up is asked for once, so that a sender that answers is noticed.
+    fn is_wanted(&self, now: ClockTime, number: SequenceNumber, stream: &Stream, history_s: f64) -> bool {
+        (number >= stream.next || self.requests == 0) && self.age_s(now, stream) < history_s
+    }
+
+    /// A request that goes out while nothing comes back at all says nothing about the sender.
+    fn failed_rounds(&self, now: ClockTime, last_heard: ClockTime, timeout_s: f64) -> f64 {
+        let is_telling = self.requests > 0 && last_heard > self.last_request;
+        let last_round = if is_telling { ((now - self.last_request) / timeout_s).min(1.0) } else { 0.0 };
+        self.failed_rounds + last_round
+    }
+}
+
+/// When more is due than the rate allows, requests go in this order.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+enum Turn {
+    First,
+    FirstButOld,
+    Repeated,
+}
+
+#[derive(Clone, Default)]
 pub struct Schedule {
     pending: BTreeMap<SequenceNumber, Pending>,
     highest: Option<SequenceNumber>,
+    last_heard: ClockTime,
     round_trip: RoundTrip,
     /// The share of datagrams that follow a gap, in which a blackout counts once.
     gap_share: f64,
@@ -51,6 +93,7 @@ pub struct Schedule {
 
 impl Schedule {
     pub fn arrive(&mut self, now: ClockTime, number: SequenceNumber) {
+        self.last_heard = now;
         let highest = *self.highest.get_or_insert(number);
         if number <= highest {
             return self.cancel(number);
@@ -63,7 +106,14 @@ impl Schedule {
         self.latest_gap_share += (gaps - self.latest_gap_share) / ONSET_MEMORY;
 
         for step in missing.saturating_sub(MAX_PENDING as u64)..missing {
-            let pending = Pending { opened: now, requests: 0, first_request: now, last_request: now };
+            let pending = Pending {
+                opened: now,
+                places_back: missing - step,
+                requests: 0,
+                failed_rounds: 0.0,
+                first_request: now,
+                last_request: now,
+            };
             self.pending.insert(highest + 1 + step, pending);
         }
         while self.pending.len() > MAX_PENDING {
@@ -72,6 +122,7 @@ impl Schedule {
     }
 
     pub fn answer(&mut self, now: ClockTime, number: SequenceNumber) {
+        self.last_heard = now;
         self.unanswered_gaps = 0;
         if let Some(pending) = self.pending.remove(&number).filter(|pending| pending.requests > 0) {
             self.round_trip.observe(now - pending.first_request, pending.requests);
@@ -89,39 +140,76 @@ impl Schedule {
 
     pub fn first_awaited(&self, next: SequenceNumber) -> Option<SequenceNumber> {
         let (&number, _) = self.pending.range(next..).next()?;
-        (self.unanswered_gaps < MAX_UNANSWERED_GAPS).then_some(number)
+        self.is_answered().then_some(number)
     }
 
-    /// The numbers to ask for now, oldest first. With nobody to ask, they run out of requests all the same.
-    pub fn take_due(&mut self, now: ClockTime, stream: Stream, may_ask: bool) -> Vec<u16> {
+    /// The numbers to ask for now. With nobody to ask, they run out of requests all the same.
+    pub fn take_due(&mut self, now: ClockTime, stream: Stream, history_s: f64, may_ask: bool) -> Vec<u16> {
         let per_second = MIN_PER_SECOND.max(RATE_FACTOR * stream.datagrams_per_second);
         self.spent = (self.spent - (now - self.last_poll).max(0.0) * per_second).max(0.0);
         self.last_poll = now;
+        self.drop_hopeless(now, &stream, history_s);
+
+        let turn = |(&number, pending)| Some((self.turn(now, pending, &stream)?, number));
+        let is_wanted = |(number, pending): &(&SequenceNumber, &Pending)| {
+            pending.is_wanted(now, **number, &stream, history_s)
+        };
+        let mut due: Vec<_> = self.pending.iter().filter(is_wanted).filter_map(turn).collect();
+        due.sort_unstable();
+        due.truncate((MAX_BURST - self.spent) as usize);
+        self.spent += due.len() as f64;
 
         let timeout_s = self.round_trip.timeout_s();
-        let max_requests = self.max_requests();
-        let mut due = Vec::new();
+        for (_, number) in &due {
+            let Some(pending) = self.pending.get_mut(number) else { continue };
+            pending.failed_rounds = pending.failed_rounds(now, self.last_heard, timeout_s);
+            pending.first_request = if pending.requests == 0 { now } else { pending.first_request };
+            pending.last_request = now;
+            pending.requests += 1;
+        }
+        if !may_ask {
+            return Vec::new();
+        }
+        self.requested += due.len() as u64;
+        due.into_iter().map(|(_, number)| number.on_wire()).collect()
+    }
+
+    fn drop_hopeless(&mut self, now: ClockTime, stream: &Stream, history_s: f64) {
+        let timeout_s = self.round_trip.timeout_s();
+        let max_rounds = self.max_rounds();
         self.pending.retain(|&number, pending| {
-            let wait_s = if pending.requests == 0 { stream.reordering_s } else { timeout_s };
-            let is_due = now - pending.last_request >= wait_s;
-            if is_due && pending.requests >= max_requests {
+            if pending.failed_rounds(now, self.last_heard, timeout_s) >= max_rounds {
                 self.unanswered_gaps += u32::from(self.last_unanswered != Some(pending.opened));
                 self.last_unanswered = Some(pending.opened);
                 return false;
             }
-            // One that playout has given up is asked for once, so that a sender that answers is noticed.
-            let is_wanted = number >= stream.next || pending.requests == 0;
-            if is_due && is_wanted && self.spent + 1.0 <= MAX_BURST {
-                pending.first_request = if pending.requests == 0 { now } else { pending.first_request };
-                pending.last_request = now;
-                pending.requests += 1;
-                self.spent += 1.0;
-                due.extend(may_ask.then_some(number.on_wire()));
-            }
-            is_wanted || !is_due
+            let is_answer_awaited = pending.requests > 0 && now - pending.last_request < timeout_s;
+            is_answer_awaited || pending.is_wanted(now, number, stream, history_s)
         });
-        self.requested += due.len() as u64;
-        due
+    }
+
+    /// `None` if no request is due.
+    fn turn(&self, now: ClockTime, pending: &Pending, stream: &Stream) -> Option<Turn> {
+        let waited_s = now - pending.last_request;
+        if pending.requests == 0 {
+            let is_old = pending.age_s(now, stream) > LIKELY_HISTORY_S;
+            return (waited_s >= stream.reordering_s).then_some(if is_old {
+                Turn::FirstButOld
+            } else {
+                Turn::First
+            });
+        }
+        let timeout_s = self.round_trip.timeout_s();
+        let left_s = pending.opened + stream.allowance_s - now;
+        // Most first requests are answered, and the round trip is timed by them.
+        let may_hurry = pending.requests > 1 && self.round_trip_s().is_some() && self.unanswered_gaps == 0;
+        let is_hurried = may_hurry && left_s < HURRY_BELOW_ROUNDS * timeout_s;
+        let interval_s = if is_hurried { timeout_s / HURRIED_REQUESTS_PER_ROUND } else { timeout_s };
+        (waited_s >= interval_s).then_some(Turn::Repeated)
+    }
+
+    fn is_answered(&self) -> bool {
+        self.unanswered_gaps < MAX_UNANSWERED_GAPS
     }
 
     pub fn retry_interval_s(&self) -> f64 {
@@ -137,11 +225,11 @@ impl Schedule {
     }
 
     /// The way back is taken to lose as much as the way here.
-    fn max_requests(&self) -> u32 {
+    fn max_rounds(&self) -> f64 {
         if self.arrivals < LOSS_MEMORY / 5 {
-            return *REQUESTS.end() as u32;
+            return *ROUNDS.end();
         }
         let failure = (1.0 - (1.0 - self.gap_share.max(self.latest_gap_share)).powi(2)).clamp(0.001, 0.9);
-        (GIVE_UP_CHANCE.ln() / failure.ln()).ceil().clamp(*REQUESTS.start(), *REQUESTS.end()) as u32
+        (GIVE_UP_CHANCE.ln() / failure.ln()).ceil().clamp(*ROUNDS.start(), *ROUNDS.end())
     }
 }

@@ -6,7 +6,7 @@ use crate::output::log::Log;
 use crate::output::{html, print_summary};
 use amplay_core::{Leg, Receiver, Settings, Summary};
 use amplay_io::Stop;
-use amplay_io::{Captured, Reading};
+use amplay_io::{Captured, Flow, Reading};
 use anyhow::{Context, Result, bail};
 use std::ops::ControlFlow;
 use std::path::PathBuf;
@@ -104,6 +104,7 @@ impl Run {
                 None => self.flow_at(number, datagram.arrival).push(datagram),
             },
             Captured::HostDrops(count) => *self.host_drops.get_or_insert(0) += count,
+            Captured::AskedForResends => self.settings.expected.resends = true,
             _ => {}
         }
         if let Some(first) = self.flows.first_mut()
@@ -142,6 +143,7 @@ impl Run {
                     format!("The flow stopped {silent_s:.1} s before any leave, BYE or end of the capture.");
                 stream.notes.insert(0, note);
             }
+            stream.notes.splice(..0, flow.and_then(Flow::parity_advice));
             streams.push(stream);
         }
         let mut summary = Summary::new(streams);

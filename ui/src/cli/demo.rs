@@ -1,45 +1,58 @@
 //! `amplay demo`.
 
-use super::options::{path_help, path_spec};
+use super::options::{named, path_help, path_spec};
 use super::play::WatchOptions;
 use crate::dashboard::{Extras, Trouble};
 use crate::player::Session;
 use crate::usage::Usage;
 use amplay_io::Stop;
 use amplay_io::{InputFile, Source, UdpAddress};
-use amplay_sim::Sender;
+use amplay_sim::{Paths, Sender};
 use anyhow::{Context, Result};
 use parking_lot::Mutex;
-use std::net::Ipv4Addr;
+use std::net::{Ipv4Addr, UdpSocket};
 use std::sync::Arc;
 
 static CLIP: &[u8] = include_bytes!("../../../assets/demo.ts");
 /// Bursts of this mean rate overload the 10 Mbit/s link now and then.
 const DEFAULT_CROSS_MBPS: f64 = 6.0;
+/// Without repair, this spoils the picture every few seconds.
+const DEFAULT_LOSS_PERCENT: f64 = 1.0;
+const DEFAULT_PATH: &str = "delay:20";
+const PORT_TRIES: usize = 100;
 
 /// Plays a built-in clip through a troubled network that you control, all on this machine
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  amplay demo --policy amp")]
 pub struct Demo {
-    #[arg(long, value_name = "SPEC", help = "The network to model, in place of the usual cross traffic", long_help = path_help())]
+    #[arg(long, value_name = "SPEC", help = "The network to model, in place of the usual loss and cross traffic", long_help = path_help())]
     path: Option<String>,
+    /// Whether lost datagrams are asked for again, by RIST [default: on, or off with --path]
+    #[arg(long, value_name = "on|off", ignore_case = true, value_parser = named(vec![("on", true), ("off", false)]))]
+    repair: Option<bool>,
     #[command(flatten)]
     watch: WatchOptions,
 }
 
 impl Demo {
     pub fn run(self) -> Result<()> {
-        let cross_mbps = if self.path.is_some() { 0.0 } else { DEFAULT_CROSS_MBPS };
-        let trouble = Arc::new(Mutex::new(Trouble { cross_mbps, ..Trouble::default() }));
-        let base = self.path.unwrap_or_else(|| "clean".to_owned());
+        let address = free_rist_address().context("no two neighbouring ports are free on this machine")?;
+        let mut trouble = Trouble { requests: address.requests(), ..Trouble::default() };
+        if self.path.is_none() {
+            trouble.cross_mbps = DEFAULT_CROSS_MBPS;
+            trouble.loss_percent = DEFAULT_LOSS_PERCENT;
+        }
+        let trouble = Arc::new(Mutex::new(trouble));
+        let repairs = self.repair.unwrap_or(self.path.is_none());
+        let base = self.path.unwrap_or_else(|| DEFAULT_PATH.to_owned());
         let path = path_spec(&base).map_err(|error| Usage(error.to_string()))?;
 
-        let any_port = UdpAddress::new((Ipv4Addr::LOCALHOST, 0).into(), true);
-        let (setup, preferences) = self.watch.setup()?;
-        let session = Session::start(setup, Some(Source::Udp(any_port).into()), &[], Stop::on_signals()?)?;
-        let address = UdpAddress::new(session.local_address().context("the player has no socket")?, true);
+        let (mut setup, preferences) = self.watch.setup()?;
+        setup.is_passive = !repairs;
+        let session =
+            Session::start(setup, Some(Source::Udp(address.clone()).into()), &[], Stop::on_signals()?)?;
         let stop = Stop::default();
-        let sender = Sender::open(&address, path, stop.clone())?;
+        let sender = Sender::open(&address, Paths::like(path), stop.clone())?;
 
         let controls = trouble.clone();
         let is_ready = session.readiness();
@@ -64,7 +77,7 @@ impl Demo {
                         return None;
                     }
                     applied = spec;
-                    path_spec(&applied).ok()
+                    path_spec(&applied).ok().map(Paths::like)
                 },
             )
         });
@@ -74,4 +87,18 @@ impl Demo {
         outcome?;
         sending.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).map(drop)
     }
+}
+
+/// RIST needs an even port and the next.
+fn free_rist_address() -> Option<UdpAddress> {
+    let bind = |port| UdpSocket::bind((Ipv4Addr::LOCALHOST, port)).ok();
+    let free_pair = |_| {
+        let one = bind(0)?;
+        let port = one.local_addr().ok()?.port();
+        bind(port ^ 1).map(|_| port & !1)
+    };
+    let port = (0..PORT_TRIES).find_map(free_pair)?;
+    let mut address = UdpAddress::new((Ipv4Addr::LOCALHOST, port).into(), true);
+    address.is_rist = true;
+    Some(address)
 }

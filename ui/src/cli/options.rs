@@ -3,7 +3,7 @@
 use crate::usage::Usage;
 use amplay_core::{AmpParameters, Codec, Concealment, Policy, Settings};
 use amplay_io::read_text;
-use amplay_sim::PathSpec;
+use amplay_sim::{PathSpec, Paths};
 use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use std::net::{Ipv4Addr, SocketAddr};
@@ -36,6 +36,39 @@ pub fn path_spec(text: &str) -> Result<PathSpec, amplay_sim::PathError> {
 
 pub fn path_help() -> String {
     format!("The network to model: stages joined by '+'\n\n{}", PathSpec::SYNTAX)
+}
+
+#[derive(clap::Args)]
+pub struct PathOptions {
+    #[arg(long, value_name = "SPEC", default_value = "clean", help = "The network to model", long_help = path_help())]
+    path: String,
+    /// The network that requests for resends cross [default: like --path, without its bottlenecks]
+    #[arg(long, value_name = "SPEC")]
+    return_path: Option<String>,
+    /// The network that a second copy crosses [default: like --path]
+    #[arg(long, value_name = "SPEC")]
+    backup_path: Option<String>,
+}
+
+impl PathOptions {
+    pub fn paths(&self) -> Result<Paths, Usage> {
+        let parse = |text: &str| path_spec(text).map_err(|error| Usage(error.to_string()));
+        let usual = Paths::like(parse(&self.path)?);
+        Ok(Paths {
+            back: self.return_path.as_deref().map_or(Ok(usual.back), parse)?,
+            backup: self.backup_path.as_deref().map_or(Ok(usual.backup), parse)?,
+            forward: usual.forward,
+        })
+    }
+
+    pub fn notes(&self) -> Vec<String> {
+        let given = [
+            ("Path", Some(&self.path)),
+            ("Return path", self.return_path.as_ref()),
+            ("Backup path", self.backup_path.as_ref()),
+        ];
+        given.into_iter().filter_map(|(name, spec)| Some(format!("{name}: {}.", spec?))).collect()
+    }
 }
 
 pub fn named<T: Copy + Send + Sync + 'static>(
@@ -102,10 +135,14 @@ pub fn keep_apart(input: &Path, outputs: [&Option<PathBuf>; 2]) -> Result<()> {
     }
 }
 
+pub fn own_policy() -> impl TypedValueParser<Value = Policy> {
+    named(Policy::OWN.iter().map(|&policy| (policy.name(), policy)).collect())
+}
+
 #[derive(clap::Args)]
 pub struct PolicyOptions {
     /// When to start playing, and how fast [default: auto]
-    #[arg(long, ignore_case = true, value_parser = named(Policy::OWN.iter().map(|&policy| (policy.name(), policy)).collect()))]
+    #[arg(long, ignore_case = true, value_parser = own_policy())]
     policy: Option<Policy>,
     #[command(flatten)]
     engine: EngineOptions,
@@ -145,7 +182,7 @@ pub struct EngineOptions {
     /// How far back the live scores look [default: 60]
     #[arg(long, value_name = "SECONDS", value_parser = seconds(1.0..=3600.0))]
     window: Option<Duration>,
-    /// The longest wait for a missing RTP datagram [default: 2]
+    /// The longest wait for an RTP datagram that may be only late; a repair gets up to --max-latency [default: 2]
     #[arg(long, value_name = "SECONDS", value_parser = seconds(0.0..=60.0))]
     reorder_window: Option<Duration>,
     /// How the G.1071 score assumes that a decoder hides loss

@@ -1,10 +1,10 @@
 //! `amplay send`.
 
-use super::options::{duration, path_help, path_spec};
+use super::options::{PathOptions, duration};
 use crate::output::{print, print_json, say};
 use amplay_io::Stop;
 use amplay_io::{FileError, InputFile, UdpAddress};
-use amplay_sim::{PathSpec, Sender, Sent};
+use amplay_sim::{Sender, Sent};
 use anyhow::Result;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -23,8 +23,8 @@ pub struct Send {
     /// Start over at the end, until stopped
     #[arg(long = "loop")]
     is_looped: bool,
-    #[arg(long, value_name = "SPEC", default_value = "clean", value_parser = path_spec, help = "The network to model", long_help = path_help())]
-    path: PathSpec,
+    #[command(flatten)]
+    network: PathOptions,
     /// The interface to send from
     #[arg(long, value_name = "NAME")]
     interface: Option<String>,
@@ -43,7 +43,8 @@ impl Send {
             .ignored_options
             .iter()
             .for_each(|option| say(&format!("the option '{option}' has no effect here")));
-        let sender = Sender::open(&self.url, self.path, Stop::on_signals()?.or_after(self.duration))?;
+        let sender =
+            Sender::open(&self.url, self.network.paths()?, Stop::on_signals()?.or_after(self.duration))?;
         let sent = sender.run(|| InputFile::new(std::fs::File::open(&self.file)?), self.is_looped, |_| None);
         let sent = sent.map_err(|error| {
             if error.is::<FileError>() { error.context(self.file.display().to_string()) } else { error }

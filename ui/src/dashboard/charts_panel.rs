@@ -5,7 +5,7 @@ use super::history::{SPANS, Series};
 use super::metric::Metric;
 use super::model::{Model, Tab};
 use super::theme::{self, GAP, colours};
-use super::{frame_strip, health_panel, in_card, in_cells, tuning_panel, wall_panel};
+use super::{frame_strip, health_panel, in_card, in_cells, repair_panel, tuning_panel, wall_panel};
 use egui::{Align, Layout, Ui};
 
 /// In a window too low for this, the charts scroll.
@@ -17,6 +17,9 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
             ui.selectable_value(&mut model.tab, Tab::Channels, "Channel wall");
         }
         ui.selectable_value(&mut model.tab, Tab::Playout, "Playout");
+        if model.has_repair() || model.tab == Tab::Repair {
+            ui.selectable_value(&mut model.tab, Tab::Repair, "Repair");
+        }
         ui.selectable_value(&mut model.tab, Tab::Health, "Stream health");
         ui.selectable_value(&mut model.tab, Tab::Tuning, "AMP");
         if let Tab::Metric(metric) = model.tab {
@@ -27,6 +30,10 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
     ui.add_space(2.0);
     let (charts, columns) = match model.tab {
         Tab::Playout => (playout_charts(model), 3),
+        Tab::Repair => {
+            repair_panel::show_counts(ui, model);
+            (repair_panel::charts(model), 2)
+        }
         Tab::Metric(Metric::Loss) => (metric_charts(Metric::Loss), 3),
         Tab::Metric(metric) => (metric_charts(metric), 2),
         Tab::Channels => return wall_panel::show(ui, model),

@@ -44,6 +44,10 @@ pub enum Series {
     FramesMissing,
     FramesDamaged,
     Repaired,
+    Unrepaired,
+    MosWithoutRepair,
+    RoundTrip,
+    RepairOverhead,
 }
 
 impl Series {
@@ -83,6 +87,10 @@ impl Series {
             Self::FramesMissing => "new_frames_missing",
             Self::FramesDamaged => "new_frames_damaged",
             Self::Repaired => "newly_repaired",
+            Self::Unrepaired => "newly_unrepaired",
+            Self::MosWithoutRepair => "mos_without_repair",
+            Self::RoundTrip => "round_trip_ms",
+            Self::RepairOverhead => "repair_overhead_percent",
         }
         .to_owned()
     }
@@ -159,6 +167,10 @@ impl History {
             (Series::ViewerScore, Least, sample.mos_viewer),
             (Series::DamagedPercent, Most, sample.damaged_share.map(|share| share * 100.0)),
             (Series::Repaired, Sum, growth(sample.repaired.filter(|&count| count > 0), before.repaired)),
+            (Series::Unrepaired, Sum, growth(sample.unrepaired, before.unrepaired)),
+            (Series::MosWithoutRepair, Least, sample.mos_without_repair),
+            (Series::RoundTrip, Most, sample.round_trip_ms),
+            (Series::RepairOverhead, Most, sample.repair_overhead_percent),
             (Series::FramesMissing, Sum, growth(sample.frames_missing, before.frames_missing)),
             (Series::FramesDamaged, Sum, growth(sample.frames_damaged, before.frames_damaged)),
         ];

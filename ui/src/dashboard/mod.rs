@@ -13,6 +13,7 @@ mod metric;
 mod model;
 pub mod network;
 mod picture_panel;
+mod repair_panel;
 mod score_panel;
 #[cfg(test)]
 mod tests;
@@ -197,7 +198,7 @@ impl Dashboard {
             toolbar::show(ui, model);
             if let Some(trouble) = &self.trouble {
                 ui.add_space(2.0);
-                trouble_panel::show(ui, &mut trouble.lock());
+                trouble_panel::show(ui, &mut trouble.lock(), model);
             }
         });
         bare(Panel::bottom("charts"), theme::panel(gap, gap))

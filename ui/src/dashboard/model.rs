@@ -12,6 +12,7 @@ use amplay_io::{Channel, printable};
 pub enum Tab {
     #[default]
     Playout,
+    Repair,
     Health,
     Channels,
     Tuning,
@@ -123,6 +124,10 @@ impl Model {
 
     pub fn program(&self) -> Option<&ProgramSummary> {
         self.summary.as_ref()?.programs.iter().find(|program| program.selected)
+    }
+
+    pub fn has_repair(&self) -> bool {
+        self.sample.repair_overhead_percent.is_some()
     }
 
     /// How far back the live scores look, which is less at first.

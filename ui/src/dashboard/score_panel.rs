@@ -18,6 +18,9 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
     super::in_card(ui, upper, |ui| {
         headline(ui, model);
         ui.add(egui::Label::new(verdict(&model.sample, model.window_s())).truncate());
+        if let Some(gain) = super::repair_panel::gain(&model.sample) {
+            ui.add(egui::Label::new(gain).truncate());
+        }
         ui.add_space(2.0);
         mos_chart(model).show(ui, model);
     });
@@ -31,6 +34,10 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
 pub fn mos_chart(model: &Model) -> Chart {
     let chart =
         Chart::new("MOS over time", 2, [1.0, 5.0]).with("live", Series::Mos, colours().blue, Look::Main);
+    let chart = match model.sample.mos_without_repair {
+        Some(_) => chart.with("no repair", Series::MosWithoutRepair, colours().red, Look::Thin),
+        None => chart,
+    };
     chart
         .with_shadows(model, Series::ShadowMos)
         .with("viewer", Series::ViewerScore, colours().text, Look::Thin)

@@ -141,6 +141,25 @@ fn the_demo_causes_outages_and_shows_the_other_policies() {
 }
 
 #[test]
+fn the_demo_s_switch_turns_repair_on_and_the_gain_is_told() {
+    let requests = Some(amplay_core::Requests::rist(1));
+    let trouble = Some(Arc::new(Mutex::new(Trouble { requests, ..Trouble::default() })));
+    let mut bench = Bench::new(Extras { trouble, ..Extras::default() });
+    bench.click("Repair loss");
+    assert!(
+        matches!(bench.commands.try_recv(), Ok(Command::Configure(settings)) if settings.requests == requests)
+    );
+    let sample = &mut bench.model().sample;
+    sample.mos_without_repair = Some(0.97);
+    sample.repaired = Some(40);
+    sample.unrepaired = Some(2);
+    sample.repair_overhead_percent = Some(1.0);
+    assert!(bench.shows("Without repair the MOS would be 0.97: 40 datagrams repaired, 2 left."));
+    bench.click("Repair");
+    assert!(bench.shows("Overhead so far"));
+}
+
+#[test]
 fn a_tile_of_the_wall_plays_its_channel_and_the_worst_can_come_first() {
     let channels = two_channels();
     let mut bench = Bench::new(Extras { channels: channels.clone(), ..Extras::default() });

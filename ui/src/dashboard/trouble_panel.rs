@@ -1,6 +1,8 @@
 //! The demo's controls over its network.
 
+use super::model::Model;
 use super::theme::{GAP, colours};
+use amplay_core::Requests;
 use egui::{RichText, Slider, Ui};
 
 #[derive(Default)]
@@ -9,10 +11,21 @@ pub struct Trouble {
     pub cross_mbps: f64,
     /// An outage to start now. The sender takes it.
     pub outage_s: Option<f64>,
+    /// What the player is given when repair is switched on.
+    pub requests: Option<Requests>,
 }
 
-pub fn show(ui: &mut Ui, trouble: &mut Trouble) {
+pub fn show(ui: &mut Ui, trouble: &mut Trouble, model: &mut Model) {
     ui.horizontal_wrapped(|ui| {
+        let mut repairs = model.settings.requests.is_some();
+        if ui
+            .checkbox(&mut repairs, "Repair loss")
+            .on_hover_text("Ask the sender for lost datagrams again, by RIST.")
+            .changed()
+        {
+            model.configure(|settings| settings.requests = trouble.requests.filter(|_| repairs));
+        }
+        ui.add_space(2.0 * GAP);
         ui.label(RichText::new("Cause an outage of").color(colours().muted));
         for seconds in [1.0, 3.0, 6.0] {
             if ui
@@ -26,7 +39,7 @@ pub fn show(ui: &mut Ui, trouble: &mut Trouble) {
         ui.add_space(2.0 * GAP);
         let label = ui.label(RichText::new("Loss").color(colours().muted));
         ui.add(
-            Slider::new(&mut trouble.loss_percent, 0.0..=3.0).step_by(0.05).fixed_decimals(2).suffix(" %"),
+            Slider::new(&mut trouble.loss_percent, 0.0..=10.0).step_by(0.05).fixed_decimals(2).suffix(" %"),
         )
         .labelled_by(label.id);
         ui.add_space(2.0 * GAP);

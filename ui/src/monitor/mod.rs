@@ -32,6 +32,8 @@ struct Worker {
 pub struct Monitor {
     settings: Settings,
     interface: Option<String>,
+    /// It sends nothing, not even to a RIST sender.
+    is_passive: bool,
     workers: Vec<Worker>,
     /// For each source: its place in the list, and its worker.
     places: HashMap<String, (usize, usize)>,
@@ -39,9 +41,16 @@ pub struct Monitor {
 
 impl Monitor {
     pub fn new(settings: Settings, interface: Option<String>) -> Self {
-        // Up to six sockets for each stream soon pass the usual soft limit; if this fails, opening says so.
-        let _ = rlimit::increase_nofile_limit(7 * MAX_STREAMS as u64);
-        Self { settings, interface, workers: Vec::new(), places: HashMap::new() }
+        // Up to eight sockets for each stream soon pass the usual soft limit; if this fails, opening says so.
+        let _ = rlimit::increase_nofile_limit(9 * MAX_STREAMS as u64);
+        Self { settings, interface, is_passive: false, workers: Vec::new(), places: HashMap::new() }
+    }
+
+    #[cfg(feature = "player")]
+    pub fn passive(settings: Settings, interface: Option<String>) -> Self {
+        let mut monitor = Self::new(settings, interface);
+        monitor.is_passive = true;
+        monitor
     }
 
     /// Watches the UDP and RTP channels of this list and no others. Those already watched carry on
@@ -78,7 +87,10 @@ impl Monitor {
         }
         for (source, (place, address, channel)) in wanted {
             let worker = self.places.get(&source).map(|&(_, worker)| worker).unwrap_or_else(|| {
-                self.assign(Watched::open(address.clone(), channel, self.interface.clone(), self.settings))
+                let mut settings = self.settings;
+                // A monitor only watches, but a RIST sender needs a receiver that answers.
+                settings.requests = address.requests().filter(|_| address.is_rist && !self.is_passive);
+                self.assign(Watched::open(address.clone(), channel, self.interface.clone(), settings))
             });
             self.places.insert(source, (place, worker));
         }

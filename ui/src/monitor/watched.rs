@@ -58,7 +58,7 @@ impl Subscriber for Probe {
         #[cfg(feature = "player")]
         self.backlog.forward_notice(&notice);
         match notice {
-            Notice::Overflow { advice } => self.advice.push(advice),
+            Notice::Overflow { advice } | Notice::UnusedParity { advice } => self.advice.push(advice),
             Notice::Silence { advice } if !self.has_been_silent => {
                 self.has_been_silent = true;
                 self.advice.push(advice);
@@ -93,8 +93,6 @@ impl Watched {
         let now = Instant::now();
         let sockets = Sockets::open(&address, interface.as_deref(), now);
         settings.expected = address.expected_repair();
-        // A monitor only watches, but a RIST sender needs a receiver that answers.
-        settings.requests = address.requests().filter(|_| address.is_rist);
         let mut receiver = Receiver::new(settings);
         if Listener::COUNTS_DROPS {
             receiver.count_host_drops(0);

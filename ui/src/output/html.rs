@@ -27,11 +27,26 @@ const RATE: (&str, Pick) = ("rate", |sample| sample.rate);
 /// A title, the least range of the axis, and the curves.
 type Figure = (&'static str, [f64; 2], &'static [(&'static str, Pick)]);
 
+const REPAIR_FIGURE: Figure = (
+    "Datagrams so far",
+    [0.0, 1.0],
+    &[
+        ("left unrepaired", |sample| Some(sample.unrepaired? as f64)),
+        ("lost", |sample| Some(sample.lost? as f64)),
+        ("repaired", |sample| Some(sample.repaired? as f64)),
+    ],
+);
+
 const PROGRAM_FIGURES: [Figure; 8] = [
     (
         "Live scores",
         SCORE_AXIS,
-        &[MOS, ("viewer", |sample| sample.mos_viewer), ("G.1071", |sample| sample.g1071)],
+        &[
+            MOS,
+            ("viewer", |sample| sample.mos_viewer),
+            ("G.1071", |sample| sample.g1071),
+            ("MOS without repair", |sample| sample.mos_without_repair),
+        ],
     ),
     ("Buffer and latency, s", [0.0, 1.0], &[BUFFER, LATENCY]),
     ("Playout rate", [0.95, 1.05], &[RATE]),
@@ -64,6 +79,7 @@ pub fn analysis(file: &str, summary: &Summary, samplers: &[Option<&Sampler>]) ->
                 tables::programs(stream),
                 tables::playout(stream),
                 tables::damage(stream),
+                tables::without_repair(stream),
             ]
             .iter()
             .map(table),
@@ -79,7 +95,8 @@ pub fn analysis(file: &str, summary: &Summary, samplers: &[Option<&Sampler>]) ->
                 )
             };
             if samples.len() > 1 {
-                let figures: String = PROGRAM_FIGURES.iter().map(draw).collect();
+                let of_repair = stream.repair.as_ref().map(|_| &REPAIR_FIGURE);
+                let figures: String = PROGRAM_FIGURES.iter().chain(of_repair).map(draw).collect();
                 body += &format!(
                     "<h3>Programme {}</h3><div class=row>{figures}</div>",
                     text(&tables::program_name(program))
@@ -96,9 +113,10 @@ pub fn analysis(file: &str, summary: &Summary, samplers: &[Option<&Sampler>]) ->
 }
 
 pub fn comparison(source: &str, summary: &Summary, samplers: &[&Sampler]) -> String {
-    let runs = tables::compared(summary)
-        .zip(samplers)
-        .map(|(program, sampler)| (program.playout.policy.name(), sampler.of_program(program.number)));
+    let runs = summary.streams.iter().zip(samplers).filter_map(|(stream, sampler)| {
+        let program = stream.programs.iter().find(|program| program.selected)?;
+        Some((tables::run_name(stream, program), sampler.of_program(program.number)))
+    });
     let runs: Vec<_> = runs.collect();
     let figures = [
         ("Live MOS", SCORE_AXIS, MOS),
@@ -112,10 +130,11 @@ pub fn comparison(source: &str, summary: &Summary, samplers: &[&Sampler]) -> Str
     let body = format!(
         "{}{}<div class=row>{}</div>",
         notes(&summary.notes),
-        table(&tables::comparison(summary)),
+        tables::comparison(summary).iter().map(table).collect::<String>(),
         figures.concat()
     );
-    page(&format!("Policies compared on {source}"), &body)
+    let subject = if tables::compares_repair(summary) { "Means of repair" } else { "Policies" };
+    page(&format!("{subject} compared on {source}"), &body)
 }
 
 pub fn admission(network: &str, method: String, results: &Table, outcomes: &[Outcome]) -> String {

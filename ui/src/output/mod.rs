@@ -69,6 +69,7 @@ pub fn print_summary(summary: &Summary, as_json: bool) -> Result<()> {
             tables::programs(stream),
             tables::playout(stream),
             tables::damage(stream),
+            tables::without_repair(stream),
             tables::screen(stream),
             tables::pids(stream),
         ];

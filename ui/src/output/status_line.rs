@@ -7,7 +7,7 @@ use std::io::{IsTerminal, Write};
 /// On a terminal it redraws in place; elsewhere each call adds a line.
 pub fn show(sample: &Sample) {
     let line = format!(
-        "{} {:<9} MOS {} {:<9} viewer {}  G.1071 {}  buffer {:.1} s  rate {}  latency {}  underflows {}  lost {}  spoilt {}{}",
+        "{} {:<9} MOS {} {:<9} viewer {}  G.1071 {}  buffer {:.1} s  rate {}  latency {}  underflows {}  lost {}{}  spoilt {}{}",
         clock(sample.time_s),
         sample.state.name(),
         figure(sample.mos, 2, ""),
@@ -19,6 +19,11 @@ pub fn show(sample: &Sample) {
         figure(sample.latency_s, 1, " s"),
         sample.underflows,
         count(sample.lost),
+        sample
+            .repair_overhead_percent
+            .and(sample.repaired)
+            .map(|count| format!("  repaired {count}"))
+            .unwrap_or_default(),
         percent(sample.damaged_share),
         if sample.sound_absent_s > Some(0.0) { "  no sound" } else { "" },
     );

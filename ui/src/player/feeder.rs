@@ -39,7 +39,7 @@ impl Subscriber for Feeder {
         self.tell(match notice {
             Notice::Silence { advice } => News::Silence(Some(advice)),
             Notice::SilenceEnded => News::Silence(None),
-            Notice::Overflow { advice } => News::Notice(advice),
+            Notice::Overflow { advice } | Notice::UnusedParity { advice } => News::Notice(advice),
         });
     }
 
@@ -80,13 +80,15 @@ impl Feeder {
     pub fn replay(&self, path: &Path, flow: usize) -> Result<()> {
         let start = Instant::now();
         let open = || InputFile::new(std::fs::File::open(path)?);
-        let reading = Outgoing { rtp_seed: None, is_looped: false, flow }.read(open, |at, payload| {
-            let arrival = start + at;
+        let reading = Outgoing { rtp_seed: None, is_looped: false, flow }.read(open, |datagram| {
+            let arrival = start + datagram.arrival;
             if !self.stop.sleep_until(arrival) {
                 return ControlFlow::Break(());
             }
-            self.element.feed(arrival, payload, None);
-            self.record(Received::new(arrival, payload));
+            let mut received = Received::new(arrival, datagram.payload);
+            received.leg = datagram.leg;
+            self.element.feed_replayed(received);
+            self.record(received);
             ControlFlow::Continue(())
         });
         if self.stop.is_due() {

@@ -12,7 +12,7 @@ use anyhow::{Context, Result, anyhow};
 use gst::prelude::*;
 use gstamp::{AmpDecodeBin, Report};
 use parking_lot::Mutex;
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::Ipv4Addr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::thread::JoinHandle;
@@ -44,7 +44,6 @@ pub struct Player {
     /// Only a window shows them.
     shadows: Option<Shadows>,
     pub reports: crossbeam_channel::Receiver<Report>,
-    pub local_address: Option<SocketAddr>,
     pipeline: gst::Pipeline,
     /// Locked while a branch joins. That needs the pipeline's state lock, which stopping holds while it waits
     /// for the very thread that is adding the branch.
@@ -59,7 +58,7 @@ pub struct Player {
 impl Player {
     /// Without a screen, picture and sound are decoded and thrown away.
     pub fn open(
-        mut channel: Channel,
+        channel: Channel,
         setup: &Setup,
         screen: Option<&Arc<Screen>>,
         forwarding: Option<Forwarding>,
@@ -68,16 +67,9 @@ impl Player {
             Some(forwarding) => Input::Wall(forwarding),
             None => open_input(&channel.source, setup)?,
         };
-        let local_address = match &input {
-            Input::Sockets(reception) => Some(reception.local_addresses()[0]),
-            _ => None,
-        };
-        if let (Source::Udp(address), Some(bound)) = (&mut channel.source, local_address) {
-            address.socket.set_port(bound.port());
-        }
         let (tell, news) = crossbeam_channel::bounded(64);
         let recording =
-            setup.record.as_ref().map(|path| start_recording(path, &channel.source, tell.clone()));
+            setup.record.as_ref().map(|path| start_recording(path, &channel.source, setup, tell.clone()));
         let sound = (screen.is_some() && !setup.is_silent).then(sound::branch).flatten();
         let latency = if sound.is_some() { SOUND_LATENCY } else { SILENT_LATENCY };
         let element = AmpDecodeBin::new(setup.settings);
@@ -85,7 +77,6 @@ impl Player {
             channel,
             reports: element.subscribe(),
             shadows: screen.map(|_| Shadows::attach(&element, setup.settings, latency.into())),
-            local_address,
             pipeline: gst::Pipeline::new(),
             takes_branches: Arc::new(Mutex::new(true)),
             sound,
@@ -252,12 +243,20 @@ impl Drop for Player {
     }
 }
 
-fn start_recording(path: &Path, source: &Source, tell: crossbeam_channel::Sender<News>) -> Result<Recording> {
+fn start_recording(
+    path: &Path,
+    source: &Source,
+    setup: &Setup,
+    tell: crossbeam_channel::Sender<News>,
+) -> Result<Recording> {
     let destination = match source {
         Source::Udp(address) => address.socket,
         _ => (Ipv4Addr::UNSPECIFIED, 5004).into(),
     };
-    Recording::start(path, destination, move |notice| drop(tell.try_send(News::Notice(notice))))
+    let asks_for_resends = setup.settings.requests.is_some();
+    Recording::start(path, destination, asks_for_resends, move |notice| {
+        drop(tell.try_send(News::Notice(notice)))
+    })
 }
 
 fn feed(mut feeder: Feeder, input: Input, flow: usize) {

@@ -44,9 +44,10 @@ impl Recording {
     pub fn start(
         path: &Path,
         destination: SocketAddr,
+        asks_for_resends: bool,
         tell: impl Fn(String) + Send + 'static,
     ) -> Result<Self> {
-        let mut recorder = Recorder::create(path, destination)
+        let mut recorder = Recorder::create_for(path, destination, asks_for_resends)
             .with_context(|| format!("cannot record to {}", path.display()))?;
         let (queue, entries) = crossbeam_channel::bounded(QUEUE_DATAGRAMS);
         let start = Instant::now();

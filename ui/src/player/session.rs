@@ -14,7 +14,6 @@ use amplay_io::{Channel, Lineup, Source, UdpAddress};
 use anyhow::{Context, Result, anyhow};
 use crossbeam_channel::{Receiver, Sender};
 use gstamp::Report;
-use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::{Arc, Once};
 use std::time::{Duration, Instant};
@@ -31,6 +30,8 @@ pub struct Setup {
     pub has_window: bool,
     pub keeps_open: bool,
     pub is_silent: bool,
+    /// The first source starts without asking for resends.
+    pub is_passive: bool,
     pub volume: f64,
     pub interface: Option<String>,
     pub flow: usize,
@@ -106,10 +107,6 @@ impl Session {
         self.remote.take()
     }
 
-    pub fn local_address(&self) -> Option<SocketAddr> {
-        self.player.as_ref()?.local_address
-    }
-
     /// Completes when a stream that starts now would be seen from its start.
     pub fn readiness(&self) -> Arc<Once> {
         self.readiness.clone()
@@ -176,8 +173,10 @@ impl Session {
             _ => None,
         };
         self.setup.settings.expected = address.map(UdpAddress::expected_repair).unwrap_or_default();
-        self.setup.settings.requests = address.and_then(UdpAddress::requests);
-        let forwarding = self.wall.as_ref().and_then(|wall| wall.forward(&channel.source.to_string()));
+        self.setup.settings.requests =
+            address.and_then(UdpAddress::requests).filter(|_| !self.setup.is_passive);
+        let wall = self.wall.as_ref().filter(|_| self.setup.settings.requests.is_none());
+        let forwarding = wall.and_then(|wall| wall.forward(&channel.source.to_string()));
         let player =
             Player::open(channel, &self.setup, self.setup.has_window.then_some(&self.screen), forwarding)?;
         player.set_volume(self.setup.volume);
@@ -194,6 +193,7 @@ impl Session {
         self.player = Some(player);
         self.failure = None;
         self.setup.record = None;
+        self.setup.is_passive = false;
         Ok(())
     }
 

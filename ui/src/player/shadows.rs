@@ -27,7 +27,7 @@ impl Shadows {
 
     pub fn configure(&self, settings: Settings) {
         let mut settings = settings.with_policy(FIRST);
-        settings.requests = None;
+        settings.expected.resends = settings.requests.take().is_some();
         settings.playout.output_delay = self.output_delay;
         self.receiver.lock().configure(settings);
     }

@@ -22,10 +22,13 @@ pub fn watch(channels: &[Channel], setup: &Setup) -> Option<Monitor> {
     (setup.has_window && channels.len() > 1 && setup.wall_size > 0).then(|| {
         let mut settings = setup.settings;
         settings.program = None;
-        let mut monitor = Monitor::new(settings, setup.interface.clone());
-        // The wall never sends, and a player that asks for resends needs the sockets itself.
-        let is_passive = |channel: &&Channel| !matches!(&channel.source, Source::Udp(address) if address.has_retransmission());
-        monitor.watch(&channels.iter().take(setup.wall_size).filter(is_passive).cloned().collect::<Vec<_>>());
+        let mut monitor = Monitor::passive(settings, setup.interface.clone());
+        // A player that asks for resends needs the sockets itself, and only a group's can be shared.
+        let can_watch = |channel: &&Channel| match &channel.source {
+            Source::Udp(address) => !address.has_retransmission() || address.socket.ip().is_multicast(),
+            _ => true,
+        };
+        monitor.watch(&channels.iter().take(setup.wall_size).filter(can_watch).cloned().collect::<Vec<_>>());
         monitor.keep_backlogs();
         monitor
     })

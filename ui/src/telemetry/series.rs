@@ -25,15 +25,19 @@ fn counted(count: Option<u64>) -> Option<f64> {
 }
 
 #[rustfmt::skip]
-const OF_STREAMS: [Metric<StreamSummary>; 14] = [
+const OF_STREAMS: [Metric<StreamSummary>; 18] = [
     ("amplay_datagrams_received_total", "Distinct media datagrams.", |s| counted(s.datagrams.received)),
     ("amplay_datagrams_missed_total", "RTP datagrams that playout did without: lost, dropped by this host or too late.", |s| counted(Some(s.health.loss_bursts.as_ref()?.datagrams))),
     ("amplay_datagrams_repaired", "Missing datagrams that repair brought in time, since the start.", |s| counted(s.repair.as_ref().and(s.datagrams.repaired))),
+    ("amplay_datagrams_lost", "RTP datagrams that the network lost before any repair, since the start.", |s| counted(s.repair.as_ref().and(s.datagrams.lost))),
+    ("amplay_repair_overhead_ratio", "The bytes of all parity, resends and second copies over those of the media.", |s| Some(s.repair.as_ref()?.overhead_percent() / 100.0)),
     ("amplay_fec_overhead_ratio", "The bytes of parity over those of the media.", |s| Some(s.repair.as_ref()?.fec.as_ref()?.overhead_percent / 100.0)),
     ("amplay_resends_received_total", "Datagrams that came a second time, on request.", |s| Some(s.repair.as_ref()?.retransmission.as_ref()?.received as f64)),
     ("amplay_round_trip_seconds", "From a request to its resend.", |s| Some(s.repair.as_ref()?.retransmission.as_ref()?.round_trip_ms? / 1e3)),
     ("amplay_main_leg_up", "Whether the first of two paths brought a datagram in the last second.", |s| Some(s.repair.as_ref()?.legs.as_ref()?.main.is_up.into())),
     ("amplay_backup_leg_up", "Whether the second did.", |s| Some(s.repair.as_ref()?.legs.as_ref()?.backup.is_up.into())),
+    ("amplay_main_leg_lost", "Datagrams that did not come on the first path, since the start.", |s| Some(s.repair.as_ref()?.legs.as_ref()?.main.lost as f64)),
+    ("amplay_backup_leg_lost", "Those that did not come on the second.", |s| Some(s.repair.as_ref()?.legs.as_ref()?.backup.lost as f64)),
     ("amplay_leg_skew_seconds", "How much later the second path is.", |s| Some(s.repair.as_ref()?.legs.as_ref()?.skew_ms? / 1e3)),
     ("amplay_datagrams_dropped_by_host_total", "Datagrams that the socket buffer had no room for.", |s| counted(s.datagrams.dropped_by_host)),
     ("amplay_datagrams_duplicate_total", "Further copies of datagrams.", |s| counted(s.datagrams.duplicate)),
@@ -49,8 +53,9 @@ const OF_TRANSPORT: [Metric<Sample>; 2] = [
 ];
 
 #[rustfmt::skip]
-const OF_PROGRAMS: [Metric<Sample>; 20] = [
+const OF_PROGRAMS: [Metric<Sample>; 21] = [
     ("amplay_mos", "The product-form MOS of the live window, at most 5.", |s| s.mos),
+    ("amplay_mos_without_repair", "What amplay_mos would be with no repair.", |s| s.mos_without_repair),
     ("amplay_viewer_mos", "The viewer score of the live window, from 1 to 5.", |s| s.mos_viewer),
     ("amplay_g1071_mos", "The G.1071 video score of the last 8 s.", |s| s.g1071),
     ("amplay_underflows_total", "Times that the buffer ran dry.", |s| Some(s.underflows as f64)),

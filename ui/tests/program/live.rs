@@ -209,7 +209,7 @@ fn each_kind_of_trouble_gets_one_clear_message() {
 #[test]
 fn a_recording_survives_a_kill_and_a_full_disk() {
     let place = Place::new();
-    let demo = place.start("amplay demo --headless --record killed.pcapng");
+    let demo = place.start("amplay demo --headless --path clean --record killed.pcapng");
     demo.await_stderr("0:02 playing");
     drop(demo);
     assert_played(&place.run("amplay analyze killed.pcapng --json").stream(), 25.0);

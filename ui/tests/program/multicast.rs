@@ -122,3 +122,62 @@ fn as_root_ampsrc_joins_a_group_for_the_source_in_its_uri() {
     wait_for("the advice", || other.output("out").contains("Nothing is arriving"));
     assert!(!other.output("out").contains("state=(string)playing"));
 }
+
+#[test]
+#[ignore = "needs root; make test runs it where it can"]
+fn as_root_rist_repairs_a_group_for_two_receivers() {
+    let mut place = Place::new();
+    let _namespace = enter_namespace(&mut place);
+    let players = [(); 2].map(|()| place.start_player("rist://239.1.1.1:5004 --interface rx1"));
+    place.run("amplay send clip.ts rist://239.1.1.1:5004 --interface tx1 --path loss:5").succeeded();
+    for player in players {
+        let stream = player.interrupt().stream();
+        assert!(number(&stream, "/datagrams/lost") > 10.0);
+        assert_eq!(stream["datagrams"]["repaired"], stream["datagrams"]["lost"]);
+    }
+}
+
+#[test]
+#[ignore = "needs root; make test runs it where it can"]
+fn as_root_parity_beside_a_group_is_noticed_and_the_address_for_it_given() {
+    let mut place = Place::new();
+    let _namespace = enter_namespace(&mut place);
+    let _sender = place
+        .start("amplay send clip.ts rtp://239.1.1.1:5004?fec=2022-1 --interface tx1 --loop --duration 60");
+    place
+        .start_player("rtp://239.1.1.1:5004 --interface rx1")
+        .await_stderr("open rtp://239.1.1.1:5004?fec=2022-1");
+}
+
+/// A server that sends to a group, leaves every 20th datagram out, and resends by unicast to whoever asks.
+const RESEND_SERVER: &str = r#"
+import socket, struct, time
+clip = open("clip.ts", "rb").read()
+media, feedback = socket.socket(type=socket.SOCK_DGRAM), socket.socket(type=socket.SOCK_DGRAM)
+media.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, b"tx1")
+feedback.bind(("127.0.0.1", 7000))
+feedback.setblocking(False)
+rtp = lambda kind, number, original: struct.pack(">BBHII", 0x80, kind, number, original * 1620, 5)
+for number in range(300):
+    if number % 20 != 10:
+        media.sendto(rtp(33, number, number) + clip[number * 1316:][:1316], ("239.1.1.1", 5004))
+    time.sleep(0.018)
+    try:
+        request, client = feedback.recvfrom(2048)
+    except BlockingIOError:
+        continue
+    lost = int.from_bytes(request[-4:-2], "big")
+    feedback.sendto(rtp(99, lost // 20, lost) + request[-4:-2] + clip[lost * 1316:][:1316], client)
+"#;
+
+#[test]
+#[ignore = "needs root; make test runs it where it can"]
+fn as_root_a_group_is_repaired_by_a_server_s_unicast_resends() {
+    let mut place = Place::new();
+    let _namespace = enter_namespace(&mut place);
+    std::fs::write(place.path("server.py"), RESEND_SERVER).unwrap();
+    let player = place.start_player("rtp://239.1.1.1:5004?rtx=127.0.0.1:7000 --interface rx1");
+    place.run("python3 server.py").succeeded();
+    let stream = player.interrupt().stream();
+    assert_eq!(["/datagrams/lost", "/datagrams/repaired"].map(|it| number(&stream, it)), [15.0; 2]);
+}

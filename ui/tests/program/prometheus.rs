@@ -51,7 +51,7 @@ fn it_finds_the_impaired_channel_and_misses_no_push_while_it_is_away() {
     let prometheus = place.start(&line);
     let push = format!("--push http://{address}/api/v1/write --push-interval 1 --label viewer=seven");
     let player = place.start(&format!(
-        "env no_proxy=* amplay demo --headless --path clean --duration 300 --log log.csv {push}"
+        "env no_proxy=* amplay demo --headless --path loss:1 --repair on --duration 300 --log log.csv {push}"
     ));
 
     await_series(address, "up == 1", 2);

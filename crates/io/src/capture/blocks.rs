@@ -22,6 +22,8 @@ const MIN_BLOCK_BYTES: usize = 12;
 pub const SECTION_MAGIC: [u8; 4] = [0x0a, 0x0d, 0x0d, 0x0a];
 /// What a recording names as the application that wrote it.
 pub const RECORDER_NAME: &[u8] = b"amplay";
+/// The comment on a recording whose receiver asked for what it lacked.
+pub const ASKED_FOR_RESENDS: &[u8] = b"asked for resends";
 
 pub struct Frame<'a> {
     pub time: Duration,
@@ -35,6 +37,7 @@ pub struct Frame<'a> {
 pub enum Record<'a> {
     Frame(Frame<'a>),
     Statistics { time: Duration, dropped_by_host: Option<u64>, is_recording: bool },
+    AskedForResends,
     Untimed,
     Other,
 }
@@ -142,7 +145,10 @@ impl<R: Read> Records<R> {
                 self.is_recording = options.any(|option| {
                     option.code == OptionCode::ShbUserAppl && option.as_bytes() == Ok(RECORDER_NAME)
                 });
-                Record::Other
+                let is_remark = |option: &PcapNGOption| {
+                    option.code == OptionCode::Comment && option.as_bytes() == Ok(ASKED_FOR_RESENDS)
+                };
+                if section.options.iter().any(is_remark) { Record::AskedForResends } else { Record::Other }
             }
             Block::InterfaceDescription(_) if self.interfaces.len() == MAX_INTERFACES => {
                 return Err(damaged("it has over 4096 interfaces"));

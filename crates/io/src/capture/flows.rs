@@ -3,6 +3,7 @@
 use super::blocks::Frame;
 use super::farewell::Leave;
 use super::frames::{Link, Udp};
+use crate::UdpAddress;
 use amplay_core::{Carriage, Datagram};
 use std::collections::HashMap;
 use std::net::{IpAddr, SocketAddr};
@@ -33,6 +34,8 @@ pub struct Flow {
     last_arrival: Duration,
     /// Nobody expected it to go on past this time.
     farewell: Option<Duration>,
+    /// The first port other than its own that its parity came to.
+    parity_port: Option<u16>,
 }
 
 impl Flow {
@@ -43,10 +46,17 @@ impl Flow {
             .then_some(self.last_arrival..expected_until)
     }
 
+    /// How to make use of its FEC live, if that does not come to its own port.
+    pub fn parity_advice(&self) -> Option<String> {
+        let port = self.parity_port?;
+        let address = UdpAddress::new(self.destination, true).with_parity_on(port);
+        Some(format!("The FEC on port {port} was used. A receiver uses it only if it opens {address}"))
+    }
+
     /// Its URL, and as much more as tells it from the other flows.
     pub fn label(&self, all: &[Flow]) -> String {
         let rivals = || all.iter().filter(|other| other.destination == self.destination);
-        let mut address = crate::UdpAddress::new(self.destination, self.is_rtp);
+        let mut address = UdpAddress::new(self.destination, self.is_rtp);
         if rivals().any(|other| other.sender != self.sender) {
             address.sources.push(self.sender);
         }
@@ -101,6 +111,8 @@ pub enum Stray {
 pub struct Flows {
     pub all: Vec<Flow>,
     numbers: HashMap<Key, usize>,
+    /// By a key with port 0. It has `None` for a group with flows on several ports.
+    alone_in_group: HashMap<Key, Option<usize>>,
     /// The flow of the last datagram is tried first, which saves most look-ups.
     last: usize,
 }
@@ -130,12 +142,17 @@ impl Flows {
         Ok(self.last)
     }
 
-    /// The flow that parity to this address is for, by the ports that senders use.
-    fn protected_by(&self, parity: Key) -> Result<usize, Stray> {
-        let mut ports =
-            [-2, -4, 1].into_iter().filter_map(|step| parity.destination.port().checked_add_signed(step));
+    /// The flow that parity to this address is for: by the ports that senders use, or as its group's only one.
+    fn protected_by(&mut self, parity: Key) -> Result<usize, Stray> {
+        let parity_port = parity.destination.port();
+        let ports = UdpAddress::USUAL_PARITY_STEPS.map(|step| parity_port.checked_add_signed(-step));
         let media_on = |port| Key { destination: SocketAddr::new(parity.destination.ip(), port), ..parity };
-        ports.find_map(|port| self.numbers.get(&media_on(port)).copied()).ok_or(Stray::LoneParity)
+        let nearby = ports.into_iter().flatten().find_map(|port| self.numbers.get(&media_on(port)).copied());
+        let alone = || *self.alone_in_group.get(&media_on(0))?;
+        let number =
+            nearby.or_else(alone).filter(|&number| self.all[number].is_rtp).ok_or(Stray::LoneParity)?;
+        self.all[number].parity_port.get_or_insert(parity_port);
+        Ok(number)
     }
 
     pub fn leave(&mut self, at: Duration, leave: Leave) {
@@ -166,7 +183,12 @@ impl Flows {
         let destination = key.destination;
         let is_rtp = carriage == Carriage::Rtp;
         tracing::debug!(number, %sender, %destination, is_rtp, "found a flow");
-        self.numbers.insert(key, number);
+        let earlier = self.numbers.insert(key, number);
+        if destination.ip().is_multicast() {
+            let group = Key { destination: SocketAddr::new(destination.ip(), 0), ..key };
+            let alone = self.alone_in_group.entry(group).or_insert(earlier.or(Some(number)));
+            *alone = (*alone == earlier.or(Some(number))).then_some(number);
+        }
         self.all.push(Flow {
             destination,
             sender,
@@ -175,6 +197,7 @@ impl Flows {
             returns,
             last_arrival: Duration::ZERO,
             farewell: None,
+            parity_port: None,
         });
         Ok(number)
     }

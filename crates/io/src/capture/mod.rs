@@ -59,6 +59,8 @@ pub enum Captured<'a> {
     Datagram(usize, Datagram<'a>),
     /// The datagrams that the recording host dropped since the last such entry.
     HostDrops(u64),
+    /// The receiver that made this recording asked for what it lacked. It comes before the datagrams.
+    AskedForResends,
 }
 
 impl Captured<'_> {
@@ -67,7 +69,7 @@ impl Captured<'_> {
         match self {
             Self::Packets(paced) => Some(paced.at),
             Self::Datagram(_, datagram) => Some(datagram.arrival),
-            Self::HostDrops(_) => None,
+            Self::HostDrops(_) | Self::AskedForResends => None,
         }
     }
 }
@@ -165,6 +167,7 @@ impl<'a> InputFile<'a> {
                         ControlFlow::Continue(())
                     }
                 }
+                Record::AskedForResends => take(Captured::AskedForResends),
                 Record::Untimed => {
                     sorter.skip("without a timestamp");
                     ControlFlow::Continue(())

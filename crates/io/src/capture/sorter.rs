@@ -60,9 +60,8 @@ impl Sorter {
                 return take(Captured::Datagram(flow, datagram));
             }
             Err(Stray::OverLimit) => self.over_limit += 1,
-            Err(Stray::LoneParity) => {
-                self.skip("of FEC with no stream before it on a nearby port of its address")
-            }
+            Err(Stray::LoneParity) => self
+                .skip("of FEC with no RTP stream before it (to use it, capture the stream's own port too)"),
             Err(Stray::NotMedia) if udp.is_truncated => self.skip(CUT_SHORT),
             Err(Stray::NotMedia) => self.skip("of UDP without a transport stream (such as RTCP)"),
         }

@@ -5,11 +5,13 @@
 //! A caller with one source gives it a thread, with [`run`](Reception::run). One with many goes round
 //! them, with [`read`](Reception::read).
 
+mod scout;
 mod silence;
 
 use crate::socket::{Batch, Listener, Received, SocketError, Stored};
 use crate::{Stop, UdpAddress};
 use amplay_core::{Leg, Transmit};
+use scout::Scout;
 use silence::{Change, Silence};
 use std::io;
 use std::net::SocketAddr;
@@ -36,6 +38,10 @@ pub enum Notice {
     Overflow {
         advice: String,
     },
+    /// FEC is being sent, and the address does not make use of it.
+    UnusedParity {
+        advice: String,
+    },
 }
 
 pub trait Subscriber {
@@ -57,37 +63,52 @@ pub struct Progress {
     pub is_drained: bool,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Role {
+    Main,
+    Backup,
+    /// It brings parity or resends.
+    Companion,
+    /// RTCP is sent from it, in place of the main one.
+    Control,
+}
+
 pub struct Reception {
-    /// Never empty. The first is the source's main one, and the second its backup, if it has one.
+    /// Never empty. The first is the main one.
     listeners: Vec<Listener>,
-    has_backup: bool,
-    /// The one that RTCP is sent from.
-    speaker: usize,
+    roles: Vec<Role>,
+    backup_ssrc: Option<u32>,
     /// Requests fall due whether or not anything arrives.
     asks: bool,
     silence: Silence,
     has_overflowed: bool,
+    scout: Option<Box<Scout>>,
 }
 
 impl Reception {
-    /// Opens the address, and those of its backup and its parity. `interface` is for any that names none.
+    /// Opens the address, and those that go with it for repair. `interface` is for any that names none.
     pub fn open(main: &UdpAddress, interface: Option<&str>) -> Result<Self, SocketError> {
-        let listen = |address: &UdpAddress| {
-            let mut address = address.clone();
-            address.interface = address.interface.or(interface.map(str::to_owned));
+        let mut addresses = vec![(Role::Main, main.clone())];
+        addresses.extend(main.repair.backup.as_deref().map(|backup| (Role::Backup, backup.clone())));
+        addresses.extend(main.companions().map(|address| (Role::Companion, address)));
+        addresses.extend(main.control_address().map(|address| (Role::Control, address)));
+        for (_, address) in &mut addresses {
+            address.interface = address.interface.take().or(interface.map(str::to_owned));
+        }
+        addresses.extend(main.request_address().map(|address| (Role::Control, address)));
+        let mut listeners = Vec::new();
+        for (_, address) in &addresses {
             tracing::debug!(%address, interface = address.interface, "listening");
-            Listener::open(&address)
-        };
-        let others: Vec<_> = main.parity_addresses().chain(main.control_address()).collect();
-        let addresses = std::iter::once(main).chain(main.backup.as_deref()).chain(&others);
-        let listeners: Vec<_> = addresses.map(listen).collect::<Result<_, _>>()?;
+            listeners.push(Listener::open(address)?);
+        }
         Ok(Self {
-            speaker: if main.is_rist { listeners.len() - 1 } else { 0 },
-            asks: main.has_retransmission(),
             listeners,
-            has_backup: main.backup.is_some(),
+            roles: addresses.iter().map(|&(role, _)| role).collect(),
+            backup_ssrc: main.repair.backup_ssrc,
+            asks: main.has_retransmission(),
             silence: Silence::since(Instant::now()),
             has_overflowed: false,
+            scout: Some(Box::new(Scout::new(addresses.swap_remove(0).1))),
         })
     }
 
@@ -128,27 +149,45 @@ impl Reception {
     ) -> io::Result<Progress> {
         let mut datagrams = 0;
         let mut last_arrival = None;
-        let mut hand_over = |received: Received| {
+        let mut hand_over = |role: Role, mut received: Received| {
             datagrams += 1;
-            last_arrival = Some(received.arrival);
+            // In a group, a receiver hears its own reports.
+            if role != Role::Control {
+                last_arrival = Some(received.arrival);
+            }
+            if role == Role::Backup || self.backup_ssrc.is_some_and(|ssrc| has_ssrc(received.payload, ssrc)) {
+                received.leg = Leg::Backup;
+            }
+            if let Some(scout) = self.scout.as_mut().filter(|_| role == Role::Main) {
+                scout.hear(received);
+            }
             subscriber.receive(received);
         };
         let is_drained = match &mut self.listeners[..] {
-            [only] => read_batches(only, batch, &mut hand_over)?,
-            several => read_in_arrival_order(several, self.has_backup, batch, &mut hand_over)?,
+            [only] => read_batches(only, batch, &mut |received| hand_over(Role::Main, received))?,
+            several => read_in_arrival_order(several, &self.roles, batch, &mut hand_over)?,
         };
         if is_drained {
             subscriber.rest(now);
         }
         self.watch_for_overflow(subscriber);
         self.watch_for_silence(now, last_arrival, subscriber);
+        self.watch_for_parity(batch, now, subscriber);
         while let Some(transmit) = subscriber.poll_transmit() {
+            let speaker = self.roles.iter().position(|&role| role == Role::Control).unwrap_or(0);
             // Feedback is as unreliable as any datagram, and reception goes on without it.
-            if let Err(error) = self.listeners[self.speaker].send(&transmit.payload, transmit.destination) {
+            if let Err(error) = self.listeners[speaker].send(&transmit.payload, transmit.destination) {
                 tracing::debug!(destination = %transmit.destination, %error, "cannot send");
             }
         }
         Ok(Progress { datagrams, is_drained })
+    }
+
+    fn watch_for_parity(&mut self, batch: &mut Batch, now: Instant, subscriber: &mut impl Subscriber) {
+        let advice = self.scout.take_if(|scout| scout.is_done(now)).and_then(|scout| scout.advise(batch));
+        if let Some(advice) = advice {
+            subscriber.notice(Notice::UnusedParity { advice });
+        }
     }
 
     fn watch_for_overflow(&mut self, subscriber: &mut impl Subscriber) {
@@ -204,21 +243,24 @@ fn read_batches(
 /// Sorting needs a copy of each datagram, which is why a single socket does not come this way.
 fn read_in_arrival_order(
     listeners: &mut [Listener],
-    has_backup: bool,
+    roles: &[Role],
     batch: &mut Batch,
-    take: &mut impl FnMut(Received),
+    take: &mut impl FnMut(Role, Received),
 ) -> io::Result<bool> {
     let mut waiting = Vec::new();
     let mut is_drained = true;
-    for (index, listener) in listeners.iter_mut().enumerate() {
-        let leg = if has_backup && index == 1 { Leg::Backup } else { Leg::Main };
+    for (listener, &role) in listeners.iter_mut().zip(roles) {
         is_drained &= read_batches(listener, batch, &mut |received| {
             // The count of drops is set against what the main socket lacks.
-            let dropped_before = if index == 0 { received.dropped_before } else { 0 };
-            waiting.push(Stored { leg, dropped_before, ..received.into() });
+            let dropped_before = if role == Role::Main { received.dropped_before } else { 0 };
+            waiting.push((role, Stored { dropped_before, ..received.into() }));
         })?;
     }
-    waiting.sort_by_key(|stored| stored.arrival);
-    waiting.iter().map(Stored::as_received).for_each(take);
+    waiting.sort_by_key(|(_, stored)| stored.arrival);
+    waiting.iter().for_each(|(role, stored)| take(*role, stored.as_received()));
     Ok(is_drained)
+}
+
+fn has_ssrc(rtp: &[u8], ssrc: u32) -> bool {
+    rtp.get(8..12) == Some(&ssrc.to_be_bytes())
 }

@@ -208,6 +208,10 @@ fn listening_socket(address: &UdpAddress, interface: Option<&Interface>) -> io::
     socket.set_reuse_address(address.socket.ip().is_multicast())?;
     socket.set_recv_buffer_size(address.buffer_bytes.unwrap_or(DEFAULT_BUFFER_BYTES))?;
     system::prepare_listener(&socket, address.socket, interface)?;
+    // RIST's RTCP goes to the group from the socket that listens to it.
+    if address.is_rist && address.socket.ip().is_multicast() {
+        set_way_out(&socket, address, interface)?;
+    }
     socket.bind(&address.socket.into())?;
     Ok(socket)
 }
@@ -224,22 +228,41 @@ pub fn open_sender(address: &UdpAddress) -> Result<UdpSocket, SocketError> {
     Ok(socket.into())
 }
 
+/// Where a RIST sender reports to `control` from, and hears its receivers. It never blocks.
+pub fn open_control(control: &UdpAddress) -> Result<UdpSocket, SocketError> {
+    let socket = match control.socket.ip().is_multicast() {
+        true => Listener::open(&UdpAddress { sources: Vec::new(), ..control.clone() })?.socket,
+        false => open_sender(control)?,
+    };
+    let fail = |error: io::Error| SocketError {
+        action: "send to",
+        address: control.to_string(),
+        cause: error.to_string(),
+    };
+    socket.set_nonblocking(true).map_err(fail)?;
+    Ok(socket)
+}
+
 fn sending_socket(address: &UdpAddress, interface: Option<&Interface>) -> io::Result<Socket> {
     let socket = Socket::new(Domain::for_address(address.socket), Type::DGRAM, None)?;
-    if let Some(interface) = interface {
-        system::send_by(&socket, address.socket, interface)?;
-    }
+    set_way_out(&socket, address, interface)?;
     // An interface that is named by an address also sets the source address.
     if let Some(local) = address.interface.as_ref().and_then(|name| name.parse().ok()) {
         socket.bind(&SocketAddr::new(local, 0).into())?;
     }
+    Ok(socket)
+}
+
+fn set_way_out(socket: &Socket, address: &UdpAddress, interface: Option<&Interface>) -> io::Result<()> {
+    if let Some(interface) = interface {
+        system::send_by(socket, address.socket, interface)?;
+    }
     let hops = u32::from(address.ttl.unwrap_or(1));
     if address.socket.is_ipv4() {
-        socket.set_multicast_ttl_v4(hops)?;
+        socket.set_multicast_ttl_v4(hops)
     } else {
-        socket.set_multicast_hops_v6(hops)?;
+        socket.set_multicast_hops_v6(hops)
     }
-    Ok(socket)
 }
 
 fn explain(error: &io::Error, address: SocketAddr) -> String {

@@ -66,6 +66,7 @@ impl Stage {
                 }
                 (!self.in_burst).then_some(time_s)
             }
+            Impairment::Delay { delay_s } => Some(time_s + delay_s),
             Impairment::Jitter { max_s } => {
                 let delayed_s = time_s + random.f64() * max_s;
                 Some(self.last_out_s.max(delayed_s))
@@ -99,10 +100,14 @@ impl Stage {
                 let bits = ((bytes + HEADER_BYTES) * 8) as f64;
                 self.bottleneck.pass(time_s, bits, mean_bps, link_bps, random)
             }
-            Impairment::Trace { ref trace, skip_s } => {
-                let opportunity = self.next_opportunity.max(trace.first_opportunity_from(time_s + skip_s));
-                self.next_opportunity = opportunity.saturating_add(1);
-                Some(trace.time_of(opportunity) - skip_s)
+            Impairment::Trace { ref trace, skip_s, queue_datagrams } => {
+                let earliest = trace.first_opportunity_from(time_s + skip_s);
+                let opportunity = self.next_opportunity.max(earliest);
+                let has_room = opportunity - earliest < queue_datagrams;
+                if has_room {
+                    self.next_opportunity = opportunity.saturating_add(1);
+                }
+                has_room.then(|| trace.time_of(opportunity) - skip_s)
             }
         };
         if let Some(out_s) = out_s {
@@ -120,15 +125,29 @@ struct Arrival {
 }
 
 /// A network path. The same spec and the same datagrams always give the same arrivals.
-pub struct Path {
+///
+/// Each datagram may have a `Label`, which takes up no room.
+pub struct Path<Label = ()> {
     stages: Vec<Stage>,
-    in_flight: BTreeMap<Arrival, Vec<u8>>,
+    in_flight: BTreeMap<Arrival, (Label, Vec<u8>)>,
     in_flight_bytes: usize,
     last_serial: u64,
     dropped: u64,
 }
 
 impl Path {
+    /// Puts a datagram on the path.
+    pub fn send(&mut self, at: Duration, datagram: &[u8]) {
+        self.send_labelled(at, (), datagram);
+    }
+
+    /// The next datagram and its arrival time, if that is no later than `until`.
+    pub fn receive(&mut self, until: Duration) -> Option<(Duration, Vec<u8>)> {
+        self.receive_labelled(until).map(|(at, (), datagram)| (at, datagram))
+    }
+}
+
+impl<Label: Copy> Path<Label> {
     /// A path with nothing on it yet.
     pub fn new(spec: PathSpec) -> Self {
         let stages = spec.stages.into_iter().map(Stage::new).collect();
@@ -149,8 +168,7 @@ impl Path {
         }
     }
 
-    /// Puts a datagram on the path.
-    pub fn send(&mut self, at: Duration, datagram: &[u8]) {
+    pub fn send_labelled(&mut self, at: Duration, label: Label, datagram: &[u8]) {
         let mut times_s = vec![at.as_secs_f64()];
         for stage in &mut self.stages {
             let entering_s = std::mem::take(&mut times_s);
@@ -166,20 +184,27 @@ impl Path {
             self.last_serial += 1;
             self.in_flight_bytes += datagram.len();
             let at = Duration::from_nanos((time_s * 1e9).round() as u64);
-            self.in_flight.insert(Arrival { at, serial: self.last_serial }, datagram.to_vec());
+            self.in_flight.insert(Arrival { at, serial: self.last_serial }, (label, datagram.to_vec()));
         }
     }
 
-    /// The next datagram and its arrival time, if that is no later than `until`.
-    pub fn receive(&mut self, until: Duration) -> Option<(Duration, Vec<u8>)> {
+    pub fn next_arrival(&self) -> Option<Duration> {
+        self.in_flight.keys().next().map(|arrival| arrival.at)
+    }
+
+    pub fn last_arrival(&self) -> Option<Duration> {
+        self.in_flight.keys().next_back().map(|arrival| arrival.at)
+    }
+
+    pub fn receive_labelled(&mut self, until: Duration) -> Option<(Duration, Label, Vec<u8>)> {
         let first = self.in_flight.first_entry()?;
         let at = first.key().at;
         if at > until {
             return None;
         }
-        let datagram = first.remove();
+        let (label, datagram) = first.remove();
         self.in_flight_bytes -= datagram.len();
-        Some((at, datagram))
+        Some((at, label, datagram))
     }
 
     /// How many datagrams the path has lost.

@@ -18,6 +18,7 @@ const BY: Argument = Argument::required("BY", 0.0..=MAX_TIME_S);
 const MBPS: Argument = Argument::required("MBPS", 0.0..=1e5);
 const LINK: Argument = Argument::optional("LINK", 0.01..=1e5, 10.0);
 const SKIP: Argument = Argument::optional("SKIP", 0.0..=MAX_TIME_S, 0.0);
+const QUEUE: Argument = Argument::optional("QUEUE", 1.0..=1e9, f64::INFINITY);
 const SEED: Argument = Argument::optional("SEED", 0.0..=9e15, 1.0);
 
 /// One of the numbers that follow the kind of a stage.
@@ -58,6 +59,7 @@ pub struct PathError {
 pub enum Impairment {
     Loss { chance: f64 },
     Burst { chance: f64, length: f64 },
+    Delay { delay_s: f64 },
     Jitter { max_s: f64 },
     Reorder { chance: f64, delay_s: f64 },
     Duplicate { chance: f64 },
@@ -65,7 +67,7 @@ pub enum Impairment {
     Blackout { at_s: f64, for_s: f64 },
     Ramp { at_s: f64, for_s: f64, by_s: f64 },
     Pareto { mean_bps: f64, link_bps: f64 },
-    Trace { trace: Arc<Trace>, skip_s: f64 },
+    Trace { trace: Arc<Trace>, skip_s: f64, queue_datagrams: u64 },
 }
 
 #[derive(Clone, Debug)]
@@ -97,6 +99,7 @@ impl PathSpec {
 clean                       no impairment
 loss:PERCENT[:SEED]         independent loss
 burst:PERCENT:LENGTH[:SEED] loss in runs of LENGTH datagrams on average
+delay:MS                    a fixed delay
 jitter:MS[:SEED]            extra delay of up to MS, order kept
 reorder:PERCENT:MS[:SEED]   that share of datagrams comes up to MS late
 duplicate:PERCENT[:SEED]    that share comes twice
@@ -104,7 +107,7 @@ outage:AT:FOR               from second AT, nothing for FOR seconds, then the ba
 blackout:AT:FOR             the same, but the backlog is lost
 ramp:AT:FOR:BY              delay grows by BY seconds over FOR seconds, and stays
 pareto:MBPS[:SEED[:LINK]]   a bottleneck of LINK (10) Mbit/s shared with ON-OFF traffic
-trace:FILE[:SKIP]           a measured link, entered SKIP seconds in";
+trace:FILE[:SKIP[:QUEUE]]   a measured link, entered SKIP seconds in, with room for QUEUE datagrams";
 
     /// Reads stages joined by `+`. `read_file` fetches the text of a trace.
     pub fn parse(
@@ -122,6 +125,30 @@ trace:FILE[:SKIP]           a measured link, entered SKIP seconds in";
             }
         }
         Ok(Self { stages })
+    }
+
+    /// A path like this one, with random numbers of its own.
+    pub fn beside(&self) -> Self {
+        self.reseeded(1)
+    }
+
+    /// As [`beside`](Self::beside), but without the bottlenecks, which hold up only one direction.
+    pub fn way_back(&self) -> Self {
+        let mut back = self.reseeded(2);
+        back.stages.retain(|stage| {
+            !matches!(stage.impairment, Impairment::Pareto { .. } | Impairment::Trace { .. })
+        });
+        back
+    }
+
+    /// Seeds that differ in a few bits give related draws, so the new one is itself drawn.
+    fn reseeded(&self, variant: usize) -> Self {
+        let mut other = self.clone();
+        for stage in &mut other.stages {
+            let mut random = fastrand::Rng::with_seed(stage.seed);
+            (0..variant).for_each(|_| stage.seed = random.u64(..));
+        }
+        other
     }
 }
 
@@ -144,6 +171,10 @@ fn parse_stage(
         "burst" => {
             let [percent, length, seed] = numbers(rest, [BURST_PERCENT, LENGTH, SEED])?;
             StageSpec::seeded(Impairment::Burst { chance: percent / 100.0, length }, seed)
+        }
+        "delay" => {
+            let [ms] = numbers(rest, [MS])?;
+            StageSpec::fixed(Impairment::Delay { delay_s: ms / 1e3 })
         }
         "jitter" => {
             let [ms, seed] = numbers(rest, [MS, SEED])?;
@@ -173,14 +204,7 @@ fn parse_stage(
             let [mbps, seed, link] = numbers(rest, [MBPS, SEED, LINK])?;
             StageSpec::seeded(Impairment::Pareto { mean_bps: mbps * 1e6, link_bps: link * 1e6 }, seed)
         }
-        "trace" => {
-            // A file's name may have a colon in it, so only a number after the last one is SKIP.
-            let with_skip = rest.rsplit_once(':').filter(|(_, skip)| skip.trim().parse::<f64>().is_ok());
-            let (file, skip) = with_skip.unwrap_or((rest, ""));
-            let [skip_s] = numbers(skip, [SKIP])?;
-            let trace = Trace::parse(&read_file(file.trim())?)?;
-            StageSpec::fixed(Impairment::Trace { trace: Arc::new(trace), skip_s })
-        }
+        "trace" => StageSpec::fixed(parse_trace(rest, read_file)?),
         _ => {
             let kinds: Vec<_> =
                 PathSpec::SYNTAX.lines().filter_map(|line| line.split([':', ' ']).next()).collect();
@@ -188,6 +212,26 @@ fn parse_stage(
         }
     };
     Ok(Some(parsed))
+}
+
+/// A file's name may have a colon in it, so the longest name that can be read is taken.
+fn parse_trace(
+    text: &str,
+    read_file: &mut impl FnMut(&str) -> Result<String, String>,
+) -> Result<Impairment, String> {
+    let mut file = without_last_number(text);
+    let mut lines = read_file(file.trim());
+    if lines.is_err() && without_last_number(file) != file {
+        file = without_last_number(file);
+        lines = read_file(file.trim());
+    }
+    let [skip_s, queue] = numbers(text[file.len()..].trim_start_matches(':'), [SKIP, QUEUE])?;
+    Ok(Impairment::Trace { trace: Arc::new(Trace::parse(&lines?)?), skip_s, queue_datagrams: queue as u64 })
+}
+
+fn without_last_number(text: &str) -> &str {
+    let parts = text.rsplit_once(':').filter(|(_, last)| last.trim().parse::<f64>().is_ok());
+    parts.map_or(text, |(rest, _)| rest)
 }
 
 fn numbers<const N: usize>(text: &str, arguments: [Argument; N]) -> Result<[f64; N], String> {

@@ -1,15 +1,16 @@
 //! UDP and RTP addresses, as VLC, ffmpeg and set-top boxes write them.
 //!
 //! The whole form is `scheme://source@host%zone:port?options`, of which only `:port` is required.
+//! The options that name means of repair are in `repair`.
+
+mod repair;
+
+pub use repair::{Matrix, RepairAddresses};
 
 use super::text::excerpt;
-use amplay_core::{ExpectedRepair, Requests};
 use std::fmt;
-use std::hash::{BuildHasher, RandomState};
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::str::FromStr;
-
-const MAX_PARITY_ADDRESSES: usize = 4;
 
 /// An address that cannot be read.
 #[derive(Debug, thiserror::Error)]
@@ -17,13 +18,6 @@ const MAX_PARITY_ADDRESSES: usize = 4;
 pub struct AddressError {
     text: String,
     cause: String,
-}
-
-/// The size of a matrix of SMPTE 2022-1.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Matrix {
-    pub columns: u8,
-    pub rows: u8,
 }
 
 /// Where a stream is received or sent.
@@ -36,8 +30,6 @@ pub struct UdpAddress {
     pub is_rtp: bool,
     /// Whether it was written as `rist://`, which has RTCP on the next port.
     pub is_rist: bool,
-    /// Where requests for RFC 4588 resends go.
-    pub rtx: Option<SocketAddr>,
     /// If not empty, the only senders to receive from.
     pub sources: Vec<IpAddr>,
     /// The interface to use, by name or by one of its addresses.
@@ -46,12 +38,8 @@ pub struct UdpAddress {
     pub buffer_bytes: Option<usize>,
     /// The hop limit of multicast that is sent.
     pub ttl: Option<u8>,
-    /// Where its FEC is, if not on its own port.
-    pub parity: Vec<SocketAddr>,
-    /// The FEC is that of SMPTE 2022-1. Its size matters only to a sender.
-    pub matrix: Option<Matrix>,
-    /// Where a second copy of it is.
-    pub backup: Option<Box<UdpAddress>>,
+    /// What else goes with the stream.
+    pub repair: Box<RepairAddresses>,
     /// Options that were given, and have no effect.
     pub ignored_options: Vec<String>,
 }
@@ -63,14 +51,11 @@ impl UdpAddress {
             socket,
             is_rtp,
             is_rist: false,
-            rtx: None,
             sources: Vec::new(),
             interface: None,
             buffer_bytes: None,
             ttl: None,
-            parity: Vec::new(),
-            matrix: None,
-            backup: None,
+            repair: Box::default(),
             ignored_options: Vec::new(),
         }
     }
@@ -94,9 +79,6 @@ impl UdpAddress {
         if address.is_rist && port % 2 == 1 {
             return Err("RIST needs an even port, and has its RTCP on the next".to_owned());
         }
-        if address.is_rist && host.is_multicast() {
-            return Err("RIST is supported only over unicast".to_owned());
-        }
         address.interface = interface.map(str::to_owned);
         if !source.is_empty() {
             address.sources.push(ip(source)?);
@@ -109,88 +91,6 @@ impl UdpAddress {
         Ok(address)
     }
 
-    pub fn expected_repair(&self) -> ExpectedRepair {
-        let mut expected = ExpectedRepair::default();
-        expected.parity = !self.parity.is_empty();
-        expected.backup = self.backup.is_some();
-        expected
-    }
-
-    /// Whether a receiver asks for what is missing.
-    pub fn has_retransmission(&self) -> bool {
-        self.is_rist || self.rtx.is_some()
-    }
-
-    /// Each call gives a new SSRC.
-    pub fn requests(&self) -> Option<Requests> {
-        let ssrc = RandomState::new().hash_one(0) as u32;
-        if self.is_rist {
-            Some(Requests::rist(ssrc))
-        } else {
-            self.rtx.map(|target| Requests::to(target, ssrc))
-        }
-    }
-
-    /// Where a RIST sender's RTCP is received.
-    pub fn control_address(&self) -> Option<Self> {
-        self.is_rist.then(|| Self {
-            socket: SocketAddr::new(self.socket.ip(), self.socket.port() | 1),
-            ..self.clone()
-        })
-    }
-
-    /// The addresses that its parity is received on.
-    pub fn parity_addresses(&self) -> impl Iterator<Item = Self> {
-        self.parity.iter().map(|&socket| Self { socket, parity: Vec::new(), backup: None, ..self.clone() })
-    }
-
-    /// Takes `2022-1`, ffmpeg's `prompeg=l=5:d=5`, a port, or an address.
-    fn set_fec(&mut self, value: &str) -> Result<(), String> {
-        let value = value.to_ascii_lowercase();
-        let standard = [("2022-1", 10), ("prompeg", 5)];
-        let Some((sizes, side)) =
-            standard.iter().find_map(|&(name, side)| Some((value.strip_prefix(name)?, side)))
-        else {
-            let on_port = value
-                .parse()
-                .ok()
-                .filter(|&port| port > 0)
-                .map(|port| SocketAddr::new(self.socket.ip(), port));
-            let socket = on_port.or(value.parse().ok());
-            self.add_parity(socket.ok_or("fec must be 2022-1, or the port of the parity")?);
-            return Ok(());
-        };
-        self.matrix = Some(Matrix::parse(sizes, side)?);
-        for offset in [2, 4] {
-            let port = self
-                .socket
-                .port()
-                .checked_add(offset)
-                .ok_or("fec=2022-1 needs the four ports after the stream's")?;
-            self.add_parity(SocketAddr::new(self.socket.ip(), port));
-        }
-        Ok(())
-    }
-
-    /// Parity on the stream's own port is found without being named.
-    pub(super) fn add_parity(&mut self, socket: SocketAddr) {
-        if socket != self.socket && !self.parity.contains(&socket) {
-            self.parity.push(socket);
-        }
-    }
-
-    pub(super) fn check_companions(&self) -> Result<(), String> {
-        if self.parity.len() > MAX_PARITY_ADDRESSES {
-            return Err(format!("a stream can have at most {MAX_PARITY_ADDRESSES} addresses for FEC"));
-        }
-        let Some(backup) = &self.backup else { return Ok(()) };
-        let is_told_apart = backup.sources != self.sources || backup.interface != self.interface;
-        if (backup.socket == self.socket && !is_told_apart) || self.parity.contains(&backup.socket) {
-            return Err("the backup needs an address or a port of its own".to_owned());
-        }
-        Ok(())
-    }
-
     fn set_option(&mut self, option: &str) -> Result<(), String> {
         let (name, value) = option.split_once('=').unwrap_or((option, ""));
         match name.to_ascii_lowercase().as_str() {
@@ -201,22 +101,10 @@ impl UdpAddress {
                 self.buffer_bytes = Some(bytes.ok_or("buffer_size must be a number of bytes, up to 1 GiB")?);
             }
             "ttl" => self.ttl = Some(value.parse().map_err(|_| "ttl must be a number from 0 to 255")?),
-            "rtx" => {
-                let (host, port) = split_port(value).map_err(|cause| format!("in rtx, {cause}"))?;
-                let host = ip(host)?;
-                if host.is_multicast() || host.is_unspecified() || host.is_ipv4() != self.socket.is_ipv4() {
-                    return Err("rtx must name one host, in the stream's version of IP".to_owned());
-                }
-                self.rtx = Some(SocketAddr::new(host, port));
-            }
+            "rtx" => self.set_rtx(value)?,
+            "resends" => self.set_resends(value)?,
             "fec" => self.set_fec(value)?,
-            "backup" if value.contains('?') => {
-                return Err("the backup cannot have options of its own".to_owned());
-            }
-            "backup" => {
-                let backup = Self::parse(value).map_err(|cause| format!("in the backup, {cause}"))?;
-                self.backup = Some(Box::new(Self { is_rtp: true, ..backup }));
-            }
+            "backup" => self.set_backup(value)?,
             _ => self.ignored_options.push(excerpt(name)),
         }
         Ok(())
@@ -229,26 +117,6 @@ impl UdpAddress {
             Some(source) => Err(format!("{source} cannot be a sender to {}", self.socket.ip())),
             None => Ok(()),
         }
-    }
-}
-
-impl Matrix {
-    /// Reads what follows the name of the code, such as `=l=10:d=5`.
-    fn parse(sizes: &str, default_side: u8) -> Result<Self, String> {
-        let mut matrix = Self { columns: default_side, rows: default_side };
-        for size in sizes.trim_start_matches('=').split(':').filter(|size| !size.is_empty()) {
-            match size.split_once('=').map(|(name, number)| (name, number.parse())) {
-                Some(("l", Ok(columns @ 4..=20))) => matrix.columns = columns,
-                Some(("d", Ok(rows @ 4..=20))) => matrix.rows = rows,
-                _ => {
-                    return Err(
-                        "a matrix is given as fec=2022-1:l=10:d=10, with each side from 4 to 20".to_owned()
-                    );
-                }
-            }
-        }
-        let is_allowed = u16::from(matrix.columns) * u16::from(matrix.rows) <= 100;
-        if is_allowed { Ok(matrix) } else { Err("a matrix can hold at most 100 datagrams".to_owned()) }
     }
 }
 
@@ -315,21 +183,7 @@ impl fmt::Display for UdpAddress {
         {
             options.push(format!("localaddr={interface}"));
         }
-        match self.matrix {
-            Some(_) => options.push("fec=2022-1".to_owned()),
-            None => options.extend(self.parity.iter().map(|socket| match socket.ip() == self.socket.ip() {
-                true => format!("fec={}", socket.port()),
-                false => format!("fec={socket}"),
-            })),
-        }
-        options.extend(self.rtx.map(|target| format!("rtx={target}")));
-        if let Some(backup) = &self.backup {
-            let backup = backup.to_string();
-            options.push(format!(
-                "backup={}",
-                backup.trim_start_matches("rtp://").split('?').next().unwrap_or_default()
-            ));
-        }
+        options.extend(self.repair_options());
         if options.is_empty() { Ok(()) } else { write!(f, "?{}", options.join("&")) }
     }
 }
