@@ -26,6 +26,13 @@ groups:
         annotations:
           summary: "Programme {{ $labels.program }} has picture and no sound on {{ $labels.source }} {{ $labels.channel }}"
 
+      - alert: AmplayPictureLost
+        expr: amplay_picture_absent_seconds > 10
+        labels:
+          severity: critical
+        annotations:
+          summary: "Programme {{ $labels.program }} has sound and no picture on {{ $labels.source }} {{ $labels.channel }}"
+
       - alert: AmplaySpoiltFrames
         expr: amplay_damaged_ratio > 0.05
         for: 2m

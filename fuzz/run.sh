@@ -22,6 +22,7 @@ printf '\3\6\0\1\301\0\0\0\1\377\0\1\374\200\13\110\11\1\0\6\20\0\2abc%.0s' 1 2 
 printf '#EXTM3U\n#EXTINF:-1 tvg-name="a" group-title="b",c\nrtp://192.0.2.1@232.1.1.1:5004?localaddr=::1\n' | seed text m3u
 printf 'v=0\ns=a\nc=IN IP4 232.1.1.1/32\na=source-filter: incl IN IP4 * 192.0.2.1\nm=video 1 RTP/AVP 96\na=rtpmap:96 MP2T/90000\n' | seed text sdp
 printf 'v=0\na=group:DUP a b\na=group:FEC a c\nc=IN IP4 232.1.1.1\nm=video 1 RTP/AVP 33\na=mid:a\nm=video 2 RTP/AVP 33\na=mid:b\nm=video 3 RTP/AVP 96\na=rtpmap:96 2dparityfec/90000\na=mid:c\n' | seed text groups
+printf '<playlist><trackList><track><location>rtp://%%40239.1.1.1:2</location><title>a</title><option>program=2</option></track></trackList></playlist>' | seed text xspf
 printf 'rtp://@:2?fec=prompeg=l=5:d=5&fec=9&backup=:8\n' | seed text repair
 printf 'loss:1+burst:1:2+jitter:5+reorder:1:5+duplicate:9+outage:1:2+blackout:3:1+ramp:1:2:3+pareto:9+trace:f:1\n0 1\n2 3\n' | seed text path
 seed text network <../assets/networks/mesh.toml

@@ -38,6 +38,7 @@ pub use datagram::{Datagram, Delivery};
 pub use depacketizer::Depacketizer;
 pub use pacer::{Paced, Pacer};
 pub use playout::amp::{AmpParameters, ParameterError};
+pub use playout::arrivals::PathMemory;
 pub use playout::policy::{PlayoutSettings, Policy};
 pub use playout::state::State;
 pub use qoe::diagnosis::{Cost, Diagnosis, Obstacle};
@@ -57,7 +58,9 @@ pub use report::summary::{
     AudioSummary, Availability, DamageSummary, DatagramCounts, PlayoutSummary, ProgramSummary, Scores,
     ScreenSummary, StreamSummary, Summary, TsCounts, VideoSummary,
 };
+pub use report::tracks::{SubtitleSummary, TrackCause, TrackProblem};
 pub use stream::codec::Codec;
+pub use stream::language::{Language, LanguageError};
 pub use stream::picture::PictureKind;
 pub use transport::rtcp::{Feedback, Transmit};
 pub use transport::{Carriage, ExpectedRepair, Leg, Requests};

@@ -7,7 +7,8 @@ use std::time::Duration;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     let Some((&[policy, codec], mut rest)) = data.split_first_chunk() else { return };
-    let video_type = [0x02, 0x10, 0x1b, 0x24, 0x06][usize::from(codec) % 5];
+    // With a private type, the bytes alone decide.
+    let video_type = [0x02, 0x10, 0x1b, 0x24, 0x06, 0x33][usize::from(codec) % 6];
     let pmt = [0, 1, 0xc1, 0, 0, 0xe1, 0, 0xf0, 0, video_type, 0xe1, 0, 0xf0, 0, 0x03, 0xe1, 1, 0xf0, 0];
     let tables = (0..5).map(|mut counter| (Duration::ZERO, packets(32, &mut counter, &section(2, &pmt))));
     let mut counters = [0; 2];

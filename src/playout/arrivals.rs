@@ -12,15 +12,25 @@ const TRACKING_GAIN: f64 = 1.0 / 16.0;
 const JITTER_GOPS: f64 = 128.0;
 /// Delay is summed up in slots of this length, for as long as `auto` remembers it.
 const SLOT_S: f64 = 5.0;
-pub const DELAY_MEMORY_S: f64 = 600.0;
+const DELAY_MEMORY_S: f64 = 600.0;
 const RECENT_INTERARRIVALS: usize = 16;
 const MEAN_INTERARRIVAL_FRAMES: f64 = 32.0;
 
+/// A frame that is this much later than the earliest ends a calm. An encoder's own buffer stays below it.
+const MAX_CALM_SPREAD_S: f64 = 0.75;
+
+/// What one channel has shown of a path, so that the next need not learn it again.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct PathMemory {
+    calm_s: f64,
+    spread_s: f64,
+}
+
 #[derive(Clone, Copy)]
-pub struct DelaySlot {
-    pub start: ClockTime,
-    pub least_s: f64,
-    pub most_s: f64,
+struct DelaySlot {
+    start: ClockTime,
+    least_s: f64,
+    most_s: f64,
 }
 
 #[derive(Clone)]
@@ -47,12 +57,48 @@ pub struct Arrivals {
     mean_interarrival_s: Option<f64>,
     delays: VecDeque<DelaySlot>,
     least_delay_s: f64,
+    /// It is used up by the first frame.
+    known_path: Option<PathMemory>,
+    calm_since: ClockTime,
 }
 
 impl Arrivals {
+    pub(super) fn after(known_path: Option<PathMemory>) -> Self {
+        Self { known_path, ..Self::default() }
+    }
+
+    pub(super) fn disturb(&mut self, now: ClockTime) {
+        self.calm_since = now;
+    }
+
+    /// How long the path has given no cause for a reserve.
+    pub fn calm_s(&self) -> f64 {
+        self.last_arrival.map_or(0.0, |last| (last - self.calm_since).max(0.0))
+    }
+
+    /// Each peak has faded with the square of its age.
+    pub fn worst_delay_s(&self, now: ClockTime) -> f64 {
+        let faded = self.delays.iter().map(|slot| {
+            let age = ((now - slot.start) / DELAY_MEMORY_S).min(1.0);
+            self.least_delay_s + (slot.most_s - self.least_delay_s) * (1.0 - age * age)
+        });
+        faded.fold(f64::NEG_INFINITY, f64::max)
+    }
+
+    pub fn memory(&self) -> Option<PathMemory> {
+        let spread_s = self.worst_delay_s(self.last_arrival?) - self.least_delay_s;
+        Some(PathMemory { calm_s: self.calm_s(), spread_s })
+    }
+
     pub(super) fn observe(&mut self, arrival: ClockTime, delay_s: f64, interval_s: f64, starts_gop: bool) {
+        let is_first = !self.has_any();
         self.observe_interarrival(arrival, interval_s);
         self.observe_delay(arrival, delay_s);
+        if is_first {
+            self.recall(arrival);
+        } else if delay_s - self.least_delay_s > MAX_CALM_SPREAD_S {
+            self.disturb(arrival);
+        }
         if let Some(gop) = &mut self.gop {
             gop.frames += 1.0;
         }
@@ -80,11 +126,6 @@ impl Arrivals {
         1.0 / (1.0 + self.stretch).max(f64::EPSILON)
     }
 
-    /// Oldest first.
-    pub fn delays(&self) -> impl Iterator<Item = &DelaySlot> {
-        self.delays.iter()
-    }
-
     /// The path at its best lately. Counting from it keeps a sender's clock error from adding up.
     pub fn least_delay_s(&self) -> f64 {
         self.least_delay_s
@@ -98,6 +139,15 @@ impl Arrivals {
     pub fn longest_interarrival_s(&self, start: ClockTime) -> Option<f64> {
         let since_start = self.interarrivals.iter().filter(|interarrival| interarrival.end > start);
         since_start.map(|interarrival| interarrival.length_s).reduce(f64::max)
+    }
+
+    fn recall(&mut self, first_arrival: ClockTime) {
+        let known = self.known_path.take().unwrap_or_default();
+        self.calm_since = first_arrival - known.calm_s;
+        // A smaller spread is mostly the last channel's own, and says nothing of this one.
+        if let Some(slot) = self.delays.back_mut().filter(|_| known.spread_s > MAX_CALM_SPREAD_S) {
+            slot.most_s += known.spread_s;
+        }
     }
 
     fn observe_interarrival(&mut self, arrival: ClockTime, interval_s: f64) {

@@ -1,7 +1,6 @@
 //! Adaptive playout that takes its thresholds from the measured delay, and its rate limits from
 //! what the MOS charges. `docs/auto.md` explains it.
 
-use super::arrivals::DELAY_MEMORY_S;
 use super::law::{Band, Law, Situation};
 use crate::qoe::product::{RATE_COST, UNDERFLOW_COST};
 
@@ -13,6 +12,12 @@ const RESERVE_S: f64 = 1.2;
 const LEAST_TARGET_S: f64 = 2.2;
 /// From L to H, where the rate is exactly 1.
 const BAND_S: f64 = 0.5;
+/// Once the path has been calm for the first time, those three shrink, until after the second they are these.
+const CALM_S: std::ops::Range<f64> = 300.0..900.0;
+const CALM_RESERVE_S: f64 = 0.4;
+const CALM_BAND_S: f64 = 0.2;
+/// And the buffer is then built so slowly that nobody notices.
+const CALM_SLOWDOWN: f64 = 0.025;
 /// A spell of trouble is expected to last the least, plus the worst recent delay, up to the most.
 const LEAST_TROUBLE_S: f64 = 4.0;
 const MOST_TROUBLE_S: f64 = 6.0;
@@ -48,22 +53,27 @@ impl Auto {
         // This counts an outage while it lasts, before any late frame has come to show it.
         let delay_s = situation.latency_s - situation.buffered_s();
         let least_s = situation.arrivals.least_delay_s();
-        let faded = situation.arrivals.delays().map(|slot| {
-            let age = ((situation.now - slot.start) / DELAY_MEMORY_S).min(1.0);
-            least_s + (slot.most_s - least_s) * (1.0 - age * age)
-        });
-        let worst_s = faded.fold(delay_s, f64::max);
+        let worst_s = situation.arrivals.worst_delay_s(situation.now).max(delay_s);
+        let trust =
+            ((situation.arrivals.calm_s() - CALM_S.start) / (CALM_S.end - CALM_S.start)).clamp(0.0, 1.0);
+        let by_trust = |wary: f64, calm: f64| wary + (calm - wary) * trust;
 
-        let reserve_s = RESERVE_S
-            .max(situation.audio_lag_s.max(situation.repair_s) + RESERVE_S / 2.0)
+        let margin_s = by_trust(RESERVE_S, CALM_RESERVE_S);
+        let reserve_s = margin_s
+            .max(situation.audio_lag_s.max(situation.repair_s) + margin_s / 2.0)
             .max(3.0 * situation.interval_s);
-        let wanted_s = (worst_s + reserve_s).max(least_s + LEAST_TARGET_S);
+        let least_target_s = by_trust(LEAST_TARGET_S, CALM_RESERVE_S).max(wanted_latency_s(situation));
+        let wanted_s = (worst_s + reserve_s).max(least_s + least_target_s);
         let allowed_s = allowed_latency_s(situation);
-        let band_s = BAND_S.min(allowed_s / 6.0).max(2.0 * situation.interval_s);
+        let band_s = by_trust(BAND_S, CALM_BAND_S).min(allowed_s / 6.0).max(2.0 * situation.interval_s);
         let target_s = wanted_s.min(least_s + allowed_s - 1.5 * band_s);
         let low_s = (target_s - delay_s).max(self.threshold(situation) * situation.interval_s);
         let trouble_s = (LEAST_TROUBLE_S + worst_s - least_s).clamp(LEAST_TROUBLE_S, MOST_TROUBLE_S);
-        Plan { low_s, high_s: low_s + band_s, slowdown: SLOWDOWN_PER_TROUBLE_S * trouble_s }
+        Plan {
+            low_s,
+            high_s: low_s + band_s,
+            slowdown: by_trust(SLOWDOWN_PER_TROUBLE_S * trouble_s, CALM_SLOWDOWN),
+        }
     }
 }
 
@@ -112,6 +122,10 @@ impl Law for Auto {
     fn excess_s(&self, situation: &Situation) -> f64 {
         situation.latency_s - situation.arrivals.least_delay_s() - allowed_latency_s(situation)
     }
+}
+
+fn wanted_latency_s(situation: &Situation) -> f64 {
+    situation.settings.min_latency.saturating_sub(situation.settings.output_delay).as_secs_f64()
 }
 
 fn allowed_latency_s(situation: &Situation) -> f64 {

@@ -19,6 +19,8 @@ pub struct Frame {
     /// The source time that was cut out of media time before this frame.
     pub cut_s: f64,
     pub is_random_access: bool,
+    /// It stands for sound alone, while a picture that should move stands still.
+    pub is_frozen: bool,
     pub bytes: usize,
 }
 
@@ -71,7 +73,7 @@ impl Buffer {
         Self {
             settings,
             supply: Supply::default(),
-            arrivals: Arrivals::default(),
+            arrivals: Arrivals::after(settings.known_path),
             frames: VecDeque::new(),
             bytes: 0,
             schedule: None,
@@ -88,6 +90,10 @@ impl Buffer {
 
     pub fn set_supply(&mut self, supply: Supply) {
         self.supply = supply;
+    }
+
+    pub fn note_underflow(&mut self, now: ClockTime) {
+        self.arrivals.disturb(now);
     }
 
     pub fn mark_break(&mut self) {

@@ -44,6 +44,7 @@ pub enum Event {
         at: ClockTime,
         rate: f64,
         latency_s: f64,
+        is_frozen: bool,
     },
     /// The buffer or the latency was past its limit.
     Skipped {
@@ -263,7 +264,12 @@ impl Playout {
                 end_of_last_frame = end_of_last_frame.max(frame.present + interval_s);
             }
             let latency_s = self.latency_s(now).unwrap_or_default();
-            self.events.push(Event::Shown { at: now, rate: self.rate, latency_s });
+            self.events.push(Event::Shown {
+                at: now,
+                rate: self.rate,
+                latency_s,
+                is_frozen: frame.is_frozen,
+            });
         }
         self.play_until(self.buffer.next_decode().unwrap_or(end_of_last_frame));
     }
@@ -278,6 +284,7 @@ impl Playout {
         tracing::debug!(at_s = now.seconds(), policy = %self.settings().policy, "underflow");
         self.state = State::Underflow;
         self.dry_since = Some(now);
+        self.buffer.note_underflow(now);
         self.events.push(Event::Stalled { at: now });
     }
 

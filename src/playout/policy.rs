@@ -1,6 +1,7 @@
 //! The playout policies that users choose between.
 
 use super::amp::AmpParameters;
+use super::arrivals::PathMemory;
 use serde::Serialize;
 use std::fmt;
 use std::time::Duration;
@@ -71,6 +72,10 @@ pub struct PlayoutSettings {
     pub fixed_buffer: Option<Duration>,
     /// The most latency that `auto` lets build up.
     pub max_latency: Duration,
+    /// The latency that `auto` keeps however calm the path is.
+    pub min_latency: Duration,
+    /// What another channel on the same path has learnt. It counts only before the first frame.
+    pub known_path: Option<PathMemory>,
     /// How far back the live scores look.
     pub window: Duration,
     /// The time from playout to the screen, which is added to initial delay and latency.
@@ -84,6 +89,8 @@ impl Default for PlayoutSettings {
             amp: AmpParameters::default(),
             fixed_buffer: None,
             max_latency: Duration::from_secs(15),
+            min_latency: Duration::ZERO,
+            known_path: None,
             window: Duration::from_secs(60),
             output_delay: Duration::ZERO,
         }

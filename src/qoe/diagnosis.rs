@@ -27,6 +27,12 @@ pub enum Diagnosis {
         /// For how long.
         seconds: f64,
     },
+    /// The sound plays, and its picture has stopped or cannot be decoded.
+    #[non_exhaustive]
+    NoPicture {
+        /// For how long.
+        seconds: f64,
+    },
     /// It plays, and this costs the most.
     Cost(Cost),
     /// It plays, and nothing costs much.
@@ -46,6 +52,9 @@ impl Diagnosis {
             State::Waiting => Obstacle::of(summary).map_or(Self::Starting, Self::Obstacle),
             State::Underflow => Self::InUnderflow,
             _ if sample.mos.is_none() => Self::Starting,
+            _ if let Some(seconds) = sample.picture_absent_s.filter(|&seconds| seconds > 0.0) => {
+                Self::NoPicture { seconds }
+            }
             _ => match sample.sound_absent_s {
                 Some(seconds) if seconds > 0.0 => Self::NoSound { seconds },
                 _ => Cost::worst(sample).map_or(Self::Healthy, Self::Cost),
@@ -60,6 +69,7 @@ impl Diagnosis {
             Self::Obstacle(obstacle) => Some(obstacle.brief().to_owned()),
             Self::InUnderflow => Some("in underflow".to_owned()),
             Self::NoSound { seconds } => Some(format!("no sound for {seconds:.0} s")),
+            Self::NoPicture { seconds } => Some(format!("no picture for {seconds:.0} s")),
             Self::Cost(cost) => Some(cost.brief()),
             Self::Starting | Self::Healthy => None,
         }

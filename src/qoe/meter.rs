@@ -155,7 +155,7 @@ impl Meter {
     }
 
     pub fn start_underflow(&mut self, now: ClockTime) {
-        if self.ended.is_none() {
+        if self.ended.is_none() && self.underflow_since.is_none() {
             self.underflows += 1;
             self.underflow_since = Some(now);
         }

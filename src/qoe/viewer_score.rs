@@ -64,7 +64,8 @@ impl Viewing {
         let size = f64::from(self.size.0) * f64::from(self.size.1) / FULL_HD_PIXELS;
         let efficiency = match self.codec {
             Codec::Mpeg2 | Codec::Mpeg4 => 0.36,
-            Codec::Hevc => 2.4,
+            // The score was not fitted on the later two, which are at least as good.
+            Codec::Hevc | Codec::Av1 | Codec::Vvc => 2.4,
             _ => 1.0,
         };
         let worth_kbps = self.mbps * 1e3 * efficiency;

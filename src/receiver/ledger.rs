@@ -150,6 +150,13 @@ impl Ledger {
         self.damage.push(unit, picture, |verdict| self.books.enter(verdict));
     }
 
+    /// The video had stopped for this long, and nothing of it was lost on the way.
+    pub fn lose_picture(&mut self, span_s: f64) {
+        if span_s > 0.0 {
+            self.books.seconds.pass(span_s, true);
+        }
+    }
+
     /// Takes a unit of the audio track that is played.
     pub fn add_sound(&mut self, unit: &AccessUnit, has_video: bool) {
         let UnitKind::Sound { cut_s } = unit.content.kind else { return };

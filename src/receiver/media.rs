@@ -8,8 +8,9 @@
 use crate::playout::Playout;
 use crate::stream::codec::Codec;
 use crate::stream::packet::Pid;
+use crate::stream::pes::Timestamps;
 use crate::stream::timeline::{MAX_AUDIO_SKEW_S, Placed, Timeline};
-use crate::stream::unit::AccessUnit;
+use crate::stream::unit::{AccessUnit, UnitKind};
 use crate::time::MediaTime;
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -17,10 +18,14 @@ use std::sync::Arc;
 /// Decoders get their input this long before it is due, which hides their own delay.
 pub const DECODE_LEAD_S: f64 = 0.25;
 const MAX_AUDIO_UNITS: usize = 8192;
+/// Each has at most 64 kB.
+const MAX_SUBTITLE_UNITS: usize = 1024;
+/// Pictures that do not lead are not limited by playout's buffer.
+const MAX_VIDEO_UNITS: usize = 1 << 18;
 /// Without this limit, one wrong timestamp would silence all that is queued before it.
 const MAX_OVERTAKEN: usize = 8;
 
-/// One video frame, or a run of audio frames, for a decoder. Its bytes are `as_ref()`.
+/// One video frame, a run of audio frames or a packet of subtitles, for a decoder. Its bytes are `as_ref()`.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct MediaUnit {
@@ -38,6 +43,14 @@ pub struct MediaUnit {
     pub can_start_decoding: bool,
     /// Data was lost shortly before its end.
     pub follows_loss: bool,
+    /// It is a picture that no other follows soon, so a decoder should not hold it back.
+    pub is_still: bool,
+    /// Where its second field starts, if it is a frame that is coded as two.
+    pub second_field_at: Option<usize>,
+    /// How much later than the first that field is shown. HEVC may reorder fields, and then it is not half a frame.
+    pub second_field_after_s: f64,
+    /// The `channel_config_code` of Opus.
+    pub channels: Option<u8>,
     data: Arc<Vec<u8>>,
 }
 
@@ -49,6 +62,10 @@ impl AsRef<[u8]> for MediaUnit {
 
 impl MediaUnit {
     fn of(unit: &AccessUnit, decode: MediaTime, present: Option<MediaTime>) -> Option<Self> {
+        let picture = match unit.content.kind {
+            UnitKind::Picture(picture) => Some(picture),
+            _ => None,
+        };
         Some(Self {
             data: unit.content.data.clone()?,
             codec: unit.codec,
@@ -58,6 +75,12 @@ impl MediaUnit {
             interval_s: unit.interval_s,
             can_start_decoding: unit.content.kind.can_start_decoding(),
             follows_loss: unit.content.follows_loss,
+            is_still: false,
+            second_field_at: picture.and_then(|picture| picture.second_field_at).map(|at| at as usize),
+            second_field_after_s: picture
+                .and_then(|picture| picture.second_field_after_s)
+                .map_or(unit.interval_s / 2.0, f64::from),
+            channels: None,
         })
     }
 }
@@ -97,17 +120,40 @@ impl Sound {
     }
 }
 
+/// The tracks whose units are wanted.
+#[derive(Clone, Copy)]
+pub struct Played {
+    pub audio: Option<Pid>,
+    pub subtitles: Option<Pid>,
+    /// Of a programme that is not, nothing is.
+    pub is_selected: bool,
+}
+
 #[derive(Clone, Default)]
 pub struct MediaQueue {
     video: VecDeque<MediaUnit>,
+    video_bytes: usize,
+    /// Each with the media time that the programme had reached when it came.
+    subtitles: VecDeque<(AccessUnit, MediaTime)>,
     audio: VecDeque<Sound>,
     audio_bytes: usize,
     released: VecDeque<MediaUnit>,
 }
 
 impl MediaQueue {
-    pub fn push_video(&mut self, unit: &AccessUnit, placed: &Placed) {
-        self.video.extend(MediaUnit::of(unit, placed.decode, placed.present));
+    pub fn push_video(&mut self, unit: &AccessUnit, placed: &Placed, max_bytes: usize) {
+        let has_room = self.video.len() < MAX_VIDEO_UNITS && self.video_bytes / 2 <= max_bytes;
+        if let Some(unit) = MediaUnit::of(unit, placed.decode, placed.present).filter(|_| has_room) {
+            self.video_bytes += unit.data.len();
+            self.video.push_back(unit);
+        }
+    }
+
+    pub fn push_subtitles(&mut self, unit: &AccessUnit, near: MediaTime) {
+        if self.subtitles.len() == MAX_SUBTITLE_UNITS {
+            self.subtitles.pop_front();
+        }
+        self.subtitles.push_back((unit.clone(), near));
     }
 
     pub fn push_audio(&mut self, unit: &AccessUnit, near: MediaTime, max_bytes: usize) {
@@ -129,22 +175,33 @@ impl MediaQueue {
     }
 
     /// Lets go of what is nearly due, keeping it for `take` if this programme is the selected one.
-    pub fn release(
-        &mut self,
-        playout: &Playout,
-        timeline: &Timeline,
-        audio_pid: Option<Pid>,
-        is_selected: bool,
-    ) {
+    pub fn release(&mut self, playout: &Playout, timeline: &Timeline, played: Played) {
         let position = playout.position();
+        // These go first, so that they are there when their picture is.
+        self.release_subtitles(position, timeline, played);
         while let Some(unit) = self.video.pop_front_if(|unit| unit.decode <= position + DECODE_LEAD_S) {
-            if unit.decode >= playout.entry() && is_selected {
+            self.video_bytes -= unit.data.len();
+            if unit.decode >= playout.entry() && played.is_selected {
                 self.released.push_back(unit);
             }
         }
-        self.release_audio(position, timeline, audio_pid, is_selected);
+        self.release_audio(position, timeline, played.audio, played.is_selected);
         // Only a caller that never takes its media gets this far behind.
         while self.released.pop_front_if(|unit| unit.decode < position - MAX_AUDIO_SKEW_S).is_some() {}
+    }
+
+    /// Teletext often has timestamps that mean nothing, and then goes with the picture that it came with.
+    fn release_subtitles(&mut self, position: MediaTime, timeline: &Timeline, played: Played) {
+        self.subtitles.retain(|(unit, near)| {
+            let locate =
+                |timestamps: Timestamps| timeline.locate(timestamps.pts, *near, MediaTime::DISTANT_PAST);
+            let time = unit.content.timestamps.and_then(locate).unwrap_or(*near);
+            let is_due = time <= position + DECODE_LEAD_S;
+            if is_due && played.is_selected && played.subtitles == Some(unit.pid) {
+                self.released.extend(MediaUnit::of(unit, time, Some(time)));
+            }
+            !is_due
+        });
     }
 
     fn release_audio(
@@ -191,6 +248,6 @@ impl MediaQueue {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.video.is_empty() && self.audio.is_empty()
+        self.video.is_empty() && self.audio.is_empty() && self.subtitles.is_empty()
     }
 }

@@ -25,17 +25,19 @@ mod viewer;
 use crate::datagram::{Datagram, Delivery};
 use crate::health::events::EventLog;
 use crate::pacer::Paced;
+use crate::playout::arrivals::PathMemory;
 use crate::playout::map::PlayoutMap;
 use crate::playout::policy::Policy;
 use crate::playout::state::State;
 use crate::qoe::trail::Trail;
 use crate::report::event::EventKind;
 use crate::report::frame::FrameRecord;
+use crate::report::tracks::SubtitleSummary;
 use crate::stream::codec::TrackKind;
 use crate::stream::demux::Demux;
 use crate::time::ClockTime;
 use crate::transport::rtcp::{Reporter, Transmit};
-use crate::transport::{Pushed, Transport};
+use crate::transport::{Output, Pushed, Transport};
 use loss::Tally;
 use media::MediaUnit;
 use program::Program;
@@ -182,6 +184,13 @@ impl Receiver {
         self.after_input(Some(arrival));
     }
 
+    /// The bytes that follow are from a new connection, and do not continue those before.
+    pub fn reconnect(&mut self) {
+        if self.end.is_none() && self.start.is_some() {
+            self.stages.sink(&mut self.log)(Output::Restart { at: self.now });
+        }
+    }
+
     /// Takes the next packets of a file, from a [`Pacer`](crate::Pacer).
     pub fn push_paced(&mut self, arrival: Duration, paced: &Paced) {
         let Some(arrival) = self.before_input(arrival) else { return };
@@ -276,7 +285,26 @@ impl Receiver {
         match kind {
             TrackKind::Video => program.has_video(),
             TrackKind::Audio => program.lists_clear_audio(self.demux()),
+            TrackKind::Subtitles => program.played_subtitles().is_some(),
         }
+    }
+
+    /// Whether that programme lists video in the clear, whether or not any has come.
+    pub fn lists_video(&self) -> bool {
+        self.programs
+            .selected()
+            .and_then(Program::video_pid)
+            .is_some_and(|pid| !self.demux().is_scrambled(pid))
+    }
+
+    /// The subtitles of that programme that are to be shown.
+    pub fn subtitles(&self) -> Option<SubtitleSummary> {
+        self.programs.selected()?.played_subtitles().map(|track| SubtitleSummary::of(track, true))
+    }
+
+    /// What that programme has shown of its path, for the [next channel's](crate::PlayoutSettings::known_path) use.
+    pub fn path_memory(&self) -> Option<PathMemory> {
+        self.programs.selected()?.playout().arrivals().memory()
     }
 
     /// When that programme's media is played.
@@ -338,7 +366,7 @@ impl Receiver {
             self.stages.sweep(&mut self.log);
             let repair_s = self.repair_s();
             for program in self.programs.iter_mut() {
-                program.check_for_sound(self.stages.parser().demux());
+                program.check_tracks(self.stages.parser().demux());
                 program.set_repair_time(repair_s);
             }
             self.select();

@@ -47,6 +47,8 @@ pub struct Programs {
     unclaimed: Unclaimed,
     /// `all` is as this revision of the tables has it.
     revision: u64,
+    /// The programmes that share the memory.
+    with_video: usize,
 }
 
 impl Programs {
@@ -91,7 +93,31 @@ impl Programs {
 
     /// Follows the tables, and offers the unclaimed units again.
     pub fn update(&mut self, now: ClockTime, tables: &Tables, settings: &Settings, log: &mut EventLog) {
-        self.revision = tables.revision();
+        let applied = std::mem::replace(&mut self.revision, tables.revision());
+        if tables.list_revision() > applied {
+            self.update_list(tables, settings);
+        } else {
+            for map in tables.programs().iter().filter(|map| map.revision > applied) {
+                self.all
+                    .iter_mut()
+                    .filter(|program| program.number() == map.number)
+                    .for_each(|program| program.update_map(map));
+            }
+        }
+        let with_video = self.all.iter().filter(|program| program.video_pid().is_some()).count();
+        if std::mem::replace(&mut self.with_video, with_video) != with_video
+            || tables.list_revision() > applied
+        {
+            self.all
+                .iter_mut()
+                .for_each(|program| program.set_max_bytes(MAX_BUFFERED_BYTES / with_video.max(1)));
+        }
+        for unit in std::mem::take(&mut self.unclaimed).units {
+            self.route(now, unit, log);
+        }
+    }
+
+    fn update_list(&mut self, tables: &Tables, settings: &Settings) {
         let selected_number = self.selected().map(Program::number);
         self.drop_unlisted(tables.programs());
         for map in tables.programs() {
@@ -102,14 +128,7 @@ impl Programs {
             };
             program.update_map(map);
         }
-        let with_video = self.all.iter().filter(|program| program.video_pid().is_some()).count();
-        for program in &mut self.all {
-            program.set_max_bytes(MAX_BUFFERED_BYTES / with_video.max(1));
-        }
         self.selected = self.all.iter().position(|program| Some(program.number()) == selected_number);
-        for unit in std::mem::take(&mut self.unclaimed).units {
-            self.route(now, unit, log);
-        }
     }
 
     /// A programme that has left the PAT keeps its place in the report if it ever played.

@@ -2,7 +2,7 @@
 
 use crate::playout::policy::{PlayoutSettings, Policy};
 use crate::qoe::g1071::Concealment;
-use crate::stream::packet::Pid;
+use crate::stream::language::Language;
 use crate::transport::rtcp::Feedback;
 use crate::transport::{ExpectedRepair, Requests};
 use std::time::Duration;
@@ -21,8 +21,14 @@ pub struct Settings {
     pub reorder_window: Duration,
     /// The programme to play, or else the first that can play.
     pub program: Option<u16>,
-    /// The audio track to play, or else the programme's first.
+    /// The audio track to play. Otherwise it is the first of main sound, in `audio_language` if there is one.
     pub audio_pid: Option<u16>,
+    /// The language that is preferred for sound.
+    pub audio_language: Option<Language>,
+    /// The subtitles to show, by their [number](crate::SubtitleSummary::number).
+    pub subtitles: Option<u16>,
+    /// Without that number, subtitles in this language are shown if there are any.
+    pub subtitle_language: Option<Language>,
     /// What the G.1071 score assumes of the decoder.
     pub concealment: Concealment,
     /// Where to send RTCP, if anywhere. See [`poll_transmit`](super::Receiver::poll_transmit).
@@ -40,6 +46,9 @@ impl Default for Settings {
             reorder_window: Duration::from_secs(2),
             program: None,
             audio_pid: None,
+            audio_language: None,
+            subtitles: None,
+            subtitle_language: None,
             concealment: Concealment::default(),
             feedback: None,
             requests: None,
@@ -62,9 +71,5 @@ impl Settings {
     /// The live figures look back no further than this.
     pub(crate) fn memory_s(&self) -> f64 {
         self.playout.window.as_secs_f64().max(G1071_WINDOW_S)
-    }
-
-    pub(crate) fn wanted_audio(&self) -> Option<Pid> {
-        Pid::new(self.audio_pid?)
     }
 }

@@ -105,7 +105,7 @@ impl Stages {
             self.parser.imply_program();
         }
         self.probes.tr101290.sweep(now, age_s, self.parser.demux(), log);
-        self.parser.limit_unfinished_frames();
+        self.parser.sweep(&mut self.parsed);
         let unreported = self.parser.demux().over_limit().saturating_sub(log.total(EventKind::OverLimit));
         log.note_many(now, EventKind::OverLimit, None, unreported);
     }

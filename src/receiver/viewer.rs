@@ -168,7 +168,15 @@ impl Viewer {
                 (Event::Started { at }, None) => self.meter = Some(Meter::begin(at, window.as_secs_f64())),
                 (Event::Started { at }, Some(meter)) => meter.end_underflow(at),
                 (Event::Stalled { at }, Some(meter)) => meter.start_underflow(at),
-                (Event::Shown { at, rate, latency_s }, Some(meter)) => meter.show_frame(at, rate, latency_s),
+                (Event::Shown { at, rate, latency_s, is_frozen }, Some(meter)) => {
+                    // Sound that plays on does not make up for a picture that stands still.
+                    if is_frozen {
+                        meter.start_underflow(at)
+                    } else {
+                        meter.end_underflow(at)
+                    }
+                    meter.show_frame(at, rate, latency_s);
+                }
                 _ => {}
             }
             watch(event);

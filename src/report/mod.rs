@@ -6,3 +6,4 @@ pub mod health;
 pub mod repair;
 pub mod sample;
 pub mod summary;
+pub mod tracks;

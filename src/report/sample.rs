@@ -110,6 +110,8 @@ pub struct Sample {
     pub round_trip_ms: Option<f64>,
     /// What repair has added to the stream's bytes since the start. Unknown for a stream without repair.
     pub repair_overhead_percent: Option<f64>,
+    /// How long the sound has now gone on without the picture. Zero while it comes, and unknown for radio.
+    pub picture_absent_s: Option<f64>,
 }
 
 impl Sample {

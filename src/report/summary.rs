@@ -2,6 +2,7 @@
 
 use super::health::Health;
 use super::repair::{RepairSummary, Unrepaired};
+use super::tracks::{SubtitleSummary, TrackProblem};
 use crate::playout::policy::Policy;
 use crate::stream::codec::Codec;
 use serde::Serialize;
@@ -152,6 +153,10 @@ pub struct ProgramSummary {
     pub damage: DamageSummary,
     /// How it would have gone on the same path with no repair. `None` for a stream that has none.
     pub without_repair: Option<Unrepaired>,
+    /// Its subtitles.
+    pub subtitles: Vec<SubtitleSummary>,
+    /// What it lists and cannot play as listed. There are at most 16.
+    pub track_problems: Vec<TrackProblem>,
 }
 
 /// What loss took from a programme, from its first frame that can be decoded.
@@ -210,6 +215,8 @@ pub struct AudioSummary {
     pub language: Option<String>,
     /// Whether it is the one that a player plays.
     pub selected: bool,
+    /// Whether it describes the picture, for those who cannot see it.
+    pub narration: bool,
 }
 
 /// How a programme played. Most of it is unknown until playback has started.

@@ -1,8 +1,8 @@
-//! The codecs that the engine can follow, known from the PMT or from their first bytes.
+//! The codecs that the engine can follow, which `tables` knows from the PMT and `sniff` from their first bytes.
 
 use serde::Serialize;
 
-/// A video or audio coding format.
+/// A coding format of pictures, sound or subtitles.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(into = "&str")]
 #[non_exhaustive]
@@ -27,6 +27,20 @@ pub enum Codec {
     Eac3,
     /// DTS audio.
     Dts,
+    /// Opus audio.
+    Opus,
+    /// Uncompressed audio after SMPTE 302M.
+    S302m,
+    /// AV1 video.
+    Av1,
+    /// H.266 (VVC) video.
+    Vvc,
+    /// DVB's bitmap subtitles.
+    DvbSubtitles,
+    /// Teletext, whose pages may be subtitles.
+    Teletext,
+    /// CEA-608 captions, which travel inside the video.
+    Cea608,
 }
 
 /// What a track carries.
@@ -37,6 +51,8 @@ pub enum TrackKind {
     Video,
     /// Sound.
     Audio,
+    /// Subtitles.
+    Subtitles,
 }
 
 impl Codec {
@@ -53,67 +69,32 @@ impl Codec {
             Self::Ac3 => "ac3",
             Self::Eac3 => "eac3",
             Self::Dts => "dts",
+            Self::Opus => "opus",
+            Self::S302m => "s302m",
+            Self::Av1 => "av1",
+            Self::Vvc => "vvc",
+            Self::DvbSubtitles => "dvb-subtitles",
+            Self::Teletext => "teletext",
+            Self::Cea608 => "cea-608",
         }
     }
 
-    /// Whether it codes pictures rather than sound.
+    /// Whether it codes pictures.
     pub fn is_video(self) -> bool {
-        matches!(self, Self::Mpeg2 | Self::Mpeg4 | Self::H264 | Self::Hevc)
+        self.kind() == TrackKind::Video
+    }
+
+    /// Whether it codes sound.
+    pub fn is_audio(self) -> bool {
+        self.kind() == TrackKind::Audio
     }
 
     /// The kind of track that it codes.
     pub fn kind(self) -> TrackKind {
-        if self.is_video() { TrackKind::Video } else { TrackKind::Audio }
-    }
-
-    /// DVB sends its other audio formats as private data, and names them in a descriptor.
-    pub(crate) fn declared(stream_type: u8, mut descriptor_tags: impl Iterator<Item = u8>) -> Option<Self> {
-        use mpeg2ts::es::StreamType::{self, *};
-        match (stream_type, StreamType::from_u8(stream_type).ok()) {
-            (_, Some(Mpeg1Video | Mpeg2Video)) => Some(Self::Mpeg2),
-            (_, Some(Mpeg4H263BasedVideo)) => Some(Self::Mpeg4),
-            (_, Some(H264)) => Some(Self::H264),
-            (_, Some(H265)) => Some(Self::Hevc),
-            (_, Some(Mpeg1Audio | Mpeg2HalvedSampleRateAudio)) => Some(Self::MpegAudio),
-            (_, Some(AdtsAac)) => Some(Self::Aac),
-            (_, Some(Mpeg4LoasMultiFormatFramedAudio)) => Some(Self::AacLatm),
-            (0x81, _) => Some(Self::Ac3),
-            (0x87, _) => Some(Self::Eac3),
-            (0x06, _) => descriptor_tags.find_map(|tag| match tag {
-                0x6a => Some(Self::Ac3),
-                0x7a => Some(Self::Eac3),
-                0x7b => Some(Self::Dts),
-                _ => None,
-            }),
-            _ => None,
-        }
-    }
-
-    /// From the stream id of a PES packet and the start of its body.
-    pub(crate) fn sniff(stream_id: u8, body: &[u8]) -> Option<Self> {
-        const PRIVATE_STREAM_1: u8 = 0xbd;
-        let id = mpeg2ts::es::StreamId::new(stream_id);
-        if id.is_video() {
-            let zeros = body.iter().take_while(|&&byte| byte == 0).count();
-            match body[zeros..] {
-                _ if zeros < 2 => None,
-                [1, 0xb3 | 0xb8 | 0x00, ..] => Some(Self::Mpeg2),
-                [1, 0x40 | 0x42 | 0x46 | 0x4e, 1, ..] => Some(Self::Hevc),
-                [1, header, ..] if matches!(header & 0x9f, 1 | 5..=7 | 9) => Some(Self::H264),
-                _ => None,
-            }
-        } else if id.is_audio() || stream_id == PRIVATE_STREAM_1 {
-            match *body {
-                [0xff, second, ..] if second & 0xf6 == 0xf0 => Some(Self::Aac),
-                [0xff, 0xe0..=0xff, ..] => Some(Self::MpegAudio),
-                [0x56, 0xe0..=0xff, ..] => Some(Self::AacLatm),
-                [0x0b, 0x77, _, _, _, version, ..] => {
-                    Some(if version >> 3 > 10 { Self::Eac3 } else { Self::Ac3 })
-                }
-                _ => None,
-            }
-        } else {
-            None
+        match self {
+            Self::Mpeg2 | Self::Mpeg4 | Self::H264 | Self::Hevc | Self::Av1 | Self::Vvc => TrackKind::Video,
+            Self::DvbSubtitles | Self::Teletext | Self::Cea608 => TrackKind::Subtitles,
+            _ => TrackKind::Audio,
         }
     }
 }

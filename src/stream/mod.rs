@@ -16,11 +16,14 @@ pub mod codec;
 mod continuity;
 pub mod demux;
 pub mod framer;
+pub mod language;
 pub mod loss;
 mod observation;
 pub mod packet;
 pub mod pes;
 pub mod picture;
+mod sniff;
+mod subtitles;
 pub mod tables;
 pub mod timeline;
 pub mod track;
@@ -135,13 +138,14 @@ impl Parser {
         self.demux.break_off(self.arrival, parsed);
     }
 
-    /// Makes a programme of the tracks found so far, unless a PMT has come.
+    /// Makes use of the tracks that were found by their bytes, where the tables name none that come.
     pub fn imply_program(&mut self) {
         self.demux.imply_program();
     }
 
-    pub fn limit_unfinished_frames(&mut self) {
-        self.demux.limit_unfinished_frames();
+    /// Call it about ten times a second while payloads come.
+    pub fn sweep(&mut self, parsed: &mut Parsed) {
+        self.demux.sweep(self.arrival, parsed);
     }
 
     #[inline]

@@ -26,7 +26,7 @@ pub enum Cut {
     Inside,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Picture {
     pub kind: PictureKind,
     /// Other pictures may be predicted from it.
@@ -37,6 +37,10 @@ pub struct Picture {
     pub recovery_frames: Option<u32>,
     /// It is an intra picture or a recovery point, after the headers that a decoder needs.
     pub is_random_access: bool,
+    /// Where its second field starts, in bytes, if it is coded as two.
+    pub second_field_at: Option<u32>,
+    /// How much later than the first that field is shown, if it has a timestamp of its own.
+    pub second_field_after_s: Option<f32>,
     pub cut: Cut,
     /// What followed its last cut was the middle of a PES packet, perhaps of a later frame's.
     pub ends_in_fragment: bool,

@@ -81,6 +81,35 @@ impl Timeline {
         self.newest
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.epochs.is_empty()
+    }
+
+    /// The timestamp that goes with `newest`, or nearly.
+    pub fn newest_timestamp(&self) -> Option<Timestamp> {
+        Some(self.epochs.back()?.timestamp)
+    }
+
+    /// Another track takes over the timing, and has reached a time that was [located](Self::locate).
+    pub fn skip_to(&mut self, time: MediaTime, arrival: ClockTime) {
+        if let Some(epoch) = self.epochs.back_mut() {
+            epoch.timestamp = epoch.timestamp.plus_seconds(time - epoch.reached);
+            epoch.reached = time;
+        }
+        self.suspect = None;
+        self.newest = time;
+        self.last_arrival = arrival;
+    }
+
+    /// The place of a unit at this time, which does not move the timeline on.
+    pub fn place_beside(&self, unit: &AccessUnit, decode: MediaTime) -> Placed {
+        Placed { decode, present: present(unit, decode), cut_s: self.cut_s, step: Step::Even }
+    }
+
+    pub fn cut_s(&self) -> f64 {
+        self.cut_s
+    }
+
     pub fn place(&mut self, unit: &AccessUnit) -> Placed {
         let turn = self.newest + unit.interval_s;
         let timestamps = unit.content.timestamps;
@@ -88,15 +117,12 @@ impl Timeline {
             Some(timestamps) => self.place_timestamp(timestamps.dts, turn, unit),
             None => (turn, Step::Even),
         };
-        let plausible_wait_s = 0.0..=MAX_REORDER_S.max(8.0 * unit.interval_s);
-        let wait_s = timestamps.map(|timestamps| timestamps.pts.seconds_since(timestamps.dts));
-        let present = wait_s.filter(|wait_s| plausible_wait_s.contains(wait_s)).map(|wait_s| decode + wait_s);
 
         let is_first_arrival = self.last_arrival <= ClockTime::default();
         self.last_wait_s = if is_first_arrival { 0.0 } else { unit.arrival - self.last_arrival };
         self.last_arrival = unit.arrival;
         self.newest = decode;
-        Placed { decode, present, cut_s: self.cut_s, step }
+        Placed { step, ..self.place_beside(unit, decode) }
     }
 
     /// `turn` is where the unit would go if it had no timestamp.
@@ -157,6 +183,12 @@ impl Timeline {
         });
         fits.min_by(|a, b| distance_s(a).total_cmp(&distance_s(b)))
     }
+}
+
+fn present(unit: &AccessUnit, decode: MediaTime) -> Option<MediaTime> {
+    let timestamps = unit.content.timestamps?;
+    let wait_s = timestamps.pts.seconds_since(timestamps.dts);
+    (0.0..=MAX_REORDER_S.max(8.0 * unit.interval_s)).contains(&wait_s).then_some(decode + wait_s)
 }
 
 #[cfg(test)]

@@ -6,8 +6,22 @@ use super::loss::{Loss, Multiplex, Seam, TrackLoss};
 use super::packet::{FullPayload, Packet, Pid};
 use super::pes::{PesHeader, PesReader};
 use super::unit::{AccessUnit, Content, UnitKind};
-use super::video::FrameAssembler;
+use super::video::{FrameAssembler, MAX_MOVING_STEP_S};
 use crate::time::ClockTime;
+
+/// Video has paused when nothing of it has come for so many sweeps, or for a few of its frames.
+const MIN_PAUSE_SWEEPS: u32 = 2;
+const PAUSE_FRAMES: f64 = 2.5;
+/// After so many, even a frame whose PES packet shows no end is taken as complete.
+const MAX_PAUSE_SWEEPS: u32 = 10;
+const SWEEP_S: f64 = 0.1;
+
+/// For how many sweeps a track has stood at one position, while others went on.
+#[derive(Clone, Copy, Default)]
+struct Pause {
+    position: u64,
+    sweeps: u32,
+}
 
 #[derive(Clone)]
 enum Assembler {
@@ -32,13 +46,14 @@ pub struct Track {
     loss: TrackLoss,
     complete: Vec<Content>,
     unit_starts: UnitStarts,
+    pause: Pause,
 }
 
 impl Track {
     pub fn new(pid: Pid, codec: Codec, keeps_data: bool) -> Self {
         let assembler = match codec.kind() {
             TrackKind::Video => Assembler::Video(Box::new(FrameAssembler::new(codec, keeps_data))),
-            TrackKind::Audio => Assembler::Audio(Box::new(AudioAssembler::new(keeps_data))),
+            _ => Assembler::Audio(Box::new(AudioAssembler::new(keeps_data))),
         };
         Self {
             pid,
@@ -48,6 +63,7 @@ impl Track {
             loss: TrackLoss::default(),
             complete: Vec::new(),
             unit_starts: UnitStarts::default(),
+            pause: Pause::default(),
         }
     }
 
@@ -119,6 +135,33 @@ impl Track {
             self.hand_over(now, multiplex, units);
         }
         header
+    }
+
+    /// Whether its video has stopped for now, while the rest of the stream goes on.
+    pub fn is_paused(&self) -> bool {
+        let is_moving = self.interval_s() <= MAX_MOVING_STEP_S;
+        let sweeps = if is_moving { (PAUSE_FRAMES * self.interval_s() / SWEEP_S) as u32 } else { 0 };
+        self.pause.sweeps >= sweeps.max(MIN_PAUSE_SWEEPS)
+    }
+
+    /// A frame is usually complete when the next starts, which for a still picture is seconds later.
+    pub fn watch_for_pause(
+        &mut self,
+        now: ClockTime,
+        multiplex: &mut Multiplex,
+        units: &mut Vec<AccessUnit>,
+    ) {
+        let Some(position) = self.video().map(FrameAssembler::position) else { return };
+        let sweeps = if position == self.pause.position { self.pause.sweeps.saturating_add(1) } else { 0 };
+        self.pause = Pause { position, sweeps };
+        let has_ended = self.is_paused() && (self.pes.has_ended() || sweeps >= MAX_PAUSE_SWEEPS);
+        if let Assembler::Video(video) = &mut self.assembler
+            && has_ended
+            && video.has_open_frame()
+        {
+            video.finish(&mut self.complete);
+            self.hand_over(now, multiplex, units);
+        }
     }
 
     pub fn count_held_starts(&mut self, change: i32) {

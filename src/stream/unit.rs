@@ -21,6 +21,18 @@ pub struct AccessUnit {
     pub content: Content,
 }
 
+impl AccessUnit {
+    /// The same unit, so much later by its timestamps.
+    pub fn shifted_by(&self, seconds: f64) -> Self {
+        let mut shifted = self.clone();
+        if let Some(Timestamps { pts, dts }) = &mut shifted.content.timestamps {
+            *pts = pts.plus_seconds(seconds);
+            *dts = dts.plus_seconds(seconds);
+        }
+        shifted
+    }
+}
+
 #[derive(Clone)]
 pub struct Content {
     pub kind: UnitKind,
@@ -42,13 +54,14 @@ pub enum UnitKind {
     },
     /// The audio frames that are left of a PES packet after a loss. Their timestamp is worked out.
     SalvagedSound,
+    Subtitles,
 }
 
 impl UnitKind {
     pub fn can_start_decoding(self) -> bool {
         match self {
             Self::Picture(picture) => picture.is_random_access,
-            Self::Sound { .. } => true,
+            Self::Sound { .. } | Self::Subtitles => true,
             Self::SalvagedSound => false,
         }
     }

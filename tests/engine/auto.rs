@@ -35,7 +35,7 @@ fn it_is_ready_for_the_next_outage_and_gives_the_latency_back_later() {
     assert_eq!((at_time(100.0).underflows, at_time(999.0).underflows), (1, 1));
     assert!(at_time(200.0).latency_s > Some(5.0));
     assert!(at_time(990.0).latency_s < Some(2.8));
-    assert_eq!(at_time(990.0).rate_max, Some(1.0));
+    assert!(at_time(990.0).rate_max < Some(1.01));
 }
 
 #[test]
@@ -72,4 +72,42 @@ fn it_outscores_every_other_policy_under_cross_traffic() {
     for &other in Policy::OWN[1..].iter().chain(Policy::RIVALS) {
         assert!(total(Policy::Auto) > total(other), "{other}");
     }
+}
+
+fn after_calm(settings: Settings, path: &str) -> Receiver {
+    let mut receiver = Receiver::new(settings);
+    feed(&mut receiver, through(path, rtp(programme(1200))), |_| ());
+    receiver
+}
+
+#[test]
+fn after_twenty_calm_minutes_it_is_close_to_live_and_so_is_the_next_channel() {
+    let calm = after_calm(Settings::default(), "jitter:20");
+    assert!(calm.sample().latency_s < Some(0.8) && calm.sample().underflows == 0, "{:?}", calm.sample());
+
+    let mut settings = Settings::default();
+    settings.playout.known_path = calm.path_memory();
+    let next = play(settings, through("jitter:20", rtp(programme(120)))).playout;
+    assert!(
+        next.rate_min > Some(0.97) && next.rate_max < Some(1.03) && next.mean_latency_s < Some(0.8),
+        "{next:?}"
+    );
+    assert_eq!(next.underflows, Some(0));
+}
+
+#[test]
+fn trouble_ends_the_calm_and_is_remembered_on_the_next_channel() {
+    let troubled = after_calm(Settings::default(), "outage:1100:3");
+    assert!(troubled.sample().latency_s > Some(4.0));
+    let mut settings = Settings::default();
+    settings.playout.known_path = troubled.path_memory();
+    assert_eq!(play(settings, through("outage:100:3", rtp(programme(120)))).playout.underflows, Some(0));
+}
+
+#[test]
+fn the_least_latency_keeps_the_reserve() {
+    let mut settings = Settings::default();
+    settings.playout.min_latency = at(2.2);
+    let sample = after_calm(settings, "outage:1150:2").sample();
+    assert_eq!(sample.underflows, 0);
 }

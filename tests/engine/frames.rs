@@ -112,7 +112,8 @@ fn a_recovery_point_stands_in_for_an_intra_picture() {
         })
     };
     assert_near(refresh(true).playout.initial_delay_s, 1.4, 0.001);
-    assert_eq!((refresh(false).status, frames(&refresh(false))), (Availability::NoIntra, 100));
+    // Without one, decoding starts after 2 s all the same.
+    assert_near(refresh(false).playout.initial_delay_s, 3.0, 0.05);
 }
 
 #[test]

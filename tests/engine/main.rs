@@ -22,4 +22,5 @@ mod screen;
 mod support;
 mod tables;
 mod timestamps;
+mod tracks;
 mod transport;

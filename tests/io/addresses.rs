@@ -60,7 +60,8 @@ fn a_wrong_source_names_its_cause() {
         ("rtp://239.1.1.300:1", "'239.1.1.300' is not an IP address"),
         ("udp://ff3e::1:1234", "needs brackets"),
         ("rtp://239.0.0.2@239.1.1.1:1", "cannot be a sender"),
-        ("rtsp://192.0.2.1/live", "'rtsp://' is not supported"),
+        ("rtmp://192.0.2.1/live", "'rtmp://' is not supported"),
+        ("rtsp://:x/live", "not a usable RTSP address"),
         ("missing\x1b[2J.ts", "'missing\u{fffd}[2J.ts' is neither a file nor an address"),
     ] {
         let error = Lineup::open(typed).unwrap_err().to_string();
@@ -72,4 +73,7 @@ fn a_wrong_source_names_its_cause() {
 fn secrets_stay_out_of_a_sources_name() {
     let lineup = Lineup::open("HTTP://user:secret@192.0.2.1/a@b.ts?token=secret").unwrap();
     assert_eq!(lineup.channels[0].source.to_string(), "http://192.0.2.1/a@b.ts");
+    for typed in ["http://user:se/cr?et@192.0.2.1/a", "rtsp://user:secret@192.0.2.1/a?token=secret"] {
+        assert!(Lineup::open(typed).unwrap().channels[0].source.to_string().ends_with("://192.0.2.1/a"));
+    }
 }

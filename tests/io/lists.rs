@@ -142,3 +142,74 @@ fn two_copies_may_share_one_section() {
     let lineup = Lineup::parse(text.as_bytes(), "".as_ref()).unwrap();
     assert_eq!(lineup.channels[0].source.to_string(), "rtp://232.1.1.1:5004?backup=ssrc:1010");
 }
+
+fn parsed(text: &str) -> Lineup {
+    Lineup::parse(text.as_bytes(), "".as_ref()).unwrap()
+}
+
+#[test]
+fn labels_and_vlc_s_options_go_with_their_entry() {
+    let lineup = parsed(
+        "#EXTVLCOPT:http-user-agent=Box/1\n#EXTINF:-1,One\n#EXTVLCOPT:program=2\nhttp://192.0.2.1/a$HD\n\
+         #EXTVLCOPT:program=two\nrtp://239.1.1.1:2$ Spare\nhttp://192.0.2.1/$a/b.ts",
+    );
+    let sources: Vec<_> = lineup.channels.iter().map(|channel| channel.source.to_string()).collect();
+    assert_eq!(sources, ["http://192.0.2.1/a", "rtp://239.1.1.1:2", "http://192.0.2.1/$a/b.ts"]);
+    let about = lineup
+        .channels
+        .iter()
+        .map(|channel| (channel.name.as_deref(), channel.program, channel.user_agent.as_deref()));
+    assert!(about.eq([
+        (Some("One (HD)"), Some(2), Some("Box/1")),
+        (Some("Spare"), None, None),
+        (None, None, None)
+    ]));
+    assert_eq!(lineup.warnings, ["line 5: program cannot be 'two'"]);
+}
+
+#[test]
+fn xspf_gives_names_headings_and_programmes() {
+    let lineup = parsed(
+        r#"<?xml version="1.0"?><playlist xmlns="http://xspf.org/ns/0/" xmlns:vlc="v"><trackList>
+        <track><title>A &amp; B</title><location>udp://%40239.1.1.1:2</location>
+          <extension><vlc:id>0</vlc:id><vlc:option>program=7</vlc:option></extension></track>
+        <track><title>Lost</title></track></trackList>
+        <extension><vlc:node title="News"><vlc:item tid="0"/></vlc:node></extension></playlist>"#,
+    );
+    let channel = &lineup.channels[0];
+    assert_eq!(
+        (channel.name.as_deref(), channel.group.as_deref(), channel.program),
+        (Some("A & B"), Some("News"), Some(7))
+    );
+    assert_eq!(
+        (channel.source.to_string().as_str(), &lineup.warnings[0][..7]),
+        ("udp://239.1.1.1:2", "line 4:")
+    );
+    assert!(
+        Lineup::parse("<a>".repeat(100_000).as_bytes(), "".as_ref())
+            .unwrap_err()
+            .to_string()
+            .contains("nested")
+    );
+}
+
+#[test]
+fn each_form_of_source_filter_applies_to_its_own_group() {
+    let source = |filters: &str| {
+        let lineup = parsed(&format!(
+            "v=0\nc=IN IP4 232.1.1.1\n{filters}\nm=video 2 RTP/AVP 33\nm=audio 4 RTP/SAVP 0"
+        ));
+        lineup.channels[0].source.to_string()
+    };
+    assert_eq!(
+        source("a=source-filter:excl IN IP4 * 192.0.2.1 192.0.2.2"),
+        "rtp://232.1.1.1:2?block=192.0.2.1,192.0.2.2"
+    );
+    assert_eq!(source("a=source-filter: incl IN * * 2001:db8::1 192.0.2.1"), "rtp://192.0.2.1@232.1.1.1:2");
+    assert_eq!(
+        source(
+            "a=source-filter: incl IN IP4 232.9.9.9 192.0.2.9\na=source-filter: incl IN IP4 232.1.1.1 192.0.2.1"
+        ),
+        "rtp://192.0.2.1@232.1.1.1:2"
+    );
+}

@@ -79,6 +79,23 @@ impl Mux {
         self.unit(pid, &[&[0, 0, 1, 0xc0, high, low, 0x80, 0x80, 5][..], &stamp(2, pts), &body].concat());
     }
 
+    /// A PES packet of a stated length, as sound and subtitles have.
+    pub fn private(&mut self, pid: u16, pts: f64, body: &[u8]) {
+        let [high, low] = (body.len() as u16 + 8).to_be_bytes();
+        self.unit(pid, &[&[0, 0, 1, 0xbd, high, low, 0x80, 0x80, 5][..], &stamp(2, pts), body].concat());
+    }
+
+    /// As `tables`, with each stream's descriptors.
+    pub fn described_tables(&mut self, about_program: &[u8], streams: &[(u8, u16, &[u8])]) {
+        let entry = |&(kind, pid, described): &(u8, u16, &[u8])| {
+            [&[kind, 0xe0 | (pid >> 8) as u8, pid as u8, 0xf0, described.len() as u8], described].concat()
+        };
+        let entries: Vec<_> = streams.iter().flat_map(entry).collect();
+        let body = [&[0xe1, 0, 0xf0, about_program.len() as u8], about_program, &entries].concat();
+        self.pat(&[(1, PMT_PID)]);
+        self.sections(PMT_PID, &[section(0x02, 1, &body)]);
+    }
+
     pub fn sections(&mut self, pid: u16, sections: &[Vec<u8>]) {
         self.unit(pid, &[vec![0], sections.concat()].concat());
     }

@@ -37,7 +37,9 @@ impl FromStr for Destination {
         } else if text.to_ascii_lowercase().ends_with(".ts") && !text.contains("://") {
             Ok(Self::File(text.into()))
         } else if text.contains(':') {
-            text.parse().map(|address| Self::Address(Box::new(address))).map_err(|error| format!("{error}"))
+            UdpAddress::resolve(text)
+                .map(|address| Self::Address(Box::new(address)))
+                .map_err(|error| format!("{error}"))
         } else {
             Err("it should be udp://HOST:PORT, rtp://HOST:PORT, rist://HOST:PORT, a name that ends in .ts, or -".to_owned())
         }

@@ -34,12 +34,12 @@ impl Snapshot {
         self.failure.clone().or_else(|| Diagnosis::of(&self.summary, sample).fault())
     }
 
-    /// Sorts worst first. A stream that is down or has lost its sound is worse than any score; one that is
+    /// Sorts worst first. A stream that is down or has lost its sound or picture is worse than any score; one that is
     /// starting has no rank yet.
     pub fn rank(&self, sample: &Sample) -> f64 {
         match (self.is_up(), sample.mos, sample.state) {
             (false, ..) => -2.0,
-            _ if sample.sound_absent_s > Some(0.0) => -0.5,
+            _ if sample.sound_absent_s > Some(0.0) || sample.picture_absent_s > Some(0.0) => -0.5,
             (_, Some(mos), _) => mos,
             (_, None, State::Waiting) => -1.0,
             (_, None, _) => f64::INFINITY,

@@ -1,28 +1,35 @@
 //! Addresses, channel lists, sockets and capture files: where streams come from.
 //!
-//! A [`Lineup`] turns what a user typed into [`Source`]s. A [`Reception`] receives one that is on the
-//! network, and an [`InputFile`] reads one that is stored. A [`Recorder`] stores what was received.
+//! A [`Lineup`] turns what a user typed into [`Source`]s. [`Live`] receives one that is on the
+//! network, by a [`Reception`] or by RTSP, and an [`InputFile`] reads one that is stored. A [`Recorder`] stores what was received.
 
 mod address;
+mod backoff;
 mod capture;
-mod lineup;
-mod playlist;
+mod lists;
+mod live;
+mod names;
 mod printable;
 mod reception;
 mod record;
-mod sdp;
+mod rtsp;
 mod socket;
 mod source;
 mod stop;
 mod text;
+mod xml;
 
 pub use address::{AddressError, Matrix, RepairAddresses, UdpAddress};
+pub use backoff::Backoff;
 pub use capture::{Captured, FileError, Flow, InputFile, Reading};
-pub use lineup::{Channel, Lineup};
+pub use lists::{Channel, Discovery, Lineup, is_hls};
+pub use live::{Live, LiveError};
 pub use printable::printable;
 pub use reception::{Notice, Progress, Reception, Subscriber};
 pub use record::Recorder;
+pub use rtsp::RtspAddress;
 pub use socket::{Batch, Listener, Received, SocketError, Stored, open_control, open_sender};
 pub use source::{Source, SourceError};
 pub use stop::Stop;
 pub use text::read_text;
+pub use xml::may_be_deeper_than;

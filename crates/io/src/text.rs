@@ -8,8 +8,12 @@ use std::path::Path;
 
 /// Reads a text file in any common encoding, and gives it `\n` line ends.
 pub fn read_text(path: &Path, max_bytes: u64) -> io::Result<String> {
+    read_all(File::open(path)?, max_bytes)
+}
+
+pub fn read_all(input: impl Read, max_bytes: u64) -> io::Result<String> {
     let mut bytes = Vec::new();
-    File::open(path)?.take(max_bytes + 1).read_to_end(&mut bytes)?;
+    input.take(max_bytes + 1).read_to_end(&mut bytes)?;
     if bytes.len() as u64 > max_bytes {
         return Err(io::Error::other(format!("it is larger than the limit of {} MiB", max_bytes >> 20)));
     }

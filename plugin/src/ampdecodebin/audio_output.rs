@@ -1,9 +1,9 @@
 //! Stretches decoded sound along the map that the pictures follow.
 
 use super::decoder::{clock_time, media_time};
+use super::link::{Link, Retimer};
 use super::playback::running_time;
 use super::stretch::Stretcher;
-use super::track::{Link, Retimer};
 use amplay_core::media::ClockTime;
 
 /// Sound that the sink would get this late is not made at all.
@@ -19,7 +19,7 @@ pub struct AudioOutput {
 }
 
 impl Retimer for AudioOutput {
-    fn set_caps(&mut self, caps: &gst::CapsRef) {
+    fn set_caps(&mut self, caps: &gst::Caps) {
         let info = gst_audio::AudioInfo::from_caps(caps).ok();
         self.stretcher = info.map(|info| Stretcher::new(info.rate(), info.channels() as usize));
         self.is_continuous = false;

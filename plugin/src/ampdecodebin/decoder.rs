@@ -3,7 +3,8 @@
 //! They stay outside the application's pipeline, so that a damaged frame or a decoder that does
 //! not work is ours to recover from, and never an error on the application's bus.
 
-use super::CAT;
+use super::format::Format;
+use super::{AmpDecodeBin, CAT};
 use amplay_core::Codec;
 use amplay_core::media::{MediaTime, MediaUnit};
 use gst::prelude::*;
@@ -16,6 +17,10 @@ const TIME_OFFSET_S: f64 = 1000.0;
 /// The media time of a timestamp that has been through a decoder.
 pub fn media_time(stamp: gst::ClockTime) -> MediaTime {
     MediaTime::from_seconds(stamp.seconds_f64() - TIME_OFFSET_S)
+}
+
+pub fn stamp(time: MediaTime) -> gst::ClockTime {
+    clock_time(time.seconds() + TIME_OFFSET_S)
 }
 
 pub fn clock_time(seconds: f64) -> gst::ClockTime {
@@ -31,7 +36,7 @@ pub struct Missing {
 
 /// What a codec is parsed and decoded with.
 pub struct Factories {
-    codec: Codec,
+    format: Format,
     caps: gst::Caps,
     parser: gst::ElementFactory,
     /// Best first.
@@ -39,21 +44,8 @@ pub struct Factories {
 }
 
 impl Factories {
-    pub fn find(codec: Codec) -> Result<Self, Missing> {
-        let (caps, parser) = match codec {
-            Codec::Mpeg2 => ("video/mpeg, mpegversion=2, systemstream=false", "mpegvideoparse"),
-            Codec::Mpeg4 => ("video/mpeg, mpegversion=4, systemstream=false", "mpeg4videoparse"),
-            Codec::H264 => ("video/x-h264, stream-format=byte-stream, alignment=au", "h264parse"),
-            Codec::Hevc => ("video/x-h265, stream-format=byte-stream, alignment=au", "h265parse"),
-            Codec::MpegAudio => ("audio/mpeg, mpegversion=1", "mpegaudioparse"),
-            Codec::Aac => ("audio/mpeg, mpegversion=4, stream-format=adts", "aacparse"),
-            Codec::AacLatm => ("audio/mpeg, mpegversion=4, stream-format=loas", "aacparse"),
-            Codec::Ac3 => ("audio/x-ac3", "ac3parse"),
-            Codec::Eac3 => ("audio/x-eac3", "ac3parse"),
-            Codec::Dts => ("audio/x-dts", "dcaparse"),
-            _ => ("application/x-unknown", "identity"),
-        };
-        let caps: gst::Caps = caps.parse().expect("these caps are well formed");
+    pub fn find(format: Format) -> Result<Self, Missing> {
+        let (codec, caps, parser) = (format.codec, format.caps(), format.parser());
         let missing = |what, package| Missing { what, package, caps: caps.clone() };
         let parser_package =
             if codec.is_video() { "gstreamer1.0-plugins-bad" } else { "gstreamer1.0-plugins-good" };
@@ -65,13 +57,32 @@ impl Factories {
             decoders.into_iter().filter(|factory| factory.can_sink_any_caps(&caps)).collect();
         decoders.sort_by_key(|factory| (std::cmp::Reverse(factory.rank()), factory.name()));
         if decoders.is_empty() {
-            return Err(missing("a decoder".to_owned(), "gstreamer1.0-libav"));
+            return Err(missing("a decoder".to_owned(), decoder_package(codec)));
         }
-        Ok(Self { codec, caps, parser, decoders })
+        Ok(Self { format, caps, parser, decoders })
     }
 }
 
+pub fn decoder_package(codec: Codec) -> &'static str {
+    match codec {
+        Codec::Av1 => "gstreamer1.0-plugins-bad",
+        Codec::Opus => "gstreamer1.0-plugins-base",
+        Codec::Vvc => "gstreamer1.0-libav, of version 1.26 or later",
+        _ => "gstreamer1.0-libav",
+    }
+}
+
+/// How many frames a decoder may work on at once.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Haste {
+    /// Each picture is wanted at once.
+    Stills,
+    Usual,
+    HasLagged,
+}
+
 pub struct Decoder {
+    format: Format,
     bin: gst::Bin,
     input: gst::Pad,
     output: gst::Pad,
@@ -80,11 +91,12 @@ pub struct Decoder {
 
 impl Decoder {
     pub fn start(
+        element: &AmpDecodeBin,
         factories: &Factories,
         output: gst::Pad,
-        has_lagged: bool,
+        haste: Haste,
     ) -> Result<Self, gst::glib::BoolError> {
-        let frame_threads = frame_threads(factories.codec, has_lagged);
+        let frame_threads = frame_threads(factories.format.codec, haste);
         let factory =
             factories.decoders.first().ok_or_else(|| gst::glib::bool_error!("no decoder is left to try"))?;
         let decoder = factory.create().build()?;
@@ -94,7 +106,7 @@ impl Decoder {
             }
         }
         // The queue lets the next pictures be decoded while one waits for its time.
-        let tail = if factories.codec.is_video() {
+        let tail = if factories.format.codec.is_video() {
             let queue = gst::ElementFactory::make("queue")
                 .property("max-size-buffers", 3u32)
                 .property("silent", true);
@@ -104,12 +116,14 @@ impl Decoder {
         };
         let elements = [factories.parser.create().build()?, decoder, tail.build()?];
         let this = Self {
+            format: factories.format,
             bin: gst::Bin::new(),
             input: input_pad(frame_threads.is_none()),
             output,
             has_failed: Arc::default(),
         };
-        this.watch_for_errors();
+        this.watch_messages(element);
+        element.contexts().iter().for_each(|context| this.bin.set_context(context));
         this.bin.add_many(&elements)?;
         gst::Element::link_many(&elements)?;
         let ends = elements[0].static_pad("sink").zip(elements[2].static_pad("src"));
@@ -123,29 +137,31 @@ impl Decoder {
         this.bin
             .set_state(gst::State::Playing)
             .map_err(|_| gst::glib::bool_error!("{} did not start", factory.name()))?;
-        this.input.push_event(gst::event::StreamStart::new(factories.codec.name()));
+        this.input.push_event(gst::event::StreamStart::new(factories.format.codec.name()));
         this.input.push_event(gst::event::Caps::new(&factories.caps));
         this.input.push_event(gst::event::Segment::new(&gst::FormattedSegment::<gst::ClockTime>::new()));
-        gst::info!(CAT, "decoding {} with {}", factories.codec.name(), factory.name());
+        gst::info!(CAT, "decoding {} with {}", factories.format.codec.name(), factory.name());
         Ok(this)
     }
 
     /// Returns `false` once the decoder has failed.
-    pub fn push(&self, unit: MediaUnit) -> bool {
-        let stamp = |time: MediaTime| clock_time(time.seconds() + TIME_OFFSET_S);
-        let pts = unit.present.map(stamp);
-        let dts = unit.codec.is_video().then(|| stamp(unit.decode));
-        // A video decoder would throw away its reference pictures; an audio parser must resync.
-        let is_break = unit.follows_loss && !unit.codec.is_video();
-        let mut buffer = gst::Buffer::from_slice(unit);
-        let writable = buffer.make_mut();
-        writable.set_pts(pts);
-        writable.set_dts(dts);
-        if is_break {
-            writable.set_flags(gst::BufferFlags::DISCONT);
-        }
-        matches!(self.input.push(buffer), Ok(_) | Err(gst::FlowError::Flushing))
-            && !self.has_failed.load(Relaxed)
+    pub fn push(&self, unit: &MediaUnit) -> bool {
+        let is_video = unit.codec.is_video();
+        let mut pieces = self.format.pieces(unit).into_iter().enumerate();
+        let is_taken = pieces.all(|(index, mut buffer)| {
+            // A further piece is a second field, or sound that follows on from what is before it.
+            let field = index as f64;
+            let present = unit.present.map(|first| first + field * unit.second_field_after_s);
+            let writable = buffer.make_mut();
+            writable.set_pts(present.filter(|_| is_video || index == 0).map(stamp));
+            writable.set_dts(is_video.then(|| stamp(unit.decode + field * unit.interval_s / 2.0)));
+            // A video decoder would throw away its reference pictures; an audio parser must resync.
+            if unit.follows_loss && !is_video && index == 0 {
+                writable.set_flags(gst::BufferFlags::DISCONT);
+            }
+            matches!(self.input.push(buffer), Ok(_) | Err(gst::FlowError::Flushing))
+        });
+        is_taken && !self.has_failed.load(Relaxed)
     }
 
     /// Has the decoder give up what it holds. Returns whether an EOS will follow it out.
@@ -153,13 +169,21 @@ impl Decoder {
         self.input.push_event(gst::event::Eos::new()) && !self.has_failed.load(Relaxed)
     }
 
-    fn watch_for_errors(&self) {
+    /// A hardware decoder shares its device with the application's sinks through contexts.
+    fn watch_messages(&self, element: &AmpDecodeBin) {
         let bus = gst::Bus::new();
         let has_failed = self.has_failed.clone();
+        let element = element.downgrade();
         bus.set_sync_handler(move |_, message| {
-            if let gst::MessageView::Error(error) = message.view() {
-                gst::warning!(CAT, "decoder failed: {} ({:?})", error.error(), error.debug());
-                has_failed.store(true, Relaxed);
+            match (message.view(), element.upgrade()) {
+                (gst::MessageView::Error(error), _) => {
+                    gst::warning!(CAT, "decoder failed: {} ({:?})", error.error(), error.debug());
+                    has_failed.store(true, Relaxed);
+                }
+                (gst::MessageView::NeedContext(_) | gst::MessageView::HaveContext(_), Some(element)) => {
+                    drop(element.post_message(message.clone()))
+                }
+                _ => {}
             }
             gst::BusSyncReply::Drop
         });
@@ -176,10 +200,10 @@ impl Drop for Decoder {
 }
 
 /// Each further thread holds one more frame back in a stall, so there are no more than needed.
-fn frame_threads(codec: Codec, has_lagged: bool) -> Option<&'static str> {
+fn frame_threads(codec: Codec, haste: Haste) -> Option<&'static str> {
     match codec {
-        _ if !codec.is_video() => None,
-        _ if has_lagged || codec == Codec::Hevc => Some("4"),
+        _ if !codec.is_video() || haste == Haste::Stills => None,
+        _ if haste == Haste::HasLagged || codec == Codec::Hevc => Some("4"),
         // Without frame threads, gst-libav 1.22 loses the picture after a gap in the frame numbers.
         // That is the first one of any stream that is joined without an IDR picture.
         Codec::H264 => Some("2"),

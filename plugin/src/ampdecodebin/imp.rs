@@ -1,10 +1,11 @@
 //! The element as GStreamer sees it: pads, properties and states.
 
 use super::input::InputWatcher;
-use super::playback::{Kind, Shared};
+use super::playback::{Kind, Playback, Shared};
 use super::reporter::{self, Report};
 use super::sink_pad::Upstream;
 use super::source_pad::SourcePad;
+use super::streams::Streams;
 use super::{CAT, properties, track};
 use gst::glib;
 use gst::prelude::*;
@@ -20,6 +21,7 @@ pub struct AmpDecodeBin {
     pub(super) upstream: Mutex<Upstream>,
     pub(super) input_watcher: OnceLock<InputWatcher>,
     pub(super) source_pads: [SourcePad; 2],
+    pub(super) streams: Streams,
     pub(super) has_all_pads: AtomicBool,
     pub(super) subscribers: Mutex<Vec<crossbeam_channel::Sender<Report>>>,
     threads: Mutex<Vec<JoinHandle<()>>>,
@@ -53,6 +55,7 @@ impl ObjectSubclass for AmpDecodeBin {
             upstream: Mutex::default(),
             input_watcher: OnceLock::new(),
             source_pads: [Kind::Video, Kind::Audio].map(SourcePad::new),
+            streams: Streams::default(),
             has_all_pads: AtomicBool::new(false),
             subscribers: Mutex::default(),
             threads: Mutex::default(),
@@ -117,6 +120,13 @@ impl ElementImpl for AmpDecodeBin {
         &TEMPLATES
     }
 
+    fn send_event(&self, event: gst::Event) -> bool {
+        match event.view() {
+            gst::EventView::SelectStreams(select) => self.streams.select(&self.obj(), select),
+            _ => self.parent_send_event(event),
+        }
+    }
+
     /// The element is live whatever feeds it, since it plays by the clock.
     fn change_state(
         &self,
@@ -126,9 +136,8 @@ impl ElementImpl for AmpDecodeBin {
         gst::debug!(CAT, imp = self, "{transition}");
         match transition {
             ReadyToPaused => self.start()?,
-            PausedToPlaying | PlayingToPaused => {
-                self.playback.update(|playback| playback.is_playing = transition == PausedToPlaying)
-            }
+            PausedToPlaying => self.playback.update(Playback::play),
+            PlayingToPaused => self.playback.update(Playback::pause),
             PausedToReady => self.playback.update(|playback| {
                 playback.is_stopping = true;
                 playback.abandon_media();
@@ -180,6 +189,7 @@ impl AmpDecodeBin {
             }
         }
         self.source_pads.iter().for_each(|source_pad| source_pad.remove(&self.obj()));
+        self.streams.clear();
         self.has_all_pads.store(false, std::sync::atomic::Ordering::Relaxed);
     }
 }

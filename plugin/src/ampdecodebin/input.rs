@@ -19,6 +19,7 @@ pub enum Input<'a> {
     },
     /// It is this late already, so datagrams with earlier times are a backlog.
     Now(Duration),
+    Reconnection,
     End(Duration),
 }
 
@@ -29,6 +30,7 @@ impl Input<'_> {
             Self::LiveBytes { arrival, bytes } => receiver.push_bytes(arrival, bytes),
             Self::FilePackets { arrival, packets } => receiver.push_paced(arrival, &packets),
             Self::Now(now) => receiver.advance(now),
+            Self::Reconnection => receiver.reconnect(),
             Self::End(now) => {
                 receiver.advance(now);
                 receiver.finish();

@@ -8,18 +8,24 @@
 //!
 //! Buffers enter at `sink_pad`, and go as `input` to the engine, which `playback` shares between three
 //! threads. `reporter` keeps it moving when no data comes. Each of two `track` threads feeds a `decoder`,
-//! whose output `video_output` or `audio_output` retimes by the engine's map and pushes on a `source_pad`.
+//! whose output comes through a `link`. `video_output`, which adds the `subtitles`, or `audio_output` retimes it by
+//! the engine's map and pushes it on a `source_pad`. `streams` tells applications what there is to choose from.
 
 mod audio_output;
 mod decoder;
+mod filler;
+mod format;
 mod imp;
 mod input;
+mod link;
 mod playback;
 pub mod properties;
 mod reporter;
 mod sink_pad;
 mod source_pad;
+mod streams;
 mod stretch;
+mod subtitles;
 mod track;
 mod video_output;
 
@@ -28,7 +34,7 @@ pub use reporter::Report;
 pub use source_pad::output_templates;
 
 use amplay_core::media::ScreenEvent;
-use amplay_core::{Datagram, Settings, StreamSummary, Transmit};
+use amplay_core::{Datagram, PathMemory, Settings, StreamSummary, Transmit};
 use amplay_io::{Listener, Received, Stored};
 use gst::glib;
 use gst::prelude::*;
@@ -36,7 +42,7 @@ use gst::subclass::prelude::*;
 use playback::running_time;
 use std::net::SocketAddr;
 use std::sync::LazyLock;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 static CAT: LazyLock<gst::DebugCategory> = LazyLock::new(|| {
     gst::DebugCategory::new("ampdecodebin", gst::DebugColorFlags::empty(), Some("Adaptive media playout"))
@@ -112,6 +118,37 @@ impl AmpDecodeBin {
         if Listener::COUNTS_DROPS {
             self.count_host_drops(backlog.iter().map(|stored| stored.dropped_before).sum());
         }
+    }
+
+    /// Holds a socket's reader back through a pause. Returns whether what arrived then is still to be played.
+    pub fn await_turn(&self, arrival: Instant, is_abandoned: impl Fn() -> bool) -> bool {
+        let turn = |playback: &mut playback::Playback| {
+            playback.takes_live_datagrams = true;
+            playback.is_playing.then(|| playback.tuned_at.is_none_or(|tuned| arrival >= tuned))
+        };
+        while !is_abandoned() {
+            if let Some(is_fresh) = self.imp().playback.wait_at_most(Duration::from_millis(50), turn) {
+                return is_fresh;
+            }
+        }
+        false
+    }
+
+    /// From now on it gives playbin a pad for sound whether or not there is any, and waits little for a track.
+    pub fn serve_playbin(&self, does: bool) {
+        self.imp().playback.lock().serves_playbin = does;
+    }
+
+    /// The bytes that come next are from a new connection.
+    pub fn note_reconnection(&self) {
+        if let Some(now) = running_time(self) {
+            self.imp().give(now, &[Input::Now(now), Input::Reconnection]);
+        }
+    }
+
+    /// What the run has shown of its path.
+    pub fn path_memory(&self) -> Option<PathMemory> {
+        self.imp().playback.lock().receiver.path_memory()
     }
 
     /// Adds datagrams that a socket had no room for, so that they do not count as network loss.

@@ -1,17 +1,19 @@
 //! The engine, and the little else that the element's threads share.
 
 use super::AmpDecodeBin;
-use amplay_core::media::{ClockTime, MediaUnit, TrackKind};
+use amplay_core::media::{ClockTime, MediaTime, MediaUnit, TrackKind};
 use amplay_core::{Receiver, Settings, State};
 use gst::prelude::*;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use std::collections::VecDeque;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// The time that the element allows between playout and the sinks.
 pub const OWN_LATENCY: Duration = Duration::from_millis(40);
 /// A track that downstream has blocked keeps this much, and then loses its oldest.
 const MAX_BACKLOG_S: f64 = 5.0;
+/// A live stream's datagrams wait in their socket through a shorter pause. After a longer one it is tuned in afresh.
+const MAX_BRIDGED_PAUSE: Duration = Duration::from_millis(500);
 
 /// The kinds of track that the element has a pad for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,7 +38,15 @@ pub struct Playback {
     pub pipeline_latency: Duration,
     /// The application tells when pictures appear. Otherwise they are taken to appear at their time.
     pub application_shows: bool,
+    /// Its parent takes no pad that comes after the first few, and starts only when all have come.
+    pub serves_playbin: bool,
+    /// The input goes on whether or not it is played.
+    pub takes_live_datagrams: bool,
+    /// What arrived before this is stale.
+    pub tuned_at: Option<Instant>,
+    paused_at: Option<Instant>,
     due: [VecDeque<MediaUnit>; 2],
+    subtitles: VecDeque<MediaUnit>,
     program: Option<u16>,
 }
 
@@ -54,7 +64,12 @@ impl Default for Playback {
             stalled_until: ClockTime::default(),
             pipeline_latency: OWN_LATENCY,
             application_shows: false,
+            serves_playbin: false,
+            takes_live_datagrams: false,
+            tuned_at: None,
+            paused_at: None,
             due: Default::default(),
+            subtitles: VecDeque::new(),
             program: None,
         }
     }
@@ -75,10 +90,38 @@ impl Playback {
         })
     }
 
+    /// Whether the track should have a pad, even if nothing of it has come.
+    pub fn lists(&self, kind: Kind) -> bool {
+        match kind {
+            Kind::Video => self.receiver.lists_video(),
+            // A later PMT may add sound.
+            Kind::Audio => self.serves_playbin || self.expects(kind),
+        }
+    }
+
+    pub fn pause(&mut self) {
+        self.is_playing = false;
+        self.paused_at = Some(Instant::now());
+    }
+
+    /// What a viewer has let pass is no loss, so the scores start again with the stream.
+    pub fn play(&mut self) {
+        self.is_playing = true;
+        let was_long = self.paused_at.take().is_some_and(|since| since.elapsed() > MAX_BRIDGED_PAUSE);
+        if was_long && self.takes_live_datagrams && !self.input_has_ended {
+            let known_path = self.receiver.path_memory();
+            self.configure(|settings| settings.playout.known_path = known_path);
+            self.restart();
+            self.tuned_at = Some(Instant::now());
+        }
+    }
+
     /// Forgets the stream, and keeps the settings.
     pub fn restart(&mut self) {
         self.receiver = Receiver::with_screen(*self.receiver.settings());
         self.input_has_ended = false;
+        self.takes_live_datagrams = false;
+        self.tuned_at = None;
         self.flow = Ok(());
         self.stalled_until = ClockTime::default();
         self.configure(|_| ());
@@ -89,6 +132,12 @@ impl Playback {
         self.generation += 1;
         self.ended_tracks = 0;
         self.due = Default::default();
+        self.subtitles.clear();
+    }
+
+    /// Those that are due by the picture of this media time.
+    pub fn take_subtitles(&mut self, media: MediaTime) -> Vec<MediaUnit> {
+        std::iter::from_fn(|| self.subtitles.pop_front_if(|unit| unit.decode <= media)).collect()
     }
 
     pub fn next_unit(&mut self, kind: Kind) -> Option<MediaUnit> {
@@ -111,7 +160,11 @@ impl Playback {
         self.program = program;
         let mut found = false;
         while let Some(unit) = self.receiver.take_media() {
-            let due = &mut self.due[if unit.codec.is_video() { Kind::Video } else { Kind::Audio } as usize];
+            let due = match unit.codec.kind() {
+                TrackKind::Video => &mut self.due[Kind::Video as usize],
+                TrackKind::Audio => &mut self.due[Kind::Audio as usize],
+                _ => &mut self.subtitles,
+            };
             while due.pop_front_if(|old| old.decode < unit.decode - MAX_BACKLOG_S).is_some() {}
             due.push_back(unit);
             found = true;
@@ -167,6 +220,22 @@ impl Shared {
             match ready(&mut playback) {
                 Some(answer) => return answer,
                 None => self.changed.wait(&mut playback),
+            }
+        }
+    }
+
+    /// As `wait_for`, but gives `None` after `longest`.
+    pub fn wait_at_most<T>(
+        &self,
+        longest: Duration,
+        mut ready: impl FnMut(&mut Playback) -> Option<T>,
+    ) -> Option<T> {
+        let deadline = Instant::now() + longest;
+        let mut playback = self.lock();
+        loop {
+            let answer = ready(&mut playback);
+            if answer.is_some() || self.changed.wait_until(&mut playback, deadline).timed_out() {
+                return answer;
             }
         }
     }

@@ -1,6 +1,6 @@
 //! The element's properties, each a view of one of the engine's settings.
 
-use amplay_core::{AmpParameters, Policy, Settings};
+use amplay_core::{AmpParameters, Language, Policy, Settings};
 use gst::glib::{self, ParamSpec, ParamSpecBuilderExt};
 use gst::prelude::*;
 use std::time::Duration;
@@ -36,12 +36,14 @@ enum Field {
     FixedBuffer,
     /// -1 for none.
     Choice(fn(&mut Settings) -> &mut Option<u16>, i32),
+    /// Null, or anything that is no code, for none.
+    Language(fn(&mut Settings) -> &mut Option<Language>),
 }
 
 const RATE_LIMIT: f64 = AmpParameters::MAX_RATE_CHANGE;
 
 #[rustfmt::skip]
-const PROPERTIES: [(&str, &str, Field); 15] = [
+const PROPERTIES: [(&str, &str, Field); 19] = [
     ("policy", "The rule for when to start playing, and how fast", Field::Policy),
     ("start-frames", "amp: L0, the playback threshold without jitter", Field::Frames(|s| &mut s.playout.amp.start_frames)),
     ("low-frames", "amp: L, below which playout slows down; also the default threshold of fixed", Field::Frames(|s| &mut s.playout.amp.low_frames)),
@@ -53,10 +55,14 @@ const PROPERTIES: [(&str, &str, Field); 15] = [
     ("max-speedup", "amp: r2, the speedup with a full buffer", Field::Number(|s| &mut s.playout.amp.max_speedup, 0.0, RATE_LIMIT)),
     ("buffer", "fixed: seconds to buffer before playing (0 = low-frames)", Field::FixedBuffer),
     ("max-latency", "auto: the most latency to let build up, in seconds", Field::Seconds(|s| &mut s.playout.max_latency, 0.2, 600.0)),
+    ("min-latency", "auto: the latency to keep however calm the path is, in seconds", Field::Seconds(|s| &mut s.playout.min_latency, 0.0, 600.0)),
     ("window", "How many seconds the live scores look back", Field::Seconds(|s| &mut s.playout.window, 1.0, 3600.0)),
     ("reorder-window", "The longest wait for a missing RTP datagram, in seconds", Field::Seconds(|s| &mut s.reorder_window, 0.0, 60.0)),
     ("program-number", "The programme to play (-1 = the first that can play)", Field::Choice(|s| &mut s.program, 65535)),
-    ("audio-pid", "The audio track to play (-1 = the programme's first)", Field::Choice(|s| &mut s.audio_pid, 8190)),
+    ("audio-pid", "The audio track to play (-1 = the first of main sound)", Field::Choice(|s| &mut s.audio_pid, 8190)),
+    ("audio-language", "The language to prefer for sound, as an ISO 639 code", Field::Language(|s| &mut s.audio_language)),
+    ("subtitles", "The subtitles to draw on the picture, counted from 1 (-1 = by subtitle-language)", Field::Choice(|s| &mut s.subtitles, 65535)),
+    ("subtitle-language", "The language of the subtitles to draw, as an ISO 639 code", Field::Language(|s| &mut s.subtitle_language)),
 ];
 
 pub fn describe() -> Vec<ParamSpec> {
@@ -79,6 +85,7 @@ pub fn describe() -> Vec<ParamSpec> {
             }
             Field::Number(_, min, max) | Field::Seconds(_, min, max) => number(min, max),
             Field::FixedBuffer => number(0.0, 600.0),
+            Field::Language(_) => glib::ParamSpecString::builder(name).blurb(blurb).mutable_playing().build(),
             Field::Choice(_, max) => {
                 let builder = glib::ParamSpecInt::builder(name).minimum(-1).maximum(max);
                 builder.default_value(-1).blurb(blurb).mutable_playing().build()
@@ -104,6 +111,7 @@ pub fn get(settings: &Settings, name: &str) -> glib::Value {
         Field::Number(place, ..) => place(settings).to_value(),
         Field::Seconds(place, ..) => place(settings).as_secs_f64().to_value(),
         Field::FixedBuffer => settings.playout.fixed_buffer.unwrap_or_default().as_secs_f64().to_value(),
+        Field::Language(place) => place(settings).map(|language| language.to_string()).to_value(),
         Field::Choice(place, _) => place(settings).map_or(-1, i32::from).to_value(),
     }
 }
@@ -124,6 +132,9 @@ pub fn set(settings: &mut Settings, name: &str, value: &glib::Value) {
         Field::Seconds(place, ..) => *place(settings) = seconds(),
         Field::FixedBuffer => {
             settings.playout.fixed_buffer = Some(seconds()).filter(|buffer| !buffer.is_zero())
+        }
+        Field::Language(place) => {
+            *place(settings) = value.get::<Option<&str>>().expect(CHECKED).and_then(|code| code.parse().ok())
         }
         Field::Choice(place, _) => *place(settings) = u16::try_from(value.get::<i32>().expect(CHECKED)).ok(),
     }

@@ -3,7 +3,7 @@
 use super::playback::running_time;
 use super::{AmpDecodeBin, CAT};
 use amplay_core::media::ScreenEvent;
-use amplay_core::{FrameRecord, Obstacle, Sample, State, StreamSummary};
+use amplay_core::{Availability, FrameRecord, Obstacle, Sample, State, StreamSummary, TrackCause};
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 use std::time::{Duration, Instant};
@@ -37,10 +37,13 @@ struct Reporter<'a> {
     reports: u64,
     /// For this many seconds in a row, data has come and nothing has played.
     obstructed_s: u64,
+    /// The problems with tracks that were last told.
+    told: Vec<(u16, TrackCause)>,
 }
 
 pub fn run(element: &AmpDecodeBin) {
-    let mut reporter = Reporter { element, next_report: Duration::ZERO, reports: 0, obstructed_s: 0 };
+    let mut reporter =
+        Reporter { element, next_report: Duration::ZERO, reports: 0, obstructed_s: 0, told: Vec::new() };
     while reporter.wait_until_playing() {
         if let Some(report) = reporter.advance() {
             reporter.publish(report);
@@ -109,6 +112,10 @@ impl Reporter<'_> {
         if let Some(summary) = &report.summary {
             let obstacle = Obstacle::of(summary).filter(|_| report.sample.state == State::Waiting);
             report.obstacle = self.warn_if_lasting(obstacle);
+            self.warn_of_tracks(summary);
+            if element.num_src_pads() > 0 {
+                element.imp().streams.publish(element);
+            }
             let figures = structure("amp-qoe", &report.sample);
             gst::debug!(CAT, obj = element, "{figures}");
             // Without a bus there is nobody to tell.
@@ -118,6 +125,19 @@ impl Reporter<'_> {
             let is_gone = subscriber.try_send(report.clone()).is_err_and(|error| error.is_disconnected());
             !is_gone
         });
+    }
+
+    /// Each problem is told once for as long as it lasts.
+    fn warn_of_tracks(&mut self, summary: &StreamSummary) {
+        let played = summary
+            .programs
+            .iter()
+            .filter(|program| program.selected && program.status == Availability::Playable);
+        let problems: Vec<_> = played.flat_map(|program| &program.track_problems).collect();
+        for problem in problems.iter().filter(|problem| !self.told.contains(&(problem.pid, problem.cause))) {
+            gst::element_warning!(self.element, gst::StreamError::Demux, ("{}", problem.message));
+        }
+        self.told = problems.iter().map(|problem| (problem.pid, problem.cause)).collect();
     }
 
     /// Call it once a second. Gives the explanation of an obstacle that has lasted.

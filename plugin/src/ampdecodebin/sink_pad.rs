@@ -24,6 +24,8 @@ const MAX_STAMP_AGE: Duration = Duration::from_secs(1);
 const MAX_LIVE_LEAD: Duration = Duration::from_secs(4);
 /// The clock of a live sender may be this much faster than ours.
 const MAX_CLOCK_ERROR: f64 = 1e-3;
+/// Upstream gets this long to empty its socket after a pause.
+const BACKLOG_TIME: Duration = Duration::from_millis(100);
 
 type Flow<T = ()> = Result<T, gst::FlowError>;
 
@@ -64,7 +66,9 @@ impl AmpDecodeBin {
         match mode.get_or_insert_with(|| self.find_mode()) {
             Mode::Datagrams => {
                 let now = self.wait_until_playing()?;
-                self.push_datagram(now, &bytes, stamp, sender_of(buffer));
+                if !self.is_left_from_pause() {
+                    self.push_datagram(now, &bytes, stamp, sender_of(buffer));
+                }
             }
             Mode::StoredRtp => {
                 let origin = self.origin(origin, stamp.unwrap_or_default())?;
@@ -109,6 +113,13 @@ impl AmpDecodeBin {
             _ => {}
         }
         true
+    }
+
+    /// Upstream stamps what has waited in its socket as it reads it, so that can be told only by coming first.
+    fn is_left_from_pause(&self) -> bool {
+        let mut playback = self.playback.lock();
+        playback.takes_live_datagrams = true;
+        playback.tuned_at.is_some_and(|tuned| tuned.elapsed() < BACKLOG_TIME)
     }
 
     fn find_mode(&self) -> Mode {

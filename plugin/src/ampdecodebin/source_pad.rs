@@ -1,11 +1,25 @@
 //! The source pads, which appear when there is something decoded to give.
+//!
+//! Sinks and muxers wait for each of their inputs. So a track that has nothing to give says so with GAP
+//! events, and one that is listed and does not come gets a pad for those alone. A muxer gets a `filler` instead.
 
-use super::playback::{Kind, OWN_LATENCY};
+use super::decoder::clock_time;
+use super::filler::Filler;
+use super::playback::{Kind, OWN_LATENCY, running_time};
 use super::{AmpDecodeBin, CAT};
+use amplay_core::State;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 use parking_lot::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+/// A GAP ends this long ago, so that a buffer that is a little late still comes after it.
+const GAP_MARGIN: Duration = Duration::from_millis(350);
+/// A listed track gets this long after playback has begun to give its real caps, which a muxer cannot change.
+const TRACK_WAIT: Duration = Duration::from_millis(1500);
+/// playbin shows nothing meanwhile, and can change caps.
+const PLAYBIN_TRACK_WAIT: Duration = Duration::from_millis(100);
 
 impl Kind {
     pub fn name(self) -> &'static str {
@@ -15,7 +29,8 @@ impl Kind {
         }
     }
 
-    pub fn caps(self) -> gst::Caps {
+    /// In system memory.
+    pub fn plain_caps(self) -> gst::Caps {
         match self {
             Self::Video => gst::Caps::new_empty_simple("video/x-raw"),
             Self::Audio => {
@@ -23,19 +38,49 @@ impl Kind {
             }
         }
     }
+
+    fn placeholder_caps(self) -> gst::Caps {
+        match self {
+            Self::Video => {
+                let caps = gst_video::VideoCapsBuilder::new().format(gst_video::VideoFormat::I420);
+                caps.width(320).height(180).framerate((25, 1).into()).build()
+            }
+            Self::Audio => {
+                let caps = gst_audio::AudioCapsBuilder::new_interleaved().format(gst_audio::AUDIO_FORMAT_F32);
+                caps.rate(48_000).channels(2).fallback_channel_mask().build()
+            }
+        }
+    }
 }
 
 pub fn output_templates() -> [gst::PadTemplate; 2] {
     [Kind::Video, Kind::Audio].map(|kind| {
-        gst::PadTemplate::new(kind.name(), gst::PadDirection::Src, gst::PadPresence::Sometimes, &kind.caps())
+        let mut caps = kind.plain_caps();
+        if kind == Kind::Video {
+            caps.merge(gst::Caps::builder("video/x-raw").any_features().build());
+        }
+        gst::PadTemplate::new(kind.name(), gst::PadDirection::Src, gst::PadPresence::Sometimes, &caps)
             .expect("the template is valid")
     })
+}
+
+/// What has gone out on a pad. Its lock keeps buffers and GAP events in order.
+#[derive(Default)]
+struct Sent {
+    stream_id: Option<String>,
+    /// The running time that buffers and gaps have covered.
+    until: Option<gst::ClockTime>,
+    /// Playback has been going on without this track since then.
+    missed_since: Option<Instant>,
+    filler: Filler,
 }
 
 pub struct SourcePad {
     kind: Kind,
     pad: Mutex<Option<gst::Pad>>,
+    sent: Mutex<Sent>,
     needs_segment: AtomicBool,
+    needs_to_renegotiate: AtomicBool,
     /// Downstream wants nothing more, or was never linked.
     is_unwanted: AtomicBool,
     /// There is no decoder, so there will be no pad.
@@ -47,7 +92,9 @@ impl SourcePad {
         Self {
             kind,
             pad: Mutex::default(),
+            sent: Mutex::default(),
             needs_segment: false.into(),
+            needs_to_renegotiate: false.into(),
             is_unwanted: false.into(),
             is_given_up: false.into(),
         }
@@ -57,18 +104,88 @@ impl SourcePad {
         self.pad.lock().clone()
     }
 
-    pub fn set_caps(&self, element: &AmpDecodeBin, caps: &gst::Caps) {
+    pub fn ask_to_renegotiate(&self) {
+        self.needs_to_renegotiate.store(self.kind == Kind::Video, Relaxed);
+    }
+
+    pub fn take_need_to_renegotiate(&self) -> bool {
+        self.needs_to_renegotiate.swap(false, Relaxed)
+    }
+
+    /// Call it whenever the caps change. `pid` is `None` for a track that has not come.
+    pub fn start_stream(&self, element: &AmpDecodeBin, pid: Option<u16>, caps: &gst::Caps) {
         gst::info!(CAT, obj = element, "{} is {caps}", self.kind.name());
-        match self.pad() {
-            Some(pad) => drop(pad.push_event(gst::event::Caps::new(caps))),
-            None => self.add_pad(element, caps),
+        let streams = &element.imp().streams;
+        let (stream, collection) = streams.describe(element, self.kind, pid);
+        let mut sent = self.sent.lock();
+        let known = self.pad();
+        let pad = known.clone().unwrap_or_else(|| self.new_pad(element));
+        let stream_id = stream.stream_id().unwrap_or_default().to_string();
+        let is_new = sent.stream_id.as_ref() != Some(&stream_id);
+        if is_new {
+            let start = gst::event::StreamStart::builder(&stream_id).group_id(streams.group(element));
+            pad.push_event(start.stream(stream.clone()).build());
+            sent.stream_id = Some(stream_id);
+            self.needs_segment.store(true, Relaxed);
+        }
+        pad.push_event(gst::event::Caps::new(caps));
+        sent.filler = Filler::for_caps(caps);
+        // All of these are on the pad by the time that an application sees it.
+        self.send_segment(&pad);
+        if is_new {
+            pad.push_event(gst::event::StreamCollection::new(&collection));
+        }
+        stream.tags().into_iter().for_each(|tags| _ = pad.push_event(gst::event::Tag::new(tags)));
+        if known.is_none() {
+            self.add_pad(element, pad);
         }
     }
 
+    /// Call it about ten times a second.
+    pub fn fill_silence(&self, element: &AmpDecodeBin) {
+        let is_playing = element.imp().playback.lock().is_playing;
+        let Some(now) = running_time(element).filter(|_| is_playing) else { return };
+        if self.pad().is_none() && self.is_overdue(element) {
+            self.start_stream(element, None, &self.kind.placeholder_caps());
+        }
+        // A buffer that downstream is holding up needs no gap after it.
+        let Some((pad, mut sent)) = self.pad().zip(self.sent.try_lock()) else { return };
+        let end = clock_time(now.saturating_sub(GAP_MARGIN).as_secs_f64());
+        let start = *sent.until.get_or_insert(end.saturating_sub(gst::ClockTime::MSECOND));
+        if start < end {
+            self.send_segment(&pad);
+            match sent.filler.buffer(&pad, start, end) {
+                Some(buffer) => drop(pad.push(buffer)),
+                None => drop(pad.push_event(gst::event::Gap::builder(start).duration(end - start).build())),
+            }
+            sent.until = Some(end);
+        }
+    }
+
+    /// Whether downstream should no longer be left waiting for this track's pad.
+    fn is_overdue(&self, element: &AmpDecodeBin) -> bool {
+        let has_other_pad = element.imp().source_pads.iter().any(|other| other.pad().is_some());
+        let playback = element.imp().playback.lock();
+        let is_wanted =
+            playback.lists(self.kind) && !playback.application_shows && !self.is_given_up.load(Relaxed);
+        if !has_other_pad || !is_wanted || playback.receiver.state() != State::Playing {
+            return false;
+        }
+        let wait = if playback.serves_playbin { PLAYBIN_TRACK_WAIT } else { TRACK_WAIT };
+        drop(playback);
+        self.sent
+            .try_lock()
+            .is_some_and(|mut sent| sent.missed_since.get_or_insert_with(Instant::now).elapsed() >= wait)
+    }
+
     pub fn push(&self, element: &AmpDecodeBin, buffer: gst::Buffer) {
+        let mut sent = self.sent.lock();
         let Some(pad) = self.pad() else { return };
         self.send_segment(&pad);
+        sent.until = sent.until.max(buffer.pts().map(|start| start + buffer.duration().unwrap_or_default()));
+        sent.filler.note(&pad, &buffer);
         let flow = pad.push(buffer);
+        drop(sent);
         self.is_unwanted.store(matches!(flow, Err(gst::FlowError::NotLinked | gst::FlowError::Eos)), Relaxed);
         let source_pads = &element.imp().source_pads;
         let is_fatal = match flow {
@@ -124,6 +241,7 @@ impl SourcePad {
             let _ = pad.set_active(false);
             let _ = element.remove_pad(&pad);
         }
+        *self.sent.lock() = Sent::default();
     }
 
     /// Timestamps are running times, so one segment serves for ever.
@@ -133,35 +251,23 @@ impl SourcePad {
         }
     }
 
-    fn add_pad(&self, element: &AmpDecodeBin, caps: &gst::Caps) {
+    fn new_pad(&self, element: &AmpDecodeBin) -> gst::Pad {
         let template = element.pad_template(self.kind.name()).expect("each kind has a template");
+        let kind = self.kind;
         let pad = gst::Pad::builder_from_template(&template)
-            .event_function(|_, parent, event| {
+            .event_function(move |_, parent, event| {
                 parent
                     .and_then(|parent| parent.downcast_ref())
-                    .is_some_and(|element| take_event(element, &event))
+                    .is_some_and(|element| take_event(element, kind, &event))
             })
             .query_function(answer_query)
             .flags(gst::PadFlags::FIXED_CAPS)
             .build();
         let _ = pad.set_active(true);
-        let group = element
-            .imp()
-            .sink_pad
-            .sticky_event::<gst::event::StreamStart>(0)
-            .and_then(|start| start.group_id());
-        let stream_id = format!(
-            "{}/{}",
-            element.imp().sink_pad.stream_id().unwrap_or_else(|| element.name()),
-            self.kind.name()
-        );
-        pad.push_event(
-            gst::event::StreamStart::builder(&stream_id)
-                .group_id(group.unwrap_or_else(gst::GroupId::next))
-                .build(),
-        );
-        pad.push_event(gst::event::Caps::new(caps));
-        self.needs_segment.store(true, Relaxed);
+        pad
+    }
+
+    fn add_pad(&self, element: &AmpDecodeBin, pad: gst::Pad) {
         self.is_unwanted.store(false, Relaxed);
         if element.add_pad(&pad).is_ok() {
             *self.pad.lock() = Some(pad);
@@ -175,14 +281,14 @@ pub fn announce_pads_if_complete(element: &AmpDecodeBin) {
     let imp = element.imp();
     let is_complete = imp.source_pads.iter().all(|source_pad| {
         let is_settled = source_pad.pad().is_some() || source_pad.is_given_up.load(Relaxed);
-        is_settled || !imp.playback.lock().expects(source_pad.kind)
+        is_settled || !imp.playback.lock().lists(source_pad.kind)
     });
     if is_complete && !imp.has_all_pads.swap(true, Relaxed) {
         element.no_more_pads();
     }
 }
 
-fn take_event(element: &AmpDecodeBin, event: &gst::Event) -> bool {
+fn take_event(element: &AmpDecodeBin, kind: Kind, event: &gst::Event) -> bool {
     match event.view() {
         gst::EventView::Latency(latency) => {
             element.imp().playback.update(|playback| {
@@ -192,13 +298,23 @@ fn take_event(element: &AmpDecodeBin, event: &gst::Event) -> bool {
             element.imp().sink_pad.push_event(event.clone());
             true
         }
+        gst::EventView::Reconfigure(_) => {
+            element.imp().source_pads[kind as usize].ask_to_renegotiate();
+            true
+        }
+        gst::EventView::SelectStreams(select) => element.imp().streams.select(element, select),
         // Playout has its own ways of catching up, and a live stream cannot seek.
-        gst::EventView::Qos(_) | gst::EventView::Reconfigure(_) => true,
+        gst::EventView::Qos(_) => true,
         _ => false,
     }
 }
 
 fn answer_query(pad: &gst::Pad, parent: Option<&gst::Object>, query: &mut gst::QueryRef) -> bool {
+    // This tells decodebin3 to leave the choice of streams to the element. It has a type only from 1.22 on.
+    if query.structure().is_some_and(|structure| structure.has_name("GstQuerySelectable")) {
+        query.structure_mut().set("selectable", true);
+        return true;
+    }
     match query.view_mut() {
         // Upstream's latency is absorbed by the buffer, which also holds whatever downstream needs.
         gst::QueryViewMut::Latency(latency) => {

@@ -1,62 +1,34 @@
 //! The thread that feeds one decoder, and replaces it when the stream or the decoder calls for it.
 
 use super::audio_output::AudioOutput;
-use super::decoder::{Decoder, Factories, Missing};
+use super::decoder::{Decoder, Factories, Haste, Missing, decoder_package};
+use super::format::Format;
+use super::link::{Link, Retimer};
 use super::playback::{Kind, Playback, running_time};
-use super::source_pad::{SourcePad, announce_pads_if_complete};
+use super::source_pad::announce_pads_if_complete;
 use super::video_output::VideoOutput;
 use super::{AmpDecodeBin, CAT};
 use amplay_core::media::{ClockTime, MediaUnit, ScreenEvent, Showing};
-use amplay_core::{Codec, Obstacle, State};
+use amplay_core::{Codec, Obstacle};
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 use parking_lot::Mutex;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
 
+/// A track looks this often at whether downstream is waiting for it.
+const GAP_INTERVAL: Duration = Duration::from_millis(100);
 /// A decoder this far behind playout is started again further on.
 const MAX_LAG_S: f64 = 1.0;
 /// A decoder that has failed so often and never given anything makes way for the next.
 const MAX_BARREN_FAILURES: u32 = 2;
 
-/// Takes decoded buffers to a source pad, by the engine's map.
-pub trait Retimer: Send {
-    fn set_caps(&mut self, _caps: &gst::CapsRef) {}
-    fn push(&mut self, link: &Link, buffer: gst::Buffer);
-}
-
-/// What ties one decoder's output to the element.
-pub struct Link {
-    pub element: AmpDecodeBin,
-    pub interval_s: f64,
-    kind: Kind,
-    generation: u64,
-    is_cut: AtomicBool,
-    has_output: AtomicBool,
-    is_drained: AtomicBool,
-}
-
-impl Link {
-    pub fn source_pad(&self) -> &SourcePad {
-        &self.element.imp().source_pads[self.kind as usize]
-    }
-
-    /// Blocks until `ready` has an answer. `None` if there will never be one.
-    pub fn wait_for<T>(&self, mut ready: impl FnMut(&Playback) -> Option<T>) -> Option<T> {
-        self.element.imp().playback.wait_for(|playback| {
-            if self.is_cut.load(Relaxed) || playback.generation != self.generation {
-                return Some(None);
-            }
-            ready(playback).map(Some).or((playback.receiver.state() == State::Ended).then_some(None))
-        })
-    }
-}
-
 struct Decoding {
     link: Arc<Link>,
     decoder: Decoder,
     pid: u16,
-    codec: Codec,
+    format: Format,
 }
 
 impl Drop for Decoding {
@@ -71,6 +43,7 @@ enum Job {
     Reset(u64),
     End,
     Stop,
+    Nothing,
 }
 
 struct Track<'a> {
@@ -79,7 +52,11 @@ struct Track<'a> {
     generation: u64,
     decoding: Option<Decoding>,
     /// `None` inside for a codec that cannot be decoded, and has been reported.
-    factories: Option<(Codec, Option<Factories>)>,
+    factories: Option<(Format, Option<Factories>)>,
+    /// The still that the decoder was last drained for, which the next picture may be predicted from.
+    last_still: Option<MediaUnit>,
+    /// Draining would break such pictures, so they are shown late instead.
+    has_predicted_stills: bool,
     retimer: Arc<Mutex<dyn Retimer>>,
     barren_failures: u32,
     has_lagged: bool,
@@ -97,17 +74,26 @@ pub fn run(element: &AmpDecodeBin, kind: Kind) {
         generation: 0,
         decoding: None,
         factories: None,
+        last_still: None,
+        has_predicted_stills: false,
         retimer,
         barren_failures: 0,
         has_lagged: false,
         has_ended: false,
     };
+    let mut next_look = Instant::now();
     loop {
-        match element.imp().playback.wait_for(|playback| track.next_job(playback)) {
-            Job::Decode(unit) => track.decode(unit),
+        let job = element.imp().playback.wait_at_most(GAP_INTERVAL, |playback| track.next_job(playback));
+        match job.unwrap_or(Job::Nothing) {
+            Job::Decode(unit) => track.decode(&unit),
             Job::Reset(generation) => track.reset(generation),
             Job::End => track.end(),
             Job::Stop => return,
+            Job::Nothing => {}
+        }
+        if Instant::now() >= next_look && !track.has_ended {
+            next_look = Instant::now() + GAP_INTERVAL / 2;
+            element.imp().source_pads[kind as usize].fill_silence(element);
         }
     }
 }
@@ -127,19 +113,22 @@ impl Track<'_> {
 
     fn reset(&mut self, generation: u64) {
         self.decoding = None;
+        self.last_still = None;
+        self.has_predicted_stills = false;
         self.generation = generation;
         self.has_ended = false;
     }
 
-    fn decode(&mut self, unit: MediaUnit) {
-        if self
-            .decoding
-            .as_ref()
-            .is_some_and(|decoding| decoding.pid != unit.pid || decoding.codec != unit.codec)
-        {
+    fn decode(&mut self, unit: &MediaUnit) {
+        let format = Format::of(unit, self.factories.as_ref().map(|&(format, _)| format));
+        let is_other = |decoding: &Decoding| {
+            let moves_again = decoding.link.is_for_stills && !unit.is_still && unit.can_start_decoding;
+            decoding.pid != unit.pid || decoding.format != format || moves_again
+        };
+        if self.decoding.as_ref().is_some_and(is_other) {
             self.drain();
         }
-        if self.lag_s(&unit) > MAX_LAG_S {
+        if self.lag_s(unit) > MAX_LAG_S {
             if self.kind == Kind::Video {
                 self.element.note_screen(ScreenEvent::FellBehind);
             }
@@ -154,8 +143,20 @@ impl Track<'_> {
             }
             return;
         }
+        if let Some(still) = self.last_still.take().filter(|_| !unit.can_start_decoding) {
+            self.has_predicted_stills = true;
+            self.feed(&still, format);
+        }
+        self.feed(unit, format);
+        if unit.is_still && unit.can_start_decoding && !self.has_predicted_stills {
+            self.last_still = Some(unit.clone());
+            self.drain();
+        }
+    }
+
+    fn feed(&mut self, unit: &MediaUnit, format: Format) {
         if self.decoding.is_none() && unit.can_start_decoding {
-            self.decoding = self.start(&unit);
+            self.decoding = self.start(unit, format);
         }
         if let Some(failed) = self.decoding.take_if(|decoding| !decoding.decoder.push(unit)) {
             self.barren_failures =
@@ -174,11 +175,11 @@ impl Track<'_> {
         }
     }
 
-    fn start(&mut self, unit: &MediaUnit) -> Option<Decoding> {
-        if self.factories.as_ref().is_none_or(|(codec, _)| *codec != unit.codec) {
+    fn start(&mut self, unit: &MediaUnit, format: Format) -> Option<Decoding> {
+        if self.factories.as_ref().is_none_or(|&(known, _)| known != format) {
             let factories =
-                Factories::find(unit.codec).map_err(|missing| self.report_missing(unit.codec, &missing));
-            self.factories = Some((unit.codec, factories.ok()));
+                Factories::find(format).map_err(|missing| self.report_missing(unit.codec, &missing));
+            self.factories = Some((format, factories.ok()));
             self.barren_failures = 0;
         }
         let factories = self.factories.as_mut()?.1.as_mut()?;
@@ -186,28 +187,25 @@ impl Track<'_> {
             self.barren_failures = 0;
             factories.decoders.rotate_left(1);
         }
+        let haste = match (unit.is_still, self.has_lagged) {
+            (true, _) => Haste::Stills,
+            (false, true) => Haste::HasLagged,
+            (false, false) => Haste::Usual,
+        };
         while !factories.decoders.is_empty() {
-            let link = Arc::new(Link {
-                element: self.element.clone(),
-                interval_s: unit.interval_s,
-                kind: self.kind,
-                generation: self.generation,
-                is_cut: false.into(),
-                has_output: false.into(),
-                is_drained: false.into(),
-            });
-            match Decoder::start(factories, output_pad(&link, &self.retimer), self.has_lagged) {
-                Ok(decoder) => return Some(Decoding { link, decoder, pid: unit.pid, codec: unit.codec }),
+            let link = Arc::new(Link::new(self.element, unit, format.is_in_fields, self.generation));
+            match Decoder::start(self.element, factories, link.output_pad(&self.retimer), haste) {
+                Ok(decoder) => return Some(Decoding { link, decoder, pid: unit.pid, format }),
                 Err(error) => {
                     gst::warning!(CAT, obj = self.element, "{}: {error}", factories.decoders.remove(0).name())
                 }
             }
         }
-        self.factories = Some((unit.codec, None));
-        let caps = self.kind.caps();
+        self.factories = Some((format, None));
+        let caps = format.caps();
         self.report_missing(
             unit.codec,
-            &Missing { what: "a decoder that works".to_owned(), package: "gstreamer1.0-libav", caps },
+            &Missing { what: "a decoder that works".to_owned(), package: decoder_package(unit.codec), caps },
         );
         None
     }
@@ -224,8 +222,10 @@ impl Track<'_> {
             codec.name(),
             self.kind.name()
         );
-        let has_video = element.imp().playback.lock().expects(Kind::Video);
-        if self.kind == Kind::Audio && has_video {
+        let other = if self.kind == Kind::Audio { Kind::Video } else { Kind::Audio };
+        // Most machines have no decoder for the newest codecs, which is no fault in their installation.
+        let can_do_without = self.kind == Kind::Audio || matches!(codec, Codec::Av1 | Codec::Vvc);
+        if can_do_without && element.imp().playback.lock().expects(other) {
             gst::element_warning!(element, gst::CoreError::MissingPlugin, ("{text}"));
         } else {
             gst::element_error!(element, gst::CoreError::MissingPlugin, ("{text}"));
@@ -273,56 +273,5 @@ impl Track<'_> {
                 ("The input ended with nothing to play. {cause}")
             );
         }
-    }
-}
-
-/// The pad that a decoder pushes to.
-fn output_pad(link: &Arc<Link>, retimer: &Arc<Mutex<dyn Retimer>>) -> gst::Pad {
-    let for_buffers = link.clone();
-    let buffer_retimer = retimer.clone();
-    let for_events = link.clone();
-    let event_retimer = retimer.clone();
-    let for_queries = link.clone();
-    gst::Pad::builder(gst::PadDirection::Sink)
-        .chain_function(move |_, _, buffer| {
-            for_buffers.has_output.store(true, Relaxed);
-            buffer_retimer.lock().push(&for_buffers, buffer);
-            Ok(gst::FlowSuccess::Ok)
-        })
-        .event_function(move |_, _, event| {
-            match event.view() {
-                gst::EventView::Caps(caps) => {
-                    event_retimer.lock().set_caps(caps.caps());
-                    for_events.source_pad().set_caps(&for_events.element, &caps.caps_owned());
-                }
-                gst::EventView::Eos(_) => {
-                    for_events.element.imp().playback.update(|_| for_events.is_drained.store(true, Relaxed))
-                }
-                _ => {}
-            }
-            true
-        })
-        .query_function(move |_, _, query| answer_decoder(&for_queries, query))
-        .build()
-}
-
-fn answer_decoder(link: &Link, query: &mut gst::QueryRef) -> bool {
-    let caps = link.kind.caps();
-    match query.view_mut() {
-        gst::QueryViewMut::Caps(query) => {
-            let allowed =
-                query.filter().map(|filter| filter.intersect_with_mode(&caps, gst::CapsIntersectMode::First));
-            query.set_result(&allowed.unwrap_or(caps));
-            true
-        }
-        gst::QueryViewMut::AcceptCaps(query) => {
-            query.set_result(query.caps().can_intersect(&caps));
-            true
-        }
-        // Downstream may take padded pictures as they are, which saves a copy of each.
-        gst::QueryViewMut::Allocation(_) if link.kind == Kind::Video => {
-            link.source_pad().pad().is_some_and(|pad| pad.peer_query(query))
-        }
-        _ => false,
     }
 }

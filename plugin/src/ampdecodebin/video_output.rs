@@ -1,45 +1,88 @@
 //! Gives each decoded picture the time at which playout shows it.
 
 use super::decoder::{clock_time, media_time};
+use super::link::{Link, Retimer};
 use super::playback::running_time;
-use super::track::{Link, Retimer};
+use super::subtitles::Subtitles;
+use amplay_core::State;
 use amplay_core::media::{ClockTime, MediaTime, ScreenEvent, Showing};
 use gst::subclass::prelude::*;
 use std::time::Duration;
 
 /// A picture that a decoder held back through a stall is dropped if it is older than this.
 const STALE_S: f64 = 0.25;
+/// Media times pass through decoders as whole nanoseconds.
+const ROUNDING_S: f64 = 1e-3;
 
 #[derive(Default)]
 pub struct VideoOutput {
-    /// A picture without a timestamp goes here.
-    next: Option<MediaTime>,
+    /// The last picture's media time, and how long it lasts.
+    last: Option<(MediaTime, f64)>,
     last_shown: ClockTime,
+    subtitles: Subtitles,
 }
 
 impl Retimer for VideoOutput {
-    fn push(&mut self, link: &Link, mut buffer: gst::Buffer) {
-        let Some(media) = buffer.pts().map(media_time).or(self.next) else { return };
-        let length_s = buffer.duration().map_or(link.interval_s, |duration| duration.seconds_f64());
-        self.next = Some(media + length_s);
+    fn set_caps(&mut self, caps: &gst::Caps) {
+        self.subtitles.set_video_caps(caps);
+    }
+
+    fn push(&mut self, link: &Link, buffer: gst::Buffer) {
+        let next = self.last.map(|(media, length_s)| media + length_s);
+        let Some(media) = buffer.pts().map(media_time).or(next) else { return };
+        // Parsers halve the length of a field twice.
+        let stated = buffer.duration().filter(|_| !link.is_in_fields);
+        let length_s = stated.map_or(link.interval_s, |duration| duration.seconds_f64());
+        // A still is decoded again if the next is predicted from it.
+        let before = self.last.replace((media, length_s));
+        if link.is_for_stills && before.is_some_and(|(before, _)| (before - media).abs() < ROUNDING_S) {
+            return;
+        }
         link.element.note_screen(ScreenEvent::Decoded(media));
+        let mut buffer = Some(self.subtitles.draw(link, media, buffer));
+        // The first picture is something to look at while the buffer fills. Playback starts later all the same.
+        if let Some(first) = buffer.take_if(|_| is_before_start(link, media)) {
+            self.show(link, first, now(link), None);
+        }
         let showing = link.wait_for(|playback| match playback.receiver.map()?.showing(media) {
             Showing::NotYet => None,
-            Showing::At { time, .. } if time <= playback.stalled_until - STALE_S => Some(Showing::Skipped),
+            Showing::At { time, .. } if time <= playback.stalled_until - STALE_S && !link.is_for_stills => {
+                Some(Showing::Skipped)
+            }
             showing => Some(showing),
         });
         let Some(Showing::At { time, rate }) = showing else { return };
-        if time <= self.last_shown {
-            return;
+        // A still is worth seeing however late it is.
+        let time = if link.is_for_stills { time.max(now(link)) } else { time };
+        match buffer {
+            Some(_) if time <= self.last_shown => {}
+            Some(buffer) => {
+                note_showing(link, time);
+                self.show(link, buffer, time, Some(length_s / rate));
+            }
+            None => note_showing(link, time),
         }
+    }
+}
+
+impl VideoOutput {
+    fn show(&mut self, link: &Link, mut buffer: gst::Buffer, time: ClockTime, length_s: Option<f64>) {
         self.last_shown = time;
         let writable = buffer.make_mut();
         writable.set_pts(clock_time(time.seconds()));
         writable.set_dts(None);
-        writable.set_duration(clock_time(length_s / rate));
-        note_showing(link, time);
+        writable.set_duration(length_s.map(clock_time));
         link.source_pad().push(&link.element, buffer);
     }
+}
+
+fn now(link: &Link) -> ClockTime {
+    running_time(&link.element).unwrap_or_default().into()
+}
+
+fn is_before_start(link: &Link, media: MediaTime) -> bool {
+    let is_first = link.first_present.is_some_and(|first| (media - first).abs() < ROUNDING_S);
+    is_first && link.element.imp().playback.lock().receiver.state() == State::Buffering
 }
 
 /// A sink shows a picture at its time, or at once if that has passed.

@@ -4,7 +4,7 @@ use super::uri;
 use crate::AmpDecodeBin;
 use crate::ampdecodebin::{output_templates, properties};
 use amplay_core::Transmit;
-use amplay_io::{Notice, Received, Reception, Stop, Subscriber};
+use amplay_io::{Live, Notice, Received, Source, Stop, Subscriber};
 use gst::glib;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
@@ -15,6 +15,8 @@ use std::thread::JoinHandle;
 pub struct AmpSrc {
     decoder: AmpDecodeBin,
     uri: Mutex<Option<String>>,
+    /// The properties that the URI has set, each with the value that it had before, as text.
+    overridden: Mutex<Vec<(String, String)>>,
     reading: Mutex<Option<Reading>>,
 }
 
@@ -23,23 +25,28 @@ struct Reading {
     stop: Stop,
 }
 
-struct Feeder(AmpDecodeBin);
+struct Feeder {
+    decoder: AmpDecodeBin,
+    stop: Stop,
+}
 
 impl Subscriber for Feeder {
     fn receive(&mut self, received: Received) {
-        self.0.feed_received(received);
+        if self.decoder.await_turn(received.arrival, || self.stop.is_due()) {
+            self.decoder.feed_received(received);
+        }
     }
 
     fn notice(&mut self, notice: Notice) {
         if let Notice::Silence { advice } | Notice::Overflow { advice } | Notice::UnusedParity { advice } =
             notice
         {
-            gst::element_warning!(self.0, gst::ResourceError::Read, ("{advice}"));
+            gst::element_warning!(self.decoder, gst::ResourceError::Read, ("{advice}"));
         }
     }
 
     fn poll_transmit(&mut self) -> Option<Transmit> {
-        self.0.poll_transmit()
+        self.decoder.poll_transmit()
     }
 }
 
@@ -54,6 +61,7 @@ impl ObjectSubclass for AmpSrc {
         Self {
             decoder: AmpDecodeBin::new(Default::default()),
             uri: Mutex::default(),
+            overridden: Mutex::default(),
             reading: Mutex::default(),
         }
     }
@@ -71,6 +79,7 @@ impl ObjectImpl for AmpSrc {
 
     fn set_property(&self, _: usize, value: &glib::Value, spec: &glib::ParamSpec) {
         if spec.name() != "uri" {
+            self.overridden.lock().retain(|(name, _)| name != spec.name());
             return self.decoder.set_property_from_value(spec.name(), value);
         }
         // A property cannot fail, so a wrong URI is kept, and is reported when the element starts.
@@ -127,6 +136,11 @@ fn expose(bin: &super::AmpSrc, pad: &gst::Pad) -> Result<(), glib::BoolError> {
     bin.add_pad(&ghost)
 }
 
+/// The decoder takes an EOS only while it plays, which is not waited for here.
+fn end_input(decoder: &AmpDecodeBin, eos: gst::Event) {
+    decoder.call_async(move |decoder| _ = decoder.static_pad("sink").map(|pad| pad.send_event(eos)));
+}
+
 impl GstObjectImpl for AmpSrc {}
 
 impl BinImpl for AmpSrc {}
@@ -137,7 +151,7 @@ impl ElementImpl for AmpSrc {
             gst::subclass::ElementMetadata::new(
                 "Adaptive playout source",
                 "Source/Network",
-                "Receives live MPEG-2 TS over RTP or UDP, and gives it decoded, with adaptive playout",
+                "Receives live MPEG-2 TS over RTP, UDP, RIST or RTSP, and gives it decoded, with adaptive playout",
                 "The amplay developers",
             )
         });
@@ -166,12 +180,14 @@ impl ElementImpl for AmpSrc {
 
     /// An application ends a live pipeline by sending its sources EOS.
     fn send_event(&self, event: gst::Event) -> bool {
+        if event.type_() == gst::EventType::SelectStreams {
+            return self.decoder.send_event(event);
+        }
         if event.type_() != gst::EventType::Eos {
             return self.parent_send_event(event);
         }
         self.stop_reading();
-        self.decoder
-            .call_async(move |decoder| _ = decoder.static_pad("sink").map(|pad| pad.send_event(event)));
+        end_input(&self.decoder, event);
         true
     }
 }
@@ -195,7 +211,15 @@ impl URIHandlerImpl for AmpSrc {
             ));
         }
         let parsed = uri::parse(uri).map_err(|cause| glib::Error::new(gst::URIError::BadUri, &cause))?;
-        parsed.properties.iter().for_each(|(name, value)| self.decoder.set_property_from_value(name, value));
+        let earlier = std::mem::take(&mut *self.overridden.lock());
+        for (name, text) in earlier.into_iter().rev() {
+            self.decoder.set_property_from_str(&name, &text);
+        }
+        for (name, value) in parsed.properties {
+            let before = self.decoder.property_value(&name);
+            self.decoder.set_property_from_value(&name, &value);
+            self.overridden.lock().push((name, before.serialize().unwrap_or_default().into()));
+        }
         *self.uri.lock() = Some(uri.to_owned());
         Ok(())
     }
@@ -204,30 +228,33 @@ impl URIHandlerImpl for AmpSrc {
 impl AmpSrc {
     fn start_reading(&self) -> Result<(), String> {
         self.stop_reading();
-        let address = uri::parse(&self.uri().ok_or("the property uri is not set")?)?.address;
-        for option in &address.ignored_options {
+        let parsed = uri::parse(&self.uri().ok_or("the property uri is not set")?)?;
+        let source = Source::resolve(&parsed.address).map_err(|error| error.to_string())?;
+        let address = source.udp_address();
+        for option in address.iter().flat_map(|address| &address.ignored_options) {
             gst::element_imp_warning!(
                 self,
                 gst::ResourceError::Settings,
                 ("The option '{option}' has no effect.")
             );
         }
-        let mut reception = Reception::open(&address, None).map_err(|error| error.to_string())?;
+        let mut live = Live::open(&source.clone().into(), parsed.interface.as_deref())
+            .map_err(|error| error.to_string())?;
         self.decoder.configure(|settings| {
-            settings.expected = address.expected_repair();
-            settings.requests = address.requests();
+            settings.expected = address.map(|address| address.expected_repair()).unwrap_or_default();
+            settings.requests = address.and_then(|address| address.requests());
         });
-        let mut feeder = Feeder(self.decoder.clone());
+        let ancestors = std::iter::successors(self.obj().parent(), |parent| parent.parent());
+        let mut factories =
+            ancestors.filter_map(|ancestor| ancestor.downcast::<gst::Element>().ok()?.factory());
+        self.decoder.serve_playbin(factories.any(|factory| factory.name().starts_with("playbin")));
         let stop = Stop::default();
+        let mut feeder = Feeder { decoder: self.decoder.clone(), stop: stop.clone() };
         let thread_stop = stop.clone();
-        let read = move || {
-            if let Err(error) = reception.run(&thread_stop, &mut feeder) {
-                gst::element_error!(
-                    feeder.0,
-                    gst::ResourceError::Read,
-                    ("Cannot read from the socket: {error}")
-                );
-            }
+        let read = move || match live.run(&thread_stop, &mut feeder) {
+            Err(error) => gst::element_error!(feeder.decoder, gst::ResourceError::Read, ("{error}")),
+            Ok(()) if !thread_stop.is_due() => end_input(&feeder.decoder, gst::event::Eos::new()),
+            Ok(()) => {}
         };
         let thread = std::thread::Builder::new().name("amp-socket".to_owned()).spawn(read);
         let thread = thread.map_err(|error| format!("cannot start a thread: {error}"))?;

@@ -1,14 +1,16 @@
-//! `amp+rtp://`, `amp+udp://` and `amp+rist://`: any address that the player takes, with properties as further options.
+//! `amp+` before any address that the player takes, with properties as further options.
 
 use crate::ampdecodebin::properties;
-use amplay_io::UdpAddress;
+use amplay_io::Source;
 use gst::glib;
 use gst::prelude::*;
 
-pub const PROTOCOLS: &[&str] = &["amp+rtp", "amp+udp", "amp+rist"];
+pub const PROTOCOLS: &[&str] = &["amp+rtp", "amp+udp", "amp+rist", "amp+rtsp", "amp+rtspt", "amp+satip"];
 
 pub struct Parsed {
-    pub address: UdpAddress,
+    /// Without `amp+`, and without the options that are properties.
+    pub address: String,
+    pub interface: Option<String>,
     pub properties: Vec<(String, glib::Value)>,
 }
 
@@ -19,31 +21,40 @@ pub fn parse(uri: &str) -> Result<Parsed, String> {
     let plain = uri
         .get("amp+".len()..)
         .filter(|_| is_ours)
-        .ok_or("the URI must start with amp+rtp://, amp+udp:// or amp+rist://")?;
-    let mut parsed = Parsed {
-        address: plain.parse::<UdpAddress>().map_err(|error| error.to_string())?,
-        properties: Vec::new(),
-    };
+        .ok_or("the URI must start with amp+rtp://, amp+udp://, amp+rist://, amp+rtsp:// or amp+satip://")?;
+    let (place, query) = plain.split_once('?').unwrap_or((plain, ""));
+    let mut parsed = Parsed { address: place.to_owned(), interface: None, properties: Vec::new() };
     let specs = properties::describe();
-    let query = plain.split_once('?').unwrap_or_default().1;
-    for (name, text) in query.split('&').filter_map(|option| option.split_once('=')) {
-        if name == "interface" {
-            parsed.address.interface = Some(text.to_owned());
-        } else if let Some(spec) =
-            specs.iter().find(|it| it.name() == name && it.flags().contains(glib::ParamFlags::WRITABLE))
-        {
-            let value =
-                glib::Value::deserialize_with_pspec(text, spec).ok().filter(|value| is_in_range(spec, value));
-            let cause = || {
-                format!("{name} cannot be '{}'; gst-inspect-1.0 ampsrc gives its range", text.escape_debug())
-            };
-            parsed.properties.push((name.to_owned(), value.ok_or_else(cause)?));
-        } else {
-            continue;
+    let mut others = Vec::new();
+    for option in query.split('&').filter(|option| !option.is_empty()) {
+        let (name, text) = option.split_once('=').unwrap_or_default();
+        let is_named = |spec: &&glib::ParamSpec| {
+            spec.name() == name && spec.flags().contains(glib::ParamFlags::WRITABLE)
+        };
+        match specs.iter().find(is_named) {
+            Some(spec) => parsed.properties.push((name.to_owned(), value_of(spec, text)?)),
+            None if name == "interface" => parsed.interface = Some(text.to_owned()),
+            None => others.push(option),
         }
-        parsed.address.ignored_options.retain(|ignored| ignored != name);
     }
+    if !others.is_empty() {
+        parsed.address = format!("{place}?{}", others.join("&"));
+    }
+    Source::check(&parsed.address).map_err(|error| error.to_string())?;
     Ok(parsed)
+}
+
+fn value_of(spec: &glib::ParamSpec, text: &str) -> Result<glib::Value, String> {
+    if spec.is::<glib::ParamSpecString>() {
+        return text
+            .parse::<amplay_core::Language>()
+            .map(|_| text.to_value())
+            .map_err(|error| error.to_string());
+    }
+    let value = glib::Value::deserialize_with_pspec(text, spec).ok().filter(|value| is_in_range(spec, value));
+    value.ok_or_else(|| {
+        format!("{} cannot be '{}'; gst-inspect-1.0 ampsrc gives its range", spec.name(), text.escape_debug())
+    })
 }
 
 /// Setting a property to a value outside its range would panic.

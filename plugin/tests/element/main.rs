@@ -1,6 +1,12 @@
 //! The element in real pipelines. Checks are on timestamps and counts, never on how long things took.
 
 mod behaviour;
+mod formats;
+#[path = "../../../tests/support/mux.rs"]
+#[allow(dead_code, reason = "these tests use only a part")]
+mod mux;
+mod playbin;
 mod released_api;
 mod rig;
+mod subtitles;
 mod timing;

@@ -58,8 +58,12 @@ impl Receiver {
         if let Some(track) = self.demux().track(pid).filter(|_| pid != Pid::NULL) {
             return track.codec().name();
         }
-        if self.demux().tables().programs().iter().any(|program| program.pmt_pid == Some(pid)) {
+        let tables = self.demux().tables();
+        if tables.is_pmt_pid(pid) {
             return "PMT";
+        }
+        if let Some(listed) = tables.stream(pid).and_then(|stream| stream.listed) {
+            return listed.name();
         }
         match pid {
             Pid::PAT => "PAT",

@@ -3,6 +3,7 @@
 mod health;
 mod sample;
 mod summary;
+mod tracks;
 
 use super::Receiver;
 use super::ledger::Totals;
@@ -77,7 +78,7 @@ impl Receiver {
 
     /// `None` for a programme that cannot play, and where all sound is scrambled.
     fn sound_missing_s(&self, program: &Program) -> Option<f64> {
-        let lists_audio = program.map().media().any(|(_, codec)| !codec.is_video());
+        let lists_audio = program.map().media().any(|(_, codec)| codec.is_audio());
         let is_known = program.is_playable() && (!lists_audio || program.lists_clear_audio(self.demux()));
         is_known.then(|| program.ledger().sound().missing_s())
     }

@@ -141,6 +141,7 @@ impl Receiver {
             frames_damaged: has_pictures.then_some(totals.frames_damaged),
             sound_missing_s: self.sound_missing_s(program),
             sound_absent_s: self.sound_missing_s(program).map(|_| ledger.sound().absent_s()),
+            picture_absent_s: program.picture_absent_s(),
             errored_s: seconds.map(|seconds| seconds.errored),
             severely_errored_s: seconds.map(|seconds| seconds.severely_errored),
             unavailable_s: seconds.map(|seconds| seconds.unavailable),

@@ -1,5 +1,6 @@
 //! The figures of the whole run.
 
+use super::tracks::{audio_summaries, subtitle_summaries};
 use super::{Receiver, mbps};
 use crate::datagram::Delivery;
 use crate::qoe::g1071::VideoQuality;
@@ -8,10 +9,14 @@ use crate::receiver::program::Program;
 use crate::report::event::EventKind;
 use crate::report::repair::Unrepaired;
 use crate::report::summary::{
-    AudioSummary, Availability, DamageSummary, DatagramCounts, PlayoutSummary, ProgramSummary, Scores,
-    ScreenSummary, StreamSummary, TsCounts, VideoSummary,
+    Availability, DamageSummary, DatagramCounts, PlayoutSummary, ProgramSummary, Scores, ScreenSummary,
+    StreamSummary, TsCounts, VideoSummary,
 };
 use crate::stream::codec::Codec;
+use crate::stream::track::Track;
+use crate::stream::video::FrameAssembler;
+
+const MAX_TRACK_NOTES: usize = 32;
 
 impl Receiver {
     /// The figures of the run so far.
@@ -87,7 +92,7 @@ impl Receiver {
             status: self.availability(program),
             selected: self.selected_program() == Some(program.number()),
             video: self.video_summary(program, quality),
-            audio: self.audio_summaries(program),
+            audio: audio_summaries(program),
             playout: PlayoutSummary {
                 policy: self.settings.playout.policy,
                 initial_delay_s,
@@ -118,6 +123,8 @@ impl Receiver {
                 viewer: played.and_then(|(run, delay_s)| self.viewer_score(program, totals, run, delay_s)),
             },
             damage: self.damage_summary(program),
+            subtitles: subtitle_summaries(program),
+            track_problems: self.track_problems(program),
             without_repair: self.twin().map(|_| self.unrepaired(program).unwrap_or_default()),
         }
     }
@@ -153,34 +160,25 @@ impl Receiver {
 
     fn video_summary(&self, program: &Program, quality: Option<VideoQuality>) -> Option<VideoSummary> {
         let pid = program.video_pid()?;
-        let track = self.video_track(program)?;
-        let video = track.video()?;
+        let codec = program.map().stream(pid)?.codec?;
+        let video = self.video_track(program).and_then(Track::video);
+        let size = video.and_then(FrameAssembler::size);
         // The track's own count is the better one, but it starts afresh when the video moves.
-        let frames =
-            if program.has_moved_video() { program.ledger().totals().frames } else { video.frames() };
+        let frames = match video {
+            Some(video) if !program.has_moved_video() => video.frames(),
+            _ => program.ledger().totals().frames,
+        };
         let is_countable = frames > 0 || !self.demux().is_scrambled(pid);
         Some(VideoSummary {
             pid: pid.number(),
-            codec: track.codec(),
-            width: video.size().map(|(width, _)| width),
-            height: video.size().map(|(_, height)| height),
-            fps: video.fps().map(|fps| (fps * 1e3).round() / 1e3),
+            codec,
+            width: size.map(|(width, _)| width),
+            height: size.map(|(_, height)| height),
+            fps: video.and_then(FrameAssembler::fps).map(|fps| (fps * 1e3).round() / 1e3),
             frames: is_countable.then_some(frames),
             mbps: quality.map(|quality| quality.mbps),
-            g1071_in_scope: quality.map(|quality| track.codec() == Codec::H264 && quality.is_sd_or_hd()),
+            g1071_in_scope: quality.map(|quality| codec == Codec::H264 && quality.is_sd_or_hd()),
         })
-    }
-
-    fn audio_summaries(&self, program: &Program) -> Vec<AudioSummary> {
-        let played = program.played_audio_pid();
-        let tracks = program.map().media().filter(|(_, codec)| !codec.is_video());
-        let summaries = tracks.map(|(stream, codec)| AudioSummary {
-            pid: stream.pid.number(),
-            codec,
-            language: stream.language.clone(),
-            selected: played == Some(stream.pid),
-        });
-        summaries.collect()
     }
 
     fn availability(&self, program: &Program) -> Availability {
@@ -247,6 +245,9 @@ impl Receiver {
                 ));
             }
         }
+        let playing = self.reported_programs().filter(|program| program.is_playable());
+        let problems = playing.flat_map(|program| self.track_problems(program));
+        notes.extend(problems.take(MAX_TRACK_NOTES).map(|problem| problem.message));
         if let Some(number) =
             self.settings.program.filter(|_| has_packets && self.programs.selected().is_none())
         {

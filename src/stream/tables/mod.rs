@@ -1,15 +1,18 @@
 //! The programmes of a stream, as its PAT, PMTs and SDT describe them.
 
 mod dvb_text;
+mod listing;
 mod section;
 
+pub use listing::{ElementaryStream, Listed, Purpose, SubtitlePage};
 pub use section::{Section, SectionReader};
 
-use super::codec::Codec;
+use super::codec::{Codec, TrackKind};
 use super::packet::Pid;
 use super::{Observation, Table};
-use section::{descriptors, entries, length12};
+use section::{descriptors, entries};
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 /// Further programmes are ignored and counted. A satellite multiplex has up to about 60.
 pub const MAX_PROGRAMS: usize = 256;
@@ -18,14 +21,6 @@ const CAT_TABLE_ID: u8 = 0x01;
 pub const PMT_TABLE_ID: u8 = 0x02;
 const SDT_TABLE_ID: u8 = 0x42;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct ElementaryStream {
-    pub pid: Pid,
-    /// `None` for subtitles, data and unknown types.
-    pub codec: Option<Codec>,
-    pub language: Option<String>,
-}
-
 /// One programme, as the PAT and its PMT give it.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct ProgramMap {
@@ -33,21 +28,42 @@ pub struct ProgramMap {
     /// `None` for the programme made up of the streams found when there are no tables.
     pub pmt_pid: Option<Pid>,
     /// `None` until the PMT has come.
-    pub streams: Option<Vec<ElementaryStream>>,
+    pub streams: Option<Arc<[ElementaryStream]>>,
+    /// The revision of the tables in which its streams last changed.
+    pub revision: u64,
     pmt_crc: Option<u32>,
 }
 
 impl ProgramMap {
+    pub fn streams(&self) -> &[ElementaryStream] {
+        self.streams.as_deref().unwrap_or_default()
+    }
+
     /// The video and audio streams.
     pub fn media(&self) -> impl Iterator<Item = (&ElementaryStream, Codec)> {
-        self.streams.iter().flatten().filter_map(|stream| Some((stream, stream.codec?)))
+        let with_codec = self.streams().iter().filter_map(|stream| Some((stream, stream.codec?)));
+        with_codec.filter(|(_, codec)| codec.kind() != TrackKind::Subtitles)
     }
+
+    pub fn stream(&self, pid: Pid) -> Option<&ElementaryStream> {
+        self.streams().iter().find(|stream| stream.pid == pid)
+    }
+}
+
+/// A PID that is listed as one thing, and carries another.
+#[derive(Clone, Copy)]
+struct Correction {
+    listed: Option<Listed>,
+    real: Codec,
 }
 
 #[derive(Clone, Default)]
 pub struct Tables {
     programs: Vec<ProgramMap>,
     revision: u64,
+    /// The revision in which a programme last came or went.
+    list_revision: u64,
+    corrections: BTreeMap<Pid, Correction>,
     programs_over_limit: u64,
     /// The entries of each section: a programme's number, and the PID of its PMT.
     pat: BTreeMap<u8, Vec<(u16, Pid)>>,
@@ -63,6 +79,43 @@ impl Tables {
     /// Changes whenever `programs` does.
     pub fn revision(&self) -> u64 {
         self.revision
+    }
+
+    pub fn list_revision(&self) -> u64 {
+        self.list_revision
+    }
+
+    /// As the first programme that lists it has it.
+    pub fn stream(&self, pid: Pid) -> Option<&ElementaryStream> {
+        self.programs.iter().find_map(|program| program.stream(pid))
+    }
+
+    pub fn is_pmt_pid(&self, pid: Pid) -> bool {
+        self.programs.iter().any(|program| program.pmt_pid == Some(pid))
+    }
+
+    /// The bytes on this PID are of another codec than is listed. That holds until the listing changes.
+    pub fn correct(&mut self, pid: Pid, real: Codec) {
+        let Some(stream) = self.stream(pid) else { return };
+        self.corrections.insert(pid, Correction { listed: stream.listed, real });
+        self.revision += 1;
+        for program in self.programs.iter_mut().filter(|program| program.stream(pid).is_some()) {
+            let mut streams = program.streams().to_vec();
+            streams
+                .iter_mut()
+                .filter(|stream| stream.pid == pid)
+                .for_each(|stream| stream.codec = Some(real));
+            program.streams = Some(streams.into());
+            program.revision = self.revision;
+        }
+    }
+
+    /// Gives a programme a stream that its PMT does not list, ahead of those that it does.
+    pub fn adopt(&mut self, number: u16, stream: ElementaryStream) {
+        let Some(program) = self.programs.iter_mut().find(|program| program.number == number) else { return };
+        self.revision += 1;
+        program.streams = Some([&[stream], program.streams()].concat().into());
+        program.revision = self.revision;
     }
 
     pub fn programs_over_limit(&self) -> u64 {
@@ -135,7 +188,7 @@ impl Tables {
         self.programs.extend(old.into_iter().filter(|program| program.pmt_pid.is_none()));
         self.programs_over_limit =
             self.pat.values().map(Vec::len).sum::<usize>().saturating_sub(MAX_PROGRAMS) as u64;
-        self.revision += 1;
+        self.change_list();
     }
 
     /// Returns whether the streams of a known programme changed.
@@ -144,6 +197,7 @@ impl Tables {
         let is_listed = self.programs.iter().any(|program| program.number == number);
         if !is_listed && self.pat.is_empty() && self.programs.len() < MAX_PROGRAMS {
             self.programs.push(ProgramMap { number, pmt_pid: Some(pmt_pid), ..ProgramMap::default() });
+            self.change_list();
         }
         let addressed =
             |program: &&mut ProgramMap| program.number == number && program.pmt_pid == Some(pmt_pid);
@@ -151,14 +205,32 @@ impl Tables {
         if program.pmt_crc == Some(section.crc) {
             return false;
         }
-        let Some(streams) = streams(section.body) else { return false };
-        let has_changed = program.streams.as_ref().is_some_and(|known| *known != streams);
-        tracing::debug!(program = number, ?streams, "PMT read");
-        program.streams = Some(streams);
+        let Some(mut streams) = listing::streams(section.body) else { return false };
+        for stream in &mut streams {
+            let correction =
+                self.corrections.get(&stream.pid).filter(|correction| correction.listed == stream.listed);
+            stream.codec = correction.map(|correction| correction.real).or(stream.codec);
+        }
         program.pmt_crc = Some(section.crc);
-        self.programs.retain(|program| program.pmt_pid.is_some());
+        let is_first = program.streams.is_none();
+        if !is_first && program.streams().iter().filter(|known| known.listed.is_some()).eq(&streams) {
+            return false;
+        }
+        tracing::debug!(program = number, ?streams, "PMT read");
         self.revision += 1;
-        has_changed
+        program.streams = Some(streams.into());
+        program.revision = self.revision;
+        if self.programs.pop_if(|program| program.pmt_pid.is_none()).is_some() {
+            self.change_list();
+        }
+        !is_first
+    }
+
+    fn change_list(&mut self) {
+        self.revision += 1;
+        self.list_revision = self.revision;
+        // The programme that is made of found streams stays last.
+        self.programs.sort_by_key(|program| program.pmt_pid.is_none());
     }
 
     fn read_sdt(&mut self, section: &Section) {
@@ -181,30 +253,14 @@ impl Tables {
 
     /// Lists streams that were found by their PES type as programme 0.
     pub fn imply_program(&mut self, streams: Vec<ElementaryStream>) {
-        let implied = ProgramMap { streams: Some(streams), ..ProgramMap::default() };
-        if !self.programs.contains(&implied) {
-            self.programs.retain(|program| program.pmt_pid.is_some());
-            self.programs.push(implied);
-            self.revision += 1;
+        if self.programs.last().is_some_and(|last| last.pmt_pid.is_none() && last.streams() == streams) {
+            return;
         }
+        self.programs.retain(|program| program.pmt_pid.is_some());
+        let revision = self.revision + 1;
+        self.programs.push(ProgramMap { streams: Some(streams.into()), revision, ..ProgramMap::default() });
+        self.change_list();
     }
-}
-
-fn streams(pmt: &[u8]) -> Option<Vec<ElementaryStream>> {
-    const LANGUAGE_DESCRIPTOR: u8 = 0x0a;
-    let (&[_, _, high, low], rest) = pmt.split_first_chunk()?;
-    let stream = |([stream_type, high, low], described): ([u8; 3], &[u8])| {
-        let language = descriptors(described).find(|&(tag, _)| tag == LANGUAGE_DESCRIPTOR);
-        let code = language
-            .and_then(|(_, body)| body.get(..3))
-            .filter(|code| code.iter().all(u8::is_ascii_alphabetic));
-        ElementaryStream {
-            pid: Pid::from_bytes(high, low),
-            codec: Codec::declared(stream_type, descriptors(described).map(|(tag, _)| tag)),
-            language: code.map(|code| String::from_utf8_lossy(code).to_lowercase()),
-        }
-    };
-    Some(entries(rest.get(length12(high, low)..)?).map(stream).collect())
 }
 
 fn service_name(descriptor: &[u8]) -> Option<String> {

@@ -1,10 +1,10 @@
 //! NAL units of H.264 (ITU-T H.264, 7.3).
 
-use super::sei;
 use super::syntax::{
     Coding, Field, Format, Header, LONG_HEADER_BYTES, Prefix, SHORT_HEADER_BYTES, Syntax,
     without_trailing_zeros,
 };
+use super::{captions, sei};
 use crate::stream::picture::PictureKind;
 use h264_reader::nal::sps::{FrameMbsFlags, SeqParameterSet};
 use h264_reader::rbsp::{BitRead, BitReader, ByteReader};
@@ -53,9 +53,12 @@ impl Syntax for H264 {
             }
             SPS => {
                 self.read_sps(bytes, format);
-                Header::Prefix(Prefix::Plain)
+                Header::Prefix(Prefix::Format)
             }
-            SEI => Header::Prefix(recovery_point(&bytes[1..]).unwrap_or(Prefix::Plain)),
+            SEI => {
+                captions::look_in(bytes, format);
+                Header::Prefix(recovery_point(&bytes[1..]).unwrap_or(Prefix::Plain))
+            }
             PPS | DELIMITER => Header::Prefix(Prefix::Plain),
             FILLER => Header::Filler,
             _ => Header::Other,

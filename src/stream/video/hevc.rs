@@ -1,10 +1,10 @@
 //! NAL units of HEVC (ITU-T H.265, 7.3).
 
-use super::sei;
 use super::syntax::{
     Coding, Field, Format, Header, LONG_HEADER_BYTES, Prefix, SHORT_HEADER_BYTES, Syntax,
     without_trailing_zeros,
 };
+use super::{captions, sei};
 use crate::stream::picture::PictureKind;
 use h264_reader::rbsp::{BitRead, BitReader, ByteReader};
 
@@ -42,13 +42,16 @@ impl Syntax for Hevc {
             SPS => {
                 format.is_known = true;
                 format.size = self.frame_size(&mut bits).or(format.size);
-                Header::Prefix(Prefix::Plain)
+                Header::Prefix(Prefix::Format)
             }
             PPS => {
                 self.extra_slice_header_bits = extra_slice_header_bits(&mut bits).unwrap_or(0);
                 Header::Prefix(Prefix::Plain)
             }
-            PREFIX_SEI => Header::Prefix(recovery_point(body).unwrap_or(Prefix::Plain)),
+            PREFIX_SEI => {
+                captions::look_in(body, format);
+                Header::Prefix(recovery_point(body).unwrap_or(Prefix::Plain))
+            }
             VPS | DELIMITER => Header::Prefix(Prefix::Plain),
             FILLER => Header::Filler,
             _ => Header::Other,

@@ -8,6 +8,9 @@
 //! frame is complete when a header of the next one is found. After a lone field that is not yet plain,
 //! so what follows is `undecided` until it proves to be the second field or the next frame.
 
+mod av1;
+mod captions;
+mod decode_times;
 mod h264;
 mod hevc;
 mod interval;
@@ -15,6 +18,7 @@ mod mpeg;
 mod open_frame;
 mod sei;
 mod syntax;
+mod vvc;
 
 pub use interval::FrameInterval;
 
@@ -23,12 +27,17 @@ use super::packet::FullPayload;
 use super::pes::{PesHeader, Timestamps};
 use super::picture::Cut;
 use super::unit::{Content, UnitKind};
+use decode_times::DecodeTimes;
 use memchr::memmem::Finder;
 use open_frame::OpenFrame;
 use std::collections::VecDeque;
 use std::sync::{Arc, LazyLock};
 use syntax::{Field, Format, Header, Syntax};
 
+/// Pictures that are further apart are stills.
+pub const MAX_MOVING_STEP_S: f64 = 0.3;
+/// With no intra picture or recovery point for this long, the stream is taken to refresh gradually.
+const MAX_WAIT_FOR_ENTRY_S: f64 = 2.0;
 /// A larger frame is dropped and counted. Level 5.1 HEVC allows 5 MB.
 const MAX_FRAME_BYTES: usize = 16 << 20;
 const DEFAULT_INTERVAL_S: f64 = 0.04;
@@ -61,6 +70,9 @@ pub struct FrameAssembler {
     /// Stuffing with zeros was last seen up to this position.
     stuffed_to: Option<u64>,
     interval: FrameInterval,
+    decode_times: DecodeTimes,
+    /// It has shown an intra picture or a recovery point that decoding can start on.
+    has_had_entry: bool,
     format: Format,
     counted: u64,
     oversized: u64,
@@ -72,6 +84,8 @@ impl FrameAssembler {
             syntax: match codec {
                 Codec::H264 => Box::<h264::H264>::default(),
                 Codec::Hevc => Box::<hevc::Hevc>::default(),
+                Codec::Av1 => Box::<av1::Av1>::default(),
+                Codec::Vvc => Box::<vvc::Vvc>::default(),
                 Codec::Mpeg4 => Box::new(mpeg::Mpeg4),
                 _ => Box::new(mpeg::Mpeg2),
             },
@@ -88,6 +102,8 @@ impl FrameAssembler {
             is_in_filler: false,
             stuffed_to: None,
             interval: FrameInterval::default(),
+            decode_times: DecodeTimes::default(),
+            has_had_entry: false,
             format: Format::default(),
             counted: 0,
             oversized: 0,
@@ -100,6 +116,19 @@ impl FrameAssembler {
 
     pub fn frames(&self) -> u64 {
         self.counted.saturating_sub(self.format.overcounted)
+    }
+
+    /// How many bytes it has had.
+    pub fn position(&self) -> u64 {
+        self.end()
+    }
+
+    pub fn has_open_frame(&self) -> bool {
+        self.frame.pictures > 0 && !self.frame.awaits_second_field()
+    }
+
+    pub fn has_captions(&self) -> bool {
+        self.format.has_captions
     }
 
     pub fn oversized_frames(&self) -> u64 {
@@ -259,9 +288,9 @@ impl FrameAssembler {
     }
 
     fn mark_field(&mut self, field: Field, complete: &mut Vec<Content>) {
-        if self.undecided.is_some() && self.frame.first_field.is_some_and(|first| field.completes(first)) {
-            self.undecided = None;
-            self.frame.pictures = 2;
+        let completes_frame = self.frame.first_field.is_some_and(|first| field.completes(first));
+        if let Some(second) = self.undecided.take_if(|_| completes_frame) {
+            self.frame.add_second_field(&second);
             self.usual_first_field = self.frame.first_field;
         } else {
             self.settle_undecided(complete);
@@ -292,11 +321,21 @@ impl FrameAssembler {
         }
         self.counted += 1;
         self.did_last_follow_loss = self.follows_loss;
-        self.interval.observe(done.timestamps.map(|timestamps| timestamps.dts));
+        let was_stated = self.decode_times.are_stated();
+        let timestamps = done.timestamps.map(|stated| self.decode_times.of(stated));
+        if was_stated != self.decode_times.are_stated() {
+            self.interval = FrameInterval::default();
+        }
+        self.interval.observe(timestamps.map(|timestamps| timestamps.dts));
+        let mut picture = done.picture(self.format.is_known);
+        self.has_had_entry |= picture.is_random_access;
+        let is_gradual =
+            !self.has_had_entry && self.counted as f64 * self.interval_s() > MAX_WAIT_FOR_ENTRY_S;
+        picture.is_random_access |= is_gradual && done.has_format;
         let index = |position: u64| (position - self.buffer_start) as usize;
         complete.push(Content {
-            timestamps: done.timestamps,
-            kind: UnitKind::Picture(done.picture(self.format.is_known)),
+            timestamps,
+            kind: UnitKind::Picture(picture),
             follows_loss: std::mem::take(&mut self.follows_loss),
             bytes: self.frame.start.saturating_sub(done.start) as usize,
             data: self

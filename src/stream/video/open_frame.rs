@@ -12,6 +12,8 @@ pub struct OpenFrame {
     /// Two for a pair of fields.
     pub pictures: u8,
     pub first_field: Option<Field>,
+    /// The headers that a decoder needs come with it.
+    pub has_format: bool,
     picture: Picture,
 }
 
@@ -27,6 +29,7 @@ impl OpenFrame {
     pub fn add_prefix(&mut self, prefix: Prefix) {
         match prefix {
             Prefix::Plain => {}
+            Prefix::Format => self.has_format = true,
             Prefix::ClosedGop => self.picture.closes_gop = true,
             Prefix::RecoveryPoint { frames } => self.picture.recovery_frames = Some(frames),
         }
@@ -38,6 +41,14 @@ impl OpenFrame {
         self.picture.kind = coding.kind;
         self.picture.is_reference = coding.is_reference;
         self.picture.closes_gop |= coding.closes_gop;
+    }
+
+    pub fn add_second_field(&mut self, second: &Self) {
+        self.pictures = 2;
+        self.picture.second_field_at = u32::try_from(second.start.saturating_sub(self.start)).ok();
+        let both = self.timestamps.zip(second.timestamps);
+        self.picture.second_field_after_s =
+            both.map(|(first, second)| second.pts.seconds_since(first.pts) as f32);
     }
 
     pub fn add_slice(&mut self, kind: Option<PictureKind>) {

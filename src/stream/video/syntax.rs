@@ -21,6 +21,8 @@ pub enum Header {
 pub enum Prefix {
     /// A delimiter, a parameter set, supplemental data.
     Plain,
+    /// The sequence header or parameter set that a decoder starts with.
+    Format,
     ClosedGop,
     /// Decoding may start at the next picture, and is right so many frames later.
     RecoveryPoint {
@@ -56,6 +58,7 @@ pub struct Format {
     pub declared_fps: Option<f64>,
     /// Pictures counted as frames before the headers showed them to be second fields.
     pub overcounted: u64,
+    pub has_captions: bool,
 }
 
 dyn_clone::clone_trait_object!(Syntax);

@@ -9,8 +9,9 @@ use crate::output::{print, print_json, say, say_some, tables};
 use crate::snapshot::Snapshot;
 use amplay_core::Summary;
 use amplay_io::Stop;
-use amplay_io::{Channel, Lineup, Source};
+use amplay_io::{Channel, Discovery, Lineup, Source};
 use anyhow::{Result, bail};
+use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -24,7 +25,7 @@ const TICK: Duration = Duration::from_secs(1);
     after_help = "SIGHUP has the lists read again.\n\nExample:\n  amplay monitor channels.m3u --shard 1/2 --metrics 9464"
 )]
 pub struct Monitor {
-    /// rtp:// and udp:// addresses, .m3u lists and .sdp files
+    /// rtp:// and udp:// addresses; .m3u, .xspf and .sdp files or their URLs; sap:// for what is announced
     #[arg(required = true, value_name = "SOURCE")]
     sources: Vec<String>,
     /// Watch only part I of the streams, when they are split N ways
@@ -74,7 +75,8 @@ impl Monitor {
         let must_reload = Arc::new(AtomicBool::new(false));
         signal_hook::flag::register(signal_hook::consts::SIGHUP, must_reload.clone())?;
         let mut streams = Streams::new(self.policy.settings()?, self.interface.clone());
-        streams.watch(&self.read_lists()?);
+        let mut discoveries = HashMap::new();
+        streams.watch(&self.read_lists(&mut discoveries)?);
         let snapshots = streams.snapshots();
         if let Some(failure) =
             snapshots.iter().map(|snapshot| snapshot.failure.as_ref()).reduce(Option::and).flatten()
@@ -108,9 +110,11 @@ impl Monitor {
             if !goes_on {
                 break;
             }
-            if must_reload.swap(false, Relaxed) {
+            let changed =
+                discoveries.values_mut().map(Discovery::poll).filter(|&has_changed| has_changed).count();
+            if must_reload.swap(false, Relaxed) || changed > 0 {
                 table.clear();
-                match self.read_lists() {
+                match self.read_lists(&mut discoveries) {
                     Ok(channels) => {
                         retired.extend(streams.watch(&channels));
                         retired.drain(..retired.len().saturating_sub(MAX_STREAMS));
@@ -128,10 +132,14 @@ impl Monitor {
         printed.and(log.map_or(Ok(()), Log::finish))
     }
 
-    fn read_lists(&self) -> Result<Vec<Channel>> {
+    fn read_lists(&self, discoveries: &mut HashMap<String, Discovery>) -> Result<Vec<Channel>> {
         let mut channels = Vec::new();
         for source in &self.sources {
-            let lineup = Lineup::open(source)?;
+            let (lineup, started) = match discoveries.get(source) {
+                Some(discovery) => (discovery.lineup(), None),
+                None => Lineup::open_live(source, self.interface.as_deref())?,
+            };
+            discoveries.extend(started.map(|discovery| (source.clone(), discovery)));
             lineup.warnings.iter().for_each(|warning| say(warning));
             channels.extend(lineup.channels);
         }

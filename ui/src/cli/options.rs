@@ -176,6 +176,9 @@ pub struct EngineOptions {
     /// The most latency that policy auto lets build up [default: 15]
     #[arg(long, value_name = "SECONDS", value_parser = seconds(0.2..=600.0))]
     max_latency: Option<Duration>,
+    /// The latency that policy auto keeps however calm the path is [default: 0]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds(0.0..=600.0))]
+    min_latency: Option<Duration>,
     /// The programme to use, by its number in the PAT
     #[arg(long, value_name = "N")]
     program: Option<u16>,
@@ -224,6 +227,10 @@ impl EngineOptions {
         let playout = &mut settings.playout;
         playout.fixed_buffer = self.buffer;
         playout.max_latency = self.max_latency.unwrap_or(playout.max_latency);
+        playout.min_latency = self.min_latency.unwrap_or_default();
+        if playout.min_latency > playout.max_latency {
+            return Err(Usage("--min-latency cannot be more than --max-latency".to_owned()).into());
+        }
         playout.window = self.window.unwrap_or(playout.window);
         let amp = &mut playout.amp;
         amp.start_frames = self.start_frames;

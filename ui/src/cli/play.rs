@@ -8,6 +8,7 @@ use crate::output::{print_summary, say};
 use crate::player::{self, Session, Setup};
 use crate::preferences::Preferences;
 use crate::usage::Usage;
+use amplay_core::Language;
 use amplay_io::Stop;
 use amplay_io::{Channel, Lineup, Recorder, Source};
 use anyhow::Result;
@@ -24,7 +25,7 @@ const WINDOW_GRACE: Duration = Duration::from_secs(2);
     after_help = "Examples:\n  amplay play rtp://239.1.1.1:5004\n  amplay play channels.m3u --channel News --record news.pcapng"
 )]
 pub struct Play {
-    /// An rtp://, udp://, http:// or srt:// address, a TS file, a capture, an .sdp file or an .m3u list
+    /// An rtp://, udp://, rist://, rtsp://, http:// or srt:// address; a TS file or a capture; an .sdp, .m3u or .xspf file or its URL; or sap://
     source: Option<String>,
     /// The channel of a list to start with, by name or by number from 1
     #[arg(long, value_name = "NAME")]
@@ -35,12 +36,21 @@ pub struct Play {
     /// The audio track to play, by PID
     #[arg(long, value_name = "PID")]
     audio_pid: Option<u16>,
+    /// The language to prefer for sound, such as en or eng
+    #[arg(long, value_name = "CODE")]
+    audio_language: Option<Language>,
+    /// The subtitles to show, by their number from 1 as analyze lists them
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    subtitles: Option<u16>,
+    /// Show subtitles in this language, on any channel that has them
+    #[arg(long, value_name = "CODE")]
+    subtitle_language: Option<Language>,
     /// The interface to receive on
     #[arg(long, value_name = "NAME")]
     interface: Option<String>,
-    /// How many channels of a list to receive at once, for the channel wall
-    #[arg(long, value_name = "N", default_value_t = WALL_SIZE, value_parser = clap::value_parser!(u16).range(..=4096))]
-    wall: u16,
+    /// Receive up to so many channels of a list at once, for the channel wall. Without this, it asks before it joins any group
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(..=4096))]
+    wall: Option<u16>,
     /// Keep the window open when a file ends
     #[arg(long)]
     keep_open: bool,
@@ -81,8 +91,10 @@ impl Play {
     pub fn run(self) -> Result<()> {
         let (mut setup, mut preferences) = self.watch.setup()?;
         let mut channels = Vec::new();
+        let mut discovery = None;
         if let Some(source) = &self.source {
-            let lineup = Lineup::open(source)?;
+            let lineup;
+            (lineup, discovery) = Lineup::open_live(source, self.interface.as_deref())?;
             lineup.warnings.iter().for_each(|warning| say(warning));
             if let Some(name) = player::memorable(source, &lineup.channels) {
                 preferences.remember(name);
@@ -99,8 +111,13 @@ impl Play {
         setup.flow = usize::from(self.flow - 1);
         setup.settings.audio_pid = self.audio_pid;
         setup.keeps_open = self.keep_open;
-        setup.wall_size = self.wall.into();
-        let session = Session::start(setup, channel, &channels, Stop::on_signals()?)?;
+        setup.settings.audio_language = self.audio_language;
+        setup.settings.subtitles = self.subtitles;
+        setup.settings.subtitle_language = self.subtitle_language;
+        setup.wall_size = self.wall.unwrap_or(WALL_SIZE).into();
+        setup.wall_joins_groups = self.wall.is_some();
+        let mut session = Session::start(setup, channel, &channels, Stop::on_signals()?)?;
+        session.discovery = discovery;
         self.watch.run(session, Extras { channels, trouble: None, preferences })
     }
 

@@ -19,6 +19,7 @@ pub struct Send {
     file: PathBuf,
     /// rtp://HOST:PORT, rist://HOST:PORT, or udp://HOST:PORT for no RTP header; ?ttl=N for multicast past one hop,
     /// ?fec=2022-1 to add parity, ?backup=HOST:PORT to send a second copy
+    #[arg(value_parser = UdpAddress::resolve)]
     url: UdpAddress,
     /// Start over at the end, until stopped
     #[arg(long = "loop")]

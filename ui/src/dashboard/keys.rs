@@ -10,13 +10,16 @@ const VOLUME_STEP: f64 = 0.05;
 type Binding = (&'static [&'static str], &'static str, fn(&mut Model));
 
 #[rustfmt::skip]
-pub const BINDINGS: [Binding; 14] = [
+pub const BINDINGS: [Binding; 17] = [
     (&["f"], "Full screen, as does a double click", |model| model.is_full_screen ^= true),
     (&["Escape"], "Leave full screen", |model| model.is_full_screen = false),
     (&["i"], "Show the score in full screen", |model| model.shows_overlay ^= true),
     (&[">", "PageDown"], "Next channel", |model| step_channel(model, 1)),
     (&["<", "PageUp"], "Previous channel", |model| step_channel(model, -1)),
     (&["#"], "Next audio track", next_audio_track),
+    (&["j"], "Next subtitles", |model| step_subtitles(model, 1)),
+    (&["J"], "Previous subtitles", |model| step_subtitles(model, -1)),
+    (&["v"], "Hide or show the subtitles", toggle_subtitles),
     (&["0", "*"], "Louder", |model| model.set_volume(model.preferences.volume + VOLUME_STEP)),
     (&["9", "/"], "Quieter", |model| model.set_volume(model.preferences.volume - VOLUME_STEP)),
     (&["m"], "Mute", Model::toggle_mute),
@@ -66,4 +69,18 @@ fn next_audio_track(model: &mut Model) {
     if let Some(pid) = current.map(|current| tracks[(current + 1) % tracks.len()].pid) {
         model.configure(|settings| settings.audio_pid = Some(pid));
     }
+}
+
+/// The round includes having none.
+fn step_subtitles(model: &mut Model, step: i32) {
+    let count = model.program().map_or(0, |program| program.subtitles.len()) as i32;
+    let next = (i32::from(model.shown_subtitles().unwrap_or(0)) + step).rem_euclid(count + 1);
+    model.show_subtitles(Some(next as u16).filter(|&number| number > 0));
+}
+
+fn toggle_subtitles(model: &mut Model) {
+    let has_any = model.program().is_some_and(|program| !program.subtitles.is_empty());
+    let shown = model.shown_subtitles();
+    let hidden = std::mem::replace(&mut model.hidden_subtitles, shown);
+    model.show_subtitles((shown.is_none() && has_any).then(|| hidden.unwrap_or(1)));
 }

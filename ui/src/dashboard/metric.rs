@@ -50,6 +50,9 @@ pub fn verdict(sample: &Sample, window_s: f64) -> String {
     if let Some(absent_s) = sample.sound_absent_s.filter(|&seconds| seconds > 0.0) {
         return format!("There has been no sound for {absent_s:.0} s, which no score covers.");
     }
+    if let Some(absent_s) = sample.picture_absent_s.filter(|&seconds| seconds > 0.0) {
+        return format!("There has been no picture for {absent_s:.0} s, while the sound goes on.");
+    }
     match Cost::worst(sample) {
         Some(cost) => cost.explain(window_s),
         None if sample.mos.is_none() => "The score starts with the first picture.".to_owned(),

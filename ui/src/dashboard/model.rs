@@ -40,6 +40,11 @@ pub struct Model {
     pub channel: Option<Channel>,
     pub channels: Vec<Channel>,
     pub wall: Wall,
+    /// How many of the wall's channels are multicast, and whether it has joined them.
+    pub groups: usize,
+    pub has_joined_groups: bool,
+    /// What the key that hides subtitles brings back.
+    pub hidden_subtitles: Option<u16>,
     pub settings: Settings,
     pub has_sound: bool,
     pub sample: Sample,
@@ -90,6 +95,7 @@ impl Model {
                 self.silence = None;
                 self.failure = None;
                 self.notice = None;
+                self.hidden_subtitles = None;
             }
             Update::Configured(settings) => self.settings = settings,
             Update::Chosen(source) => self.preferences.remember(source),
@@ -99,6 +105,8 @@ impl Model {
                 self.wall = Wall::default();
                 self.wanted_channel = None;
             }
+            Update::Relisted(channels) => self.channels = channels,
+            Update::Groups(count, has_joined) => (self.groups, self.has_joined_groups) = (count, has_joined),
             Update::Wall(tiles) => self.wall.update(tiles),
             Update::Report(report, shadows) => {
                 if report.sample.time_s > 0.0 && report.sample.state != amplay_core::State::Ended {
@@ -151,6 +159,25 @@ impl Model {
     pub fn tune(&mut self, channel: Channel) {
         self.wanted_channel = Some(channel.clone());
         self.commands.push(Command::Tune(channel));
+    }
+
+    /// The summary is up to a second behind what has been asked for.
+    pub fn shown_subtitles(&self) -> Option<u16> {
+        let by_language = self
+            .settings
+            .subtitle_language
+            .and(self.program())
+            .and_then(|program| program.subtitles.iter().find(|track| track.selected));
+        self.settings.subtitles.or(by_language.map(|track| track.number))
+    }
+
+    /// Their language carries over to the next channel.
+    pub fn show_subtitles(&mut self, number: Option<u16>) {
+        let track = self
+            .program()
+            .and_then(|program| program.subtitles.iter().find(|track| Some(track.number) == number));
+        let language = track.and_then(|track| track.language.as_ref()?.parse().ok());
+        self.configure(|settings| (settings.subtitles, settings.subtitle_language) = (number, language));
     }
 
     pub fn set_volume(&mut self, volume: f64) {

@@ -31,7 +31,9 @@ pub fn show(ui: &mut Ui, model: &mut Model, picture: Option<&Shown>) -> egui::Ve
         );
     }
     let (word, colour, detail) = describe(model, &DARK);
-    let is_quiet = model.sample.state == State::Playing && model.failure.is_none();
+    let is_quiet = model.sample.state == State::Playing
+        && model.failure.is_none()
+        && model.sample.picture_absent_s <= Some(0.0);
     if picture.is_none() {
         let middle = place
             .shrink2(vec2(place.width() * 0.1, 0.0))
@@ -89,6 +91,15 @@ fn describe(model: &Model, palette: &Palette) -> (&'static str, Color32, String)
         ),
         (_, State::Buffering) => ("Buffering", palette.yellow, filling()),
         (_, State::Underflow) => ("Underflow", palette.red, filling()),
+        (_, State::Playing) if sample.picture_absent_s > Some(0.0) => {
+            let video = model.program().and_then(|program| {
+                program
+                    .track_problems
+                    .iter()
+                    .find(|problem| program.video.as_ref().is_some_and(|video| video.pid == problem.pid))
+            });
+            ("No picture", palette.red, video.map(|problem| problem.message.clone()).unwrap_or_default())
+        }
         (_, State::Playing) => {
             let is_audio_only = model
                 .program()

@@ -160,6 +160,15 @@ fn the_demo_s_switch_turns_repair_on_and_the_gain_is_told() {
 }
 
 #[test]
+fn the_wall_asks_before_it_joins_groups() {
+    let mut bench = Bench::new(Extras { channels: two_channels(), ..Extras::default() });
+    bench.model().apply(Update::Groups(2, false));
+    assert!(bench.shows("can flood a home line"));
+    bench.click("Watch all 2");
+    assert_eq!(bench.commands.try_recv(), Ok(Command::JoinGroups(true)));
+}
+
+#[test]
 fn a_tile_of_the_wall_plays_its_channel_and_the_worst_can_come_first() {
     let channels = two_channels();
     let mut bench = Bench::new(Extras { channels: channels.clone(), ..Extras::default() });

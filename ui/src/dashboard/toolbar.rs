@@ -18,6 +18,7 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
             ui.separator();
             policy_switch(ui, model);
             ui.separator();
+            subtitle_picker(ui, model);
             audio_picker(ui, model);
             program_picker(ui, model);
             channel_picker(ui, model);
@@ -202,9 +203,7 @@ fn audio_picker(ui: &mut Ui, model: &mut Model) {
     let Some(tracks) = model.program().map(|program| &program.audio).filter(|tracks| tracks.len() > 1) else {
         return;
     };
-    let name = |track: &AudioSummary| {
-        format!("{} {}, PID {}", track.language.as_deref().unwrap_or("Audio"), track.codec.name(), track.pid)
-    };
+    let name = |track: &AudioSummary| format!("{}, PID {}", tables::audio_name(track), track.pid);
     let mut picked = None;
     picker(
         ui,
@@ -220,5 +219,28 @@ fn audio_picker(ui: &mut Ui, model: &mut Model) {
     );
     if picked.is_some() {
         model.configure(|settings| settings.audio_pid = picked);
+    }
+}
+
+fn subtitle_picker(ui: &mut Ui, model: &mut Model) {
+    const NONE: &str = "No subtitles";
+    let Some(tracks) = model.program().map(|program| &program.subtitles).filter(|tracks| !tracks.is_empty())
+    else {
+        return;
+    };
+    let shown = tracks.iter().find(|track| Some(track.number) == model.shown_subtitles());
+    let mut picked = None;
+    picker(ui, "Subtitles", shown.map_or(NONE.to_owned(), tables::subtitle_name), |ui| {
+        for track in [None].into_iter().chain(tracks.iter().map(Some)) {
+            if ui
+                .selectable_label(track == shown, track.map_or(NONE.to_owned(), tables::subtitle_name))
+                .clicked()
+            {
+                picked = Some(track.map(|track| track.number));
+            }
+        }
+    });
+    if let Some(number) = picked {
+        model.show_subtitles(number);
     }
 }

@@ -3,7 +3,7 @@
 use super::model::Model;
 use super::theme::{self, GAP, colours};
 use crate::output::{figure, percent};
-use crate::player::Tile;
+use crate::player::{Command, Tile};
 use amplay_io::{Channel, printable};
 use egui::text::{LayoutJob, TextWrapping};
 use egui::{Align2, Color32, FontId, Painter, Pos2, Rect, Stroke, Ui, pos2, vec2};
@@ -34,6 +34,9 @@ impl Wall {
 }
 
 pub fn show(ui: &mut Ui, model: &mut Model) {
+    if model.groups > 0 {
+        offer_groups(ui, model);
+    }
     let mut order: Vec<_> = (0..model.channels.len()).collect();
     if model.is_worst_first {
         // Only the first few hundred of a long list are watched, and only they have a rank.
@@ -63,6 +66,24 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
             }
         },
     );
+}
+
+fn offer_groups(ui: &mut Ui, model: &mut Model) {
+    let (action, effect) = match model.has_joined_groups {
+        true => {
+            ("Leave their groups".to_owned(), "If the picture breaks up, your line cannot carry them all.")
+        }
+        false => (
+            format!("Watch all {}", model.groups),
+            "Each multicast channel takes its full bitrate, which can flood a home line.",
+        ),
+    };
+    ui.horizontal(|ui| {
+        if ui.button(action).clicked() {
+            model.commands.push(Command::JoinGroups(!model.has_joined_groups));
+        }
+        ui.label(theme::caption(effect));
+    });
 }
 
 /// Returns whether it was clicked.

@@ -77,6 +77,7 @@ pub fn analysis(file: &str, summary: &Summary, samplers: &[Option<&Sampler>]) ->
             [
                 tables::facts(stream),
                 tables::programs(stream),
+                tables::subtitles(stream),
                 tables::playout(stream),
                 tables::damage(stream),
                 tables::without_repair(stream),

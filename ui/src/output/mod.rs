@@ -67,6 +67,7 @@ pub fn print_summary(summary: &Summary, as_json: bool) -> Result<()> {
         let tables = [
             tables::facts(stream),
             tables::programs(stream),
+            tables::subtitles(stream),
             tables::playout(stream),
             tables::damage(stream),
             tables::without_repair(stream),

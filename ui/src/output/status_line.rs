@@ -7,7 +7,7 @@ use std::io::{IsTerminal, Write};
 /// On a terminal it redraws in place; elsewhere each call adds a line.
 pub fn show(sample: &Sample) {
     let line = format!(
-        "{} {:<9} MOS {} {:<9} viewer {}  G.1071 {}  buffer {:.1} s  rate {}  latency {}  underflows {}  lost {}{}  spoilt {}{}",
+        "{} {:<9} MOS {} {:<9} viewer {}  G.1071 {}  buffer {:.1} s  rate {}  latency {}  underflows {}  lost {}{}  spoilt {}{}{}",
         clock(sample.time_s),
         sample.state.name(),
         figure(sample.mos, 2, ""),
@@ -26,6 +26,7 @@ pub fn show(sample: &Sample) {
             .unwrap_or_default(),
         percent(sample.damaged_share),
         if sample.sound_absent_s > Some(0.0) { "  no sound" } else { "" },
+        if sample.picture_absent_s > Some(0.0) { "  no picture" } else { "" },
     );
     // Wrapping is off while it is drawn, as a wrapped line could not be drawn over.
     draw(&if std::io::stderr().is_terminal() {

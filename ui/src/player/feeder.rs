@@ -1,9 +1,9 @@
-//! The thread that gives the element its datagrams: from sockets, from the wall or from a capture.
+//! The thread that gives the element its datagrams: from the network, from the wall or from a capture.
 
 use super::recording::Tap;
 use crate::monitor::{Forwarded, Forwarding};
 use amplay_core::Transmit;
-use amplay_io::{InputFile, Listener, Notice, Received, Reception, Stop, Stored, Subscriber};
+use amplay_io::{InputFile, Listener, Live, Notice, Received, Stop, Stored, Subscriber};
 use amplay_sim::Outgoing;
 use anyhow::{Context, Result, bail};
 use crossbeam_channel::RecvTimeoutError;
@@ -20,6 +20,8 @@ pub enum News {
     /// It has advice when the silence begins, and none when it ends.
     Silence(Option<String>),
     Failed(anyhow::Error),
+    /// What is at this URL is a list of channels.
+    IsList(String),
 }
 
 pub struct Feeder {
@@ -54,9 +56,13 @@ impl Feeder {
         let _ = self.news.try_send(news);
     }
 
-    pub fn listen(&mut self, mut reception: Reception) -> Result<()> {
+    pub fn listen(&mut self, mut live: Live) -> Result<()> {
         self.start_counting_host_drops();
-        reception.run(&self.stop.clone(), self).context("cannot read from the socket")
+        live.run(&self.stop.clone(), self)?;
+        if !self.stop.is_due() {
+            self.end_input();
+        }
+        Ok(())
     }
 
     /// Feeds a channel that the wall is already receiving, from its backlog on.
@@ -102,10 +108,14 @@ impl Feeder {
         if flows > 1 {
             self.tell(News::Notice(format!("This was flow {number} of {flows}; --flow picks another.")));
         }
+        self.end_input();
+        Ok(())
+    }
+
+    fn end_input(&self) {
         if let Some(pad) = self.element.static_pad("sink") {
             pad.send_event(gst::event::Eos::new());
         }
-        Ok(())
     }
 
     /// The count is known from here on, even if nothing ever comes.
@@ -115,7 +125,7 @@ impl Feeder {
         }
     }
 
-    fn record(&self, received: Received) {
+    pub fn record(&self, received: Received) {
         if let Some(tap) = &self.tap {
             tap.push(received);
         }

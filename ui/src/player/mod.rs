@@ -1,7 +1,9 @@
 //! Playback: a pipeline around `ampdecodebin`, what feeds it, and the session that looks after both.
 
 mod command;
+mod download;
 mod feeder;
+mod fetcher;
 mod pipeline;
 mod recording;
 mod screen;

@@ -1,13 +1,15 @@
 //! One source being played.
 
+use super::download::make_source;
 use super::feeder::{Feeder, News};
+use super::fetcher::Fetcher;
 use super::recording::{Recording, Tap};
 use super::shadows::Shadows;
 use super::{Screen, Setup, sound};
 use crate::monitor::Forwarding;
-use amplay_core::{Delivery, Sample, Settings, StreamSummary};
+use amplay_core::{Delivery, PathMemory, Sample, Settings, StreamSummary};
 use amplay_io::Stop;
-use amplay_io::{Channel, Received, Reception, Source};
+use amplay_io::{Channel, Live, Received, Source};
 use anyhow::{Context, Result, anyhow};
 use gst::prelude::*;
 use gstamp::{AmpDecodeBin, Report};
@@ -26,7 +28,8 @@ const SOUND_LATENCY: gst::ClockTime = gst::ClockTime::from_mseconds(110);
 const HEAD_START: gst::ClockTime = gst::ClockTime::from_seconds(10);
 
 enum Input {
-    Sockets(Reception),
+    Live(Live),
+    Uri(String),
     Wall(Forwarding),
     Capture(PathBuf),
     Element(gst::Element),
@@ -40,6 +43,8 @@ pub enum Happening {
 
 pub struct Player {
     pub channel: Channel,
+    /// Its datagrams come through the wall's sockets.
+    pub is_forwarded: bool,
     element: AmpDecodeBin,
     /// Only a window shows them.
     shadows: Option<Shadows>,
@@ -65,7 +70,7 @@ impl Player {
     ) -> Result<Self> {
         let input = match forwarding {
             Some(forwarding) => Input::Wall(forwarding),
-            None => open_input(&channel.source, setup)?,
+            None => open_input(&channel, setup)?,
         };
         let (tell, news) = crossbeam_channel::bounded(64);
         let recording =
@@ -75,6 +80,7 @@ impl Player {
         let element = AmpDecodeBin::new(setup.settings);
         let mut player = Self {
             channel,
+            is_forwarded: matches!(input, Input::Wall(_)),
             reports: element.subscribe(),
             shadows: screen.map(|_| Shadows::attach(&element, setup.settings, latency.into())),
             pipeline: gst::Pipeline::new(),
@@ -95,7 +101,8 @@ impl Player {
         player.start_pipeline()?;
         let feeder = Feeder { element: player.element.clone(), tap, news: tell, stop: player.stop.clone() };
         let flow = setup.flow;
-        player.feeding = Some(std::thread::spawn(move || feed(feeder, input, flow)));
+        let channel = player.channel.clone();
+        player.feeding = Some(std::thread::spawn(move || feed(feeder, input, &channel, flow)));
         Ok(player)
     }
 
@@ -111,6 +118,10 @@ impl Player {
             (Some(shadows), Some(now)) => shadows.samples(now.into()),
             _ => Vec::new(),
         }
+    }
+
+    pub fn path_memory(&self) -> Option<PathMemory> {
+        self.element.path_memory()
     }
 
     pub fn has_sound(&self) -> bool {
@@ -218,7 +229,6 @@ impl Player {
 
     fn add_source(&self, source: &gst::Element, tap: Option<Tap>) -> Result<()> {
         self.pipeline.add(source)?;
-        // Without the caps check, as an HTTP server may call a transport stream anything.
         let (from, to) = source
             .static_pad("src")
             .zip(self.element.static_pad("sink"))
@@ -259,9 +269,10 @@ fn start_recording(
     })
 }
 
-fn feed(mut feeder: Feeder, input: Input, flow: usize) {
+fn feed(mut feeder: Feeder, input: Input, channel: &Channel, flow: usize) {
     let outcome = match input {
-        Input::Sockets(reception) => feeder.listen(reception),
+        Input::Live(live) => feeder.listen(live),
+        Input::Uri(uri) => Fetcher::new(&mut feeder, channel, &uri).and_then(Fetcher::run),
         Input::Wall(forwarding) => return feeder.take_over(&forwarding),
         Input::Capture(path) => feeder.replay(&path, flow),
         // It has a thread of its own, and pushes to the sink pad.
@@ -272,26 +283,17 @@ fn feed(mut feeder: Feeder, input: Input, flow: usize) {
     }
 }
 
-fn open_input(source: &Source, setup: &Setup) -> Result<Input> {
+fn open_input(channel: &Channel, setup: &Setup) -> Result<Input> {
+    let source = &channel.source;
     let delivery = source.delivery().with_context(|| source.to_string())?;
     tracing::debug!(source = source.to_string(), ?delivery, "opening");
     match source {
-        Source::Udp(address) => Ok(Input::Sockets(Reception::open(address, setup.interface.as_deref())?)),
+        Source::Udp(_) | Source::Rtsp(_) => Ok(Input::Live(Live::open(channel, setup.interface.as_deref())?)),
         Source::File(path) if delivery == Delivery::Datagrams => Ok(Input::Capture(path.clone())),
         Source::File(path) => {
             Ok(Input::Element(gst::ElementFactory::make("filesrc").property("location", path).build()?))
         }
-        Source::Uri(uri) => {
-            let package =
-                if uri.starts_with("srt") { "gstreamer1.0-plugins-bad" } else { "gstreamer1.0-plugins-good" };
-            let element = gst::Element::make_from_uri(gst::URIType::Src, uri, None);
-            Ok(Input::Element(element.map_err(|error| match error.kind() {
-                Some(gst::URIError::UnsupportedProtocol) => {
-                    anyhow!("GStreamer cannot open {source}; install {package}")
-                }
-                _ => anyhow!("{source} is not a usable address"),
-            })?))
-        }
+        Source::Uri(uri) => make_source(uri, channel).map(|_| Input::Uri(uri.clone())),
     }
 }
 

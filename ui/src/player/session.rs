@@ -10,7 +10,7 @@ use crate::snapshot::Snapshot;
 use crate::telemetry::Telemetry;
 use amplay_core::{Obstacle, Sample, Settings, State, StreamSummary, Summary};
 use amplay_io::Stop;
-use amplay_io::{Channel, Lineup, Source, UdpAddress};
+use amplay_io::{Channel, Discovery, Lineup, Source, UdpAddress};
 use anyhow::{Context, Result, anyhow};
 use crossbeam_channel::{Receiver, Sender};
 use gstamp::Report;
@@ -37,6 +37,7 @@ pub struct Setup {
     pub flow: usize,
     /// How many channels of a list are watched for the wall.
     pub wall_size: usize,
+    pub wall_joins_groups: bool,
     /// Of the first source only.
     pub record: Option<PathBuf>,
 }
@@ -45,6 +46,9 @@ pub struct Session {
     setup: Setup,
     stop: Stop,
     player: Option<Player>,
+    channels: Vec<Channel>,
+    /// The list is of what is announced, and may change.
+    pub discovery: Option<Discovery>,
     wall: Option<Monitor>,
     wall_shown: Instant,
     tiles: Vec<wall::Tile>,
@@ -56,6 +60,8 @@ pub struct Session {
     /// The last figures that the window was given, while nothing plays.
     resting: Option<(State, Option<String>)>,
     has_explained_obstacle: bool,
+    /// A URL has turned out to be a list, since the user last opened anything.
+    has_followed_list: bool,
     log: Option<Log>,
     unlogged: Option<Sample>,
     streams: Vec<StreamSummary>,
@@ -78,6 +84,8 @@ impl Session {
         };
         let mut session = Self {
             remote: setup.has_window.then_some(remote),
+            channels: channels.to_vec(),
+            discovery: None,
             wall: wall::watch(channels, &setup),
             wall_shown: Instant::now(),
             tiles: Vec::new(),
@@ -90,6 +98,7 @@ impl Session {
             readiness,
             resting: None,
             has_explained_obstacle: false,
+            has_followed_list: false,
             log: None,
             unlogged: None,
             streams: Vec::new(),
@@ -100,6 +109,7 @@ impl Session {
             session.open(channel)?;
         }
         session.update(Update::Configured(session.setup.settings));
+        session.tell_of_groups();
         Ok(session)
     }
 
@@ -140,15 +150,10 @@ impl Session {
             while let Some(happening) = self.player.as_ref().and_then(Player::poll) {
                 self.take_happening(happening);
             }
-            if let Some(wall) =
-                self.wall.as_ref().filter(|_| self.wall_shown.elapsed() >= Duration::from_secs(1))
-            {
+            if self.wall_shown.elapsed() >= Duration::from_secs(1) {
                 self.wall_shown = Instant::now();
-                let tiles = wall::tiles(wall);
-                if tiles != self.tiles || tiles.iter().any(|tile| tile.mos.is_some()) {
-                    self.update(Update::Wall(tiles.clone()));
-                }
-                self.tiles = tiles;
+                self.follow_announcements();
+                self.show_wall();
             }
         }
         self.close();
@@ -166,12 +171,69 @@ impl Session {
         (Summary::new(self.streams), failure.map_or(Ok(()), Err).and(self.log.map_or(Ok(()), Log::finish)))
     }
 
-    fn open(&mut self, channel: Channel) -> Result<()> {
-        self.close();
-        let address = match &channel.source {
-            Source::Udp(address) => Some(address),
-            _ => None,
+    fn show_wall(&mut self) {
+        let Some(wall) = &self.wall else { return };
+        let tiles = wall::tiles(wall);
+        if tiles != self.tiles || tiles.iter().any(|tile| tile.mos.is_some()) {
+            self.update(Update::Wall(tiles.clone()));
+        }
+        self.tiles = tiles;
+    }
+
+    fn follow_announcements(&mut self) {
+        let Some(lineup) =
+            self.discovery.as_mut().and_then(|discovery| discovery.poll().then(|| discovery.lineup()))
+        else {
+            return;
         };
+        // The channel on screen stays, as the wall may be receiving it for the player.
+        let playing = self
+            .player
+            .as_ref()
+            .map(|player| player.channel.clone())
+            .filter(|channel| !lineup.channels.contains(channel));
+        self.channels = lineup.channels.into_iter().chain(playing).collect();
+        self.update(Update::Relisted(self.channels.clone()));
+        self.refresh_wall();
+    }
+
+    fn refresh_wall(&mut self) {
+        match &mut self.wall {
+            Some(wall) => wall::follow(wall, &self.channels, &self.setup),
+            None => self.wall = wall::watch(&self.channels, &self.setup),
+        }
+        self.tell_of_groups();
+    }
+
+    fn tell_of_groups(&self) {
+        self.update(Update::Groups(
+            wall::count_groups(&self.channels, &self.setup),
+            self.setup.wall_joins_groups,
+        ));
+    }
+
+    fn open_lineup(&mut self, mut lineup: Lineup) {
+        // Their sockets are closed first, as the new list may name the same ports.
+        self.close();
+        self.wall = None;
+        self.tiles = Vec::new();
+        self.channels = std::mem::take(&mut lineup.channels);
+        self.update(Update::Listed(self.channels.clone()));
+        self.refresh_wall();
+        self.obey(Command::Tune(self.channels[0].clone()));
+        lineup.warnings.into_iter().for_each(|warning| self.notify(warning));
+    }
+
+    fn open(&mut self, channel: Channel) -> Result<()> {
+        let on_same_path =
+            self.player.as_ref().filter(|player| player.channel.source.shares_path_with(&channel.source));
+        // A channel that was left before it played has learnt nothing, and passes on what it was given.
+        let known_path =
+            on_same_path.and_then(|player| player.path_memory().or(self.setup.settings.playout.known_path));
+        self.setup.settings.playout.known_path = known_path;
+        self.setup.settings.program = self.setup.settings.program.or(channel.program);
+        self.close();
+        let address = channel.source.udp_address();
         self.setup.settings.expected = address.map(UdpAddress::expected_repair).unwrap_or_default();
         self.setup.settings.requests =
             address.and_then(UdpAddress::requests).filter(|_| !self.setup.is_passive);
@@ -253,6 +315,18 @@ impl Session {
                 self.close();
                 self.fail(error);
             }
+            Happening::News(News::IsList(uri)) => match Lineup::fetch(&uri) {
+                Ok(lineup)
+                    if lineup.channels[0].source != Source::Uri(uri)
+                        && !std::mem::replace(&mut self.has_followed_list, true) =>
+                {
+                    // It was no stream, so it has no place in the summary.
+                    self.player = None;
+                    self.open_lineup(lineup);
+                }
+                Ok(_) => self.fail(anyhow!("a list leads only to another list")),
+                Err(error) => self.fail(error.into()),
+            },
             Happening::SoundFailed => {
                 self.setup.is_silent = true;
                 if let Some(Err(error)) = self
@@ -272,20 +346,15 @@ impl Session {
 
     fn obey(&mut self, command: Command) {
         match command {
-            Command::Open(text) => match Lineup::open(text.trim()) {
-                Ok(mut lineup) => {
-                    let first = lineup.channels[0].clone();
-                    // Their sockets are closed first, as the new list may name the same ports.
-                    self.close();
-                    self.wall = None;
-                    self.tiles = Vec::new();
-                    self.wall = wall::watch(&lineup.channels, &self.setup);
+            Command::Open(text) => match Lineup::open_live(text.trim(), self.setup.interface.as_deref()) {
+                Ok((lineup, discovery)) => {
                     if let Some(name) = super::memorable(text.trim(), &lineup.channels) {
                         self.update(Update::Chosen(name));
                     }
-                    self.update(Update::Listed(std::mem::take(&mut lineup.channels)));
-                    self.obey(Command::Tune(first));
-                    lineup.warnings.into_iter().for_each(|warning| self.notify(warning));
+                    self.discovery = discovery;
+                    self.has_followed_list = false;
+                    self.setup.wall_joins_groups = false;
+                    self.open_lineup(lineup);
                 }
                 // A slip in the address bar does not stop what is playing.
                 Err(error) => self.notify(error.to_string()),
@@ -293,6 +362,7 @@ impl Session {
             Command::Tune(channel) => {
                 self.setup.settings.program = None;
                 self.setup.settings.audio_pid = None;
+                self.setup.settings.subtitles = None;
                 self.setup.flow = 0;
                 self.setup.keeps_open = true;
                 self.open(channel).unwrap_or_else(|error| self.fail(error));
@@ -301,6 +371,14 @@ impl Session {
                 self.setup.settings = settings;
                 if let Some(player) = &self.player {
                     player.configure(settings);
+                }
+            }
+            Command::JoinGroups(joins) => {
+                self.setup.wall_joins_groups = joins;
+                self.refresh_wall();
+                let stranded = self.player.as_ref().filter(|player| player.is_forwarded && !joins);
+                if let Some(channel) = stranded.map(|player| player.channel.clone()) {
+                    self.open(channel).unwrap_or_else(|error| self.fail(error));
                 }
             }
             Command::SetVolume(volume) => {

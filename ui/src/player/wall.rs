@@ -3,7 +3,7 @@
 use super::Setup;
 use crate::monitor::Monitor;
 use crate::snapshot::Snapshot;
-use amplay_io::{Channel, Source};
+use amplay_io::Channel;
 
 /// A channel's worst programme, as the wall shows it.
 #[derive(Clone, PartialEq)]
@@ -23,15 +23,28 @@ pub fn watch(channels: &[Channel], setup: &Setup) -> Option<Monitor> {
         let mut settings = setup.settings;
         settings.program = None;
         let mut monitor = Monitor::passive(settings, setup.interface.clone());
-        // A player that asks for resends needs the sockets itself, and only a group's can be shared.
-        let can_watch = |channel: &&Channel| match &channel.source {
-            Source::Udp(address) => !address.has_retransmission() || address.socket.ip().is_multicast(),
-            _ => true,
-        };
-        monitor.watch(&channels.iter().take(setup.wall_size).filter(can_watch).cloned().collect::<Vec<_>>());
-        monitor.keep_backlogs();
+        follow(&mut monitor, channels, setup);
         monitor
     })
+}
+
+/// Each group that is joined takes its bitrate from the viewer's line, so groups are left out unless they are asked for.
+pub fn follow(monitor: &mut Monitor, channels: &[Channel], setup: &Setup) {
+    let is_wanted = |channel: &&Channel| match channel.source.udp_address() {
+        Some(address) if address.joins_a_group() => setup.wall_joins_groups,
+        // A player that asks for resends needs the sockets itself, and only a group's can be shared.
+        Some(address) => !address.has_retransmission(),
+        None => false,
+    };
+    let watched: Vec<_> = channels.iter().take(setup.wall_size).filter(is_wanted).cloned().collect();
+    monitor.watch(&watched);
+    monitor.keep_backlogs();
+}
+
+/// How many of the wall's channels would each join a group.
+pub fn count_groups(channels: &[Channel], setup: &Setup) -> usize {
+    let addresses = channels.iter().take(setup.wall_size).filter_map(|channel| channel.source.udp_address());
+    addresses.filter(|address| address.joins_a_group()).count()
 }
 
 pub fn tiles(monitor: &Monitor) -> Vec<Tile> {
@@ -48,4 +61,19 @@ pub fn tiles(monitor: &Monitor) -> Vec<Tile> {
         })
     };
     monitor.snapshots().into_iter().filter_map(tile).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_group_is_joined_unasked() {
+        let list = b"rtp://239.1.1.1:5004\nrtp://127.0.0.1:5004?backup=239.1.1.2:5004\nudp://127.0.0.1:1";
+        let channels = amplay_io::Lineup::parse(list, "".as_ref()).unwrap().channels;
+        let setup = Setup { has_window: true, wall_size: 256, ..Setup::default() };
+        let watched: Vec<_> =
+            tiles(&watch(&channels, &setup).unwrap()).into_iter().map(|tile| tile.source).collect();
+        assert_eq!((watched, count_groups(&channels, &setup)), (vec!["udp://127.0.0.1:1".to_owned()], 2));
+    }
 }

@@ -53,7 +53,7 @@ const OF_TRANSPORT: [Metric<Sample>; 2] = [
 ];
 
 #[rustfmt::skip]
-const OF_PROGRAMS: [Metric<Sample>; 21] = [
+const OF_PROGRAMS: [Metric<Sample>; 22] = [
     ("amplay_mos", "The product-form MOS of the live window, at most 5.", |s| s.mos),
     ("amplay_mos_without_repair", "What amplay_mos would be with no repair.", |s| s.mos_without_repair),
     ("amplay_viewer_mos", "The viewer score of the live window, from 1 to 5.", |s| s.mos_viewer),
@@ -70,6 +70,7 @@ const OF_PROGRAMS: [Metric<Sample>; 21] = [
     ("amplay_frames_damaged_total", "Frames that came in part, or are predicted from a spoilt one.", |s| counted(s.frames_damaged)),
     ("amplay_sound_missing_seconds_total", "Sound that was lost or never came.", |s| s.sound_missing_s),
     ("amplay_sound_absent_seconds", "How long the picture has now gone on without sound.", |s| s.sound_absent_s),
+    ("amplay_picture_absent_seconds", "How long the sound has now gone on without the picture.", |s| s.picture_absent_s),
     ("amplay_errored_seconds", "Seconds since the start with any frame spoilt or any sound missing.", |s| counted(s.errored_s)),
     ("amplay_severely_errored_seconds", "Seconds since the start that lost 30 % of their picture or sound.", |s| counted(s.severely_errored_s)),
     ("amplay_unavailable_seconds", "Seconds since the start in which the programme was unavailable.", |s| counted(s.unavailable_s)),

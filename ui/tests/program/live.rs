@@ -114,7 +114,12 @@ fn lists_and_session_descriptions_name_what_to_play() {
 }
 
 /// Plays what `send` writes after a reply with these further headers.
-fn play_over_http(place: &Place, headers: &str, send: impl FnOnce(&mut TcpStream) + Send + 'static) -> Value {
+fn play_over_http(
+    place: &Place,
+    options: &str,
+    headers: &str,
+    send: impl FnOnce(&mut TcpStream) + Send + 'static,
+) -> Value {
     let server = TcpListener::bind("127.0.0.1:0").unwrap();
     let url = format!("http://{}/live", server.local_addr().unwrap());
     let head = format!("HTTP/1.0 200 OK\r\nContent-Type: text/plain\r\n{headers}\r\n");
@@ -125,18 +130,19 @@ fn play_over_http(place: &Place, headers: &str, send: impl FnOnce(&mut TcpStream
         send(&mut client);
     });
     let limits = "--policy fixed --buffer 0.5 --low-frames 40 --high-frames 60 --capacity-frames 200";
-    place.run(&format!("env no_proxy=* amplay play {url} --headless --json {limits}")).stream()
+    place.run(&format!("env no_proxy=* amplay play {url} --headless --json {limits} {options}")).stream()
 }
 
 #[test]
 fn a_live_http_stream_is_timed_as_it_comes() {
     let place = Place::new();
     let clip = std::fs::read(place.path("clip.ts")).unwrap();
-    let stream = play_over_http(&place, "", move |client| {
+    let stream = play_over_http(&place, "--duration 6.5", "", move |client| {
         let (first, second) = clip[..clip.len() / 3].split_at(clip.len() / 6);
         client.write_all(first).unwrap();
         std::thread::sleep(std::time::Duration::from_secs(5));
         client.write_all(second).unwrap();
+        std::thread::sleep(std::time::Duration::from_secs(9));
     });
     assert_eq!((&stream["transport"], &stream["datagrams"]["received"]), (&"tcp".into(), &Value::Null));
     assert!(!stream["notes"].to_string().contains("perfect network"), "{stream}");
@@ -148,7 +154,7 @@ fn a_live_http_stream_is_timed_as_it_comes() {
 fn a_file_that_is_served_at_once_without_a_length_does_not_overflow_the_buffer() {
     let place = Place::new();
     let clip = std::fs::read(place.path("clip.ts")).unwrap();
-    let stream = play_over_http(&place, "", move |client| client.write_all(&clip).unwrap());
+    let stream = play_over_http(&place, "", "", move |client| client.write_all(&clip).unwrap());
     assert_played(&stream, 300.0);
     assert_eq!(number(&stream, "/programs/0/playout/skipped_frames"), 0.0);
 }
@@ -161,7 +167,7 @@ fn files_http_and_srt_play() {
 
     let body = std::fs::read(place.path("short.ts")).unwrap();
     let length = format!("Content-Length: {}\r\n", body.len());
-    let download = play_over_http(&place, &length, move |client| client.write_all(&body).unwrap());
+    let download = play_over_http(&place, "", &length, move |client| client.write_all(&body).unwrap());
     assert_played(&download, 48.0);
     assert_eq!(download["transport"], "file");
 

@@ -16,6 +16,8 @@ mod prometheus;
 mod released;
 #[cfg(feature = "player")]
 mod repair;
+#[cfg(feature = "player")]
+mod servers;
 mod support;
 mod testbed;
 #[cfg(feature = "player")]

@@ -181,3 +181,28 @@ fn as_root_a_group_is_repaired_by_a_server_s_unicast_resends() {
     let stream = player.interrupt().stream();
     assert_eq!(["/datagrams/lost", "/datagrams/repaired"].map(|it| number(&stream, it)), [15.0; 2]);
 }
+
+#[test]
+#[ignore = "needs root; make test runs it where it can"]
+fn as_root_a_channel_is_found_by_its_sap_announcement() {
+    let mut place = Place::new();
+    let _namespace = enter_namespace(&mut place);
+    let announcer = r#"
+import socket, time
+sender = socket.socket(type=socket.SOCK_DGRAM)
+sender.setsockopt(socket.SOL_SOCKET, socket.SO_BINDTODEVICE, b"tx1")
+for _ in range(200):
+    sender.sendto(b" \0\0\1\300\0\2\1application/sdp\0v=0\ns=News\nc=IN IP4 239.1.1.1\nm=video 5004 RTP/AVP 33", ("239.255.255.255", 9875))
+    time.sleep(0.3)
+"#;
+    std::fs::write(place.path("announce.py"), announcer).unwrap();
+    place
+        .run("amplay monitor sap://?wait=0.2 --interface rx1")
+        .assert_fails(1, "no transport stream was announced");
+    let _announcer = place.start("python3 announce.py");
+    let _sender =
+        place.start("amplay send clip.ts rtp://239.1.1.1:5004 --interface tx1 --loop --duration 60");
+    let player = place.start_player("sap:// --interface rx1");
+    player.await_stderr("playing");
+    assert_eq!(player.interrupt().stream()["channel"], "News");
+}

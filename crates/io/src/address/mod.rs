@@ -7,6 +7,7 @@ mod repair;
 
 pub use repair::{Matrix, RepairAddresses};
 
+use super::names::Names;
 use super::text::excerpt;
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
@@ -32,6 +33,8 @@ pub struct UdpAddress {
     pub is_rist: bool,
     /// If not empty, the only senders to receive from.
     pub sources: Vec<IpAddr>,
+    /// Senders not to receive from.
+    pub blocked: Vec<IpAddr>,
     /// The interface to use, by name or by one of its addresses.
     pub interface: Option<String>,
     /// The socket buffer to ask for.
@@ -52,12 +55,23 @@ impl UdpAddress {
             is_rtp,
             is_rist: false,
             sources: Vec::new(),
+            blocked: Vec::new(),
             interface: None,
             buffer_bytes: None,
             ttl: None,
             repair: Box::default(),
             ignored_options: Vec::new(),
         }
+    }
+
+    /// As `parse`, and a host may be given by its name.
+    pub fn resolve(text: &str) -> Result<Self, AddressError> {
+        Self::resolve_by(text, &mut Names::of_system())
+    }
+
+    pub(crate) fn resolve_by(text: &str, names: &mut Names) -> Result<Self, AddressError> {
+        let address = names.resolve_in_address(text.trim()).and_then(|numbered| Self::parse(&numbered));
+        address.map_err(|cause| AddressError { text: excerpt(text), cause })
     }
 
     fn parse(text: &str) -> Result<Self, String> {
@@ -96,6 +110,7 @@ impl UdpAddress {
         match name.to_ascii_lowercase().as_str() {
             "localaddr" => self.interface = Some(ip(value)?.to_string()),
             "sources" => self.sources.extend(value.split(',').map(ip).collect::<Result<Vec<_>, _>>()?),
+            "block" => self.blocked.extend(value.split(',').map(ip).collect::<Result<Vec<_>, _>>()?),
             "buffer_size" => {
                 let bytes = value.parse().ok().filter(|bytes| (1..=1 << 30).contains(bytes));
                 self.buffer_bytes = Some(bytes.ok_or("buffer_size must be a number of bytes, up to 1 GiB")?);
@@ -110,7 +125,7 @@ impl UdpAddress {
         Ok(())
     }
 
-    pub(super) fn check_sources(&self) -> Result<(), String> {
+    pub(crate) fn check_sources(&self) -> Result<(), String> {
         let is_usable =
             |source: &&IpAddr| source.is_ipv4() == self.socket.is_ipv4() && !source.is_multicast();
         match self.sources.iter().find(|source| !is_usable(source)) {
@@ -141,7 +156,7 @@ fn split_zone(host: &str) -> (&str, Option<&str>) {
     (host, Some(unescaped.unwrap_or(zone)))
 }
 
-pub(super) fn ip(text: &str) -> Result<IpAddr, String> {
+pub(crate) fn ip(text: &str) -> Result<IpAddr, String> {
     if text.eq_ignore_ascii_case("localhost") {
         return Ok(Ipv4Addr::LOCALHOST.into());
     }
@@ -174,9 +189,12 @@ impl fmt::Display for UdpAddress {
             write!(f, "{}", self.socket)?;
         }
         let mut options = Vec::new();
+        let listed = |hosts: &[IpAddr]| hosts.iter().map(IpAddr::to_string).collect::<Vec<_>>().join(",");
         if self.sources.len() > 1 {
-            let sources: Vec<_> = self.sources.iter().map(IpAddr::to_string).collect();
-            options.push(format!("sources={}", sources.join(",")));
+            options.push(format!("sources={}", listed(&self.sources)));
+        }
+        if !self.blocked.is_empty() {
+            options.push(format!("block={}", listed(&self.blocked)));
         }
         if let Some(interface) = &self.interface
             && ip(interface).is_ok()

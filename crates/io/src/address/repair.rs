@@ -44,6 +44,12 @@ impl UdpAddress {
         expected
     }
 
+    pub fn joins_a_group(&self) -> bool {
+        let backup = self.repair.backup.iter().map(|backup| backup.socket);
+        let mut sockets = backup.chain(self.companions().map(|it| it.socket)).chain([self.socket]);
+        sockets.any(|socket| socket.ip().is_multicast())
+    }
+
     /// Whether a receiver asks for what is missing.
     pub fn has_retransmission(&self) -> bool {
         self.is_rist || self.repair.rtx.is_some()

@@ -18,6 +18,7 @@ mod sorter;
 mod ts_file;
 mod window;
 
+pub(crate) use farewell::is_bye;
 pub use flows::Flow;
 
 use amplay_core::Datagram;

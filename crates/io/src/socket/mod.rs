@@ -27,7 +27,7 @@ use interface::Interface;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use socket2::{Domain, SockRef, Socket, Type};
 use std::io::{self, ErrorKind};
-use std::net::{SocketAddr, UdpSocket};
+use std::net::{IpAddr, SocketAddr, UdpSocket};
 use std::os::fd::AsFd;
 use std::time::{Duration, Instant, SystemTime};
 
@@ -185,7 +185,8 @@ impl Listener {
 
     fn accepts(&self, origin: Option<SocketAddr>) -> bool {
         let sources = &self.address.sources;
-        sources.is_empty() || origin.is_some_and(|origin| sources.contains(&origin.ip()))
+        let is_among = |hosts: &[IpAddr]| origin.is_some_and(|origin| hosts.contains(&origin.ip()));
+        (sources.is_empty() || is_among(sources)) && !is_among(&self.address.blocked)
     }
 
     fn set_membership(&self, change: Membership) -> io::Result<()> {

@@ -2,7 +2,7 @@
 
 use super::{Table, title};
 use crate::output::{UNKNOWN, count, figure, percent};
-use amplay_core::{Mos, ProgramSummary, StreamSummary, Summary};
+use amplay_core::{AudioSummary, Mos, ProgramSummary, StreamSummary, SubtitleSummary, Summary};
 use amplay_io::printable;
 
 pub fn program_name(program: &ProgramSummary) -> String {
@@ -19,23 +19,44 @@ pub fn video_format(program: &ProgramSummary) -> Option<String> {
     Some(format!("{}{}{}", video.codec.name(), size.unwrap_or_default(), fps.unwrap_or_default()))
 }
 
+pub fn audio_name(track: &AudioSummary) -> String {
+    let words = [Some(track.codec.name()), track.language.as_deref(), track.narration.then_some("narration")];
+    words.into_iter().flatten().collect::<Vec<_>>().join(" ")
+}
+
+pub fn subtitle_name(track: &SubtitleSummary) -> String {
+    let page = track.page.map(|page| page.to_string());
+    let words = [
+        track.language.as_deref(),
+        Some(track.codec.name()),
+        page.as_deref(),
+        track.for_hard_of_hearing.then_some("(hard of hearing)"),
+    ];
+    words.into_iter().flatten().collect::<Vec<_>>().join(" ")
+}
+
+pub fn subtitles(stream: &StreamSummary) -> Table {
+    let tracks = stream
+        .programs
+        .iter()
+        .flat_map(|program| program.subtitles.iter().map(move |track| (program, track)));
+    let rows = tracks.map(|(program, track)| {
+        [program.number.to_string(), track.number.to_string(), track.pid.to_string(), subtitle_name(track)]
+    });
+    Table::new(&["Subtitles", "Number", "PID", "Kind"], rows)
+}
+
 pub fn programs(stream: &StreamSummary) -> Table {
     let row = |program: &ProgramSummary| {
         let video = program.video.as_ref();
-        let audio = program
-            .audio
-            .iter()
-            .map(|audio| format!("{} {}", audio.codec.name(), audio.language.as_deref().unwrap_or("")));
+        let audio = program.audio.iter().map(audio_name);
         let is_out_of_scope = video.is_some_and(|video| video.g1071_in_scope == Some(false));
         [
             program_name(program),
             program.status.describe().to_owned(),
             count(video_format(program)),
             count(video.and_then(|video| video.frames)),
-            audio
-                .map(|track| track.trim().to_owned())
-                .reduce(|all, next| format!("{all}, {next}"))
-                .unwrap_or(UNKNOWN.to_owned()),
+            audio.reduce(|all, next| format!("{all}, {next}")).unwrap_or(UNKNOWN.to_owned()),
             program.mos.overall.map_or(UNKNOWN.to_owned(), |mos| format!("{mos:.2} {}", Mos::grade(mos))),
             figure(program.mos.viewer, 2, ""),
             figure(program.mos.g1071, 2, if is_out_of_scope { " (not H.264 SD/HD)" } else { "" }),

@@ -1,11 +1,16 @@
 //! One programme, from its tracks' access units to its playout.
 //!
-//! One track times the programme: the video, or without video the sound, cut into notional frames.
-//! Its units get their media time from the timeline, and go to each [`Viewer`] as frames. The first
-//! viewer has the policy in force; any others are shadows, which share all before them.
+//! `timing` gives the units their media time, and makes frames of whichever track leads. Those go to each
+//! [`Viewer`]. The first viewer has the policy in force; any others are shadows, which share all before them.
+
+mod choice;
+mod sound_clock;
+mod timing;
+
+pub use choice::Subtitles;
 
 use super::ledger::Ledger;
-use super::media::{MediaQueue, MediaUnit};
+use super::media::{MediaQueue, MediaUnit, Played};
 use super::screen::ScreenEvent;
 use super::settings::Settings;
 use super::viewer::{Patience, Viewer};
@@ -18,19 +23,16 @@ use crate::stream::codec::{Codec, TrackKind};
 use crate::stream::demux::Demux;
 use crate::stream::packet::Pid;
 use crate::stream::tables::ProgramMap;
-use crate::stream::timeline::{Placed, Step, Timeline};
+use crate::stream::timeline::Step;
+use crate::stream::track::Track;
 use crate::stream::unit::{AccessUnit, UnitKind};
-use crate::time::{ClockTime, MediaTime};
+use crate::time::ClockTime;
+use choice::Wishes;
+use sound_clock::SoundClock;
+use timing::{Timed, Timing};
 
-/// Without video, this much audio counts as a frame, and so many of those as a GOP.
-const AUDIO_FRAME_S: f64 = 0.04;
-const AUDIO_GOP_FRAMES: u64 = 25;
-/// Audio takes over the timing if listed video has not shown up for this long.
-const VIDEO_WAIT_S: f64 = 2.0;
-/// Sound that is further behind its picture is not waited for.
-const MAX_AUDIO_LAG_S: f64 = 2.0;
-/// The largest lag seen fades over about this long.
-const AUDIO_LAG_MEMORY_S: f64 = 30.0;
+/// The picture is absent once the sound has gone on this long without it.
+const MIN_ABSENCE_S: f64 = 1.0;
 
 #[derive(Clone, Default)]
 struct Video {
@@ -38,18 +40,7 @@ struct Video {
     first_listed: Option<(Pid, Codec)>,
     /// The PMT has moved the video to another PID or codec.
     has_moved: bool,
-}
-
-#[derive(Clone, Default)]
-struct Audio {
-    /// The first listed track that carries something.
-    pid: Option<Pid>,
-    /// The track that the user asked for, which this programme may not have.
-    wanted: Option<Pid>,
-    first_arrival: Option<ClockTime>,
-    /// These count the notional frames, while the sound times the programme.
-    frames: u64,
-    next_frame: Option<MediaTime>,
+    has_captions: bool,
 }
 
 #[derive(Clone)]
@@ -58,8 +49,11 @@ pub struct Program {
     /// The PAT has not dropped it.
     is_listed: bool,
     video: Video,
-    audio: Audio,
-    timeline: Timeline,
+    /// The best audio track that carries something.
+    audio_pid: Option<Pid>,
+    wishes: Wishes,
+    timing: Timing,
+    sound_clock: SoundClock,
     ledger: Ledger,
     supply: Supply,
     /// Never empty.
@@ -74,8 +68,10 @@ impl Program {
             map: ProgramMap::default(),
             is_listed: true,
             video: Video::default(),
-            audio: Audio::default(),
-            timeline: Timeline::default(),
+            audio_pid: None,
+            wishes: Wishes::default(),
+            timing: Timing::default(),
+            sound_clock: SoundClock::default(),
             ledger: Ledger::default(),
             supply: Supply::default(),
             viewers: policies
@@ -89,7 +85,7 @@ impl Program {
 
     /// Each shadow keeps its own policy.
     pub fn configure(&mut self, settings: &Settings) {
-        self.audio.wanted = settings.wanted_audio();
+        self.wishes = Wishes::of(settings);
         self.ledger.set_memory(settings.memory_s());
         self.viewers[0].configure(settings.playout);
         for shadow in &mut self.viewers[1..] {
@@ -111,8 +107,12 @@ impl Program {
         self.video.has_moved |= video.is_some() && video != self.video.first_listed;
         self.video.pid = video.map(|(pid, _)| pid);
 
-        self.audio.pid = self.audio.pid.filter(|&pid| self.audio_rank(pid).is_some());
-        if let Some(dropped) = played_audio.filter(|&pid| self.audio_rank(pid).is_none()) {
+        if video.is_none() {
+            self.timing.drop_video();
+        }
+
+        self.audio_pid = self.audio_pid.filter(|&pid| self.is_audio(pid));
+        if let Some(dropped) = played_audio.filter(|&pid| !self.is_audio(pid)) {
             self.media.retire_audio(dropped);
         }
     }
@@ -131,18 +131,28 @@ impl Program {
 
     /// Returns whether the unit is this programme's.
     pub fn accept(&mut self, now: ClockTime, unit: &AccessUnit, log: &mut EventLog) -> bool {
-        let Some(kind) = self.track_kind(unit.pid).filter(|_| self.is_listed) else { return false };
-        self.ledger.count_packets(now, unit);
+        let kind = unit.codec.kind();
+        if !self.is_listed || !self.has_track(unit.pid, kind) {
+            return false;
+        }
+        if kind != TrackKind::Subtitles {
+            self.ledger.count_packets(now, unit);
+        }
         match kind {
+            TrackKind::Subtitles => self.media.push_subtitles(unit, self.timing.timeline().newest()),
             TrackKind::Video => self.accept_video(now, unit, log),
             TrackKind::Audio => self.accept_audio(now, unit, log),
         }
         true
     }
 
-    /// Sound is missed only where there is a track of it that could be decoded.
-    pub fn check_for_sound(&mut self, demux: &Demux) {
+    /// Call it at each sweep.
+    pub fn check_tracks(&mut self, demux: &Demux) {
+        // Sound is missed only where there is a track of it that could be decoded.
         self.ledger.expect_sound(self.lists_clear_audio(demux));
+        let video = self.video.pid.and_then(|pid| demux.track(pid));
+        self.timing.set_video_paused(video.is_none_or(Track::is_paused));
+        self.video.has_captions = video.and_then(Track::video).is_some_and(|video| video.has_captions());
     }
 
     /// Frames behind a gap are not parsed yet, so their unit starts stand in for them.
@@ -150,7 +160,7 @@ impl Program {
         let track = self.timing_pid().and_then(|pid| demux.track(pid));
         let held_frames = track.filter(|track| track.unit_starts().held > 0).map_or(0.0, |track| {
             let starts = track.unit_starts();
-            let frames = track.video().map_or(self.audio.frames, |video| video.frames());
+            let frames = track.video().map_or(self.timing.notional_frames(), |video| video.frames());
             (f64::from(starts.held) * (frames + 1) as f64 / starts.parsed.max(1) as f64).round()
         });
         self.set_supply(Supply { held_frames, ..self.supply });
@@ -169,15 +179,23 @@ impl Program {
 
     pub fn release_media(&mut self, is_selected: bool) {
         if !self.media.is_empty() {
-            let audio_pid = self.played_audio_pid();
-            self.media.release(self.viewers[0].playout(), &self.timeline, audio_pid, is_selected);
+            let played = Played {
+                audio: self.played_audio_pid(),
+                subtitles: self.played_subtitles().map(|track| track.pid),
+                is_selected,
+            };
+            self.media.release(self.viewers[0].playout(), self.timing.timeline(), played);
         }
     }
 
-    /// With a screen, each picture is awaited there from now on.
+    /// With a screen, each moving picture is awaited there from now on.
     pub fn take_media(&mut self, now: ClockTime, has_screen: bool) -> Option<MediaUnit> {
-        let unit = self.media.take()?;
-        if has_screen && unit.codec.is_video() && self.has_video() {
+        let mut unit = self.media.take()?;
+        unit.is_still = unit.codec.is_video() && self.timing.shows_stills();
+        unit.channels = Pid::new(unit.pid).and_then(|pid| self.map.stream(pid)?.channels);
+        if unit.is_still {
+            self.leave_screen(now);
+        } else if has_screen && unit.codec.is_video() && self.has_video() {
             self.viewers[0].expect_picture(now, unit.present);
         }
         Some(unit)
@@ -279,116 +297,121 @@ impl Program {
         &mut self.ledger
     }
 
-    /// `now`, if playout is waiting for frames that should have come.
+    /// `now`, if the viewer is waiting for frames that should have come.
     pub fn starved_until(&self, now: ClockTime) -> Option<ClockTime> {
-        (self.playout().state() == State::Underflow).then_some(now)
+        let has_lost_picture = self.timing.has_started_video() && self.picture_absent_s() > Some(0.0);
+        (self.playout().state() == State::Underflow || has_lost_picture).then_some(now)
+    }
+
+    /// How long the sound has now gone on without the picture. `None` for a programme that lists no video.
+    pub fn picture_absent_s(&self) -> Option<f64> {
+        let absent_s = self.timing.picture_absent_s();
+        self.video.pid.map(|_| if absent_s > MIN_ABSENCE_S { absent_s } else { 0.0 })
+    }
+
+    pub fn has_started_video(&self) -> bool {
+        self.timing.has_started_video()
+    }
+
+    /// What is added to the sound's timestamps, if they are on another clock than the picture's.
+    pub fn sound_offset_s(&self) -> Option<f64> {
+        self.sound_clock.offset_s()
     }
 
     pub fn played_audio_pid(&self) -> Option<Pid> {
-        self.audio.wanted.filter(|&pid| self.audio_rank(pid).is_some()).or(self.audio.pid)
+        self.wishes.audio_pid.filter(|&pid| self.is_audio(pid)).or(self.audio_pid)
     }
 
     pub fn lists_clear_audio(&self, demux: &Demux) -> bool {
-        self.map.media().any(|(stream, codec)| !codec.is_video() && !demux.is_scrambled(stream.pid))
+        self.map.media().any(|(stream, codec)| codec.is_audio() && !demux.is_scrambled(stream.pid))
+    }
+
+    pub fn subtitles(&self) -> impl Iterator<Item = Subtitles> {
+        choice::subtitles_of(&self.map, self.captioned_video())
+    }
+
+    pub fn played_subtitles(&self) -> Option<Subtitles> {
+        self.wishes.pick_subtitles(&self.map, self.captioned_video())
+    }
+
+    fn captioned_video(&self) -> Option<Pid> {
+        self.video.pid.filter(|_| self.video.has_captions)
     }
 
     fn timing_pid(&self) -> Option<Pid> {
-        if self.has_video() { self.video.pid } else { self.audio.pid }
+        if self.has_video() && !self.timing.sound_leads() { self.video.pid } else { self.audio_pid }
     }
 
-    fn track_kind(&self, pid: Pid) -> Option<TrackKind> {
-        if self.video.pid == Some(pid) {
-            return Some(TrackKind::Video);
+    fn has_track(&self, pid: Pid, kind: TrackKind) -> bool {
+        match kind {
+            TrackKind::Video => self.video.pid == Some(pid),
+            TrackKind::Audio => self.is_audio(pid),
+            TrackKind::Subtitles => self.map.stream(pid).is_some(),
         }
-        self.audio_rank(pid).map(|_| TrackKind::Audio)
     }
 
-    /// Where a PID stands in the PMT, if it is an audio track.
-    fn audio_rank(&self, pid: Pid) -> Option<usize> {
-        self.map.media().position(|(stream, codec)| stream.pid == pid && !codec.is_video())
+    fn is_audio(&self, pid: Pid) -> bool {
+        self.wishes.rank(&self.map, pid).is_some()
     }
 
     fn accept_video(&mut self, now: ClockTime, unit: &AccessUnit, log: &mut EventLog) {
+        // A hole that loss has left is counted with its frames.
+        if self.timing.has_started_video() && unit.loss.hole_s == 0.0 {
+            self.ledger.lose_picture(self.picture_absent_s().unwrap_or(0.0));
+        }
         self.ledger.add_video(unit);
-        self.audio.next_frame = None;
-
-        let placed = self.place(unit, log);
-        self.set_supply(Supply { interval_s: unit.interval_s, ..self.supply });
+        let timed = self.timing.place_video(unit);
+        self.follow_timing(now, &timed, unit, log);
+        let Some(placed) = timed.placed else { return };
         let frame = Frame {
             arrival: unit.arrival,
             decode: placed.decode,
             present: placed.present.unwrap_or(placed.decode),
             cut_s: placed.cut_s,
             is_random_access: unit.content.kind.can_start_decoding(),
+            is_frozen: false,
             bytes: unit.content.bytes,
         };
-        if self.push_frame(now, frame, unit.pid, log) {
-            self.media.push_video(unit, &placed);
+        if !timed.leads || self.push_frame(now, frame, unit.pid, log) {
+            self.media.push_video(unit, &placed, self.supply.max_bytes);
         }
     }
 
     fn accept_audio(&mut self, now: ClockTime, unit: &AccessUnit, log: &mut EventLog) {
-        if self.audio.pid.is_none_or(|current| self.audio_rank(unit.pid) < self.audio_rank(current)) {
-            self.audio.pid = Some(unit.pid);
+        let rank = |pid| self.wishes.rank(&self.map, pid);
+        if self.audio_pid.is_none_or(|current| current != unit.pid && rank(unit.pid) < rank(current)) {
+            self.audio_pid = Some(unit.pid);
         }
         if self.played_audio_pid() == Some(unit.pid) {
             self.ledger.add_sound(unit, self.video.pid.is_some());
-        }
-        // Salvaged sound has only an estimated timestamp, so nothing is timed by it.
-        if self.audio.pid == Some(unit.pid) && unit.content.kind != UnitKind::SalvagedSound {
-            let waited_s = unit.arrival - *self.audio.first_arrival.get_or_insert(unit.arrival);
-            if self.has_video() {
-                self.measure_audio_lag(unit);
-            } else if self.video.pid.is_none() || waited_s >= VIDEO_WAIT_S {
-                self.push_audio_frames(now, unit, log);
+            if !self.timing.sound_leads() {
+                self.sound_clock.watch(unit, self.timing.timeline());
             }
         }
-        self.media.push_audio(unit, self.timeline.newest(), self.supply.max_bytes / 8);
-    }
-
-    fn measure_audio_lag(&mut self, unit: &AccessUnit) {
-        let newest = self.timeline.newest();
-        let Some(timestamps) = unit.content.timestamps else { return };
-        let Some(sound) = self.timeline.locate(timestamps.pts, newest, MediaTime::DISTANT_PAST) else {
-            return;
-        };
-        let lag_s = newest - sound;
-        if lag_s <= MAX_AUDIO_LAG_S {
-            let faded_s = self.supply.audio_lag_s * (1.0 - (unit.interval_s / AUDIO_LAG_MEMORY_S).min(1.0));
-            self.set_supply(Supply { audio_lag_s: faded_s.max(lag_s), ..self.supply });
+        let shifted = self.sound_clock.offset_s().map(|offset_s| unit.shifted_by(offset_s));
+        let unit = shifted.as_ref().unwrap_or(unit);
+        // Salvaged sound has only an estimated timestamp, so nothing is timed by it.
+        if self.audio_pid == Some(unit.pid) && unit.content.kind != UnitKind::SalvagedSound {
+            let timed = self.timing.place_sound(unit, self.video.pid.is_some());
+            self.follow_timing(now, &timed, unit, log);
         }
+        self.media.push_audio(unit, self.timing.timeline().newest(), self.supply.max_bytes / 8);
     }
 
-    /// A PES packet's length in time shows only when the next one starts, so the frames end there.
-    fn push_audio_frames(&mut self, now: ClockTime, unit: &AccessUnit, log: &mut EventLog) {
-        let placed = self.place(unit, log);
-        self.set_supply(Supply { interval_s: AUDIO_FRAME_S, audio_lag_s: 0.0, ..self.supply });
-        let mut start = self.audio.next_frame.unwrap_or(placed.decode);
-        while start + AUDIO_FRAME_S <= placed.decode {
-            let frame = Frame {
-                arrival: unit.arrival,
-                decode: start,
-                present: start,
-                cut_s: placed.cut_s,
-                is_random_access: self.audio.frames.is_multiple_of(AUDIO_GOP_FRAMES),
-                bytes: 0,
-            };
-            self.push_frame(now, frame, unit.pid, log);
-            self.audio.frames += 1;
-            start += AUDIO_FRAME_S;
-        }
-        self.audio.next_frame = Some(start);
-    }
-
-    fn place(&mut self, unit: &AccessUnit, log: &mut EventLog) -> Placed {
-        let placed = self.timeline.place(unit);
-        if placed.step != Step::Even {
+    fn follow_timing(&mut self, now: ClockTime, timed: &Timed, unit: &AccessUnit, log: &mut EventLog) {
+        let step = timed.placed.map_or(Step::Even, |placed| placed.step);
+        let follows_sound = timed.leads && !timed.notional.is_empty();
+        if step != Step::Even || follows_sound {
             self.viewers.iter_mut().for_each(Viewer::mark_break);
         }
-        if placed.step == Step::Jump {
+        if step == Step::Jump {
             log.note(unit.arrival, EventKind::TimestampJump, Some(unit.pid));
         }
-        placed
+        let (interval_s, audio_lag_s) = (self.timing.interval_s(), self.timing.audio_lag_s());
+        self.set_supply(Supply { interval_s, audio_lag_s, ..self.supply });
+        for &frame in &timed.notional {
+            self.push_frame(now, frame, unit.pid, log);
+        }
     }
 
     /// Returns whether the frame will be decoded.

@@ -1,34 +1,22 @@
 //! Sorts packets by PID into tables and tracks.
 //!
-//! A PID gets its [`Role`] from the tables. Until they come it is guessed from the PID's own bytes, so
-//! that the frames before the first PMT are not lost.
+//! A PID has a state only once it has carried a packet. `roles` decides what is done with its payload.
 
-use super::codec::Codec;
+mod roles;
+
 use super::continuity::{Continuity, ContinuityCheck};
 use super::loss::Multiplex;
 use super::packet::{PACKET_BYTES, Packet, Pid, SYNC_BYTE};
 use super::pes::PesHeader;
-use super::tables::{ElementaryStream, PMT_TABLE_ID, SectionReader, Tables};
+use super::sniff::Doubt;
+use super::tables::Tables;
 use super::track::Track;
 use super::{Observation, Parsed};
 use crate::time::ClockTime;
-use std::collections::HashSet;
+use roles::Role;
 
-/// TR 101 290 checks the CRCs on these.
-const TABLE_PIDS: [Pid; 5] = [Pid::PAT, Pid::CAT, Pid::NIT, Pid::SDT, Pid::EIT];
-/// Streams that no PMT lists are followed only up to this many.
-const MAX_SNIFFED_TRACKS: usize = 64;
 /// The frames that are being collected may take this much, on all PIDs together.
 const MAX_UNFINISHED_BYTES: usize = 256 << 20;
-
-#[derive(Clone)]
-enum Role {
-    /// Neither a table nor its own bytes have said yet.
-    Unknown,
-    Ignored,
-    Sections(SectionReader),
-    Media(Box<Track>),
-}
 
 /// What one PID has carried.
 #[derive(Clone, Copy)]
@@ -36,6 +24,8 @@ pub struct PidCounts {
     pub packets: u64,
     pub continuity_errors: u64,
     pub is_scrambled: bool,
+    /// Its packets are marked as scrambled, and are not.
+    pub has_stale_marks: bool,
     pub last_seen: ClockTime,
 }
 
@@ -43,17 +33,22 @@ pub struct PidCounts {
 pub struct PidState {
     pid: Pid,
     role: Role,
+    doubt: Doubt,
     continuity: ContinuityCheck,
     counts: PidCounts,
 }
 
 impl PidState {
-    fn new(pid: Pid) -> Self {
-        let role =
-            if TABLE_PIDS.contains(&pid) { Role::Sections(SectionReader::default()) } else { Role::Unknown };
+    fn new(pid: Pid, role: Role) -> Self {
         let last_seen = ClockTime::DISTANT_PAST;
-        let counts = PidCounts { packets: 0, continuity_errors: 0, is_scrambled: false, last_seen };
-        Self { pid, role, continuity: ContinuityCheck::default(), counts }
+        let counts = PidCounts {
+            packets: 0,
+            continuity_errors: 0,
+            is_scrambled: false,
+            has_stale_marks: false,
+            last_seen,
+        };
+        Self { pid, role, doubt: Doubt::default(), continuity: ContinuityCheck::default(), counts }
     }
 
     pub fn pid(&self) -> Pid {
@@ -77,8 +72,8 @@ impl PidState {
         self.counts.continuity_errors += 1;
         multiplex.break_continuity(skipped);
         parsed.observations.push(Observation::ContinuityError(self.pid));
-        if let (Role::Sections(reader), 1..) = (&mut self.role, skipped) {
-            reader.lose_data();
+        if skipped > 0 {
+            self.role.lose_data();
         }
         skipped
     }
@@ -112,6 +107,8 @@ pub struct Demux {
     null_packets: u64,
     keeps_data: bool,
     sniffed_tracks: usize,
+    /// So many packets had come by the last sweep.
+    swept_position: u64,
 }
 
 impl Demux {
@@ -125,12 +122,13 @@ impl Demux {
             null_packets: 0,
             keeps_data,
             sniffed_tracks: 0,
+            swept_position: 0,
         }
     }
 
     pub fn stop_keeping_data(&mut self) {
         self.keeps_data = false;
-        self.states.iter_mut().filter_map(PidState::track_mut).for_each(Track::stop_keeping_data);
+        self.states.iter_mut().for_each(|state| state.role.stop_keeping_data());
     }
 
     pub fn tables(&self) -> &Tables {
@@ -235,7 +233,12 @@ impl Demux {
         if let Some(track) = state.track_mut().filter(|_| packet.has_payload()) {
             track.count(now, packet, skipped, &mut self.multiplex);
         }
-        if packet.is_scrambled() {
+        // A scrambled packet does not show its PES header, so a descrambler has left these marks behind.
+        if packet.starts_unit() && (packet.is_scrambled() || state.counts.has_stale_marks) {
+            state.counts.has_stale_marks =
+                packet.is_scrambled() && PesHeader::parse(packet.payload()).is_some();
+        }
+        if packet.is_scrambled() && !state.counts.has_stale_marks {
             state.counts.is_scrambled = true;
         } else if packet.has_payload() {
             self.read_payload(now, index, packet, parsed);
@@ -243,8 +246,8 @@ impl Demux {
     }
 
     fn read_payload(&mut self, now: ClockTime, index: usize, packet: Packet, parsed: &mut Parsed) {
-        if packet.starts_unit() && matches!(self.states[index].role, Role::Unknown) {
-            self.states[index].role = self.sniff(packet);
+        if packet.starts_unit() {
+            self.check_role(now, index, packet, parsed);
         }
         let state = &mut self.states[index];
         let pid = state.pid;
@@ -258,6 +261,7 @@ impl Demux {
                     parsed.observations.push(Observation::Pts(pid));
                 }
             }
+            Role::Subtitles(track) => track.push(now, packet, &mut parsed.units),
             Role::Sections(reader) => {
                 reader.push(packet, &mut |section| match section {
                     Ok(section) => self.tables.read(pid, &section, &mut parsed.observations),
@@ -271,67 +275,19 @@ impl Demux {
         }
     }
 
-    fn sniff(&mut self, packet: Packet) -> Role {
-        let payload = packet.payload();
-        let codec = PesHeader::parse(payload)
-            .and_then(|pes| Codec::sniff(pes.stream_id, &payload[pes.header_bytes..]));
-        match (codec, payload) {
-            (Some(codec), _) if self.sniffed_tracks < MAX_SNIFFED_TRACKS => {
-                tracing::debug!(
-                    pid = packet.pid().number(),
-                    codec = codec.name(),
-                    "track found by its bytes"
-                );
-                self.sniffed_tracks += 1;
-                Role::Media(Box::new(Track::new(packet.pid(), codec, self.keeps_data)))
-            }
-            (None, [0, PMT_TABLE_ID, 0xb0..=0xb3, ..]) => Role::Sections(SectionReader::default()),
-            _ => Role::Unknown,
+    /// Call it about ten times a second while packets come.
+    pub fn sweep(&mut self, now: ClockTime, parsed: &mut Parsed) {
+        self.limit_unfinished_frames();
+        if std::mem::replace(&mut self.swept_position, self.multiplex.position()) == self.multiplex.position()
+        {
+            return;
+        }
+        for track in self.states.iter_mut().filter_map(PidState::track_mut) {
+            track.watch_for_pause(now, &mut self.multiplex, &mut parsed.units);
         }
     }
 
-    fn assign_roles(&mut self, now: ClockTime, parsed: &mut Parsed) {
-        self.applied_revision = self.tables.revision();
-        // The tables are lent out, since each PID that they name may have to be added to `self`.
-        let tables = std::mem::take(&mut self.tables);
-        let pmt_pids = tables.programs().iter().filter_map(|program| program.pmt_pid);
-        let table_pids: HashSet<_> = pmt_pids.chain(TABLE_PIDS).collect();
-        for program in tables.programs() {
-            if let Some(pmt_pid) = program.pmt_pid {
-                self.assign_to_sections(pmt_pid);
-            }
-            for stream in program.streams.iter().flatten().filter(|stream| !table_pids.contains(&stream.pid))
-            {
-                self.assign_to_stream(now, stream, parsed);
-            }
-        }
-        self.tables = tables;
-    }
-
-    fn assign_to_sections(&mut self, pid: Pid) {
-        let index = self.index_or_add(pid);
-        let role = &mut self.states[index].role;
-        if !matches!(role, Role::Sections(_)) {
-            *role = Role::Sections(SectionReader::default());
-        }
-    }
-
-    fn assign_to_stream(&mut self, now: ClockTime, stream: &ElementaryStream, parsed: &mut Parsed) {
-        let index = self.index_or_add(stream.pid);
-        let state = &mut self.states[index];
-        if let Some(track) = state.track_mut() {
-            if Some(track.codec()) == stream.codec {
-                return;
-            }
-            track.finish(now, &mut self.multiplex, &mut parsed.units);
-        }
-        state.role = match stream.codec {
-            Some(codec) => Role::Media(Box::new(Track::new(stream.pid, codec, self.keeps_data))),
-            None => Role::Ignored,
-        };
-    }
-
-    pub fn limit_unfinished_frames(&mut self) {
+    fn limit_unfinished_frames(&mut self) {
         let mut total_bytes = 0;
         for video in self.states.iter_mut().filter_map(|state| state.track_mut()?.video_mut()) {
             if total_bytes + video.unfinished_bytes() > MAX_UNFINISHED_BYTES {
@@ -342,16 +298,6 @@ impl Demux {
         }
     }
 
-    pub fn imply_program(&mut self) {
-        if self.sniffed_tracks == 0 || self.tables.has_pmt() {
-            return;
-        }
-        let found = self.states.iter().filter_map(|state| {
-            Some(ElementaryStream { pid: state.pid, codec: Some(state.track()?.codec()), language: None })
-        });
-        self.tables.imply_program(found.collect());
-    }
-
     pub fn break_off(&mut self, now: ClockTime, parsed: &mut Parsed) {
         parsed.observations.push(Observation::Break);
         self.multiplex.break_off();
@@ -359,8 +305,7 @@ impl Demux {
             state.continuity.forget();
             match &mut state.role {
                 Role::Media(track) => track.finish(now, &mut self.multiplex, &mut parsed.units),
-                Role::Sections(reader) => reader.lose_data(),
-                Role::Unknown | Role::Ignored => {}
+                other => other.lose_data(),
             }
         }
     }
@@ -387,7 +332,7 @@ impl Demux {
 
     #[cold]
     fn add(&mut self, pid: Pid) -> usize {
-        self.states.push(PidState::new(pid));
+        self.states.push(PidState::new(pid, self.first_role(pid)));
         self.indices[pid.index()] = self.states.len() as u16;
         self.states.len() - 1
     }

@@ -6,10 +6,12 @@
 
 mod section;
 
-use super::address::UdpAddress;
-use super::lineup::{Channel, Lineup};
-use super::source::Source;
-use super::text::lines;
+use super::entries::tidy;
+use super::{Channel, Lineup};
+use crate::address::UdpAddress;
+use crate::names::Names;
+use crate::source::Source;
+use crate::text::lines;
 use section::Section;
 use std::collections::{BTreeMap, HashMap};
 
@@ -25,21 +27,33 @@ struct Group {
 #[derive(Default)]
 struct Description {
     name: Option<String>,
+    heading: Option<String>,
     session: Section,
     media: Vec<Section>,
     groups: Vec<Group>,
 }
 
-pub fn parse(text: &str) -> Result<Lineup, String> {
+pub fn parse(text: &str, names: &mut Names) -> Result<Lineup, String> {
+    read(text, names)?.into_lineup()
+}
+
+/// What an RTSP server's description says to set up: the `a=control` of its first transport stream.
+pub fn control_of_stream(text: &str) -> Result<Option<String>, String> {
+    let description = read(text, &mut Names::any())?;
+    let stream = description.media.into_iter().find(|section| section.carries_ts);
+    Ok(stream.ok_or("it offers no MPEG-2 transport stream, but perhaps its tracks one by one")?.control)
+}
+
+fn read(text: &str, names: &mut Names) -> Result<Description, String> {
     let mut description = Description::default();
     for (number, line) in lines(text) {
-        description.read_line(number, line).map_err(|cause| format!("line {number}: {cause}"))?;
+        description.read_line(number, line, names).map_err(|cause| format!("line {number}: {cause}"))?;
     }
-    description.into_lineup()
+    Ok(description)
 }
 
 impl Description {
-    fn read_line(&mut self, number: usize, line: &str) -> Result<(), String> {
+    fn read_line(&mut self, number: usize, line: &str, names: &mut Names) -> Result<(), String> {
         // ffmpeg prints a heading above its description, and people paste both.
         let Some((key, value)) = line.split_once('=') else { return Ok(()) };
         let words: Vec<_> = value.split_whitespace().take(MAX_WORDS).collect();
@@ -53,14 +67,17 @@ impl Description {
                 return Err("there are too many media sections".to_owned());
             }
             "m" => self.media.push(self.session.open_media(&words, number)?),
-            "c" => self.current_section().read_connection(&words)?,
+            "c" => self.current_section().read_connection(&words, names)?,
             "a" => {
                 let attribute = words.join(" ").to_ascii_lowercase();
                 let (name, value) = attribute.split_once(':').unwrap_or((&attribute, ""));
                 let words: Vec<_> = value.split_whitespace().collect();
+                let as_written = || value_as_written(line).map(str::to_owned);
                 match name.trim() {
+                    "control" => self.current_section().control = as_written(),
+                    "cat" | "x-plgroup" => self.heading = as_written().as_deref().and_then(tidy),
                     "group" => self.read_group(&words)?,
-                    name => self.current_section().read_attribute(name, &words)?,
+                    name => self.current_section().read_attribute(name, &words, names)?,
                 }
             }
             _ => {}
@@ -82,7 +99,11 @@ impl Description {
 
     /// The address of each stream by the line of its section, with its parity and its second copy.
     fn addresses(&self) -> Result<BTreeMap<usize, UdpAddress>, String> {
-        let in_use = || self.media.iter().filter(|section| section.port > 0 && !section.is_inactive);
+        let in_use = || {
+            self.media
+                .iter()
+                .filter(|section| section.port > 0 && !section.is_inactive && !section.is_encrypted)
+        };
         let address_of =
             |section: &Section| section.address().map_err(|cause| format!("line {}: {cause}", section.line));
         let mut addresses = BTreeMap::new();
@@ -118,11 +139,8 @@ impl Description {
         let first_line = self.media.first().ok_or("it has no m= line, so it describes no stream")?.line;
         let mut lineup = Lineup::default();
         for address in self.addresses()?.into_values() {
-            lineup.channels.push(Channel {
-                name: self.name.clone(),
-                group: None,
-                source: Source::Udp(address),
-            });
+            let channel = Source::Udp(address).into();
+            lineup.channels.push(Channel { name: self.name.clone(), group: self.heading.clone(), ..channel });
         }
         let lacks_server =
             |section: &&Section| section.carries_ts && section.takes_nacks && section.rtcp.is_none();
@@ -131,6 +149,13 @@ impl Description {
             lineup.warnings.push(format!(
                 "the stream of line {line} offers resends, but no a=rtcp names a host to ask; give its address with ?rtx=HOST:PORT"
             ));
+        }
+        if let Some(section) = self.media.iter().find(|section| section.is_encrypted && section.carries_ts) {
+            let cause = format!("line {}: encrypted RTP is not supported", section.line);
+            if lineup.channels.is_empty() {
+                return Err(cause);
+            }
+            lineup.warnings.push(cause);
         }
         if lineup.channels.is_empty() {
             return Err(format!(
@@ -147,4 +172,8 @@ fn add_resend_session(address: &mut UdpAddress, session: &Section) {
     let is_servers = address.socket.ip().is_multicast() && !socket.ip().is_multicast();
     address.repair.resends = Some(socket).filter(|&socket| !is_servers && socket != address.socket);
     address.repair.history = session.history.or(address.repair.history);
+}
+
+fn value_as_written(attribute: &str) -> Option<&str> {
+    attribute.split_once(':').map(|(_, value)| value.trim())
 }

@@ -1,6 +1,7 @@
 //! One media section of a description, or the session's own lines.
 
 use crate::address::{UdpAddress, ip};
+use crate::names::Names;
 use crate::text::excerpt;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::time::Duration;
@@ -10,18 +11,30 @@ const MAX_SOURCES: usize = 64;
 /// RFC 6015, DVB and Cisco each have a name for the parity of SMPTE 2022-1.
 const PARITY_ENCODINGS: [&str; 3] = ["1d-interleaved-parityfec", "vnd.dvb.iptv.alfec-base", "2dparityfec"];
 
+/// One source of an `a=source-filter` (RFC 4570).
+#[derive(Clone, Copy)]
+struct Filter {
+    is_excluded: bool,
+    /// `None` if it is for any.
+    destination: Option<IpAddr>,
+    source: IpAddr,
+}
+
 /// What a media section inherits from the session, and may replace.
 #[derive(Clone, Default)]
 pub struct Section {
     destination: Option<IpAddr>,
-    sources: Vec<IpAddr>,
-    has_own_sources: bool,
+    filters: Vec<Filter>,
+    has_own_filters: bool,
     pub line: usize,
     pub port: u16,
     is_rtp: bool,
     pub carries_ts: bool,
     pub carries_parity: bool,
     pub is_inactive: bool,
+    pub is_encrypted: bool,
+    /// Its address in RTSP.
+    pub control: Option<String>,
     /// Its name in groups.
     pub mid: Option<String>,
     pub carries_resends: bool,
@@ -42,19 +55,33 @@ impl Section {
         };
         let port = before_slash(port).parse().map_err(|_| format!("'{}' is not a port", excerpt(port)))?;
         let protocol = protocol.to_ascii_uppercase();
-        if protocol.contains("SAVP") {
-            return Err("encrypted RTP is not supported".to_owned());
-        }
+        let is_encrypted = protocol.contains("SAVP");
         let is_rtp = protocol.contains("RTP");
         let carries_ts =
             formats.contains(&"33") || protocol.contains("MP2T") || (!is_rtp && protocol.contains("UDP"));
-        Ok(Self { line, port, is_rtp, carries_ts, has_own_sources: false, ..self.clone() })
+        Ok(Self {
+            line,
+            port,
+            is_rtp,
+            carries_ts,
+            is_encrypted,
+            control: None,
+            has_own_filters: false,
+            ..self.clone()
+        })
     }
 
     pub fn address(&self) -> Result<UdpAddress, String> {
         let socket = self.socket().ok_or("no c= line gives this stream an address")?;
         let mut address = UdpAddress::new(socket, self.is_rtp);
-        address.sources = self.sources.clone();
+        let applies = |filter: &&Filter| {
+            filter.destination.is_none_or(|named| Some(named) == self.destination)
+                && filter.source.is_ipv4() == socket.is_ipv4()
+        };
+        for filter in self.filters.iter().filter(applies) {
+            let list = if filter.is_excluded { &mut address.blocked } else { &mut address.sources };
+            list.extend(Some(filter.source).filter(|source| !list.contains(source)));
+        }
         address.repair.rtx =
             self.rtcp.filter(|target| self.takes_nacks && target.is_ipv4() == socket.is_ipv4());
         address.repair.history = self.history;
@@ -76,15 +103,15 @@ impl Section {
         Some(SocketAddr::new(local, self.port))
     }
 
-    pub fn read_connection(&mut self, words: &[&str]) -> Result<(), String> {
+    pub fn read_connection(&mut self, words: &[&str], names: &mut Names) -> Result<(), String> {
         let [_, _, address] = words else {
             return Err("it should be like 'c=IN IP4 239.1.1.1/32'".to_owned());
         };
-        self.destination = Some(ip(before_slash(address))?);
+        self.destination = Some(host(address, names)?);
         Ok(())
     }
 
-    pub fn read_attribute(&mut self, name: &str, words: &[&str]) -> Result<(), String> {
+    pub fn read_attribute(&mut self, name: &str, words: &[&str], names: &mut Names) -> Result<(), String> {
         match (name, words) {
             ("rtpmap", [_, encoding, ..]) => {
                 self.carries_ts |= before_slash(encoding) == "mp2t";
@@ -92,7 +119,9 @@ impl Section {
                 self.carries_resends |= before_slash(encoding) == "rtx";
             }
             ("rtcp-fb", [_, "nack"]) => self.takes_nacks = true,
-            ("rtcp", [port, _, _, host]) => self.rtcp = one_host(before_slash(host), port),
+            ("rtcp", [port, _, _, name]) => {
+                self.rtcp = host(name, names).ok().and_then(|host| one_host(host, port))
+            }
             ("fmtp", _) => self.history = history(words).or(self.history),
             ("ssrc-group", ["dup", _, copy, ..]) => {
                 self.backup_ssrc =
@@ -100,15 +129,20 @@ impl Section {
             }
             ("mid", [mid]) => self.mid = Some((*mid).to_owned()),
             ("inactive", _) => self.is_inactive = true,
-            ("source-filter", ["incl", _, _, _, sources @ ..]) if !sources.is_empty() => {
+            ("source-filter", [mode @ ("incl" | "excl"), _, _, destination, sources @ ..])
+                if !sources.is_empty() =>
+            {
                 // A section's first filter replaces the session's, and later ones add to it.
-                if !self.has_own_sources {
-                    self.has_own_sources = true;
-                    self.sources.clear();
+                if !std::mem::replace(&mut self.has_own_filters, true) {
+                    self.filters.clear();
                 }
-                let room = MAX_SOURCES.saturating_sub(self.sources.len());
-                for source in sources.iter().take(room) {
-                    self.sources.push(ip(source)?);
+                let destination = if *destination == "*" { None } else { Some(host(destination, names)?) };
+                for source in sources.iter().take(MAX_SOURCES.saturating_sub(self.filters.len())) {
+                    self.filters.push(Filter {
+                        is_excluded: *mode == "excl",
+                        destination,
+                        source: host(source, names)?,
+                    });
                 }
             }
             ("source-filter", _) => {
@@ -120,9 +154,14 @@ impl Section {
     }
 }
 
+fn host(word: &str, names: &mut Names) -> Result<IpAddr, String> {
+    let word = before_slash(word);
+    names.resolve(word)?.map_or_else(|| ip(word), Ok)
+}
+
 /// A stream still plays if its requests have nowhere to go.
-fn one_host(host: &str, port: &str) -> Option<SocketAddr> {
-    let host = ip(host).ok().filter(|host| !host.is_multicast() && !host.is_unspecified())?;
+fn one_host(host: IpAddr, port: &str) -> Option<SocketAddr> {
+    let host = Some(host).filter(|host| !host.is_multicast() && !host.is_unspecified())?;
     Some(SocketAddr::new(host, port.parse().ok().filter(|&port| port > 0)?))
 }
 

@@ -1,0 +1,114 @@
+//! The entries of a channel list, whatever its format.
+//!
+//! One that cannot be used is passed over with a warning, so that it does not spoil the list.
+
+use super::{Channel, Lineup};
+use crate::names::Names;
+use crate::source::{Base, Source};
+use crate::text::excerpt;
+
+const MAX_WARNINGS: usize = 20;
+const MAX_NAME_CHARS: usize = 256;
+
+/// What a list says about an entry, beside its address.
+#[derive(Default)]
+pub struct Description {
+    pub name: Option<String>,
+    pub group: Option<String>,
+    program: Option<u16>,
+    user_agent: Option<String>,
+    referrer: Option<String>,
+}
+
+impl Description {
+    /// Takes an option such as `program=2`. Most of VLC's are about VLC itself, and are passed over.
+    pub fn read_vlc_option(&mut self, option: &str) -> Result<(), String> {
+        let (name, value) = option.split_once('=').unwrap_or_default();
+        let value = value.trim().trim_matches('"');
+        // It goes into a header as it is.
+        let header =
+            || Some(value.to_owned()).filter(|value| value.bytes().all(|byte| matches!(byte, b' '..=b'~')));
+        let wrong = || format!("{} cannot be '{}'", name.trim(), excerpt(value));
+        match name.trim().trim_start_matches([':', '-']).to_ascii_lowercase().as_str() {
+            "program" => {
+                self.program = Some(value.parse().map_err(|_| wrong())?).filter(|&number| number > 0)
+            }
+            "http-user-agent" => self.user_agent = Some(header().ok_or_else(wrong)?),
+            "http-referrer" => self.referrer = Some(header().ok_or_else(wrong)?),
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+pub struct Entries<'a> {
+    lineup: Lineup,
+    base: Base<'a>,
+    names: &'a mut Names,
+    /// This also counts those past `MAX_WARNINGS`.
+    faults: usize,
+}
+
+impl<'a> Entries<'a> {
+    pub fn new(base: Base<'a>, names: &'a mut Names) -> Self {
+        Self { lineup: Lineup::default(), base, names, faults: 0 }
+    }
+
+    pub fn add(&mut self, line: usize, address: &str, description: Description) -> Result<(), String> {
+        if self.lineup.channels.len() == Lineup::MAX_CHANNELS {
+            return Err(format!("line {line}: the list has over {} channels", Lineup::MAX_CHANNELS));
+        }
+        let Description { name, group, program, user_agent, referrer } = description;
+        let (address, label) = split_label(address);
+        let name = match (name, label) {
+            (Some(name), Some(label)) => tidy(&format!("{name} ({label})")),
+            (name, label) => name.or(label),
+        };
+        match Source::parse_in(address, self.base, self.names) {
+            Ok(source) => {
+                self.lineup.channels.push(Channel { name, group, source, program, user_agent, referrer })
+            }
+            Err(error) => self.warn(line, &error.to_string()),
+        }
+        Ok(())
+    }
+
+    pub fn warn(&mut self, line: usize, cause: &str) {
+        self.faults += 1;
+        if self.faults <= MAX_WARNINGS {
+            self.lineup.warnings.push(format!("line {line}: {cause}"));
+        }
+    }
+
+    pub fn finish(self) -> Result<Lineup, String> {
+        let mut lineup = self.lineup;
+        if self.faults > MAX_WARNINGS {
+            lineup.warnings.push(format!("and {} more lines cannot be used", self.faults - MAX_WARNINGS));
+        }
+        if lineup.channels.is_empty() {
+            let cause = lineup.warnings.first().map_or("it lists no channels", String::as_str);
+            return Err(cause.to_owned());
+        }
+        Ok(lineup)
+    }
+}
+
+/// Operators' lists tell a channel's sources apart by a `$label` after each address.
+fn split_label(entry: &str) -> (&str, Option<String>) {
+    let Some((address, label)) = entry.rsplit_once('$').filter(|(address, _)| address.contains("://")) else {
+        return (entry, None);
+    };
+    let is_web = address.get(..4).is_some_and(|scheme| scheme.eq_ignore_ascii_case("http"));
+    // A dollar sign may also be part of a URL's password, path or query.
+    let is_part_of_url = label.contains('@')
+        || (is_web
+            && (label.contains(['/', '=', '&']) || label.ends_with(".ts") || label.ends_with(".m3u8")));
+    if is_part_of_url { (entry, None) } else { (address.trim_end(), tidy(label)) }
+}
+
+pub fn tidy(text: &str) -> Option<String> {
+    use unicode_normalization::UnicodeNormalization;
+    let words: Vec<_> = text.split_whitespace().collect();
+    let tidied: String = words.join(" ").nfc().take(MAX_NAME_CHARS).collect();
+    (!tidied.is_empty()).then_some(tidied)
+}

@@ -1,0 +1,106 @@
+//! IPTV channel lists in M3U.
+//!
+//! A line that starts with `#` is a directive, which may describe the next channel. Any other is an address.
+
+use super::Lineup;
+use super::entries::{Description, Entries, tidy};
+use crate::names::Names;
+use crate::source::Base;
+use crate::text::{lines, strip_prefix_ignoring_case};
+
+const HLS_TAGS: [&str; 2] = ["EXT-X-TARGETDURATION", "EXT-X-STREAM-INF"];
+
+struct Parser<'a> {
+    entries: Entries<'a>,
+    /// What the directives since the last address say of the next.
+    next: Description,
+    extinf_line: Option<usize>,
+}
+
+/// Whether it lists the segments or the variants of one stream, and no channels.
+pub fn is_hls(text: &str) -> bool {
+    lines(text).any(|(_, line)| line.strip_prefix('#').is_some_and(is_hls_tag))
+}
+
+fn is_hls_tag(directive: &str) -> bool {
+    HLS_TAGS.iter().any(|tag| directive_value(directive, tag).is_some())
+}
+
+pub fn parse(text: &str, base: Base, names: &mut Names) -> Result<Lineup, String> {
+    let mut parser =
+        Parser { entries: Entries::new(base, names), next: Description::default(), extinf_line: None };
+    for (number, line) in lines(text) {
+        if let Some(directive) = line.strip_prefix('#') {
+            parser.read_directive(number, directive.trim_start())?;
+        } else {
+            parser.extinf_line = None;
+            parser.entries.add(number, line, std::mem::take(&mut parser.next))?;
+        }
+    }
+    parser.warn_of_unused_extinf();
+    parser.entries.finish()
+}
+
+impl Parser<'_> {
+    fn read_directive(&mut self, number: usize, directive: &str) -> Result<(), String> {
+        if let Some(info) = directive_value(directive, "EXTINF") {
+            self.warn_of_unused_extinf();
+            if self.extinf_line.replace(number).is_some() {
+                self.next = Description::default();
+            }
+            self.next.name = title(info).or_else(|| attribute(info, "tvg-name"));
+            self.next.group = attribute(info, "group-title");
+        } else if let Some(value) = directive_value(directive, "EXTGRP") {
+            self.next.group = self.next.group.take().or_else(|| tidy(value));
+        } else if let Some(option) = directive_value(directive, "EXTVLCOPT") {
+            self.next.read_vlc_option(option).unwrap_or_else(|cause| self.entries.warn(number, &cause));
+        } else if is_hls_tag(directive) {
+            return Err(format!(
+                "line {number}: this is an HLS playlist, which plays only from its http:// address"
+            ));
+        }
+        Ok(())
+    }
+
+    fn warn_of_unused_extinf(&mut self) {
+        if let Some(number) = self.extinf_line {
+            self.entries.warn(number, "no address follows this #EXTINF");
+        }
+    }
+}
+
+fn directive_value<'a>(directive: &'a str, name: &str) -> Option<&'a str> {
+    strip_prefix_ignoring_case(directive, name)?.trim_start().strip_prefix(':')
+}
+
+/// The title follows the first comma outside quotes, or failing that, the last.
+fn title(info: &str) -> Option<String> {
+    let comma = first_unquoted_comma(info).or_else(|| info.rfind(','))?;
+    tidy(&info[comma + 1..])
+}
+
+fn first_unquoted_comma(text: &str) -> Option<usize> {
+    let mut is_quoted = false;
+    for (at, c) in text.char_indices() {
+        match c {
+            '"' | '“' | '”' => is_quoted = !is_quoted,
+            ',' if !is_quoted => return Some(at),
+            _ => {}
+        }
+    }
+    None
+}
+
+fn attribute(info: &str, name: &str) -> Option<String> {
+    let name_at = info.to_ascii_lowercase().find(name)?;
+    let after_name = &info[name_at + name.len()..];
+    let rest = after_name.trim_start().strip_prefix('=')?.trim_start();
+    let value = if let Some(quoted) = rest.strip_prefix(['"', '“']) {
+        quoted.split(['"', '”']).next()
+    } else if let Some(quoted) = rest.strip_prefix('\'') {
+        quoted.split('\'').next()
+    } else {
+        rest.split([' ', '\t', ',']).next()
+    };
+    tidy(value?)
+}
