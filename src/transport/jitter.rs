@@ -23,6 +23,7 @@ pub struct Jitter {
     max_s: f64,
     sum_s: f64,
     samples: u64,
+    transit_s: f64,
 }
 
 impl Jitter {
@@ -33,6 +34,12 @@ impl Jitter {
         self.max_s = self.max_s.max(self.current_s);
         self.sum_s += self.current_s;
         self.samples += 1;
+        self.transit_s += transit_change_s;
+    }
+
+    /// How much longer the way here takes than it took the first datagram.
+    pub fn transit_s(&self) -> f64 {
+        self.transit_s
     }
 
     /// The next timestamp is on another clock.

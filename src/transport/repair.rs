@@ -72,6 +72,7 @@ impl Transport {
             datagrams_per_second: self.sequence.as_ref()?.datagrams_per_second(),
             allowance_s: slack_s + self.oldest_gap().map_or(0.0, |opened| now - opened),
             reordering_s: self.likely_wait_s(now).min(MAX_REQUEST_DELAY_S),
+            transit_s: self.jitter.transit_s(),
         })
     }
 

@@ -206,3 +206,10 @@ fn a_sender_takes_ranges_too_and_resends_no_more_than_it_has_sent() {
     let flood = (0..1000).map(|step| history.answer(at(2.1 + f64::from(step)), &range(0, u16::MAX)).len());
     assert_eq!(flood.sum::<usize>(), 47);
 }
+
+#[test]
+fn an_answer_that_waits_in_a_queue_is_not_given_up() {
+    let (stream, _) = exchange(Link { forward: "loss:2+ramp:10:10:1.4", one_way_s: 0.02, ..LINK }, 30);
+    assert!(stream.datagrams.lost > Some(10));
+    assert_eq!(stream.health.loss_bursts.unwrap().count, 0);
+}

@@ -208,4 +208,6 @@ pub struct Stream {
     pub allowance_s: f64,
     /// A datagram that is missing for less than this is likely to be only late.
     pub reordering_s: f64,
+    /// How long the way here now takes, but for a constant.
+    pub transit_s: f64,
 }

@@ -15,18 +15,19 @@ pub struct RoundTrip {
 }
 
 impl RoundTrip {
-    /// An answer has come this long after the first of so many requests.
-    pub fn observe(&mut self, taken_s: f64, requests: u32) {
+    /// An answer has come this long after the first of so many requests. Returns whether it was used.
+    pub fn observe(&mut self, taken_s: f64, requests: u32) -> bool {
         // There is no telling which of several requests is answered (Karn's rule).
         self.ambiguous = if requests > 1 { self.ambiguous + 1 } else { 0 };
         if self.ambiguous > MAX_AMBIGUOUS {
             *self = Self::default();
         } else if requests > 1 {
-            return;
+            return false;
         }
         let smoothed_s = self.smoothed_s.get_or_insert(taken_s);
         self.deviation_s += ((taken_s - *smoothed_s).abs() - self.deviation_s) / 4.0;
         *smoothed_s += (taken_s - *smoothed_s) / 8.0;
+        true
     }
 
     pub fn smoothed_s(&self) -> Option<f64> {

@@ -79,6 +79,7 @@ pub struct Schedule {
     highest: Option<SequenceNumber>,
     last_heard: ClockTime,
     round_trip: RoundTrip,
+    transit_when_timed_s: Option<f64>,
     /// The share of datagrams that follow a gap, in which a blackout counts once.
     gap_share: f64,
     latest_gap_share: f64,
@@ -124,8 +125,10 @@ impl Schedule {
     pub fn answer(&mut self, now: ClockTime, number: SequenceNumber) {
         self.last_heard = now;
         self.unanswered_gaps = 0;
-        if let Some(pending) = self.pending.remove(&number).filter(|pending| pending.requests > 0) {
-            self.round_trip.observe(now - pending.first_request, pending.requests);
+        if let Some(pending) = self.pending.remove(&number).filter(|pending| pending.requests > 0)
+            && self.round_trip.observe(now - pending.first_request, pending.requests)
+        {
+            self.transit_when_timed_s = None;
         }
     }
 
@@ -177,8 +180,12 @@ impl Schedule {
     fn drop_hopeless(&mut self, now: ClockTime, stream: &Stream, history_s: f64) {
         let timeout_s = self.round_trip.timeout_s();
         let max_rounds = self.max_rounds();
+        // A queue can grow far faster than the round trip is measured, and answers wait in it as media does.
+        let queued_s = stream.transit_s - *self.transit_when_timed_s.get_or_insert(stream.transit_s);
         self.pending.retain(|&number, pending| {
-            if pending.failed_rounds(now, self.last_heard, timeout_s) >= max_rounds {
+            let may_be_queued =
+                queued_s > timeout_s && now - pending.first_request < queued_s + max_rounds * timeout_s;
+            if pending.failed_rounds(now, self.last_heard, timeout_s) >= max_rounds && !may_be_queued {
                 self.unanswered_gaps += u32::from(self.last_unanswered != Some(pending.opened));
                 self.last_unanswered = Some(pending.opened);
                 return false;

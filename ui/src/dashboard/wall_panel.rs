@@ -96,7 +96,8 @@ fn tile(ui: &mut Ui, place: Rect, channel: &Channel, model: &Model) -> bool {
     one_line(&painter, inner.left_top(), inner.width() - 48.0, &name, 13.5, colours().text);
     let status_at = inner.left_bottom() - vec2(0.0, 13.0);
     let Some((tile, scores)) = watched else {
-        one_line(&painter, status_at, inner.width(), "not watched", 11.5, colours().muted);
+        let status = if model.channel.as_ref() == Some(channel) { "playing" } else { "not watched" };
+        one_line(&painter, status_at, inner.width(), status, 11.5, colours().muted);
         return response.clicked();
     };
     let colour = theme::score_colour(tile.mos);

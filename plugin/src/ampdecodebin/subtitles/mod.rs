@@ -170,6 +170,8 @@ fn teletext(page: u16) -> Result<Source, BoolError> {
     let element = make("teletextdec", "gstreamer1.0-plugins-bad")?;
     element.set_property("page", i32::from(page).clamp(100, 999));
     element.set_property("subtitles-mode", true);
+    // Its default ends each line with a backslash and an n.
+    element.set_property("subtitles-template", "%s\n");
     let mut decoder =
         Filter::start(element, gst::Caps::builder("text/x-raw").field("format", "utf-8").build())?;
     let input = decoder.open_input("sink", &gst::Caps::new_empty_simple("application/x-teletext"))?;
