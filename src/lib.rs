@@ -47,16 +47,16 @@ pub use qoe::product::Mos;
 pub use qoe::viewer_score::Viewing;
 pub use receiver::Receiver;
 pub use receiver::settings::Settings;
-pub use report::event::{Event, EventKind};
+pub use report::event::{Event, EventKind, Splice};
 pub use report::frame::{Fate, FrameRecord};
-pub use report::health::{Health, Indicator, LossBursts, PidSummary};
+pub use report::health::{ClockSummary, Health, Indicator, LossBursts, PidSummary};
 pub use report::repair::{
     FecCode, FecSummary, LegSummary, LegsSummary, RepairSummary, RetransmissionSummary, Unrepaired,
 };
 pub use report::sample::Sample;
 pub use report::summary::{
-    AudioSummary, Availability, DamageSummary, DatagramCounts, PlayoutSummary, ProgramSummary, Scores,
-    ScreenSummary, StreamSummary, Summary, TsCounts, VideoSummary,
+    AudioSummary, Availability, DamageSummary, DatagramCounts, GopSummary, PlayoutSummary, ProgramSummary,
+    Scores, ScreenSummary, StreamSummary, Summary, TsCounts, VideoSummary,
 };
 pub use report::tracks::{SubtitleSummary, TrackCause, TrackProblem};
 pub use stream::codec::Codec;

@@ -11,6 +11,7 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         file.read(|captured| {
             match captured {
                 Captured::Packets(paced) => receiver.push_paced(paced.at, &paced),
+                Captured::Bytes(_, arrival, bytes) => receiver.push_bytes(arrival, bytes),
                 Captured::Datagram(_, datagram) => receiver.push(datagram),
                 _ => {}
             }

@@ -1,6 +1,6 @@
 //! A stream's log of events, which keeps the newest and counts them all.
 
-use crate::report::event::{Event, EventKind};
+use crate::report::event::{Event, EventKind, Splice};
 use crate::stream::packet::Pid;
 use crate::time::ClockTime;
 use std::collections::VecDeque;
@@ -16,12 +16,19 @@ struct Entry {
     kind: EventKind,
     pid: Option<Pid>,
     count: u64,
+    splice: Option<Splice>,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct EventLog {
     entries: VecDeque<Entry>,
     totals: [u64; EventKind::COUNT],
+}
+
+impl Default for EventLog {
+    fn default() -> Self {
+        Self { entries: VecDeque::new(), totals: [0; EventKind::COUNT] }
+    }
 }
 
 impl EventLog {
@@ -37,15 +44,23 @@ impl EventLog {
         *total = total.saturating_add(count);
 
         let is_repeated =
-            |entry: &&mut Entry| entry.kind == kind && entry.pid == pid && at - entry.at < MERGE_S;
+            |entry: &&mut Entry| entry.kind == kind && entry.pid == pid && (at - entry.at).abs() < MERGE_S;
         if let Some(entry) = self.entries.iter_mut().rev().take(MERGE_ENTRIES).find(is_repeated) {
             entry.count = entry.count.saturating_add(count);
             return;
         }
+        self.add(Entry { at, kind, pid, count, splice: None });
+    }
+
+    pub fn note_splice(&mut self, at: ClockTime, kind: EventKind, pid: Pid, splice: Splice) {
+        self.add(Entry { at, kind, pid: Some(pid), count: 1, splice: Some(splice) });
+    }
+
+    fn add(&mut self, entry: Entry) {
         if self.entries.len() == MAX_ENTRIES {
             self.entries.pop_front();
         }
-        self.entries.push_back(Entry { at, kind, pid, count });
+        self.entries.push_back(entry);
     }
 
     pub fn total(&self, kind: EventKind) -> u64 {
@@ -59,6 +74,7 @@ impl EventLog {
             kind: entry.kind,
             pid: entry.pid.map(Pid::number),
             count: entry.count,
+            splice: entry.splice,
         };
         let mut events: Vec<_> = self.entries.iter().map(event).collect();
         events.sort_by(|a, b| a.at_s.total_cmp(&b.at_s));

@@ -7,6 +7,7 @@
 mod laps;
 
 use crate::stream::framer::{Framer, Framing};
+use crate::stream::loss::MAX_PLAYED_HOLE_S;
 use crate::stream::packet::{PACKET_BYTES, Packet, Pid, Timestamp};
 use crate::stream::pes::PesHeader;
 use laps::Laps;
@@ -31,12 +32,14 @@ pub struct Paced<'a> {
     /// Whole packets of 188 bytes.
     pub packets: &'a [u8],
     pub(crate) framing: Framing,
+    /// Without one, `at` is made up.
+    pub(crate) has_clock: bool,
 }
 
 impl Paced<'_> {
     /// The same moment with its packets somewhere else, so that it can outlive the call that gave it.
     pub fn with_packets<'b>(&self, packets: &'b [u8]) -> Paced<'b> {
-        Paced { at: self.at, packets, framing: self.framing }
+        Paced { at: self.at, packets, framing: self.framing, has_clock: self.has_clock }
     }
 }
 
@@ -53,6 +56,7 @@ struct Mark {
     packet: u64,
     clock: Clock,
     reading: Timestamp,
+    is_discontinuous: bool,
 }
 
 /// Paces a transport stream by its PCR, or by its DTS if it has none.
@@ -125,7 +129,8 @@ impl Schedule {
         let dts =
             pes.and_then(|pes| pes.timestamps).map(|timestamps| (Clock::Dts(packet.pid()), timestamps.dts));
         if let Some((clock, reading)) = pcr.or(dts).filter(|_| !packet.has_transport_error()) {
-            self.read_clock(Mark { packet: number, clock, reading }, emit);
+            let is_discontinuous = pcr.is_some() && packet.flags_discontinuity();
+            self.read_clock(Mark { packet: number, clock, reading, is_discontinuous }, emit);
         }
         if self.waiting.len() >= MAX_WAITING_PACKETS || self.marks.len() >= MAX_MARKS {
             self.time_the_rest(emit);
@@ -136,8 +141,8 @@ impl Schedule {
         let is_current =
             self.last.map_or(matches!(mark.clock, Clock::Pcr(_)), |last| last.clock == mark.clock);
         if is_current {
-            self.marks.clear();
-            return self.time_up_to(mark, emit);
+            self.time_up_to(mark, emit);
+            return self.marks.clear();
         }
         self.marks.push(mark);
         let first = self.marks.iter().find(|first| first.clock == mark.clock).unwrap_or(&mark);
@@ -172,13 +177,13 @@ impl Schedule {
         let longest_s = self.last_step_s.map_or(TAKEOVER_S, |before_s| (3.0 * before_s).clamp(1.1, 10.0));
         if step_s == 0.0 {
             self.last = Some(last);
-        } else if (0.0..=longest_s).contains(&step_s) {
+        } else if (0.0..=longest_s).contains(&step_s) && !self.is_splice(last, mark) {
             self.last_step_s = Some(step_s);
             let packet_s = step_s / (mark.packet - last.packet).max(1) as f64;
             // What comes before the first reading is tables, mostly, and takes next to no time.
             let lead_in = last.packet.saturating_sub(self.timed).max(1) as f64;
-            self.emit_until(last.packet, packet_s.min(step_s.max(0.1) / lead_in), emit);
             self.packet_s = Some(packet_s);
+            self.emit_until(last.packet, packet_s.min(step_s.max(0.1) / lead_in), emit);
             self.emit_until(mark.packet, packet_s, emit);
         } else {
             // A jump: go on as before, but for no longer than a usual step.
@@ -187,6 +192,27 @@ impl Schedule {
                 self.packet_s.unwrap_or(DEFAULT_PACKET_S).min(self.last_step_s.unwrap_or(0.1) / count);
             self.emit_until(mark.packet, packet_s, emit);
         }
+    }
+
+    /// A long step is a pause of the clock only if the packets or the other clocks in it bear that out.
+    fn is_splice(&self, last: Mark, mark: Mark) -> bool {
+        let step_s = mark.reading.seconds_since(last.reading);
+        let Some((usual_s, packet_s)) = self.last_step_s.zip(self.packet_s) else { return false };
+        // Some multiplexers flag every PCR.
+        if step_s <= 3.0 * usual_s {
+            return false;
+        }
+        let by_packets_s = (mark.packet - last.packet) as f64 * packet_s;
+        let is_borne_out = by_packets_s.max(self.time_by_other_clock_s()) > step_s / 2.0;
+        mark.is_discontinuous || (step_s > MAX_PLAYED_HOLE_S && !is_borne_out)
+    }
+
+    /// How far the clock that was read last has run since the current one, in steps that are no jumps.
+    fn time_by_other_clock_s(&self) -> f64 {
+        let Some(other) = self.marks.last() else { return 0.0 };
+        let readings = || self.marks.iter().filter(|mark| mark.clock == other.clock).map(|mark| mark.reading);
+        let steps_s = readings().zip(readings().skip(1)).map(|(first, next)| next.seconds_since(first));
+        steps_s.filter(|step_s| step_s.abs() < MAX_PLAYED_HOLE_S).sum()
     }
 
     fn time_the_rest(&mut self, emit: &mut impl FnMut(Paced)) {
@@ -212,6 +238,7 @@ impl Schedule {
                 at: duration(self.emitted_s),
                 packets: self.waiting.as_flattened(),
                 framing: self.framing,
+                has_clock: self.packet_s.is_some(),
             });
             self.sent += self.waiting.drain(..).len() as u64;
         }
@@ -229,6 +256,7 @@ impl Schedule {
                 at: duration(self.emitted_s),
                 packets: datagram.as_flattened(),
                 framing: self.framing,
+                has_clock: self.packet_s.is_some(),
             });
         }
         self.waiting.drain(..datagrams.len() * PACKETS_PER_DATAGRAM);

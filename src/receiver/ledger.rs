@@ -1,5 +1,6 @@
 //! What one programme has received and done without, whatever the policy that plays it.
 
+use crate::health::gop::Gops;
 use crate::qoe::damage::{Damage, Verdict};
 use crate::qoe::errored::{ErroredSeconds, SecondCounts};
 use crate::qoe::sound::Sound;
@@ -109,6 +110,7 @@ impl Books {
 pub struct Ledger {
     books: Books,
     damage: Damage,
+    gops: Gops,
     trail: Trail<Totals>,
     memory_s: f64,
     /// When the track that times the programme last gave a unit.
@@ -147,6 +149,7 @@ impl Ledger {
         totals.bytes += unit.content.bytes as u64;
         totals.long_holes += u64::from(unit.loss.hole_s > MAX_PLAYED_HOLE_S);
         self.last_arrival = Some(unit.arrival);
+        self.gops.push(unit, picture);
         self.damage.push(unit, picture, |verdict| self.books.enter(verdict));
     }
 
@@ -188,6 +191,10 @@ impl Ledger {
 
     pub fn since(&self, start: ClockTime) -> Totals {
         self.trail.since(start).map_or(Totals::default(), |mark| self.books.totals.since(mark.totals))
+    }
+
+    pub fn gops(&self) -> &Gops {
+        &self.gops
     }
 
     pub fn sound(&self) -> &Sound {

@@ -195,7 +195,7 @@ impl Receiver {
     pub fn push_paced(&mut self, arrival: Duration, paced: &Paced) {
         let Some(arrival) = self.before_input(arrival) else { return };
         self.delivery = Delivery::File;
-        self.stages.push_packets(arrival, paced.packets, paced.framing, &mut self.log);
+        self.stages.push_packets(arrival, paced, &mut self.log);
         self.after_input(Some(arrival));
     }
 

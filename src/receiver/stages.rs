@@ -1,9 +1,9 @@
 //! The stages that follow the transport, and the way that its output takes through them.
 
-use crate::health::Probes;
 use crate::health::events::EventLog;
+use crate::health::{Probes, Timing};
+use crate::pacer::Paced;
 use crate::report::event::EventKind;
-use crate::stream::framer::Framing;
 use crate::stream::unit::AccessUnit;
 use crate::stream::{Parsed, Parser};
 use crate::time::ClockTime;
@@ -59,9 +59,13 @@ impl Stages {
     #[inline(always)]
     fn take(&mut self, output: Output, log: &mut EventLog) {
         match output {
-            Output::Payload { arrival, bytes, was_held } => self.push_payload(arrival, bytes, was_held, log),
+            Output::Payload { arrival, due, bytes, was_held } => {
+                self.probes.tr101290.advance(due, Timing::Arrivals);
+                self.push_payload(arrival, bytes, was_held, log);
+            }
             Output::Gap { opened, datagrams } => {
                 self.parser.skip_datagrams(datagrams);
+                self.probes.tr101290.lose_packets(log);
                 self.probes.bursts.add(datagrams);
                 log.note_many(opened, EventKind::Loss, None, datagrams);
             }
@@ -85,12 +89,16 @@ impl Stages {
     }
 
     pub fn push_bytes(&mut self, arrival: ClockTime, bytes: &[u8], log: &mut EventLog) {
+        self.probes.tr101290.advance(arrival, Timing::Arrivals);
         self.parser.push_bytes(arrival, bytes, &mut self.parsed);
         self.check_observations(log);
     }
 
-    pub fn push_packets(&mut self, arrival: ClockTime, packets: &[u8], framing: Framing, log: &mut EventLog) {
-        self.parser.push_packets(arrival, packets, framing, &mut self.parsed);
+    pub fn push_packets(&mut self, arrival: ClockTime, paced: &Paced, log: &mut EventLog) {
+        self.probes
+            .tr101290
+            .advance(arrival, if paced.has_clock { Timing::OwnClock } else { Timing::Unknown });
+        self.parser.push_packets(arrival, paced.packets, paced.framing, &mut self.parsed);
         self.check_observations(log);
     }
 
@@ -104,7 +112,7 @@ impl Stages {
         if age_s >= TABLE_WAIT_S {
             self.parser.imply_program();
         }
-        self.probes.tr101290.sweep(now, age_s, self.parser.demux(), log);
+        self.probes.tr101290.sweep(self.parser.demux(), log);
         self.parser.sweep(&mut self.parsed);
         let unreported = self.parser.demux().over_limit().saturating_sub(log.total(EventKind::OverLimit));
         log.note_many(now, EventKind::OverLimit, None, unreported);
@@ -114,6 +122,9 @@ impl Stages {
     pub fn finish(&mut self, log: &mut EventLog) {
         self.break_off(log);
         self.parser.imply_program();
+        if self.parser.demux().counts().packets > 0 {
+            self.probes.tr101290.sweep(self.parser.demux(), log);
+        }
     }
 
     fn break_off(&mut self, log: &mut EventLog) {
@@ -126,8 +137,9 @@ impl Stages {
         if self.parsed.observations.is_empty() {
             return;
         }
+        let packets = self.parser.demux().counts().packets;
         for observation in self.parsed.observations.drain(..) {
-            self.probes.tr101290.observe(self.parser.arrival(), observation, log);
+            self.probes.tr101290.observe(observation, packets, log);
         }
     }
 }

@@ -32,10 +32,26 @@ pub enum EventKind {
     Overflow,
     Underflow,
     PlaybackStart,
+    PcrAccuracyError,
+    NitActualError,
+    NitOtherError,
+    SiRepetitionError,
+    UnreferencedPid,
+    SdtActualError,
+    SdtOtherError,
+    EitActualError,
+    EitOtherError,
+    EitPfError,
+    RstError,
+    TdtError,
+    SpliceOut,
+    SpliceIn,
+    SpliceCancel,
+    SpliceSignal,
 }
 
 impl EventKind {
-    pub(crate) const COUNT: usize = Self::PlaybackStart as usize + 1;
+    pub(crate) const COUNT: usize = Self::SpliceSignal as usize + 1;
 
     /// The event in a few words.
     pub fn describe(self) -> &'static str {
@@ -63,13 +79,41 @@ impl EventKind {
             Self::Overflow => "buffer full, frame skipped",
             Self::Underflow => "underflow",
             Self::PlaybackStart => "playback started",
+            Self::PcrAccuracyError => "PCR off by over 500 ns",
+            Self::NitActualError => "NIT late or wrong",
+            Self::NitOtherError => "another network's NIT late",
+            Self::SiRepetitionError => "SI table too seldom or too often",
+            Self::UnreferencedPid => "PID that no table lists",
+            Self::SdtActualError => "SDT late or wrong",
+            Self::SdtOtherError => "another stream's SDT late",
+            Self::EitActualError => "EIT late or wrong",
+            Self::EitOtherError => "another stream's EIT late",
+            Self::EitPfError => "EIT lacks its present or following section",
+            Self::RstError => "RST wrong",
+            Self::TdtError => "TDT late or wrong",
+            Self::SpliceOut => "SCTE-35 splice out",
+            Self::SpliceIn => "SCTE-35 splice in",
+            Self::SpliceCancel => "SCTE-35 splice cancelled",
+            Self::SpliceSignal => "SCTE-35 signal",
         }
     }
 
     /// Whether the event is trouble rather than news.
     pub fn is_fault(self) -> bool {
-        !matches!(self, Self::PlaybackStart | Self::ProgramChange | Self::TimestampJump)
+        let is_splice =
+            matches!(self, Self::SpliceOut | Self::SpliceIn | Self::SpliceCancel | Self::SpliceSignal);
+        !is_splice && !matches!(self, Self::PlaybackStart | Self::ProgramChange | Self::TimestampJump)
     }
+}
+
+/// What an SCTE-35 message says.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Splice {
+    /// The id of its splice or segmentation event.
+    pub id: Option<u32>,
+    /// The length of the break.
+    pub duration_s: Option<f64>,
 }
 
 /// Something that happened to a stream, with its repeats within a second.
@@ -84,11 +128,21 @@ pub struct Event {
     pub pid: Option<u16>,
     /// How many times.
     pub count: u64,
+    /// Only for an SCTE-35 message.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub splice: Option<Splice>,
 }
 
 impl fmt::Display for Event {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str(self.kind.describe())?;
+        let Splice { id, duration_s } = self.splice.unwrap_or_default();
+        if let Some(duration_s) = duration_s {
+            write!(f, " for {duration_s:.1} s")?;
+        }
+        if let Some(id) = id {
+            write!(f, ", event {id}")?;
+        }
         if let Some(pid) = self.pid {
             write!(f, ", PID {pid}")?;
         }

@@ -7,7 +7,7 @@ use serde::Serialize;
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Health {
-    /// The priority 1 and 2 indicators of ETSI TR 101 290, in its order.
+    /// The indicators of ETSI TR 101 290, in its order.
     pub tr101290: Vec<Indicator>,
     /// The highest RFC 4445 delay factor of any second.
     pub delay_factor_max_ms: Option<f64>,
@@ -25,6 +25,30 @@ pub struct Health {
     pub pids: Vec<PidSummary>,
     /// The newest 200 events, oldest first.
     pub events: Vec<Event>,
+    /// Each PID that carried PCRs, in order. There are at most 256.
+    pub clocks: Vec<ClockSummary>,
+}
+
+/// The PCRs of one PID.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct ClockSummary {
+    /// The PID.
+    pub pid: u16,
+    /// How many it carried.
+    pub pcrs: u64,
+    /// The mean step from one value to the next, jumps aside.
+    pub interval_mean_ms: Option<f64>,
+    /// The longest.
+    pub interval_max_ms: Option<f64>,
+    /// The furthest that one was from the time of its place in the stream. It needs a constant rate.
+    pub accuracy_max_ns: Option<f64>,
+    /// How much their delay varied within the last second, from peak to peak. It needs arrival times.
+    pub jitter_ms: Option<f64>,
+    /// The most of any second.
+    pub jitter_max_ms: Option<f64>,
+    /// How much faster the sender's clock runs than the receiver's.
+    pub offset_ppm: Option<f64>,
 }
 
 /// One check of TR 101 290.
@@ -37,6 +61,8 @@ pub struct Indicator {
     pub name: &'static str,
     /// `None` for a check that is left out.
     pub count: Option<u64>,
+    /// Why it is left out.
+    pub left_out: Option<&'static str>,
 }
 
 /// The lengths of runs of lost datagrams.
@@ -61,7 +87,7 @@ pub struct LossBursts {
 pub struct PidSummary {
     /// The PID.
     pub pid: u16,
-    /// A codec or table name, or `other`.
+    /// A codec, a table or a kind of data; `other` if no table lists it.
     pub content: &'static str,
     /// TS packets.
     pub packets: u64,

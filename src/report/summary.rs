@@ -38,7 +38,7 @@ pub struct StreamSummary {
     pub transport: Option<&'static str>,
     /// The RTP source that is followed.
     pub ssrc: Option<u32>,
-    /// From the first media datagram to the end of the run.
+    /// From the first media datagram to the end of the run. NaN, and `null` in JSON, for a file with no clock.
     pub duration_s: f64,
     /// Datagram counts.
     pub datagrams: DatagramCounts,
@@ -52,6 +52,10 @@ pub struct StreamSummary {
     pub notes: Vec<String>,
     /// Its means of repair, if it has any.
     pub repair: Option<RepairSummary>,
+    /// When a flow of a capture began, in seconds since the Unix epoch.
+    pub began_at: Option<f64>,
+    /// When its last packet came.
+    pub ended_at: Option<f64>,
 }
 
 /// Datagram counts. A file or a byte stream has none, and plain UDP has no numbers to tell loss or order by.
@@ -135,7 +139,7 @@ impl Availability {
 pub struct ProgramSummary {
     /// Its number in the PAT, or 0 for streams found without tables.
     pub number: u16,
-    /// Its name in the SDT.
+    /// Its name in the SDT, or in ATSC's table of channels.
     pub name: Option<String>,
     /// Whether it can be played.
     pub status: Availability,
@@ -157,6 +161,8 @@ pub struct ProgramSummary {
     pub subtitles: Vec<SubtitleSummary>,
     /// What it lists and cannot play as listed. There are at most 16.
     pub track_problems: Vec<TrackProblem>,
+    /// The PID of its clock, which [`Health::clocks`] has the figures of.
+    pub pcr_pid: Option<u16>,
 }
 
 /// What loss took from a programme, from its first frame that can be decoded.
@@ -201,6 +207,24 @@ pub struct VideoSummary {
     pub mbps: Option<f64>,
     /// Whether it is H.264 in SD or HD, which is what the G.1071 score was made for.
     pub g1071_in_scope: Option<bool>,
+    /// Unknown until two intra pictures have come with no loss between them.
+    pub gop: Option<GopSummary>,
+}
+
+/// The groups of pictures, each from one intra picture up to the next.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct GopSummary {
+    /// Their mean length.
+    pub frames_mean: f64,
+    /// The shortest.
+    pub frames_min: u32,
+    /// The longest.
+    pub frames_max: u32,
+    /// The first 64 frames of the last, as they are shown, such as `IBBPBBP`. Unknown for AV1 and VVC.
+    pub structure: Option<String>,
+    /// Whether the last began with an IDR picture or was marked as closed.
+    pub closed: bool,
 }
 
 /// An audio track.

@@ -9,6 +9,7 @@ use super::packet::{PACKET_BYTES, Packet, SYNC_BYTE};
 const STRIDES: [usize; 3] = [PACKET_BYTES, 192, 204];
 /// TR 101 290, 1.1: five sync bytes in a row acquire sync, and two bad ones lose it.
 const SYNCS_TO_LOCK: usize = 5;
+const BAD_SYNCS_TO_LOSE: u64 = 2;
 const HUNT_BYTES: usize = (SYNCS_TO_LOCK - 1) * 204 + 1;
 
 /// A framer's running totals.
@@ -27,6 +28,8 @@ pub struct Framer {
     carry: Vec<u8>,
     /// Parity or timestamp bytes still to pass before the next sync byte.
     padding: usize,
+    /// So many bytes had been skipped when sync was lost.
+    lost_after: Option<u64>,
 }
 
 impl Framer {
@@ -71,6 +74,16 @@ impl Framer {
         self.framing.skipped_bytes += (carry.len() - used) as u64;
         self.locked = None;
         self.padding = 0;
+        self.lost_after = None;
+    }
+
+    /// If sync is back on its old grid, the packets in between were in their places with bad sync bytes.
+    fn count_bad_bytes_since_loss(&mut self) {
+        let Some((lost_after, stride)) = self.lost_after.take().zip(self.locked) else { return };
+        let skipped = self.framing.skipped_bytes - lost_after;
+        if skipped.is_multiple_of(stride as u64) {
+            self.framing.bad_sync_bytes += (skipped / stride as u64).saturating_sub(BAD_SYNCS_TO_LOSE);
+        }
     }
 
     fn consume(&mut self, bytes: &[u8], is_last: bool, emit: &mut impl FnMut(Packet, &Framing)) -> usize {
@@ -86,6 +99,7 @@ impl Framer {
                 if self.locked.is_none() {
                     break;
                 }
+                self.count_bad_bytes_since_loss();
                 continue;
             };
             let Some((packet, after)) = rest.split_first_chunk() else { break };
@@ -95,7 +109,9 @@ impl Framer {
                 let Some(&next) = rest.get(stride) else { break };
                 self.framing.bad_sync_bytes += 1;
                 if next != SYNC_BYTE {
+                    self.framing.bad_sync_bytes += 1;
                     self.framing.sync_losses += 1;
+                    self.lost_after = Some(self.framing.skipped_bytes);
                     self.locked = None;
                     continue;
                 }

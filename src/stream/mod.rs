@@ -30,7 +30,7 @@ pub mod track;
 pub mod unit;
 pub mod video;
 
-pub use observation::{Observation, Table};
+pub use observation::{Observation, SectionId};
 
 use crate::time::ClockTime;
 use demux::Demux;

@@ -1,12 +1,17 @@
 //! What parsing comes across that bears on a stream's health.
 
-use super::packet::{Pid, Timestamp};
+use super::packet::{Pcr, Pid};
+use crate::report::event::{EventKind, Splice};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Table {
-    Pat,
-    Cat,
-    Pmt,
+/// What tells a section from all but its own repeats.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct SectionId {
+    pub table_id: u8,
+    /// The programme of a PMT, and the service of an EIT. It is zero in a short section, as are the rest.
+    pub extension: u16,
+    /// The network of an SDT, and the transport stream of an EIT.
+    pub scope: u16,
+    pub number: u8,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -20,16 +25,23 @@ pub enum Observation {
     ContinuityError(Pid),
     Pcr {
         pid: Pid,
-        value: Timestamp,
+        value: Pcr,
         is_discontinuous: bool,
+        /// So many packets have come, this one included.
+        position: u64,
     },
     Pts(Pid),
-    Table(Pid, Table),
-    /// A section of some other table came on the PID that is kept for this one.
-    WrongTable(Pid, Table),
+    Section {
+        pid: Pid,
+        id: SectionId,
+    },
+    /// A packet of the PAT or of a PMT is marked as scrambled.
+    ScrambledTable(Pid),
     CrcError(Pid),
     /// The PMT on this PID lists other streams than it did.
     ProgramChange(Pid),
+    /// An SCTE-35 message that is not a repeat.
+    Splice(Pid, EventKind, Splice),
     /// The input has ended or restarted, so what came before says nothing about what comes next.
     Break,
 }

@@ -23,7 +23,10 @@ impl Pid {
     pub const NIT: Self = Self(0x10);
     pub const SDT: Self = Self(0x11);
     pub const EIT: Self = Self(0x12);
+    pub const RST: Self = Self(0x13);
     pub const TDT: Self = Self(0x14);
+    /// ATSC has its base tables here.
+    pub const PSIP: Self = Self(0x1ffb);
     pub const NULL: Self = Self(Self::MAX);
 
     pub fn new(number: u16) -> Option<Self> {
@@ -34,6 +37,11 @@ impl Pid {
     #[inline]
     pub fn from_bytes(high: u8, low: u8) -> Self {
         Self(u16::from_be_bytes([high, low]) & Self::MAX)
+    }
+
+    /// Whether the standards keep it for tables.
+    pub fn is_reserved(self) -> bool {
+        self.0 < 0x20
     }
 
     pub fn number(self) -> u16 {
@@ -67,6 +75,20 @@ impl Timestamp {
     pub fn plus_seconds(self, seconds: f64) -> Self {
         let ticks = (seconds * Self::TICKS_PER_SECOND).round() as i64;
         Self::from_ticks(self.0.wrapping_add_signed(ticks))
+    }
+}
+
+/// A PCR at its full 27 MHz.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Pcr {
+    base: Timestamp,
+    extension: u16,
+}
+
+impl Pcr {
+    pub fn seconds_since(self, earlier: Self) -> f64 {
+        let ticks = f64::from(self.extension) - f64::from(earlier.extension);
+        self.base.seconds_since(earlier.base) + ticks / 27e6
     }
 }
 
@@ -124,6 +146,10 @@ impl<'a> Packet<'a> {
         let b = self.0;
         (self.adaptation_flags() & PCR_FLAG != 0 && b[4] >= 7)
             .then(|| Timestamp::from_ticks(u64::from_be_bytes([0, 0, 0, b[6], b[7], b[8], b[9], b[10]]) >> 7))
+    }
+
+    pub fn exact_pcr(self) -> Option<Pcr> {
+        Some(Pcr { base: self.pcr()?, extension: u16::from_be_bytes([self.0[10] & 1, self.0[11]]) })
     }
 
     /// Its payload, if that fills it, is clear and starts nothing.

@@ -59,33 +59,23 @@ const RIVAL_SILENCE_S: f64 = 1.0;
 pub enum Output<'a> {
     Payload {
         arrival: ClockTime,
+        /// When it came, or for one that fills a gap, when that opened.
+        due: ClockTime,
         bytes: &'a [u8],
         was_held: bool,
     },
     /// So many datagrams are given up. Their absence showed at `opened`.
-    Gap {
-        opened: ClockTime,
-        datagrams: u64,
-    },
+    Gap { opened: ClockTime, datagrams: u64 },
     /// What follows is from another source, or the same one with new numbers.
-    Restart {
-        at: ClockTime,
-    },
+    Restart { at: ClockTime },
     /// A new datagram of the sender's has come, in or out of order.
-    Arrived {
-        at: ClockTime,
-        payload_bytes: usize,
-    },
+    Arrived { at: ClockTime, payload_bytes: usize },
     /// This payload waits behind a gap, and will come again as a `Payload`.
     Held(&'a [u8]),
     /// A datagram came after its gap was given up.
-    TooLate {
-        at: ClockTime,
-    },
+    TooLate { at: ClockTime },
     /// A datagram of a second sender is discarded.
-    OtherSender {
-        at: ClockTime,
-    },
+    OtherSender { at: ClockTime },
 }
 
 /// Takes what the transport yields.
@@ -276,7 +266,7 @@ impl Transport {
             self.counts.duplicate += 1;
             return true;
         } else {
-            sink(Output::Payload { arrival: now, bytes: payload, was_held: false });
+            sink(Output::Payload { arrival: now, due: now, bytes: payload, was_held: false });
         }
         self.counts.received += 1;
         self.last_arrival = now;

@@ -81,7 +81,8 @@ impl Reorder {
     pub fn push(&mut self, arrival: ClockTime, number: SequenceNumber, payload: &[u8], sink: &mut impl Sink) {
         self.make_room_for(arrival, number, sink);
         if number == self.next {
-            sink(Output::Payload { arrival, bytes: payload, was_held: false });
+            let due = self.oldest_gap.unwrap_or(arrival);
+            sink(Output::Payload { arrival, due, bytes: payload, was_held: false });
             self.next += 1;
             let filled_a_gap = self.slots.pop_front().is_some();
             if filled_a_gap {
@@ -144,7 +145,10 @@ impl Reorder {
             self.slots.pop_front();
             self.next += 1;
             self.held_bytes -= payload.len();
-            sink(Output::Payload { arrival, bytes: &payload, was_held: true });
+            // It may itself have filled a gap, behind which others have waited longer.
+            let overtaker = self.slots.iter().take(MAX_LOOK_AHEAD).flatten().next();
+            let due = overtaker.map_or(arrival, |held| held.arrival.min(arrival));
+            sink(Output::Payload { arrival, due, bytes: &payload, was_held: true });
             if self.spare_buffers.len() < MAX_SPARE_BUFFERS {
                 payload.clear();
                 self.spare_buffers.push(payload);

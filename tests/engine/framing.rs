@@ -46,7 +46,7 @@ fn a_private_header_is_passed_over() {
 
 #[test]
 fn one_bad_sync_byte_keeps_sync_and_two_lose_it() {
-    for (bad_packets, expected) in [(1, [Some(0), Some(1)]), (2, [Some(1), Some(1)])] {
+    for (bad_packets, expected) in [(1, [Some(0), Some(1)]), (2, [Some(1), Some(2)])] {
         let mut bytes = bytes();
         (100..100 + bad_packets).for_each(|packet| bytes[packet * 188] = 0);
         let stream = in_datagrams(&bytes, 1316, &[]);

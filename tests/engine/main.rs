@@ -1,6 +1,7 @@
 //! The engine's behaviour, a file for each kind.
 
 mod auto;
+mod clocks;
 mod damage;
 mod diagnosis;
 mod feedback;
@@ -18,6 +19,7 @@ mod repair;
 mod retransmission;
 mod scores;
 mod screen;
+mod service_information;
 #[path = "../support/mod.rs"]
 mod support;
 mod tables;

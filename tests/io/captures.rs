@@ -4,8 +4,8 @@ use etherparse::{IpNumber, PacketBuilder};
 use std::io::Write;
 use std::ops::ControlFlow;
 
-const ETHERNET: u32 = 1;
-const RAW: u32 = 101;
+pub const ETHERNET: u32 = 1;
+pub const RAW: u32 = 101;
 
 pub fn read(file: &[u8]) -> Result<(Vec<(usize, Timed)>, Reading), String> {
     let mut found = Vec::new();
@@ -20,11 +20,11 @@ pub fn read(file: &[u8]) -> Result<(Vec<(usize, Timed)>, Reading), String> {
     reading.map(|reading| (found, reading)).map_err(|error| error.to_string())
 }
 
-fn sent() -> Vec<Timed> {
+pub fn sent() -> Vec<Timed> {
     rtp(frames_by(8, 4.0, write_frame)).collect()
 }
 
-fn ipv4(sender: u8, port: u16, payload: &[u8]) -> Vec<u8> {
+pub fn ipv4(sender: u8, port: u16, payload: &[u8]) -> Vec<u8> {
     let mut packet = Vec::new();
     PacketBuilder::ipv4([192, 0, 2, sender], [239, 1, 1, 1], 9)
         .udp(40_000, port)
@@ -39,7 +39,7 @@ fn ipv6(payload: &[u8]) -> Vec<u8> {
     packet
 }
 
-fn pcap_as(
+pub fn pcap_as(
     word: fn(u32) -> [u8; 4],
     has_nanoseconds: bool,
     link_type: u32,
@@ -58,7 +58,7 @@ fn pcap_as(
     file
 }
 
-fn pcap(link_type: u32, frame: impl Fn(&[u8]) -> Vec<Vec<u8>>) -> Vec<u8> {
+pub fn pcap(link_type: u32, frame: impl Fn(&[u8]) -> Vec<Vec<u8>>) -> Vec<u8> {
     let frames = sent()
         .into_iter()
         .flat_map(|(time_s, bytes)| frame(&bytes).into_iter().map(move |frame| (time_s, frame)));
@@ -66,7 +66,7 @@ fn pcap(link_type: u32, frame: impl Fn(&[u8]) -> Vec<Vec<u8>>) -> Vec<u8> {
 }
 
 #[track_caller]
-fn assert_complete(file: &[u8]) {
+pub fn assert_complete(file: &[u8]) {
     assert_eq!(read(file).unwrap().0, sent().into_iter().map(|timed| (0, timed)).collect::<Vec<_>>());
 }
 
@@ -278,7 +278,7 @@ fn parity_goes_with_its_stream_which_says_how_to_use_it_live() {
         let (found, reading) =
             read(&pcap_as(u32::to_le_bytes, false, RAW, protected.iter().map(frame))).unwrap();
         let advice =
-            reading.flows[0].parity_advice().map(|advice| advice.rsplit('?').next().unwrap().to_owned());
+            reading.flows[0].notes().pop().map(|advice| advice.rsplit('?').next().unwrap().to_owned());
         ((found.len() - sent().len(), reading.flows.len(), reading.notes.len()), advice)
     };
     for (port, option) in

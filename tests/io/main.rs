@@ -2,6 +2,7 @@
 
 mod addresses;
 mod captures;
+mod carriers;
 mod lists;
 mod reception;
 mod recording;

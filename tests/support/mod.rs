@@ -138,6 +138,25 @@ pub fn run(settings: Settings, datagrams: impl IntoIterator<Item = Timed>) -> St
     receiver.summary("test")
 }
 
+/// As `analyze` takes a TS file.
+pub fn run_file(file: &[u8]) -> StreamSummary {
+    let (mut pacer, mut receiver) = (amplay_core::Pacer::default(), Receiver::new(Settings::default()));
+    pacer.push(file, |paced| receiver.push_paced(paced.at, &paced));
+    pacer.finish(|paced| receiver.push_paced(paced.at, &paced));
+    receiver.finish();
+    receiver.summary("test")
+}
+
+/// The TR 101 290 counts that are not zero.
+pub fn failed_checks(stream: &StreamSummary) -> Vec<(&'static str, u64)> {
+    let checks = stream.health.tr101290.iter();
+    checks.filter_map(|check| Some((check.id, check.count.filter(|&count| count > 0)?))).collect()
+}
+
+pub fn left_out(stream: &StreamSummary, id: &str) -> Option<&'static str> {
+    stream.health.tr101290.iter().find(|check| check.id == id).unwrap().left_out
+}
+
 pub fn play(settings: Settings, datagrams: impl IntoIterator<Item = Timed>) -> ProgramSummary {
     run(settings, datagrams).programs.remove(0)
 }

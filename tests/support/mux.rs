@@ -49,9 +49,20 @@ impl Mux {
         self.pcr_with_flag(pid, seconds, false);
     }
 
+    /// To the 27 MHz tick.
+    pub fn exact_pcr(&mut self, pid: u16, seconds: f64) {
+        let ticks = (seconds * 27e6).round() as u64;
+        let field = ((ticks / 300) << 15) | (ticks % 300);
+        self.packet(pid, false, &[&[0x10], &field.to_be_bytes()[2..]].concat(), &[]);
+    }
+
     /// Every continuity counter skips so many steps.
     pub fn skip_counters(&mut self, steps: u8) {
         self.counters.values_mut().for_each(|counter| *counter = (*counter + steps) & 15);
+    }
+
+    pub fn skip_pid(&mut self, pid: u16, steps: u8) {
+        self.counters.entry(pid).and_modify(|counter| *counter = (*counter + steps) & 15);
     }
 
     pub fn pcr_with_flag(&mut self, pid: u16, seconds: f64, is_discontinuous: bool) {
@@ -128,8 +139,20 @@ fn stamp(prefix: u8, seconds: f64) -> [u8; 5] {
 }
 
 pub fn section(table_id: u8, extension: u16, body: &[u8]) -> Vec<u8> {
+    numbered_section(table_id, extension, 0, body)
+}
+
+pub fn numbered_section(table_id: u8, extension: u16, number: u8, body: &[u8]) -> Vec<u8> {
     let length = (0xb000 | (body.len() as u16 + 9)).to_be_bytes();
-    let bytes = [&[table_id][..], &length, &extension.to_be_bytes(), &[0xc1, 0, 0], body].concat();
+    with_crc([&[table_id][..], &length, &extension.to_be_bytes(), &[0xc1, number, number], body].concat())
+}
+
+/// As the TOT and SCTE-35 are.
+pub fn short_section_with_crc(table_id: u8, body: &[u8]) -> Vec<u8> {
+    with_crc([&[table_id, 0x30, body.len() as u8 + 4], body].concat())
+}
+
+fn with_crc(bytes: Vec<u8>) -> Vec<u8> {
     let crc = crc::Crc::<u32>::new(&crc::CRC_32_MPEG_2).checksum(&bytes);
     [bytes, crc.to_be_bytes().into()].concat()
 }

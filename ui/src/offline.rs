@@ -1,7 +1,7 @@
 //! Receivers that are run over a file in virtual time.
 
 use amplay_core::{Receiver, Sample};
-use amplay_io::{FileError, InputFile};
+use amplay_io::{FileError, InputFile, StandardInput, Stop};
 use indicatif::{ProgressBar, ProgressStyle};
 use std::fs::File;
 use std::path::Path;
@@ -18,12 +18,22 @@ pub fn open_with_progress(path: &Path) -> Result<(InputFile<'static>, ProgressBa
     Ok((InputFile::new(bar.wrap_read(file))?, bar.with_finish(indicatif::ProgressFinish::AndClear)))
 }
 
+/// As `open_with_progress`, but `-` is standard input, which has no progress to show.
+pub fn open_file_or_pipe(path: &Path, stop: &Stop) -> Result<(InputFile<'static>, ProgressBar), FileError> {
+    if path != "-" {
+        return open_with_progress(path);
+    }
+    Ok((InputFile::new(StandardInput::new(stop.clone())?)?, ProgressBar::hidden()))
+}
+
 /// Samples a receiver at even steps of virtual time.
 pub struct Sampler {
     step: Duration,
     next: Option<Duration>,
     /// For each moment, a sample of each programme.
     pub moments: Vec<Vec<Sample>>,
+    /// Otherwise no moments are kept.
+    pub is_charted: bool,
     stride: usize,
     taken: usize,
 }
@@ -35,7 +45,7 @@ impl Sampler {
     }
 
     pub fn new(step: Duration) -> Self {
-        Self { step, next: None, moments: Vec::new(), stride: 1, taken: 0 }
+        Self { step, next: None, moments: Vec::new(), is_charted: true, stride: 1, taken: 0 }
     }
 
     /// Brings the receiver up to `now`, and gives `each` the samples that fall due on the way.
@@ -56,7 +66,7 @@ impl Sampler {
     }
 
     fn keep(&mut self, samples: Vec<Sample>) {
-        if self.taken.is_multiple_of(self.stride) {
+        if self.is_charted && self.taken.is_multiple_of(self.stride) {
             self.moments.push(samples);
         }
         self.taken += 1;

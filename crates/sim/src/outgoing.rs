@@ -42,6 +42,10 @@ impl Outgoing {
                         Datagram::new(lap_start + datagram.arrival.saturating_sub(first), datagram.payload)
                             .on_leg(datagram.leg)
                     }
+                    (Captured::Bytes(number, arrival, bytes), _) if number == self.flow => Datagram::new(
+                        lap_start + arrival.saturating_sub(*first_arrival.get_or_insert(arrival)),
+                        bytes,
+                    ),
                     _ => return control,
                 };
                 // The times in a capture may step back, and those that are given out may not.

@@ -1,25 +1,30 @@
 //! A stream's faults over the whole run.
 
-use super::{Receiver, mbps, milliseconds};
-use crate::health::tr101290;
+use super::{Receiver, milliseconds};
 use crate::report::health::{Health, PidSummary};
 use crate::stream::packet::Pid;
+use std::collections::BTreeMap;
 
 impl Receiver {
     pub(super) fn health(&self) -> Health {
         let probes = self.stages.probes();
         let jitter = self.transport.jitter();
+        let has_packets = self.demux().counts().packets > 0;
+        // What waits behind a gap has come, and is only not yet checked.
+        let log =
+            probes.tr101290.log_at(self.transport.oldest_gap().unwrap_or(self.report_time()), &self.log);
+        let duration_s = self.known_duration_s().filter(|&duration_s| duration_s > 0.0 && has_packets);
         Health {
-            tr101290: tr101290::indicators(&self.log),
+            tr101290: probes.tr101290.indicators(has_packets, &log),
             delay_factor_max_ms: probes.delay_factor.max_s().map(milliseconds),
             delay_factor_ms: probes.delay_factor.last_s().map(milliseconds),
-            media_loss_rate: (self.duration_s() > 0.0)
-                .then(|| self.lost_or_misplaced_packets() / self.duration_s()),
+            media_loss_rate: duration_s.map(|duration_s| self.lost_or_misplaced_packets() / duration_s),
             jitter_mean_ms: jitter.map(|jitter| milliseconds(jitter.mean_s)),
             jitter_max_ms: jitter.map(|jitter| milliseconds(jitter.max_s)),
             loss_bursts: self.transport.is_rtp().then(|| probes.bursts.report()),
             pids: self.pid_summaries(),
-            events: self.log.report(self.start.unwrap_or(self.now)),
+            events: log.report(self.start.unwrap_or(self.now)),
+            clocks: probes.tr101290.clocks().summaries(),
         }
     }
 
@@ -35,11 +40,12 @@ impl Receiver {
     }
 
     fn pid_summaries(&self) -> Vec<PidSummary> {
+        let listed = self.listed_contents();
         let summary = |pid: Pid, packets| PidSummary {
             pid: pid.number(),
-            content: self.content_of(pid),
+            content: self.content_of(pid, &listed),
             packets,
-            mbps: mbps(packets, self.duration_s()),
+            mbps: self.mean_mbps(packets),
             continuity_errors: 0,
             scrambled: false,
         };
@@ -54,26 +60,44 @@ impl Receiver {
         pids
     }
 
-    fn content_of(&self, pid: Pid) -> &'static str {
-        if let Some(track) = self.demux().track(pid).filter(|_| pid != Pid::NULL) {
-            return track.codec().name();
-        }
+    /// What the programmes say of the PIDs that have carried something. A stream's own kind counts most.
+    fn listed_contents(&self) -> BTreeMap<Pid, &'static str> {
+        let programs = || self.demux().tables().programs().iter().rev();
+        let clocks = programs().filter_map(|program| Some((program.pcr_pid?, "PCR")));
+        let ecms = programs().flat_map(|program| program.ecm_pids.iter().map(|&pid| (pid, "ECM")));
+        let streams = programs().flat_map(|program| program.streams());
+        let streams = streams.filter_map(|stream| Some((stream.pid, stream.listed?.name())));
+        let pmts = programs().filter_map(|program| Some((program.pmt_pid?, "PMT")));
+        let mut contents = BTreeMap::new();
+        contents.extend(
+            clocks
+                .chain(ecms)
+                .chain(streams)
+                .chain(pmts)
+                .filter(|&(pid, _)| self.demux().state(pid).is_some()),
+        );
+        contents
+    }
+
+    fn content_of(&self, pid: Pid, listed: &BTreeMap<Pid, &'static str>) -> &'static str {
         let tables = self.demux().tables();
-        if tables.is_pmt_pid(pid) {
-            return "PMT";
-        }
-        if let Some(listed) = tables.stream(pid).and_then(|stream| stream.listed) {
-            return listed.name();
-        }
-        match pid {
-            Pid::PAT => "PAT",
-            Pid::CAT => "CAT",
-            Pid::NIT => "NIT",
-            Pid::SDT => "SDT",
-            Pid::EIT => "EIT",
-            Pid::TDT => "TDT",
-            Pid::NULL => "null",
+        let by_bytes = self.demux().track(pid).map(|track| track.codec().name());
+        by_bytes.or(listed.get(&pid).copied()).unwrap_or_else(|| match (pid, pid.number()) {
+            (Pid::PAT, _) => "PAT",
+            (Pid::CAT, _) => "CAT",
+            (Pid::NIT, _) => "NIT",
+            (Pid::SDT, _) => "SDT",
+            (Pid::EIT, _) => "EIT",
+            (Pid::RST, _) => "RST",
+            (Pid::TDT, _) => "TDT",
+            (Pid::NULL, _) => "null",
+            (_, 0x02) => "TSDT",
+            (_, 0x15) => "MIP",
+            (_, 0x1e) => "DIT",
+            (_, 0x1f) => "SIT",
+            _ if tables.is_emm_pid(pid) => "EMM",
+            _ if pid == Pid::PSIP || tables.guide_pids().contains(&pid) => "PSIP",
             _ => "other",
-        }
+        })
     }
 }

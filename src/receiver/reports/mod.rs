@@ -9,6 +9,7 @@ use super::Receiver;
 use super::ledger::Totals;
 use super::program::Program;
 use super::viewer::Viewer;
+use crate::health::Timing;
 use crate::qoe::g1071::VideoQuality;
 use crate::qoe::meter::Experience;
 use crate::qoe::viewer_score::Viewing;
@@ -24,6 +25,23 @@ impl Receiver {
 
     fn duration_s(&self) -> f64 {
         self.start.map_or(0.0, |start| self.report_time() - start)
+    }
+
+    /// `None` for a file with no clock.
+    fn known_duration_s(&self) -> Option<f64> {
+        (self.stages.probes().tr101290.timing() != Timing::Unknown).then(|| self.duration_s())
+    }
+
+    /// `None` also where only headers were captured.
+    fn mean_mbps(&self, ts_packets: u64) -> Option<f64> {
+        mbps(ts_packets, self.known_duration_s()?).filter(|_| self.demux().counts().packets > 0)
+    }
+
+    /// How much of the latency that playout now sees is only the difference between the two ends' clocks.
+    fn drift_s(&self, program: &Program, viewer: &Viewer) -> f64 {
+        let offset = program.map().pcr_pid.and_then(|pid| self.stages.probes().tr101290.clocks().offset(pid));
+        let since_start_s = viewer.meter().map_or(0.0, |meter| self.report_time() - meter.began());
+        -offset.unwrap_or(0.0) * since_start_s
     }
 
     /// A player lists every programme, for the viewer to pick from.

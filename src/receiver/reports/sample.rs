@@ -53,7 +53,10 @@ impl Receiver {
     }
 
     fn live_mbps(&self) -> Option<f64> {
-        self.start?;
+        self.start.and(self.known_duration_s())?;
+        if self.demux().counts().packets == 0 && self.transport.is_rtp() {
+            return None;
+        }
         let now = self.report_time();
         let Some(mark) = self.trail.since(now - BITRATE_SPAN_S) else { return Some(0.0) };
         // A first mark long after the start of the span means silence until then.
@@ -123,7 +126,7 @@ impl Receiver {
             rate_min: lately.map(|lately| lately.rates.min),
             rate_max: lately.map(|lately| lately.rates.max),
             rate: playout.rate(),
-            latency_s: playout.latency_s(now),
+            latency_s: playout.latency_s(now).map(|latency_s| latency_s - self.drift_s(program, viewer)),
             buffer_frames: playout.fullness(),
             buffer_s: playout.fullness() * program.supply().interval_s,
             threshold_frames: Some(playout.threshold(now)),

@@ -1,7 +1,7 @@
 //! The figures of the whole run.
 
+use super::Receiver;
 use super::tracks::{audio_summaries, subtitle_summaries};
-use super::{Receiver, mbps};
 use crate::datagram::Delivery;
 use crate::qoe::g1071::VideoQuality;
 use crate::qoe::product::Mos;
@@ -26,13 +26,15 @@ impl Receiver {
             channel: None,
             transport: self.start.map(|_| self.transport_name()),
             ssrc: self.transport.ssrc(),
-            duration_s: self.duration_s(),
+            duration_s: self.known_duration_s().unwrap_or(f64::NAN),
             datagrams: self.datagram_counts(),
             ts: self.ts_counts(),
             programs: self.reported_programs().map(|program| self.program_summary(program)).collect(),
             health: self.health(),
             notes: self.notes(),
             repair: self.transport.repair_summary(self.report_time()),
+            began_at: None,
+            ended_at: None,
         }
     }
 
@@ -66,7 +68,7 @@ impl Receiver {
             continuity_errors: self.log.total(EventKind::ContinuityError),
             packet_bytes: framing.stride,
             skipped_bytes: framing.skipped_bytes,
-            mbps: mbps(packets, self.duration_s()),
+            mbps: self.mean_mbps(packets),
             loss_percent: self.start.map(|_| self.tally().loss_percent()),
         }
     }
@@ -102,7 +104,9 @@ impl Receiver {
                 loss_percent: Some(loss_percent),
                 rate_min: run.map(|run| run.rates.min),
                 rate_max: run.map(|run| run.rates.max),
-                mean_latency_s: meter.and_then(|meter| meter.mean_latency_s()),
+                mean_latency_s: meter.and_then(|meter| {
+                    Some(meter.mean_latency_s()? - self.drift_s(program, program.viewer()) / 2.0)
+                }),
                 skipped_frames: meter.map(|_| program.playout().skipped_frames()),
                 frozen_s: frozen.map(|frozen| frozen.length_s),
                 screen: frozen.map(|frozen| ScreenSummary {
@@ -125,6 +129,7 @@ impl Receiver {
             damage: self.damage_summary(program),
             subtitles: subtitle_summaries(program),
             track_problems: self.track_problems(program),
+            pcr_pid: program.map().pcr_pid.map(|pid| pid.number()),
             without_repair: self.twin().map(|_| self.unrepaired(program).unwrap_or_default()),
         }
     }
@@ -178,6 +183,7 @@ impl Receiver {
             frames: is_countable.then_some(frames),
             mbps: quality.map(|quality| quality.mbps),
             g1071_in_scope: quality.map(|quality| codec == Codec::H264 && quality.is_sd_or_hd()),
+            gop: program.ledger().gops().summary(codec),
         })
     }
 
@@ -207,6 +213,10 @@ impl Receiver {
             (
                 self.delivery == Delivery::File,
                 "A file has no arrival times: its playout figures assume a perfect network.",
+            ),
+            (
+                self.known_duration_s().is_none(),
+                "The file has no clock, so its length and bitrate are unknown. Times of events assume 4 Mbit/s.",
             ),
             (
                 self.delivery == Delivery::LiveBytes,

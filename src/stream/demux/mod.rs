@@ -222,10 +222,11 @@ impl Demux {
             }
             Continuity::Broken { missing } => state.break_continuity(missing, &mut self.multiplex, parsed),
         };
-        if let Some(value) = packet.pcr() {
+        if let Some((base, value)) = packet.pcr().zip(packet.exact_pcr()) {
             let is_discontinuous = packet.flags_discontinuity();
-            self.multiplex.read_pcr(now, pid, value, is_discontinuous);
-            parsed.observations.push(Observation::Pcr { pid, value, is_discontinuous });
+            self.multiplex.read_pcr(now, pid, base, is_discontinuous);
+            let position = self.multiplex.position();
+            parsed.observations.push(Observation::Pcr { pid, value, is_discontinuous, position });
         }
         if matches!(continuity, Continuity::Duplicate { .. }) {
             return;
@@ -240,6 +241,9 @@ impl Demux {
         }
         if packet.is_scrambled() && !state.counts.has_stale_marks {
             state.counts.is_scrambled = true;
+            if matches!(state.role, Role::Sections(_)) && pid != Pid::CAT && self.is_kept_for_tables(pid) {
+                parsed.observations.push(Observation::ScrambledTable(pid));
+            }
         } else if packet.has_payload() {
             self.read_payload(now, index, packet, parsed);
         }
@@ -263,8 +267,11 @@ impl Demux {
             }
             Role::Subtitles(track) => track.push(now, packet, &mut parsed.units),
             Role::Sections(reader) => {
+                state.counts.is_scrambled = false;
                 reader.push(packet, &mut |section| match section {
                     Ok(section) => self.tables.read(pid, &section, &mut parsed.observations),
+                    // TR 101 290 counts only the tables of MPEG and DVB.
+                    Err(_) if !pid.is_reserved() && !self.tables.is_pmt_pid(pid) => {}
                     Err(_) => parsed.observations.push(Observation::CrcError(pid)),
                 });
                 if self.applied_revision != self.tables.revision() {

@@ -10,12 +10,12 @@ use crate::stream::packet::{Packet, Pid};
 use crate::stream::pes::PesHeader;
 use crate::stream::sniff::{self, Doubt};
 use crate::stream::subtitles::SubtitleTrack;
-use crate::stream::tables::{ElementaryStream, PMT_TABLE_ID, SectionReader};
+use crate::stream::tables::{ElementaryStream, SectionReader, table_id};
 use crate::stream::track::Track;
 use crate::time::ClockTime;
 
-/// DVB has its tables on these. ATSC does not keep them free, so a PMT or a PES header overrules it.
-const DVB_TABLE_PIDS: [Pid; 3] = [Pid::NIT, Pid::SDT, Pid::EIT];
+/// DVB or ATSC has its tables on these. The other does not keep them free, so a PMT or a PES header overrules it.
+const USUAL_TABLE_PIDS: [Pid; 6] = [Pid::NIT, Pid::SDT, Pid::EIT, Pid::RST, Pid::TDT, Pid::PSIP];
 /// Streams that no PMT lists are followed only up to this many.
 const MAX_SNIFFED_TRACKS: usize = 64;
 
@@ -71,13 +71,14 @@ impl Demux {
     pub(super) fn first_role(&self, pid: Pid) -> Role {
         match self.tables.stream(pid) {
             _ if self.is_kept_for_tables(pid) => Role::Sections(SectionReader::default()),
+            Some(stream) if stream.carries_splices() => Role::Sections(SectionReader::default()),
             Some(stream) => Role::of_codec(pid, stream.codec, self.keeps_data),
-            None if DVB_TABLE_PIDS.contains(&pid) => Role::Sections(SectionReader::default()),
+            None if USUAL_TABLE_PIDS.contains(&pid) => Role::Sections(SectionReader::default()),
             None => Role::Unknown,
         }
     }
 
-    fn is_kept_for_tables(&self, pid: Pid) -> bool {
+    pub(super) fn is_kept_for_tables(&self, pid: Pid) -> bool {
         matches!(pid, Pid::PAT | Pid::CAT) || self.tables.is_pmt_pid(pid)
     }
 
@@ -86,18 +87,17 @@ impl Demux {
         let (pid, payload) = (packet.pid(), packet.payload());
         let state = &mut self.states[index];
         let Some(pes) = PesHeader::parse(payload) else {
-            if matches!((&state.role, payload), (Role::Unknown, [0, PMT_TABLE_ID, 0xb0..=0xb3, ..])) {
+            if matches!((&state.role, payload), (Role::Unknown, [0, table_id::PMT, 0xb0..=0xb3, ..])) {
                 state.role = Role::Sections(SectionReader::default());
             }
             return;
         };
         let body = if pes.is_scrambled { &[] } else { &payload[pes.header_bytes..] };
-        if matches!(state.role, Role::Sections(_))
-            && DVB_TABLE_PIDS.contains(&pid)
-            && !self.tables.is_pmt_pid(pid)
-        {
-            state.role = Role::Unknown;
+        if matches!(state.role, Role::Sections(_)) && !self.is_kept_for_tables(pid) {
+            self.states[index].role =
+                if USUAL_TABLE_PIDS.contains(&pid) { Role::Unknown } else { Role::Ignored };
         }
+        let state = &mut self.states[index];
         let codec = match state.role {
             Role::Sections(_) | Role::Subtitles(_) => None,
             Role::Unknown if self.sniffed_tracks == MAX_SNIFFED_TRACKS => None,
@@ -122,11 +122,17 @@ impl Demux {
                 *role = Role::Sections(SectionReader::default());
             }
             let changed = program.streams().iter().filter(|_| program.revision > applied);
-            listed.extend(changed.filter_map(|stream| Some((self.index(stream.pid)?, stream.codec))));
+            listed.extend(changed.filter_map(|stream| {
+                Some((self.index(stream.pid)?, stream.codec, stream.carries_splices()))
+            }));
         }
-        for (index, codec) in listed {
-            if !self.is_kept_for_tables(self.states[index].pid) {
-                self.assign(now, index, codec, parsed);
+        for (index, codec, carries_splices) in listed {
+            if self.is_kept_for_tables(self.states[index].pid) {
+                continue;
+            }
+            self.assign(now, index, codec, parsed);
+            if carries_splices {
+                self.states[index].role = Role::Sections(SectionReader::default());
             }
         }
     }

@@ -1,6 +1,6 @@
 //! Text in DVB tables (ETSI EN 300 468, annex A).
 
-use encoding_rs::{BIG5, EUC_KR, Encoding, GBK, UTF_8, UTF_16BE};
+use encoding_rs::{EUC_KR, Encoding, GBK, UTF_8, UTF_16BE};
 use unicode_normalization::UnicodeNormalization;
 
 /// The default table from 0xA0 up. Its row 0xC0 holds accents, which come before their letter.
@@ -15,11 +15,13 @@ pub fn decode(bytes: &[u8]) -> String {
     let (encoding, text) = match bytes {
         [selector @ 0x01..=0x0b, text @ ..] => (iso_8859(selector + 4), text),
         [0x10, 0, part, text @ ..] => (iso_8859(*part), text),
-        [0x11, text @ ..] => (Some(UTF_16BE), text),
+        // 0x14 is the part of Unicode that Big5 has, and not Big5's own bytes.
+        [0x11 | 0x14, text @ ..] => (Some(UTF_16BE), text),
         [0x12, text @ ..] => (Some(EUC_KR), text),
         [0x13, text @ ..] => (Some(GBK), text),
-        [0x14, text @ ..] => (Some(BIG5), text),
         [0x15, text @ ..] => (Some(UTF_8), text),
+        // These are compressed by tables that their operators keep to themselves.
+        [0x1f, ..] => return String::new(),
         text => (None, text),
     };
     let decoded = match encoding {
@@ -32,6 +34,14 @@ pub fn decode(bytes: &[u8]) -> String {
         Some(encoding) => encoding.decode_without_bom_handling(text).0.into_owned(),
         None => default_table(text),
     };
+    without_controls(&decoded)
+}
+
+pub fn decode_utf16(bytes: &[u8]) -> String {
+    without_controls(&UTF_16BE.decode_without_bom_handling(bytes).0)
+}
+
+fn without_controls(decoded: &str) -> String {
     let is_control = |c: &char| c.is_control() || ('\u{e080}'..='\u{e09f}').contains(c);
     decoded.chars().filter(|c| !is_control(c)).collect::<String>().trim().to_owned()
 }
@@ -67,6 +77,11 @@ mod tests {
         assert_eq!(decode(b"\x05Kanal \xde"), "Kanal Ş");
         assert_eq!(decode(b"\x10\x00\x02\xc8T 1"), "ČT 1");
         assert_eq!(decode(b"\x11\x4e\x2d\x00A"), "中A");
+        assert_eq!(decode(b"\x12\xc7\xd1"), "한");
+        assert_eq!(decode(b"\x13\xd6\xd0"), "中");
+        assert_eq!(decode(b"\x14\x53\xf0\x89\x96"), "台視");
+        assert_eq!(decode(b"\x07\xe4\xb7\xc2"), "ไทย");
+        assert_eq!(decode(b"\x1f\x01\x9c\x33"), "");
         assert_eq!(decode("\x15Ελλάδα".as_bytes()), "Ελλάδα");
     }
 

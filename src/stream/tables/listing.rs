@@ -6,6 +6,7 @@ use crate::stream::language::Language;
 use crate::stream::packet::Pid;
 
 const REGISTRATION: u8 = 0x05;
+const CONDITIONAL_ACCESS: u8 = 0x09;
 const LANGUAGE: u8 = 0x0a;
 const VBI_TELETEXT: u8 = 0x46;
 const TELETEXT: u8 = 0x56;
@@ -79,12 +80,21 @@ impl Listed {
         match self {
             Self::Codec(codec) => codec.name(),
             Self::Unsupported(_, name) | Self::Data(name) => name,
-            Self::Unknown(_) => "other",
+            Self::Unknown(_) => "private data",
         }
     }
 }
 
 impl ElementaryStream {
+    /// Whether it is video or sound that can be played.
+    pub fn is_media(&self) -> bool {
+        self.codec.is_some_and(|codec| codec.kind() != TrackKind::Subtitles)
+    }
+
+    pub fn carries_splices(&self) -> bool {
+        self.codec.is_none() && self.listed == Some(Listed::Data(SCTE_35))
+    }
+
     pub fn found(pid: Pid, codec: Codec) -> Self {
         let purpose = Purpose::Main;
         Self {
@@ -117,6 +127,28 @@ pub fn streams(pmt: &[u8]) -> Option<Vec<ElementaryStream>> {
         }
     };
     Some(entries(rest).map(stream).collect())
+}
+
+/// `None` for a programme that has no clock.
+pub fn pcr_pid(pmt: &[u8]) -> Option<Pid> {
+    let &[high, low] = pmt.first_chunk()?;
+    Some(Pid::from_bytes(high, low)).filter(|&pid| pid != Pid::NULL)
+}
+
+/// Those of the programme as a whole, and of each of its streams.
+pub fn ecm_pids(pmt: &[u8]) -> Option<Vec<Pid>> {
+    let (&[_, _, high, low], rest) = pmt.split_first_chunk()?;
+    let (about_program, rest) = rest.split_at_checked(length12(high, low))?;
+    let described = [about_program].into_iter().chain(entries(rest).map(|(_, described)| described));
+    Some(described.flat_map(access_pids).collect())
+}
+
+/// In a PMT these carry ECMs, and in the CAT, EMMs.
+pub fn access_pids(described: &[u8]) -> impl Iterator<Item = Pid> {
+    descriptors(described).filter_map(|descriptor| match descriptor {
+        (CONDITIONAL_ACCESS, &[_, _, high, low, ..]) => Some(Pid::from_bytes(high, low)),
+        _ => None,
+    })
 }
 
 fn find(described: &[u8], wanted: u8) -> Option<&[u8]> {
@@ -216,7 +248,7 @@ fn by_atsc_type(stream_type: u8) -> Option<Listed> {
     })
 }
 
-pub const SCTE_35: &str = "SCTE-35";
+const SCTE_35: &str = "SCTE-35";
 
 fn purpose(described: &[u8], language: Option<Language>) -> Purpose {
     let by_audio_type = match find(described, LANGUAGE) {

@@ -1,25 +1,26 @@
-//! The programmes of a stream, as its PAT, PMTs and SDT describe them.
+//! The programmes of a stream, as its tables describe them.
 
 mod dvb_text;
 mod listing;
+mod names;
 mod section;
+mod splice;
+pub mod table_id;
 
 pub use listing::{ElementaryStream, Listed, Purpose, SubtitlePage};
 pub use section::{Section, SectionReader};
 
-use super::codec::{Codec, TrackKind};
+use super::Observation;
+use super::codec::Codec;
 use super::packet::Pid;
-use super::{Observation, Table};
-use section::{descriptors, entries};
+use names::Names;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 /// Further programmes are ignored and counted. A satellite multiplex has up to about 60.
 pub const MAX_PROGRAMS: usize = 256;
-const PAT_TABLE_ID: u8 = 0x00;
-const CAT_TABLE_ID: u8 = 0x01;
-pub const PMT_TABLE_ID: u8 = 0x02;
-const SDT_TABLE_ID: u8 = 0x42;
+/// Each encoder repeats its SCTE-35 messages, so the last of each PID is remembered, for so many.
+const MAX_SPLICE_PIDS: usize = MAX_PROGRAMS;
 
 /// One programme, as the PAT and its PMT give it.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -29,6 +30,8 @@ pub struct ProgramMap {
     pub pmt_pid: Option<Pid>,
     /// `None` until the PMT has come.
     pub streams: Option<Arc<[ElementaryStream]>>,
+    pub pcr_pid: Option<Pid>,
+    pub ecm_pids: Arc<[Pid]>,
     /// The revision of the tables in which its streams last changed.
     pub revision: u64,
     pmt_crc: Option<u32>,
@@ -41,8 +44,10 @@ impl ProgramMap {
 
     /// The video and audio streams.
     pub fn media(&self) -> impl Iterator<Item = (&ElementaryStream, Codec)> {
-        let with_codec = self.streams().iter().filter_map(|stream| Some((stream, stream.codec?)));
-        with_codec.filter(|(_, codec)| codec.kind() != TrackKind::Subtitles)
+        self.streams()
+            .iter()
+            .filter(|stream| stream.is_media())
+            .filter_map(|stream| Some((stream, stream.codec?)))
     }
 
     pub fn stream(&self, pid: Pid) -> Option<&ElementaryStream> {
@@ -67,8 +72,12 @@ pub struct Tables {
     programs_over_limit: u64,
     /// The entries of each section: a programme's number, and the PID of its PMT.
     pat: BTreeMap<u8, Vec<(u16, Pid)>>,
-    names: BTreeMap<u16, String>,
-    sdt_crcs: BTreeMap<u8, u32>,
+    /// By the section of the CAT, in order.
+    emm_pids: BTreeMap<u8, Vec<Pid>>,
+    /// Those that ATSC's master guide table lists.
+    guide_pids: Vec<Pid>,
+    names: Names,
+    splice_crcs: BTreeMap<Pid, u32>,
 }
 
 impl Tables {
@@ -123,7 +132,15 @@ impl Tables {
     }
 
     pub fn name(&self, number: u16) -> Option<&str> {
-        self.names.get(&number).map(String::as_str)
+        self.names.get(number)
+    }
+
+    pub fn is_emm_pid(&self, pid: Pid) -> bool {
+        self.emm_pids.values().any(|pids| pids.binary_search(&pid).is_ok())
+    }
+
+    pub fn guide_pids(&self) -> &[Pid] {
+        &self.guide_pids
     }
 
     pub fn has_pmt(&self) -> bool {
@@ -134,24 +151,37 @@ impl Tables {
         if !section.is_current {
             return;
         }
+        observations.push(Observation::Section { pid, id: section.id() });
         match (pid, section.table_id) {
-            (Pid::PAT, PAT_TABLE_ID) => {
-                self.read_pat(section);
-                observations.push(Observation::Table(pid, Table::Pat));
-            }
-            (Pid::PAT, _) => observations.push(Observation::WrongTable(pid, Table::Pat)),
-            (Pid::CAT, CAT_TABLE_ID) => observations.push(Observation::Table(pid, Table::Cat)),
-            (Pid::CAT, _) => observations.push(Observation::WrongTable(pid, Table::Cat)),
-            (Pid::SDT, SDT_TABLE_ID) => self.read_sdt(section),
-            (_, PMT_TABLE_ID) => {
+            (Pid::PAT, table_id::PAT) => self.read_pat(section),
+            (Pid::CAT, table_id::CAT) => self.read_cat(section),
+            (Pid::PAT | Pid::CAT, _) => {}
+            (Pid::SDT, table_id::SDT) => self.names.read_sdt(section),
+            (Pid::PSIP, table_id::TERRESTRIAL_VCT | table_id::CABLE_VCT) => self.names.read_vct(section),
+            (Pid::PSIP, table_id::MGT) => self.guide_pids = guide_pids(section.body).collect(),
+            (_, table_id::PMT) => {
                 let has_changed = self.read_pmt(pid, section);
-                if has_changed {
-                    observations.push(Observation::ProgramChange(pid));
-                }
-                observations.push(Observation::Table(pid, Table::Pmt));
+                observations.extend(has_changed.then_some(Observation::ProgramChange(pid)));
             }
+            (_, table_id::SPLICE) => observations.extend(self.read_splice(pid, section)),
             _ => {}
         }
+    }
+
+    fn read_cat(&mut self, section: &Section) {
+        self.emm_pids.retain(|&number, _| number <= section.last_number);
+        let mut pids: Vec<_> = listing::access_pids(section.body).collect();
+        pids.sort_unstable();
+        self.emm_pids.insert(section.number, pids);
+    }
+
+    fn read_splice(&mut self, pid: Pid, section: &Section) -> Option<Observation> {
+        let (kind, splice) = splice::read(section.body)?;
+        if self.splice_crcs.len() == MAX_SPLICE_PIDS {
+            self.splice_crcs.pop_first();
+        }
+        let is_new = self.splice_crcs.insert(pid, section.crc) != Some(section.crc);
+        is_new.then_some(Observation::Splice(pid, kind, splice))
     }
 
     fn read_pat(&mut self, section: &Section) {
@@ -213,17 +243,25 @@ impl Tables {
         }
         program.pmt_crc = Some(section.crc);
         let is_first = program.streams.is_none();
-        if !is_first && program.streams().iter().filter(|known| known.listed.is_some()).eq(&streams) {
+        let is_same =
+            !is_first && program.streams().iter().filter(|known| known.listed.is_some()).eq(&streams);
+        let pcr_pid = listing::pcr_pid(section.body);
+        let ecm_pids = listing::ecm_pids(section.body).unwrap_or_default();
+        if is_same && program.pcr_pid == pcr_pid && *program.ecm_pids == ecm_pids {
             return false;
         }
         tracing::debug!(program = number, ?streams, "PMT read");
         self.revision += 1;
-        program.streams = Some(streams.into());
         program.revision = self.revision;
+        program.pcr_pid = pcr_pid;
+        program.ecm_pids = ecm_pids.into();
+        if !is_same {
+            program.streams = Some(streams.into());
+        }
         if self.programs.pop_if(|program| program.pmt_pid.is_none()).is_some() {
             self.change_list();
         }
-        !is_first
+        !is_first && !is_same
     }
 
     fn change_list(&mut self) {
@@ -231,24 +269,6 @@ impl Tables {
         self.list_revision = self.revision;
         // The programme that is made of found streams stays last.
         self.programs.sort_by_key(|program| program.pmt_pid.is_none());
-    }
-
-    fn read_sdt(&mut self, section: &Section) {
-        const SERVICE_DESCRIPTOR: u8 = 0x48;
-        let previous_crc = self.sdt_crcs.insert(section.number, section.crc);
-        if previous_crc == Some(section.crc) {
-            return;
-        }
-        for ([high, low, _], described) in entries(section.body.get(3..).unwrap_or_default()) {
-            let service = descriptors(described).find(|&(tag, _)| tag == SERVICE_DESCRIPTOR);
-            let name = service.and_then(|(_, body)| service_name(body)).filter(|name| !name.is_empty());
-            let number = u16::from_be_bytes([high, low]);
-            if let Some(name) = name
-                && (self.names.len() < 4 * MAX_PROGRAMS || self.names.contains_key(&number))
-            {
-                self.names.insert(number, name);
-            }
-        }
     }
 
     /// Lists streams that were found by their PES type as programme 0.
@@ -263,8 +283,15 @@ impl Tables {
     }
 }
 
-fn service_name(descriptor: &[u8]) -> Option<String> {
-    let (&[_, provider_length], rest) = descriptor.split_first_chunk()?;
-    let (&length, name) = rest.get(usize::from(provider_length)..)?.split_first()?;
-    Some(dvb_text::decode(name.get(..usize::from(length))?))
+/// ATSC A/65, 6.2.
+fn guide_pids(mgt: &[u8]) -> impl Iterator<Item = Pid> {
+    let (count, mut rest) = match *mgt {
+        [_, high, low, ref rest @ ..] => (u16::from_be_bytes([high, low]), rest),
+        _ => (0, mgt),
+    };
+    (0..count).map_while(move |_| {
+        let (&[_, _, high, low, .., length_high, length_low], after) = rest.split_first_chunk::<11>()?;
+        rest = after.get(section::length12(length_high, length_low)..)?;
+        Some(Pid::from_bytes(high, low))
+    })
 }

@@ -1,10 +1,11 @@
 //! `amplay analyze`.
 
 use super::options::{PolicyOptions, duration, keep_apart, log_file};
-use crate::offline::{Sampler, open_with_progress};
+use super::thresholds::{Breached, Thresholds};
+use crate::offline::{Sampler, open_file_or_pipe};
 use crate::output::log::Log;
-use crate::output::{html, print_summary};
-use amplay_core::{Leg, Receiver, Settings, Summary};
+use crate::output::{html, print_summary, report, say_some};
+use amplay_core::{Leg, Receiver, Settings, StreamSummary, Summary};
 use amplay_io::Stop;
 use amplay_io::{Captured, Flow, Reading};
 use anyhow::{Context, Result, bail};
@@ -19,9 +20,11 @@ const MAX_FLOWS_AWAITING_PARITY: usize = 16;
 
 /// Scores every flow and programme of a TS file or a capture, in virtual time
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  amplay analyze headend.pcapng --html report.html")]
+#[command(
+    after_help = "Examples:\n  amplay analyze headend.pcapng --html report.html\n  amplay analyze - --duration 60 --min-mos 4.5"
+)]
 pub struct Analyze {
-    /// A transport stream, or a pcap or pcapng capture; any of them may be gzipped
+    /// A transport stream, or a pcap or pcapng capture; any of them may be gzipped, and - is standard input
     file: PathBuf,
     /// Write a report with charts, as one self-contained file
     #[arg(long, value_name = "FILE")]
@@ -40,6 +43,8 @@ pub struct Analyze {
     duration: Option<Duration>,
     #[command(flatten)]
     policy: PolicyOptions,
+    #[command(flatten)]
+    thresholds: Thresholds,
 }
 
 /// The numbers of two flows, counted from 0.
@@ -70,16 +75,21 @@ struct Run {
     file: String,
     host_drops: Option<u64>,
     merge: Option<Merge>,
+    /// The last flow that was said to have resends.
+    resent_flow: Option<usize>,
 }
 
 impl Run {
     fn flow_at(&mut self, number: usize, now: Duration) -> &mut Receiver {
         while number >= self.flows.len() {
-            let is_sampled = self.log.is_some() || (self.is_charted && number < MAX_CHARTED_FLOWS);
-            let sampler = is_sampled.then(|| Sampler::new(Sampler::step(self.log.is_some())));
+            let is_charted = self.is_charted && self.flows.len() < MAX_CHARTED_FLOWS;
+            let mut sampler =
+                (self.log.is_some() || is_charted).then(|| Sampler::new(Sampler::step(self.log.is_some())));
+            sampler.iter_mut().for_each(|sampler| sampler.is_charted = is_charted);
             let mut settings = self.settings;
             settings.expected.parity = self.flows.len() < MAX_FLOWS_AWAITING_PARITY;
             settings.expected.backup = self.merge.is_some_and(|merge| merge.main == self.flows.len());
+            settings.expected.resends |= self.resent_flow == Some(self.flows.len());
             self.flows.push(FlowRun { receiver: Receiver::new(settings), sampler });
         }
         let FlowRun { receiver, sampler } = &mut self.flows[number];
@@ -89,9 +99,6 @@ impl Run {
                     log.write(&format!("{}#{}", self.file, number + 1), None, samples);
                 }
             });
-            if !self.is_charted || number >= MAX_CHARTED_FLOWS {
-                sampler.moments.clear();
-            }
         }
         receiver
     }
@@ -103,6 +110,10 @@ impl Run {
                 Some(merge) => self.flow_at(merge.main, datagram.arrival).push(datagram.on_leg(Leg::Backup)),
                 None => self.flow_at(number, datagram.arrival).push(datagram),
             },
+            Captured::Bytes(number, arrival, bytes) => {
+                self.flow_at(number, arrival).push_bytes(arrival, bytes)
+            }
+            Captured::HasResends(number) => self.resent_flow = Some(number),
             Captured::HostDrops(count) => *self.host_drops.get_or_insert(0) += count,
             Captured::AskedForResends => self.settings.expected.resends = true,
             _ => {}
@@ -143,7 +154,7 @@ impl Run {
                     format!("The flow stopped {silent_s:.1} s before any leave, BYE or end of the capture.");
                 stream.notes.insert(0, note);
             }
-            stream.notes.splice(..0, flow.and_then(Flow::parity_advice));
+            flow.into_iter().for_each(|flow| describe_flow(&mut stream, flow));
             streams.push(stream);
         }
         let mut summary = Summary::new(streams);
@@ -152,13 +163,28 @@ impl Run {
     }
 }
 
+/// Adds what only the capture knows.
+fn describe_flow(stream: &mut StreamSummary, flow: &Flow) {
+    stream.notes.splice(..0, flow.notes());
+    stream.began_at = Some(flow.first_arrival.as_secs_f64());
+    stream.ended_at = Some(flow.last_arrival.as_secs_f64());
+    if flow.is_srt() {
+        stream.transport = Some("srt");
+        stream.ssrc = None;
+    }
+}
+
 impl Analyze {
     pub fn run(self) -> Result<()> {
         keep_apart(&self.file, [&self.html, &self.log])?;
         let settings = self.policy.settings()?;
         let stop = Stop::on_signals()?;
-        let file = self.file.display().to_string();
-        let (input, progress) = open_with_progress(&self.file).context(file.clone())?;
+        let file = if self.file.as_os_str() == "-" {
+            "standard input".to_owned()
+        } else {
+            self.file.display().to_string()
+        };
+        let (input, progress) = open_file_or_pipe(&self.file, &stop).context(file.clone())?;
         let log = self.log.as_deref().map(Log::create).transpose()?;
         let mut run = Run {
             settings,
@@ -168,6 +194,7 @@ impl Analyze {
             file: file.clone(),
             host_drops: None,
             merge: self.merge,
+            resent_flow: None,
         };
         let mut start = None;
         let mut is_cut_short = false;
@@ -196,22 +223,26 @@ impl Analyze {
             reading.notes.push("The run was stopped before the end of the file.".to_owned());
         }
         let mut summary = run.summarize(reading);
-        if let Some(path) = &self.html {
-            let samplers: Vec<_> = run.flows.iter().map(|flow| flow.sampler.as_ref()).collect();
-            html::write(path, &html::analysis(&file, &summary, &samplers))?;
-        }
         // A stray datagram can look like TS until its packets are looked for.
-        summary.streams.retain(|stream| stream.ts.packets > 0 || stream.ssrc.is_some());
+        let is_real = |stream: &StreamSummary| stream.ts.packets > 0 || stream.ssrc.is_some();
+        let real_flows = run.flows.into_iter().zip(&summary.streams).filter(|(_, stream)| is_real(stream));
+        let samplers: Vec<_> = real_flows.map(|(flow, _)| flow.sampler).collect();
+        summary.streams.retain(is_real);
+        if let Some(path) = &self.html {
+            html::write(path, &report::analysis(&file, &summary, &samplers))?;
+        }
         if summary.streams.is_empty() && !is_cut_short {
             bail!("{file}: no flow in this capture carries an MPEG-2 transport stream");
         }
         print_summary(&summary, self.json)?;
         run.log.map_or(Ok(()), Log::finish)?;
-        match settings.program {
-            Some(number) if summary.streams.iter().all(|stream| stream.programs.is_empty()) => {
-                bail!("{file} has no programme {number}")
-            }
-            _ => Ok(()),
+        if let Some(number) = settings.program
+            && summary.streams.iter().all(|stream| stream.programs.is_empty())
+        {
+            bail!("{file} has no programme {number}");
         }
+        let breaches = self.thresholds.breaches(&summary);
+        say_some(&breaches);
+        if breaches.is_empty() { Ok(()) } else { Err(Breached(breaches.len()).into()) }
     }
 }

@@ -15,6 +15,7 @@ mod play;
 mod relay;
 mod score;
 mod send;
+mod thresholds;
 
 use crate::usage::Usage;
 use anyhow::Result;
@@ -83,7 +84,11 @@ pub fn exit_code(result: Result<()>) -> u8 {
     crate::output::say(&format!("{error:#}"));
     let is_wrong_source = matches!(error.downcast_ref(), Some(Address(_) | Scheme(_)));
     let is_wrong_usage = error.is::<Usage>() || error.is::<amplay_web::TokenError>() || is_wrong_source;
-    if is_wrong_usage { 2 } else { 1 }
+    match error.is::<thresholds::Breached>() {
+        true => 3,
+        false if is_wrong_usage => 2,
+        false => 1,
+    }
 }
 
 #[cfg(test)]

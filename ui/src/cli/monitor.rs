@@ -1,8 +1,8 @@
 //! `amplay monitor`.
 
 use super::fleet_options::FleetOptions;
-use super::options::{PolicyOptions, duration, log_file};
-use crate::monitor::{MAX_STREAMS, Monitor as Streams};
+use super::options::{PolicyOptions, duration, log_file, number, seconds};
+use crate::monitor::{Evidence, Folder, MAX_STREAMS, Monitor as Streams};
 use crate::output::live_table::{self, LiveTable};
 use crate::output::log::Log;
 use crate::output::{print, print_json, say, say_some, tables};
@@ -43,6 +43,15 @@ pub struct Monitor {
     /// Write each programme's live figures of each second to a .csv or .jsonl file
     #[arg(long, value_name = "FILE", value_parser = log_file)]
     log: Option<PathBuf>,
+    /// When a fault begins, write a capture of that stream's last seconds to this folder
+    #[arg(long, value_name = "FOLDER")]
+    evidence: Option<PathBuf>,
+    /// How far back those captures go
+    #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds(1.0..=600.0), requires = "evidence")]
+    evidence_seconds: Duration,
+    /// The disk space for them, in MB. The oldest are deleted to stay within it
+    #[arg(long, value_name = "MB", default_value = "1000", value_parser = number(0.1..=1e9), requires = "evidence")]
+    evidence_budget: f64,
     /// Has no effect, as there is no window; taken so that scripts can treat play and monitor alike
     #[arg(long, hide = true)]
     headless: bool,
@@ -83,6 +92,10 @@ impl Monitor {
         {
             bail!("{failure}");
         }
+        let budget_bytes = (self.evidence_budget * 1e6) as u64;
+        let folder = self.evidence.as_deref().map(|path| Folder::open(path, budget_bytes)).transpose()?;
+        let mut evidence = folder.map(|folder| Evidence::start(folder, self.evidence_seconds));
+        evidence.iter_mut().for_each(|evidence| evidence.follow(&streams));
         let mut telemetry = self.fleet.start()?;
         let mut log = self.log.as_deref().map(Log::create).transpose()?;
         telemetry.publish(snapshots);
@@ -105,6 +118,7 @@ impl Monitor {
                     log.write(&summary.source, summary.channel.as_deref(), samples)
                 });
             }
+            evidence.iter_mut().for_each(|evidence| evidence.look_at(&streams, &snapshots, !goes_on));
             table.show(|max_rows| live_table::streams(&snapshots, max_rows));
             telemetry.publish(snapshots);
             if !goes_on {
@@ -117,6 +131,7 @@ impl Monitor {
                 match self.read_lists(&mut discoveries) {
                     Ok(channels) => {
                         retired.extend(streams.watch(&channels));
+                        evidence.iter_mut().for_each(|evidence| evidence.follow(&streams));
                         retired.drain(..retired.len().saturating_sub(MAX_STREAMS));
                         say(&format!("The lists were read again: {} channels.", channels.len()));
                     }
@@ -129,7 +144,7 @@ impl Monitor {
         let printed =
             if self.json { print_json(&summary) } else { print(&tables::lineup(&summary).to_text()) };
         telemetry.finish();
-        printed.and(log.map_or(Ok(()), Log::finish))
+        printed.and(log.map_or(Ok(()), Log::finish)).and(evidence.map_or(Ok(()), Evidence::finish))
     }
 
     fn read_lists(&self, discoveries: &mut HashMap<String, Discovery>) -> Result<Vec<Channel>> {

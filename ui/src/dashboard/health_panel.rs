@@ -25,9 +25,10 @@ pub fn show(ui: &mut Ui, model: &Model) {
                     });
                 }
                 if let Some(program) = model.program() {
-                    for table in [tables::damage(stream), tables::screen(stream)] {
+                    for table in [tables::damage(stream), tables::screen(stream), tables::gops(stream)] {
                         figures_of(ui, &table, program.number);
                     }
+                    program.pcr_pid.into_iter().for_each(|pid| figures_of(ui, &tables::clocks(stream), pid));
                 }
                 stream.notes.iter().for_each(|note| drop(ui.label(theme::caption(note))));
             }
@@ -46,9 +47,9 @@ pub fn show(ui: &mut Ui, model: &Model) {
     });
 }
 
-/// One programme's row of a table, with each figure after its heading.
-fn figures_of(ui: &mut Ui, table: &Table, program: u16) {
-    let Some(row) = table.rows.iter().find(|row| row[0] == program.to_string()) else { return };
+/// The row of one programme or PID, with each figure after its heading.
+fn figures_of(ui: &mut Ui, table: &Table, number: u16) {
+    let Some(row) = table.rows.iter().find(|row| row[0] == number.to_string()) else { return };
     let figures = table.header.iter().zip(row).skip(1);
     let figures: Vec<_> =
         figures.map(|(heading, figure)| format!("{} {figure}", heading.to_lowercase())).collect();

@@ -1,9 +1,9 @@
 //! A channel's last few seconds, so that a player can start on it at once.
 
+use super::recent::Recent;
 use super::{Monitor, Watched};
 use amplay_io::{Notice, Received, Stored};
 use crossbeam_channel::{Receiver, Sender};
-use std::collections::VecDeque;
 use std::time::Duration;
 
 /// This is enough to hold an intra picture and a healthy buffer after it.
@@ -23,34 +23,19 @@ pub type Forwarding = Receiver<Forwarded>;
 
 #[derive(Default)]
 pub struct Backlog {
-    max_bytes: usize,
-    bytes: usize,
-    datagrams: VecDeque<Stored>,
+    recent: Recent,
     player: Option<Sender<Forwarded>>,
 }
 
 impl Backlog {
     pub fn keep(&mut self, max_bytes: usize) {
-        self.max_bytes = max_bytes;
+        self.recent.keep(LENGTH, max_bytes);
     }
 
     pub fn push(&mut self, received: Received) {
-        if self.max_bytes == 0 {
-            return;
+        if self.recent.push(received) {
+            self.forward(|| Forwarded::Datagram(received.into()));
         }
-        let weight = |stored: &Stored| stored.payload.capacity() + size_of::<Stored>();
-        let mut spare_buffer = Vec::new();
-        while let Some(old) = self
-            .datagrams
-            .pop_front_if(|old| self.bytes > self.max_bytes || old.arrival + LENGTH < received.arrival)
-        {
-            self.bytes -= weight(&old);
-            spare_buffer = old.payload;
-        }
-        let stored = Stored::in_buffer(received, spare_buffer);
-        self.forward(|| Forwarded::Datagram(stored.clone()));
-        self.bytes += weight(&stored);
-        self.datagrams.push_back(stored);
     }
 
     pub fn forward_notice(&mut self, notice: &Notice) {
@@ -60,7 +45,7 @@ impl Backlog {
     pub fn start_forwarding(&mut self) -> Forwarding {
         let (player, forwarding) = crossbeam_channel::bounded(MAX_FORWARDED);
         self.player = Some(player);
-        let recent = self.datagrams.iter().filter(|stored| stored.arrival.elapsed() <= LENGTH);
+        let recent = self.recent.iter().filter(|stored| stored.arrival.elapsed() <= LENGTH);
         let recent = recent.cloned().collect();
         self.forward(|| Forwarded::Backlog(recent));
         forwarding

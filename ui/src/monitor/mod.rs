@@ -2,11 +2,15 @@
 
 #[cfg(feature = "player")]
 mod backlog;
+mod evidence;
+mod recent;
 mod watched;
 mod worker;
 
 #[cfg(feature = "player")]
 pub use backlog::{Forwarded, Forwarding};
+
+pub use evidence::{Evidence, Folder};
 
 use crate::snapshot::Snapshot;
 use amplay_core::{Settings, StreamSummary};

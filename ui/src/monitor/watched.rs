@@ -1,5 +1,7 @@
 //! One stream under watch: its sockets and its engine.
 
+use super::evidence::Exhibit;
+use super::recent::Recent;
 use crate::snapshot::Snapshot;
 use amplay_core::{Receiver, Settings, StreamSummary, Transmit};
 use amplay_io::{Batch, Listener, Notice, Received, Reception, Subscriber, UdpAddress};
@@ -39,6 +41,7 @@ struct Probe {
     advice: Vec<String>,
     /// With hundreds of streams, only each one's first silence is worth a message.
     has_been_silent: bool,
+    evidence: Recent,
     #[cfg(feature = "player")]
     backlog: super::backlog::Backlog,
 }
@@ -50,6 +53,7 @@ impl Subscriber for Probe {
         if received.dropped_before > 0 {
             self.receiver.count_host_drops(received.dropped_before);
         }
+        self.evidence.push(received);
         #[cfg(feature = "player")]
         self.backlog.push(received);
     }
@@ -102,6 +106,7 @@ impl Watched {
             epoch: now,
             advice: Vec::from_iter(sockets.failure()),
             has_been_silent: false,
+            evidence: Recent::default(),
             #[cfg(feature = "player")]
             backlog: Default::default(),
         };
@@ -133,6 +138,21 @@ impl Watched {
 
     pub fn take_advice(&mut self) -> Vec<String> {
         std::mem::take(&mut self.probe.advice)
+    }
+
+    pub fn keep_evidence(&mut self, length: Duration, max_bytes: usize) {
+        self.probe.evidence.keep(length, max_bytes);
+    }
+
+    pub fn take_evidence(&mut self, fault: String) -> Exhibit {
+        Exhibit {
+            title: self.channel.clone().unwrap_or_else(|| self.source.clone()),
+            fault,
+            destination: self.address.socket,
+            has_resends: self.probe.receiver.settings().requests.is_some(),
+            datagrams: self.probe.evidence.take(),
+            until: self.read_until,
+        }
     }
 
     pub fn snapshot(&mut self) -> Snapshot {

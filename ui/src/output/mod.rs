@@ -5,14 +5,17 @@ pub mod html;
 pub mod live_table;
 pub mod log;
 pub mod network;
+pub mod report;
 #[cfg(feature = "player")]
 pub mod status_line;
 pub mod tables;
+mod verdict;
 
 use amplay_core::Summary;
 use amplay_io::printable;
 use anyhow::{Context, Result};
-use std::io::{ErrorKind, IsTerminal, Write};
+use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::time::{Duration, SystemTime};
 
 /// What stands for a figure that is not known.
 pub const UNKNOWN: &str = "–";
@@ -45,25 +48,52 @@ pub fn say_some(messages: &[String]) {
 }
 
 pub fn print(text: &str) -> Result<()> {
-    match std::io::stdout().write_all(text.as_bytes()).and_then(|()| std::io::stdout().flush()) {
+    print_by(|output| output.write_all(text.as_bytes()))
+}
+
+fn print_by(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    let mut output = io::BufWriter::new(io::stdout().lock());
+    match write(&mut output).and_then(|()| output.flush()) {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
         written => written.context("cannot write to standard output"),
     }
 }
 
+/// JSON leaves the controls from 0x7F to 0x9F bare, and a terminal would obey them.
+struct EscapingControls<'a>(&'a mut dyn Write);
+
+impl Write for EscapingControls<'_> {
+    /// serde_json writes no part of a character.
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if bytes.iter().all(|&byte| byte < 0x7f) {
+            return self.0.write(bytes);
+        }
+        for character in String::from_utf8_lossy(bytes).chars() {
+            match character {
+                '\u{7f}'..='\u{9f}' => write!(self.0, "\\u{:04x}", u32::from(character))?,
+                _ => write!(self.0, "{character}")?,
+            }
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}
+
 pub fn print_json(document: &impl serde::Serialize) -> Result<()> {
-    // JSON leaves these controls bare, and a terminal would obey them.
-    let escape = |c: char| {
-        if ('\u{7f}'..='\u{9f}').contains(&c) { format!("\\u{:04x}", u32::from(c)) } else { c.into() }
-    };
-    print(&(serde_json::to_string_pretty(document)?.chars().map(escape).collect::<String>() + "\n"))
+    print_by(|output| {
+        serde_json::to_writer_pretty(EscapingControls(output), document)?;
+        writeln!(output)
+    })
 }
 
 pub fn print_summary(summary: &Summary, as_json: bool) -> Result<()> {
     if as_json {
         return print_json(summary);
     }
-    let streams = summary.streams.iter().map(|stream| {
+    for (index, stream) in summary.streams.iter().enumerate() {
         let tables = [
             tables::facts(stream),
             tables::programs(stream),
@@ -72,12 +102,16 @@ pub fn print_summary(summary: &Summary, as_json: bool) -> Result<()> {
             tables::damage(stream),
             tables::without_repair(stream),
             tables::screen(stream),
+            tables::gops(stream),
+            tables::clocks(stream),
+            tables::splices(stream),
             tables::pids(stream),
         ];
         let tables: String = tables.iter().map(tables::Table::to_text).collect();
-        format!("{}\n{tables}{}", printable(&tables::title(stream)), paragraphs(&stream.notes))
-    });
-    let mut text = streams.collect::<Vec<_>>().join("\n") + &paragraphs(&summary.notes);
+        let gap = if index > 0 { "\n" } else { "" };
+        print(&format!("{gap}{}\n{tables}{}", printable(&tables::title(stream)), paragraphs(&stream.notes)))?;
+    }
+    let mut text = paragraphs(&summary.notes);
     if summary.streams.iter().flat_map(|stream| &stream.programs).any(|program| program.mos.viewer.is_some())
     {
         text += &paragraphs(&tables::SCORES_EXPLAINED.map(str::to_owned));
@@ -107,4 +141,17 @@ pub fn clock(seconds: f64) -> String {
         whole @ ..3600 => format!("{}:{:02}", whole / 60, whole % 60),
         whole => format!("{}:{:02}:{:02}", whole / 3600, whole / 60 % 60, whole % 60),
     }
+}
+
+/// As `clock`, with tenths.
+pub fn fine_clock(seconds: f64) -> String {
+    format!("{}.{}", clock(seconds), (seconds.fract() * 10.0) as u8)
+}
+
+/// In UTC, to the millisecond.
+pub fn date(unix_s: f64) -> String {
+    /// The format ends with the year 9999.
+    const LAST_S: f64 = 253_402_300_799.0;
+    let since_epoch = Duration::from_millis((unix_s.clamp(0.0, LAST_S) * 1e3).round() as u64);
+    humantime::format_rfc3339_millis(SystemTime::UNIX_EPOCH + since_epoch).to_string()
 }

@@ -1,7 +1,7 @@
 //! Snapshots as Prometheus series.
 
 use crate::snapshot::Snapshot;
-use amplay_core::{Sample, StreamSummary};
+use amplay_core::{ClockSummary, Sample, StreamSummary};
 use amplay_web::metrics::{Collection, Labels, Metric};
 
 /// The labels that the metrics use themselves.
@@ -78,6 +78,12 @@ const OF_PROGRAMS: [Metric<Sample>; 22] = [
     ("amplay_frozen_by_machine_ratio", "The share of the live window in which a player's own machine froze the picture.", |s| s.frozen_by_machine_ratio),
 ];
 
+#[rustfmt::skip]
+const OF_CLOCKS: [Metric<ClockSummary>; 2] = [
+    ("amplay_pcr_jitter_seconds", "How much the delay of the PCRs varied within the last second, from peak to peak.", |s| Some(s.jitter_ms? / 1e3)),
+    ("amplay_clock_offset_ratio", "How much faster the sender's clock runs than this machine's.", |s| Some(s.offset_ppm? / 1e6)),
+];
+
 pub fn collect<'a>(snapshots: &[Snapshot], common: &'a Labels) -> Collection<'a> {
     let mut all = Collection::new(common);
     snapshots.iter().for_each(|snapshot| add_stream(&mut all, snapshot));
@@ -100,12 +106,7 @@ fn add_stream(all: &mut Collection, snapshot: &Snapshot) {
     }
     for check in &summary.health.tr101290 {
         let labels = [stream[0], stream[1], ("indicator", check.name)];
-        all.add(
-            "amplay_tr101290_errors_total",
-            "Errors by ETSI TR 101 290, priority 1 and 2.",
-            &labels,
-            counted(check.count),
-        );
+        all.add("amplay_tr101290_errors_total", "Errors by ETSI TR 101 290.", &labels, counted(check.count));
     }
     for program in &summary.programs {
         let number = program.number.to_string();
@@ -122,6 +123,9 @@ fn add_stream(all: &mut Collection, snapshot: &Snapshot) {
             ("height", &height),
         ];
         all.add("amplay_program_info", "What a programme is.", &[&labels[..], &about].concat(), Some(1.0));
+        if let Some(clock) = summary.health.clocks.iter().find(|clock| Some(clock.pid) == program.pcr_pid) {
+            all.add_all(&OF_CLOCKS, &labels, clock);
+        }
         let Some(sample) = snapshot.samples.iter().find(|sample| sample.program == Some(program.number))
         else {
             continue;

@@ -12,6 +12,7 @@ mod monitor;
 mod multicast;
 mod pinned;
 #[cfg(feature = "player")]
+mod probe;
 mod prometheus;
 mod released;
 #[cfg(feature = "player")]

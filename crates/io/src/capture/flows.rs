@@ -1,8 +1,9 @@
 //! Sorts a capture's datagrams into the flows that carry a transport stream.
 
-use super::blocks::Frame;
 use super::farewell::Leave;
-use super::frames::{Link, Udp};
+use super::frames::{Link, Segment};
+use super::srt;
+use super::tcp::Ends;
 use crate::UdpAddress;
 use amplay_core::{Carriage, Datagram};
 use std::collections::HashMap;
@@ -18,6 +19,23 @@ const MAX_LEAVE_LATENCY: Duration = Duration::from_secs(10);
 /// A sender's BYE may wait for its turn among the reports.
 const MAX_BYE_DELAY: Duration = Duration::from_secs(5);
 
+/// What brings a flow, and what tells it from others between the same hosts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Carrier {
+    Udp,
+    Srt {
+        socket: u32,
+    },
+    /// Bytes, with or without HTTP.
+    Tcp {
+        source_port: u16,
+    },
+    /// RTP in the connection of its requests.
+    Rtsp {
+        source_port: u16,
+    },
+}
+
 /// One sending host's datagrams to one address, on one link.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -31,7 +49,13 @@ pub struct Flow {
     key: Key,
     /// It is a flow's return after so many farewells.
     returns: usize,
-    last_arrival: Duration,
+    /// When its first packet came, from the Unix epoch.
+    pub first_arrival: Duration,
+    /// When its last did.
+    pub last_arrival: Duration,
+    pub(super) srt_clock: srt::Clock,
+    /// So much of its TCP connection is not in the capture.
+    pub(super) uncaptured_bytes: u64,
     /// Nobody expected it to go on past this time.
     farewell: Option<Duration>,
     /// The first port other than its own that its parity came to.
@@ -46,21 +70,45 @@ impl Flow {
             .then_some(self.last_arrival..expected_until)
     }
 
-    /// How to make use of its FEC live, if that does not come to its own port.
-    pub fn parity_advice(&self) -> Option<String> {
-        let port = self.parity_port?;
-        let address = UdpAddress::new(self.destination, true).with_parity_on(port);
-        Some(format!("The FEC on port {port} was used. A receiver uses it only if it opens {address}"))
+    pub fn is_srt(&self) -> bool {
+        matches!(self.key.carrier, Carrier::Srt { .. })
+    }
+
+    /// What a reader of its figures must know.
+    pub fn notes(&self) -> Vec<String> {
+        let parity = self.parity_port.map(|port| {
+            let address = UdpAddress::new(self.destination, true).with_parity_on(port);
+            format!("The FEC on port {port} was used. A receiver uses it only if it opens {address}")
+        });
+        let srt = self.is_srt().then(|| "SRT's retransmissions count as repair, even those that its receiver's own latency was too short for.".to_owned());
+        let uncaptured = (self.uncaptured_bytes > 0).then(|| {
+            let bytes = self.uncaptured_bytes;
+            format!("The capture lacks {bytes} bytes of this connection. They show as faults, though TCP delivered them.")
+        });
+        [parity, srt, uncaptured].into_iter().flatten().collect()
     }
 
     /// Its URL, and as much more as tells it from the other flows.
     pub fn label(&self, all: &[Flow]) -> String {
         let rivals = || all.iter().filter(|other| other.destination == self.destination);
-        let mut address = UdpAddress::new(self.destination, self.is_rtp);
-        if rivals().any(|other| other.sender != self.sender) {
-            address.sources.push(self.sender);
-        }
-        let mut label = address.to_string();
+        let server = |port| SocketAddr::new(self.sender, port);
+        let mut label = match self.key.carrier {
+            Carrier::Udp => {
+                let mut address = UdpAddress::new(self.destination, self.is_rtp);
+                address
+                    .sources
+                    .extend(rivals().any(|other| other.sender != self.sender).then_some(self.sender));
+                address.to_string()
+            }
+            Carrier::Srt { socket } if rivals().count() > 1 => {
+                format!("srt://{} socket {socket}", self.destination)
+            }
+            Carrier::Srt { .. } => format!("srt://{}", self.destination),
+            Carrier::Tcp { source_port } => format!("tcp://{} to {}", server(source_port), self.destination),
+            Carrier::Rtsp { source_port } => {
+                format!("rtsp://{} to {}", server(source_port), self.destination)
+            }
+        };
         let link = self.key.link;
         if rivals().any(|other| other.key.link.vlans != link.vlans) {
             label.extend(link.vlans.iter().flatten().map(|id| format!(" vlan {id}")));
@@ -69,6 +117,9 @@ impl Flow {
             |other: Link| other.interface != link.interface || other.linux_interface != link.linux_interface;
         if rivals().any(|other| is_elsewhere(other.key.link)) {
             label += &format!(" interface {}", link.interface.max(link.linux_interface));
+        }
+        if let Some(id) = link.tunnel.filter(|_| rivals().any(|other| other.key.link.tunnel != link.tunnel)) {
+            label += &format!(" tunnel {id}");
         }
         if self.returns > 0 {
             label += &format!(" part {}", self.returns + 1);
@@ -94,10 +145,39 @@ impl Flow {
 
 /// The source port is left out, since a sender that restarts gets a new one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-struct Key {
+pub struct Key {
     sender: Option<IpAddr>,
     destination: SocketAddr,
     link: Link,
+    carrier: Carrier,
+}
+
+impl Key {
+    pub fn of(segment: &Segment, carrier: Carrier) -> Self {
+        Self {
+            sender: Some(segment.source.ip()),
+            destination: segment.destination,
+            link: segment.link,
+            carrier,
+        }
+    }
+
+    /// A recording is what one socket heard, and so is one flow whoever sent it.
+    pub fn of_recording(segment: &Segment) -> Self {
+        Self { sender: None, link: Link { interface: 0, ..segment.link }, ..Self::of(segment, Carrier::Udp) }
+    }
+
+    /// The flows that a connection may have: of bytes, and of RTP.
+    pub fn of_connection(ends: Ends) -> [Self; 2] {
+        let source_port = ends.source.port();
+        let key = |carrier| Self {
+            sender: Some(ends.source.ip()),
+            destination: ends.destination,
+            link: ends.link,
+            carrier,
+        };
+        [Carrier::Tcp { source_port }, Carrier::Rtsp { source_port }].map(key)
+    }
 }
 
 /// Why a datagram belongs to no flow.
@@ -119,26 +199,27 @@ pub struct Flows {
 
 impl Flows {
     /// The number of the datagram's flow, which is added if it is new.
-    pub fn number_of(&mut self, frame: &Frame, udp: &Udp, payload: &[u8]) -> Result<usize, Stray> {
-        let sender = udp.source.ip();
-        let key = Key {
-            // A recording is what one socket heard, and so is one flow whoever sent it.
-            sender: (!frame.is_recording).then_some(sender),
-            destination: udp.destination,
-            link: if frame.is_recording { Link { interface: 0, ..udp.link } } else { udp.link },
-        };
+    pub fn number_of(
+        &mut self,
+        time: Duration,
+        key: Key,
+        sender: IpAddr,
+        payload: &[u8],
+    ) -> Result<usize, Stray> {
         if self.all.get(self.last).is_none_or(|flow| flow.key != key) {
             self.last = match self.numbers.get(&key) {
                 Some(&number) => number,
-                None if Datagram::new(frame.time, payload).is_parity() => return self.protected_by(key),
-                None => self.add(key, sender, payload, 0)?,
+                None if key.carrier == Carrier::Udp && Datagram::new(time, payload).is_parity() => {
+                    return self.protected_by(key);
+                }
+                None => self.add(time, key, sender, payload, 0)?,
             };
         }
         // A viewer who comes back to a channel has not waited for it meanwhile.
-        if self.all[self.last].has_ended_by(frame.time) {
-            self.last = self.add(key, sender, payload, self.all[self.last].returns + 1)?;
+        if self.all[self.last].has_ended_by(time) {
+            self.last = self.add(time, key, sender, payload, self.all[self.last].returns + 1)?;
         }
-        self.all[self.last].last_arrival = frame.time;
+        self.all[self.last].last_arrival = time;
         Ok(self.last)
     }
 
@@ -155,6 +236,26 @@ impl Flows {
         Ok(number)
     }
 
+    pub fn find(&self, key: Key) -> Option<usize> {
+        self.numbers.get(&key).copied()
+    }
+
+    /// Its connection has closed.
+    pub fn close(&mut self, number: usize) {
+        let flow = &mut self.all[number];
+        flow.farewell = Some(flow.last_arrival);
+    }
+
+    /// Either end of SRT may shut it down.
+    pub fn shut_down(&mut self, at: Duration, control: &Segment) {
+        let is_its_own = |flow: &&mut Flow| {
+            let ends =
+                [(control.source.ip(), control.destination), (control.destination.ip(), control.source)];
+            flow.is_srt() && ends.contains(&(flow.sender, flow.destination))
+        };
+        self.all.iter_mut().filter(is_its_own).for_each(|flow| flow.bid_farewell(at));
+    }
+
     pub fn leave(&mut self, at: Duration, leave: Leave) {
         let is_left = |flow: &&mut Flow| {
             flow.destination.ip() == leave.group && leave.source.is_none_or(|source| source == flow.sender)
@@ -163,7 +264,7 @@ impl Flows {
     }
 
     /// RTCP goes to its media's port, or to the next.
-    pub fn bye(&mut self, at: Duration, rtcp: &Udp) {
+    pub fn bye(&mut self, at: Duration, rtcp: &Segment) {
         let is_its_media = |flow: &&mut Flow| {
             let is_its_port = rtcp.destination.port().wrapping_sub(flow.destination.port()) <= 1;
             flow.sender == rtcp.source.ip() && flow.destination.ip() == rtcp.destination.ip() && is_its_port
@@ -174,14 +275,25 @@ impl Flows {
         }
     }
 
-    fn add(&mut self, key: Key, sender: IpAddr, payload: &[u8], returns: usize) -> Result<usize, Stray> {
-        let carriage = Carriage::of(payload).ok_or(Stray::NotMedia)?;
+    fn add(
+        &mut self,
+        time: Duration,
+        key: Key,
+        sender: IpAddr,
+        payload: &[u8],
+        returns: usize,
+    ) -> Result<usize, Stray> {
+        let is_rtp = match key.carrier {
+            Carrier::Udp | Carrier::Rtsp { .. } => {
+                Carriage::of(payload).ok_or(Stray::NotMedia)? == Carriage::Rtp
+            }
+            Carrier::Srt { .. } | Carrier::Tcp { .. } => false,
+        };
         let number = self.all.len();
         if number == MAX_FLOWS {
             return Err(Stray::OverLimit);
         }
         let destination = key.destination;
-        let is_rtp = carriage == Carriage::Rtp;
         tracing::debug!(number, %sender, %destination, is_rtp, "found a flow");
         let earlier = self.numbers.insert(key, number);
         if destination.ip().is_multicast() {
@@ -195,7 +307,10 @@ impl Flows {
             is_rtp,
             key,
             returns,
-            last_arrival: Duration::ZERO,
+            first_arrival: time,
+            last_arrival: time,
+            srt_clock: srt::Clock::default(),
+            uncaptured_bytes: 0,
             farewell: None,
             parity_port: None,
         });

@@ -1,18 +1,17 @@
-//! From captured frames to UDP datagrams.
+//! From captured frames to UDP datagrams and TCP segments.
 
 use super::blocks::Frame;
 use super::farewell::{Leave, leaves};
+use super::links::{Inner, Vlans, strip_link, strip_pppoe, strip_vlan_tags};
+use super::tunnels::{self, Tunnelled};
 use etherparse::defrag::IpDefragPool;
-use etherparse::{EtherType, IpNumber, LaxNetSlice, LaxSlicedPacket, SlicedPacket, UdpHeaderSlice};
-use pcap_parser::Linktype;
+use etherparse::{EtherType, IpNumber, LaxIpSlice, SlicedPacket, TcpHeaderSlice, UdpHeaderSlice};
 use std::net::{IpAddr, SocketAddr};
 
 const UDP_HEADER_BYTES: usize = 8;
 /// The pieces of a datagram must lie within this many fragments of each other.
 const FRAGMENT_WINDOW: u64 = 512;
-
-/// The VLAN IDs of a frame, outermost first.
-type Vlans = [Option<u16>; 2];
+const MAX_TUNNELS: usize = 4;
 
 /// Where a frame was seen. The same addresses on another link are another flow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -22,27 +21,36 @@ pub struct Link {
     /// Linux's own number for the interface, in a capture of all of them. Otherwise it is 0.
     pub linux_interface: u32,
     pub vlans: Vlans,
-}
-
-/// What follows a link header or a tag.
-struct Inner<'a> {
-    ether_type: EtherType,
-    bytes: &'a [u8],
+    /// Of the innermost tunnel.
+    pub tunnel: Option<u32>,
 }
 
 pub enum Skip {
     /// It may be IGMP or MLD, with these leaves.
-    NotUdp(Vec<Leave>),
+    OtherProtocol(Vec<Leave>),
+    /// It does not complete its datagram.
+    Fragment,
     Malformed,
+    TooManyTunnels,
     LinkType(i32),
 }
 
-pub struct Udp<'a> {
+#[derive(Clone, Copy)]
+pub struct Tcp {
+    pub sequence: u32,
+    /// It has SYN, FIN or RST.
+    pub is_boundary: bool,
+}
+
+#[derive(Clone, Copy)]
+pub struct Segment<'a> {
     pub source: SocketAddr,
     pub destination: SocketAddr,
     pub link: Link,
     pub payload: &'a [u8],
     pub is_truncated: bool,
+    /// `None` for UDP.
+    pub tcp: Option<Tcp>,
 }
 
 #[derive(Default)]
@@ -50,53 +58,61 @@ pub struct Frames {
     pool: IpDefragPool<u64, Link>,
     /// How many fragments have come. The pool ages its entries by this count.
     fragments: u64,
-    reassembled: Vec<u8>,
     pub unassembled_bytes: u64,
 }
 
 impl Frames {
-    /// `None` for a fragment that does not complete its datagram.
-    pub fn read<'a>(&'a mut self, frame: &Frame<'a>) -> Result<Option<Udp<'a>>, Skip> {
-        let (linux_interface, tagged) = strip_link(frame.link_type, frame.bytes)?;
-        let (vlans, untagged) = strip_vlan_tags(tagged);
-        let packet = strip_pppoe(untagged);
-        let link = Link { interface: frame.interface, linux_interface, vlans };
-
-        let sliced = LaxSlicedPacket::from_ether_type(packet.ether_type, packet.bytes);
-        let (source, destination, ip): (IpAddr, IpAddr, _) = match &sliced.net {
-            Some(LaxNetSlice::Ipv4(v4)) => {
-                (v4.header().source_addr().into(), v4.header().destination_addr().into(), v4.payload())
-            }
-            Some(LaxNetSlice::Ipv6(v6)) => {
-                (v6.header().source_addr().into(), v6.header().destination_addr().into(), v6.payload())
-            }
-            _ => return Err(Skip::NotUdp(Vec::new())),
-        };
-        if ip.ip_number != IpNumber::UDP {
-            return Err(Skip::NotUdp(leaves(ip.ip_number, ip.payload)));
-        }
-        let datagram = if ip.fragmented {
-            if !self.reassemble(packet, link)? {
-                return Ok(None);
-            }
-            &self.reassembled[..]
-        } else {
-            ip.payload
-        };
-        let udp = UdpHeaderSlice::from_slice(datagram).map_err(|_| Skip::Malformed)?;
-        let stated_bytes = usize::from(udp.length());
-        let end = stated_bytes.min(datagram.len());
-        Ok(Some(Udp {
-            source: SocketAddr::new(source, udp.source_port()),
-            destination: SocketAddr::new(destination, udp.destination_port()),
-            link,
-            payload: datagram.get(UDP_HEADER_BYTES..end).ok_or(Skip::Malformed)?,
-            is_truncated: stated_bytes > datagram.len(),
-        }))
+    pub fn read<T>(&mut self, frame: &Frame, take: impl FnOnce(Segment) -> T) -> Result<T, Skip> {
+        let (linux_interface, inner) = strip_link(frame.link_type, frame.bytes)?;
+        let link =
+            Link { interface: frame.interface, linux_interface, vlans: Vlans::default(), tunnel: None };
+        self.descend(inner, link, 0, take)
     }
 
-    /// Returns whether this fragment completes a datagram, which is then in `reassembled`.
-    fn reassemble(&mut self, fragment: Inner, link: Link) -> Result<bool, Skip> {
+    fn descend<T>(
+        &mut self,
+        tagged: Inner,
+        mut link: Link,
+        depth: usize,
+        take: impl FnOnce(Segment) -> T,
+    ) -> Result<T, Skip> {
+        if depth > MAX_TUNNELS {
+            return Err(Skip::TooManyTunnels);
+        }
+        let (vlans, untagged) = strip_vlan_tags(tagged);
+        if vlans != Vlans::default() {
+            link.vlans = vlans;
+        }
+        let packet = strip_pppoe(untagged);
+        if tunnels::MPLS.contains(&packet.ether_type) {
+            let inner = tunnels::strip_mpls(packet.bytes).ok_or(Skip::OtherProtocol(Vec::new()))?;
+            return self.descend(inner, link, depth + 1, take);
+        }
+        if !matches!(packet.ether_type, EtherType::IPV4 | EtherType::IPV6) {
+            return Err(Skip::OtherProtocol(Vec::new()));
+        }
+        let (sliced, _) = LaxIpSlice::from_slice(packet.bytes).map_err(|_| Skip::Malformed)?;
+        let ip = sliced.payload();
+        let reassembled = ip.fragmented.then(|| self.reassemble(packet, link)).transpose()?;
+        let payload = reassembled.as_deref().unwrap_or(ip.payload);
+        let hosts = [sliced.source_addr(), sliced.destination_addr()];
+        let Tunnelled { id, inner } = match ip.ip_number {
+            IpNumber::TCP => return Ok(take(tcp(hosts, link, payload, ip.incomplete)?)),
+            IpNumber::UDP => {
+                let datagram = udp(hosts, link, payload)?;
+                match tunnels::in_udp(datagram.destination.port(), datagram.payload) {
+                    Some(tunnelled) => tunnelled,
+                    None => return Ok(take(datagram)),
+                }
+            }
+            other => {
+                tunnels::in_ip(other, payload).ok_or_else(|| Skip::OtherProtocol(leaves(other, payload)))?
+            }
+        };
+        self.descend(inner, Link { tunnel: Some(id), ..link }, depth + 1, take)
+    }
+
+    fn reassemble(&mut self, fragment: Inner, link: Link) -> Result<Vec<u8>, Skip> {
         self.fragments += 1;
         if self.fragments.is_multiple_of(FRAGMENT_WINDOW) {
             let oldest = self.fragments - FRAGMENT_WINDOW;
@@ -109,68 +125,39 @@ impl Frames {
         let fragment_bytes = sliced.ip_payload().map_or(0, |ip| ip.payload.len());
         let Some(whole) = whole else {
             self.unassembled_bytes += fragment_bytes as u64;
-            return Ok(false);
+            return Err(Skip::Fragment);
         };
         let earlier_bytes = whole.payload.len().saturating_sub(fragment_bytes);
         self.unassembled_bytes = self.unassembled_bytes.saturating_sub(earlier_bytes as u64);
-        self.reassembled = whole.payload;
-        Ok(true)
+        Ok(whole.payload)
     }
 }
 
-/// Passes the link header, and gives Linux's number for the interface if the header has it.
-fn strip_link(link_type: i32, frame: &[u8]) -> Result<(u32, Inner<'_>), Skip> {
-    const OPENBSD_RAW: Linktype = Linktype(12);
-    let (header_bytes, protocol_at) = match Linktype(link_type) {
-        Linktype::ETHERNET => (14, Some(12)),
-        Linktype::LINUX_SLL => (16, Some(14)),
-        Linktype::LINUX_SLL2 => (20, Some(0)),
-        Linktype::NULL | Linktype::LOOP => (4, None),
-        Linktype::RAW | Linktype::IPV4 | Linktype::IPV6 | OPENBSD_RAW => (0, None),
-        _ => return Err(Skip::LinkType(link_type)),
-    };
-    let (header, rest) = frame.split_at_checked(header_bytes).ok_or(Skip::Malformed)?;
-    let ether_type = match protocol_at {
-        Some(at) => EtherType(u16::from_be_bytes([header[at], header[at + 1]])),
-        // The header names no protocol, so the IP version decides.
-        None if rest.first().is_some_and(|first| first >> 4 == 6) => EtherType::IPV6,
-        None => EtherType::IPV4,
-    };
-    let linux_interface = match *header {
-        [_, _, _, _, a, b, c, d, ..] if Linktype(link_type) == Linktype::LINUX_SLL2 => {
-            u32::from_be_bytes([a, b, c, d])
-        }
-        _ => 0,
-    };
-    Ok((linux_interface, Inner { ether_type, bytes: rest }))
+#[inline]
+fn udp([from, to]: [IpAddr; 2], link: Link, datagram: &[u8]) -> Result<Segment<'_>, Skip> {
+    let header = UdpHeaderSlice::from_slice(datagram).map_err(|_| Skip::Malformed)?;
+    let stated_bytes = usize::from(header.length());
+    Ok(Segment {
+        source: SocketAddr::new(from, header.source_port()),
+        destination: SocketAddr::new(to, header.destination_port()),
+        link,
+        payload: datagram.get(UDP_HEADER_BYTES..stated_bytes.min(datagram.len())).ok_or(Skip::Malformed)?,
+        is_truncated: stated_bytes > datagram.len(),
+        tcp: None,
+    })
 }
 
-fn strip_vlan_tags(mut inner: Inner) -> (Vlans, Inner) {
-    const TAGS: [EtherType; 3] =
-        [EtherType::VLAN_TAGGED_FRAME, EtherType::PROVIDER_BRIDGING, EtherType::VLAN_DOUBLE_TAGGED_FRAME];
-    let mut vlans = Vlans::default();
-    for vlan in &mut vlans {
-        if TAGS.contains(&inner.ether_type)
-            && let &[a, b, c, d, ref rest @ ..] = inner.bytes
-        {
-            *vlan = Some(u16::from_be_bytes([a & 0x0f, b]));
-            inner = Inner { ether_type: EtherType(u16::from_be_bytes([c, d])), bytes: rest };
-        }
-    }
-    (vlans, inner)
-}
-
-/// Passes the PPPoE header that IPTV on an access line often has. Its last two bytes name the protocol.
-fn strip_pppoe(inner: Inner) -> Inner {
-    const PPPOE_SESSION: EtherType = EtherType(0x8864);
-    const PPP_IPV4: u8 = 0x21;
-    const PPP_IPV6: u8 = 0x57;
-    if inner.ether_type != PPPOE_SESSION {
-        return inner;
-    }
-    match inner.bytes.split_first_chunk::<8>() {
-        Some(([.., 0, PPP_IPV4], bytes)) => Inner { ether_type: EtherType::IPV4, bytes },
-        Some(([.., 0, PPP_IPV6], bytes)) => Inner { ether_type: EtherType::IPV6, bytes },
-        _ => inner,
-    }
+fn tcp([from, to]: [IpAddr; 2], link: Link, segment: &[u8], is_truncated: bool) -> Result<Segment<'_>, Skip> {
+    let header = TcpHeaderSlice::from_slice(segment).map_err(|_| Skip::Malformed)?;
+    Ok(Segment {
+        source: SocketAddr::new(from, header.source_port()),
+        destination: SocketAddr::new(to, header.destination_port()),
+        link,
+        payload: &segment[header.slice().len()..],
+        is_truncated,
+        tcp: Some(Tcp {
+            sequence: header.sequence_number(),
+            is_boundary: header.syn() || header.fin() || header.rst(),
+        }),
+    })
 }

@@ -4,26 +4,31 @@
 //! it by its own clock. A capture passes these in turn:
 //!
 //! 1. `blocks` cuts pcap or pcapng into records, most of which are frames.
-//! 2. `frames` finds the UDP datagram in a frame, and reassembles IP fragments.
-//! 3. `flows` gives the datagram the number of its [`Flow`], and notes each `farewell` that ends one.
-//!
-//! The `sorter` takes each frame through the last two, and counts what they refuse for the
-//! [notes](Reading::notes).
+//! 2. `frames` finds the UDP datagram or TCP segment in a frame, behind its `links` and `tunnels` and across IP fragments.
+//! 3. The `sorter` takes the stream out of `srt` and `tcp`, and counts what it refuses for the [notes](Reading::notes).
+//! 4. `flows` gives what is left the number of its [`Flow`], and notes each `farewell` that ends one.
 
 pub(super) mod blocks;
 mod farewell;
 mod flows;
 mod frames;
+mod links;
 mod sorter;
+mod srt;
+mod standard_input;
+mod tcp;
 mod ts_file;
+mod tunnels;
 mod window;
 
 pub(crate) use farewell::is_bye;
 pub use flows::Flow;
+pub use standard_input::StandardInput;
 
 use amplay_core::Datagram;
 use amplay_core::{Paced, Pacer};
 use blocks::{Record, Records};
+use frames::Frames;
 use sorter::Sorter;
 use std::io::{self, ErrorKind, Read};
 use std::ops::ControlFlow;
@@ -58,6 +63,10 @@ pub enum Captured<'a> {
     Packets(Paced<'a>),
     /// A datagram of a capture, timed from the Unix epoch, and the number of its flow.
     Datagram(usize, Datagram<'a>),
+    /// The next bytes of a flow in TCP, and when they came.
+    Bytes(usize, Duration, &'a [u8]),
+    /// What this flow loses is sent again. It comes before the flow's datagrams.
+    HasResends(usize),
     /// The datagrams that the recording host dropped since the last such entry.
     HostDrops(u64),
     /// The receiver that made this recording asked for what it lacked. It comes before the datagrams.
@@ -70,7 +79,8 @@ impl Captured<'_> {
         match self {
             Self::Packets(paced) => Some(paced.at),
             Self::Datagram(_, datagram) => Some(datagram.arrival),
-            Self::HostDrops(_) | Self::AskedForResends => None,
+            Self::Bytes(_, arrival, _) => Some(*arrival),
+            Self::HasResends(_) | Self::HostDrops(_) | Self::AskedForResends => None,
         }
     }
 }
@@ -140,22 +150,24 @@ impl<'a> InputFile<'a> {
     fn read_capture(self, mut take: impl FnMut(Captured) -> ControlFlow<()>) -> Result<Reading, FileError> {
         let records = Records::new(self.window);
         let mut records = records.map_err(|error| FileError::NoFlows(vec![ending_note(&error)]))?;
+        let mut frames = Frames::default();
         let mut sorter = Sorter::default();
         let mut reading = Reading::default();
         let mut total_drops = 0;
         loop {
-            let record = match records.next() {
-                Ok(Some(record)) => record,
-                Ok(None) => break,
-                Err(error) => {
-                    reading.notes.push(ending_note(&error));
-                    break;
-                }
+            let next = records.next().inspect_err(|error| reading.notes.push(ending_note(error)));
+            let Ok(Some(record)) = next else {
+                sorter.finish(&mut take);
+                break;
             };
             let control = match record {
                 Record::Frame(frame) => {
                     reading.end = reading.end.max(frame.time);
-                    sorter.sort(frame, &mut take)
+                    let sorted = frames.read(&frame, |segment| sorter.sort(&frame, segment, &mut take));
+                    sorted.unwrap_or_else(|skip| {
+                        sorter.skip_frame(frame.time, skip);
+                        ControlFlow::Continue(())
+                    })
                 }
                 Record::Statistics { time, dropped_by_host, is_recording } => {
                     // The file states a running total, and the caller wants what is new.
@@ -185,6 +197,10 @@ impl<'a> InputFile<'a> {
             reading.notes.push(note);
         }
         reading.notes.extend(sorter.notes());
+        if frames.unassembled_bytes > 0 {
+            let bytes = frames.unassembled_bytes;
+            reading.notes.push(format!("Skipped {bytes} bytes of IP fragments that made no whole datagram."));
+        }
         reading.flows = sorter.flows.all;
         if reading.flows.is_empty() { Err(FileError::NoFlows(reading.notes)) } else { Ok(reading) }
     }

@@ -68,6 +68,19 @@ pub fn programs(stream: &StreamSummary) -> Table {
     )
 }
 
+pub fn gops(stream: &StreamSummary) -> Table {
+    let rows = stream.programs.iter().filter_map(|program| {
+        let gop = program.video.as_ref()?.gop.as_ref()?;
+        let frames = match gop.frames_min == gop.frames_max {
+            true => gop.frames_min.to_string(),
+            false => format!("{}–{}, {:.1} on average", gop.frames_min, gop.frames_max, gop.frames_mean),
+        };
+        let kind = if gop.closed { "closed" } else { "open" };
+        Some([program.number.to_string(), frames, kind.to_owned(), count(gop.structure.as_ref())])
+    });
+    Table::new(&["GOP", "Frames", "Kind", "Structure"], rows)
+}
+
 const PLAYOUT_HEADER: [&str; 8] = [
     "MOS",
     "Viewer",

@@ -1,10 +1,10 @@
 //! The tables of a stream as a whole: its datagrams, its repair and its health.
 
 use super::Table;
-use crate::output::{clock, count, figure};
+use crate::output::{count, date, figure, fine_clock};
 use amplay_core::{
-    DatagramCounts, FecCode, FecSummary, LegSummary, LegsSummary, RepairSummary, RetransmissionSummary,
-    StreamSummary,
+    DatagramCounts, FecCode, FecSummary, Indicator, LegSummary, LegsSummary, RepairSummary,
+    RetransmissionSummary, StreamSummary,
 };
 
 /// What came, and what was done about what did not.
@@ -83,23 +83,27 @@ fn labelled<const N: usize>(rows: [(&str, Option<String>); N]) -> Table {
 pub fn facts(stream: &StreamSummary) -> Table {
     let ts = &stream.ts;
     let health = &stream.health;
+    let duration_s = Some(stream.duration_s).filter(|duration_s| duration_s.is_finite());
     let faults = health
         .tr101290
         .iter()
         .filter_map(|check| Some(format!("{} {} ×{}", check.id, check.name, if_any(check.count)?)));
     let faults = Some(faults.collect::<Vec<_>>().join(", ")).filter(|faults| !faults.is_empty());
-    let left_out = health
-        .tr101290
-        .iter()
-        .filter(|check| check.count.is_none())
-        .map(|check| format!("{} {}", check.id, check.name));
+    let checks = health.tr101290.iter().filter(|check| check.count.is_some()).count();
     let bursts = health.loss_bursts.as_ref().filter(|bursts| bursts.count > 0);
     let rows = [
         (
             "Stream",
+            stream.transport.map(|kind| {
+                format!("{kind}, {}, {}", figure(duration_s, 1, " s"), figure(ts.mbps, 2, " Mbit/s"))
+            }),
+        ),
+        (
+            "Seen",
             stream
-                .transport
-                .map(|kind| format!("{kind}, {:.1} s, {}", stream.duration_s, figure(ts.mbps, 2, " Mbit/s"))),
+                .began_at
+                .zip(stream.ended_at)
+                .map(|(began, ended)| format!("from {} to {}", date(began), date(ended))),
         ),
         (
             "TS",
@@ -137,15 +141,15 @@ pub fn facts(stream: &StreamSummary) -> Table {
             "TR 101 290",
             (ts.packets > 0).then(|| {
                 format!(
-                    "{} (left out: {})",
+                    "{} ({checks} of {} checks apply)",
                     faults.as_deref().unwrap_or("no errors"),
-                    left_out.collect::<Vec<_>>().join(", ")
+                    health.tr101290.len()
                 )
             }),
         ),
     ];
     let mut table = labelled(rows);
-    let after_stream = usize::from(stream.transport.is_some());
+    let after_stream = usize::from(stream.transport.is_some()) + usize::from(stream.began_at.is_some());
     table.rows.splice(after_stream..after_stream, transport(&stream.datagrams, stream.repair.as_ref()).rows);
     table
 }
@@ -163,21 +167,46 @@ pub fn pids(stream: &StreamSummary) -> Table {
     Table::new(&["PID", "Content", "kbit/s", "CC errors"], rows)
 }
 
+pub fn priority(check: &Indicator) -> u8 {
+    check.id.bytes().next().map_or(0, |digit| digit - b'0')
+}
+
+/// A priority that is left out for one reason gets one row.
 pub fn indicators(stream: &StreamSummary) -> Table {
-    let rows = stream.health.tr101290.iter().map(|check| {
-        [
-            format!("{} {}", check.id, check.name),
-            check.count.map_or("left out".to_owned(), |count| count.to_string()),
-        ]
+    let outcome = |check: &Indicator| check.left_out.map_or_else(|| count(check.count), str::to_owned);
+    let rows = stream.health.tr101290.chunk_by(|a, b| priority(a) == priority(b)).flat_map(|checks| {
+        let first = &checks[0];
+        if checks.iter().all(|check| check.left_out.is_some() && check.left_out == first.left_out) {
+            return vec![[format!("Priority {}", priority(first)), outcome(first)]];
+        }
+        checks.iter().map(|check| [format!("{} {}", check.id, check.name), outcome(check)]).collect()
     });
     Table::new(&["TR 101 290", "Count"], rows)
 }
 
+pub fn clocks(stream: &StreamSummary) -> Table {
+    let rows = stream.health.clocks.iter().map(|clock| {
+        [
+            clock.pid.to_string(),
+            figure(clock.interval_mean_ms, 1, " ms"),
+            figure(clock.interval_max_ms, 1, " ms"),
+            figure(clock.accuracy_max_ns, 0, " ns"),
+            figure(clock.jitter_max_ms, 2, " ms"),
+            clock.offset_ppm.map_or(count(None::<u8>), |ppm| format!("{ppm:+.1} ppm")),
+        ]
+    });
+    Table::new(&["PCR PID", "Interval", "Longest", "Worst accuracy", "Worst jitter", "Clock offset"], rows)
+}
+
 /// Newest first.
 pub fn events(stream: &StreamSummary) -> Table {
-    let time = |at_s: f64| format!("{}.{}", clock(at_s), (at_s.fract() * 10.0) as u8);
     Table::new(
         &["Time", "Event"],
-        stream.health.events.iter().rev().map(|event| [time(event.at_s), event.to_string()]),
+        stream.health.events.iter().rev().map(|event| [fine_clock(event.at_s), event.to_string()]),
     )
+}
+
+pub fn splices(stream: &StreamSummary) -> Table {
+    let splices = stream.health.events.iter().filter(|event| event.splice.is_some());
+    Table::new(&["Time", "Splice"], splices.map(|event| [fine_clock(event.at_s), event.to_string()]))
 }
