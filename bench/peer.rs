@@ -16,8 +16,8 @@ use std::time::{Duration, Instant};
 
 type Outcome<T> = Result<T, Box<dyn Error>>;
 
-/// The pace at which `amplay monitor` reads streams of this rate.
-const ROUND: Duration = Duration::from_millis(32);
+/// The pace at which `amplay monitor` reads streams of this rate, where the system grants its buffers.
+const ROUND: Duration = Duration::from_millis(125);
 
 fn main() -> Outcome<()> {
     let words: Vec<_> = std::env::args().skip(1).collect();

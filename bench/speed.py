@@ -18,6 +18,11 @@ from pathlib import Path
 
 from common import AMPLAY, ROOT, WORK, make_clip, print_table
 
+ROUNDS = 9
+MONITOR_ROUNDS = 3
+FIRST_CORE, *OTHER_CORES = sorted(os.sched_getaffinity(0))
+CORES = [("one core", f"{FIRST_CORE}"), *(("two", f"{FIRST_CORE},{core}") for core in OTHER_CORES[:1])]
+
 
 @dataclass
 class Cost:
@@ -83,66 +88,71 @@ def player() -> None:
 
 
 def monitor() -> None:
-    """The floor reads the same sockets at the same pace, and does nothing with what it reads."""
-    peer, clip, first_port, rows = str(ROOT / "target/release/examples/bench-peer"), hd_clip(), 20000, []
-    for streams in [20, 50, 100, 200]:
-        where, sent = [str(first_port), str(streams)], list[int]()
-
-        def send(where: list[str] = where, sent: list[int] = sent) -> None:
-            sent.append(int(subprocess.check_output([peer, "send", *where, str(clip), "20"])))
-
-        urls = [f"rtp://127.0.0.1:{first_port + index}" for index in range(streams)]
-        floor, ours = (
-            measure([peer, "read", *where], send),
-            measure([AMPLAY, "monitor", *urls, "--json"], send),
-        )
-        received = sum(stream["datagrams"]["received"] for stream in json.loads(ours.output)["streams"])
-        ours_us, floor_us = ours.cpu_s * 1e6 / received, floor.cpu_s * 1e6 / int(floor.output)
-        costs = [f"{ours_us:.2f} µs", f"{floor_us:.2f} µs", f"{ours_us / floor_us:.2f}"]
-        rows.append([str(streams), str(sent[1] - received), *costs, f"{ours.peak_mb:.0f} MB"])
+    rows = []
+    for streams in [20, 200]:
+        runs = sorted((monitor_run(streams) for _ in range(MONITOR_ROUNDS)), key=lambda run: run[0])
+        rows.append(runs[MONITOR_ROUNDS // 2][1])
     print_table(["Streams of 8 Mbit/s", "Lost", "CPU a datagram", "Floor", "Ratio", "Peak memory"], rows)
 
 
-def long_files() -> tuple[Path, Path, Path]:
-    """A 1 GB transport stream, and captures of it of 20 and 200 MB."""
-    clip, short, long = WORK / "long.ts", WORK / "short.pcapng", WORK / "long.pcapng"
-    if not long.exists():
+def monitor_run(streams: int) -> tuple[float, list[str]]:
+    """Gives the ratio to the floor, which reads the same sockets at the same pace and does nothing more."""
+    peer, clip, first_port = str(ROOT / "target/release/examples/bench-peer"), hd_clip(), 20000
+    where, sent = [str(first_port), str(streams)], list[int]()
+
+    def send() -> None:
+        sent.append(int(subprocess.check_output([peer, "send", *where, str(clip), "20"])))
+
+    urls = [f"rtp://127.0.0.1:{first_port + index}" for index in range(streams)]
+    floor = measure([peer, "read", *where], send)
+    ours = measure([AMPLAY, "monitor", *urls, "--json"], send)
+    received = sum(stream["datagrams"]["received"] for stream in json.loads(ours.output)["streams"])
+    ours_us, floor_us = ours.cpu_s * 1e6 / received, floor.cpu_s * 1e6 / int(floor.output)
+    costs = [f"{ours_us:.2f} µs", f"{floor_us:.2f} µs", f"{ours_us / floor_us:.2f}"]
+    return ours_us / floor_us, [str(streams), str(sent[1] - received), *costs, f"{ours.peak_mb:.0f} MB"]
+
+
+def long_files() -> tuple[Path, Path]:
+    """A 1 GB transport stream, and a capture of 200 MB of it."""
+    clip, capture = WORK / "long.ts", WORK / "long.pcapng"
+    if not capture.exists():
         looped = ["ffmpeg", "-v", "error", "-y", "-stream_loop", "33", "-i", str(hd_clip())]
         subprocess.run([*looped, *"-c copy -muxrate 8M".split(), str(clip)], check=True)
-        for capture, seconds in [(short, "20"), (long, "200")]:
-            peer = [str(ROOT / "target/release/examples/bench-peer"), "record", "5004", "1"]
-            subprocess.run([*peer, str(clip), seconds, str(capture)], check=True, stdout=subprocess.DEVNULL)
-    return clip, short, long
+        peer = [str(ROOT / "target/release/examples/bench-peer"), "record", "5004", "1"]
+        subprocess.run([*peer, str(clip), "200", str(capture)], check=True, stdout=subprocess.DEVNULL)
+    return clip, capture
 
 
 def analyze() -> None:
-    clip, short, long = long_files()
+    clip, capture = long_files()
     tshark = "tshark -q -d udp.port==5004,rtp -z rtp,streams -r"
     contests = [
         (
             clip,
             ["ffprobe -v error -count_packets -show_entries stream=nb_read_packets", "tsreport -b", "cat"],
         ),
-        (short, [tshark]),
-        (long, [tshark]),
+        (capture, [tshark]),
     ]
-
-    def best(command: str, file: Path) -> Cost:
-        words = ["sh", "-c", 'exec cat "$0" >/dev/null'] if command == "cat" else command.split()
-        return min((measure([*words, str(file)]) for _ in range(3)), key=lambda cost: cost.wall_s)
 
     rows = []
     for file, peers in contests:
-        ours = best(f"{AMPLAY} analyze", file)
-        for peer in peers:
-            theirs_s, name = best(peer, file).wall_s, peer.split()[0]
-            own = [
-                f"{file.stat().st_size / 1e6:.0f} MB {file.suffix}",
-                f"{ours.wall_s:.3f} s",
-                f"{ours.peak_mb:.0f} MB",
-            ]
-            rows.append([*own, f"`{name}`", f"{theirs_s:.3f} s", f"{theirs_s / ours.wall_s:.2f}"])
-    print_table(["File", "`amplay analyze`", "Peak memory", "Peer", "Its time", "Times as fast"], rows)
+        ours = {f"`amplay analyze` on {name}": f"taskset -c {cores} {AMPLAY} analyze" for name, cores in CORES}
+        costs = median_costs({**ours, **{f"`{peer.split()[0]}`": peer for peer in peers}}, file)
+        one_core_s = next(iter(costs.values())).wall_s
+        for name, cost in costs.items():
+            figures = [f"{cost.wall_s:.3f} s", f"{cost.wall_s / one_core_s:.2f}", f"{cost.peak_mb:.0f} MB"]
+            rows.append([f"{file.stat().st_size / 1e6:.0f} MB {file.suffix}", name, *figures])
+    print_table(["File", "Command", "Time", "Over amplay's on one core", "Peak memory"], rows)
+
+
+def median_costs(commands: dict[str, str], file: Path) -> dict[str, Cost]:
+    """They take turns, so that a busy spell of the machine hits all alike."""
+    runs: dict[str, list[Cost]] = {name: [] for name in commands}
+    for _ in range(ROUNDS):
+        for name, command in commands.items():
+            words = ["sh", "-c", 'exec cat "$0" >/dev/null'] if command == "cat" else command.split()
+            runs[name].append(measure([*words, str(file)]))
+    return {name: sorted(costs, key=lambda cost: cost.wall_s)[ROUNDS // 2] for name, costs in runs.items()}
 
 
 BENCHMARKS = {"player": player, "monitor": monitor, "analyze": analyze}

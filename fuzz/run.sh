@@ -19,6 +19,32 @@ for sequence in 1 2 3 4 5 6; do
 done | seed datagrams rtp
 printf '\0\3\0\1\301\0\0\0\1\340\40\0\0\0\1\5\0\1\301\0\0\341\0\360\0\33\341\0\360\6\12\4eng\0%.0s' 1 2 3 | seed tables pmt
 printf '\3\6\0\1\301\0\0\0\1\377\0\1\374\200\13\110\11\1\0\6\20\0\2abc%.0s' 1 2 3 4 5 6 | seed tables sdt
+# A PMT that lists SCTE 35, a splice_insert, a time_signal and an ATSC channel.
+{
+    printf '\0\3\0\1\301\0\0\0\1\340\40\0\0\0\1\5\0\1\301\0\0\341\0\360\0\206\341\1\360\6\5\4CUEI'
+    printf '\17\10\0\0\0\0\0\0\0\377\360\17\5\0\0\0\1\177\377\376\0\51\62\340\0\1\0\0\0\0\0\0\0\0'
+    printf '\17\11\0\0\0\0\0\0\0\377\360\1\6\177\0\21\2\17CUEI\0\0\0\1\177\277\0\0\64\0\0\0\0\0\0\0'
+    printf '\15\14\0\1\301\0\0\0\1\0a\0b\0c\0d\0e\0f\0g\360\4\1\4\0\0\0\0\0\1\0\1\15\302\0\1\374\0\374\0\0\0\0\0\0\0\0'
+} | seed tables cues
+# A piece is its kind, a shift, its length, the headers given and two TS packets.
+carried() {
+    local length
+    # shellcheck disable=SC2059
+    length=$(($(printf "$2" | wc -c) + 376))
+    # shellcheck disable=SC2059
+    printf "\\$1\\0\\$(printf %o $((length / 256)))\\$(printf %o $((length % 256)))$2"
+    head -c 376 ../assets/demo.ts
+}
+udp='E\0\1\224\0\0\0\0\1\21\0\0\12\0\0\1\357\1\1\1abcd\1\200\0\0'
+ethernet="aaaaaabbbbbb\10\0$udp"
+carried 0 '\0\0\0\1\300\0\0\1\0\0\0\1\0\0\0\7' | seed carriers srt
+carried 0 "\10\0\0\0\0\0\1\0$ethernet" | seed carriers vxlan
+carried 0 "\1\0\0\1\12\1a\1$ethernet" | seed carriers tzsp
+carried 2 "\0\0eX\0\0\1\0$ethernet" | seed carriers geneve
+carried 4 "\20\0\210\276\0\0\0\1\20\0\0\1\0\0\0\0$ethernet" | seed carriers erspan
+carried 5 "\0\1\1\100$udp" | seed carriers mpls
+{ carried 6 'HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n178\r\n' && carried 6 '\r\n178\r\n'; } | seed carriers http
+carried 6 'RTSP/1.0 200 OK\r\nContent-Length: 0\r\n\r\n$\0\1\204\200\41\0\1\0\0\0\0\0\0\0\7' | seed carriers rtsp
 printf '#EXTM3U\n#EXTINF:-1 tvg-name="a" group-title="b",c\nrtp://192.0.2.1@232.1.1.1:5004?localaddr=::1\n' | seed text m3u
 printf 'v=0\ns=a\nc=IN IP4 232.1.1.1/32\na=source-filter: incl IN IP4 * 192.0.2.1\nm=video 1 RTP/AVP 96\na=rtpmap:96 MP2T/90000\n' | seed text sdp
 printf 'v=0\na=group:DUP a b\na=group:FEC a c\nc=IN IP4 232.1.1.1\nm=video 1 RTP/AVP 33\na=mid:a\nm=video 2 RTP/AVP 33\na=mid:b\nm=video 3 RTP/AVP 96\na=rtpmap:96 2dparityfec/90000\na=mid:c\n' | seed text groups
@@ -35,7 +61,7 @@ seed text network <../assets/networks/mesh.toml
 cargo run --quiet --manifest-path ../Cargo.toml -p amplay -- demo --headless --duration 0.3 --record corpus/file/seed.pcapng >/dev/null 2>&1
 
 targets=("$@")
-[ $# -gt 0 ] || targets=(datagrams repair elementary tables file text openflow)
+[ $# -gt 0 ] || targets=(datagrams repair elementary tables file carriers text openflow)
 
 # Naming the host keeps libFuzzer's instrumentation out of the build scripts. Without a sanitizer
 # this builds on stable Rust; the parsers have no unsafe code to check.

@@ -1,7 +1,32 @@
 //! What the fuzz targets share.
 
 use amplay_core::{Datagram, Policy, Receiver, Settings};
+use amplay_io::{Captured, InputFile};
+use std::ops::ControlFlow;
 use std::time::Duration;
+
+/// Reads a file as `analyze` does, with all its flows in one receiver.
+pub fn analyze(file: &[u8]) {
+    let mut receiver = Receiver::new(Settings::default());
+    let reading = InputFile::new(file).and_then(|file| {
+        file.read(|captured| {
+            match captured {
+                Captured::Packets(paced) => receiver.push_paced(paced.at, &paced),
+                Captured::Bytes(_, arrival, bytes) => receiver.push_bytes(arrival, bytes),
+                Captured::Datagram(_, datagram) => receiver.push(datagram),
+                _ => {}
+            }
+            ControlFlow::Continue(())
+        })
+    });
+    if let Ok(reading) = reading {
+        for flow in &reading.flows {
+            flow.label(&reading.flows);
+        }
+    }
+    receiver.finish();
+    receiver.summary("");
+}
 
 /// Plays datagrams, each after its own pause, to the end, and asks for every report.
 pub fn play(policy: u8, datagrams: impl Iterator<Item = (Duration, Vec<u8>)>) {

@@ -32,6 +32,7 @@ impl DelayFactor {
         self.max_s
     }
 
+    #[inline]
     pub fn arrive(&mut self, now: ClockTime, bytes: usize) {
         if bytes == 0 {
             return;
@@ -48,6 +49,7 @@ impl DelayFactor {
         }
     }
 
+    #[cold]
     fn close(&mut self, length_s: f64) {
         let total: f64 = self.arrivals.iter().map(|arrival| f64::from(arrival.bytes)).sum();
         let seconds_per_byte = length_s / total.max(1.0);

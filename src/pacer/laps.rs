@@ -39,23 +39,32 @@ impl Default for Laps {
 }
 
 impl Laps {
-    /// Makes `copy` follow on from the lap before: its counter steps, and its first PCR is flagged as a jump.
+    pub fn is_repeat(&self) -> bool {
+        self.is_repeat
+    }
+
+    /// Call it for each packet as it will be sent.
     #[inline]
-    pub fn continue_counters(&mut self, packet: Packet, copy: &mut [u8; PACKET_BYTES]) {
+    pub fn note_counter(&mut self, packet: Packet) {
+        self.pids[packet.pid().index()].last_counter = Some(packet.continuity_counter());
+    }
+
+    /// A copy that follows on from the lap before: its counter steps, and its first PCR is flagged as a jump.
+    pub fn continue_counters(&mut self, packet: Packet) -> [u8; PACKET_BYTES] {
+        let mut copy = *packet.0;
         let counter = packet.continuity_counter();
         let state = &mut self.pids[packet.pid().index()];
-        let mut sent_counter = counter;
-        if self.is_repeat {
-            if packet.pcr().is_some() && !state.has_had_pcr {
-                state.has_had_pcr = true;
-                flag_discontinuity(copy);
-            }
-            let next =
-                state.last_counter.map_or(counter, |last| last.wrapping_add(u8::from(packet.has_payload())));
-            sent_counter = counter.wrapping_add(*state.shift.get_or_insert(next.wrapping_sub(counter)));
-            set_continuity_counter(copy, sent_counter);
+        if packet.pcr().is_some() && !state.has_had_pcr {
+            state.has_had_pcr = true;
+            flag_discontinuity(&mut copy);
         }
-        state.last_counter = Some(sent_counter);
+        let next =
+            state.last_counter.map_or(counter, |last| last.wrapping_add(u8::from(packet.has_payload())));
+        set_continuity_counter(
+            &mut copy,
+            counter.wrapping_add(*state.shift.get_or_insert(next.wrapping_sub(counter))),
+        );
+        copy
     }
 
     pub fn measure(&mut self, pid: Pid, pes: &PesHeader) {

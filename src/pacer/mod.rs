@@ -1,27 +1,16 @@
 //! Gives the packets of a TS file the times at which its own clock would send them.
-//!
-//! Packets wait until the next reading of the clock, and are then spread evenly up to it. The clock is
-//! one PID's PCR. If that falls silent, or there is none, another PCR or a DTS takes over. Across a
-//! jump the packets go on at the rate before it.
 
 mod laps;
+mod schedule;
+mod waiting;
 
 use crate::stream::framer::{Framer, Framing};
-use crate::stream::loss::MAX_PLAYED_HOLE_S;
-use crate::stream::packet::{PACKET_BYTES, Packet, Pid, Timestamp};
-use crate::stream::pes::PesHeader;
-use laps::Laps;
+use crate::stream::packet::{PACKET_BYTES, Packet};
+use schedule::Schedule;
 use std::time::Duration;
+use waiting::{Packets, Waiting};
 
 const PACKETS_PER_DATAGRAM: usize = 7;
-/// Packets wait for the next clock reading. Past either limit they go at the last known rate.
-const MAX_WAITING_PACKETS: usize = 65_536;
-const MAX_MARKS: usize = 2048;
-/// Another clock takes over when it has run this long with no reading of the current one;
-/// another PCR does so sooner.
-const TAKEOVER_S: f64 = 2.5;
-/// The pace of a stream with no clock at all: 4 Mbit/s.
-const DEFAULT_PACKET_S: f64 = PACKET_BYTES as f64 * 8.0 / 4e6;
 
 /// Up to seven packets that are sent together.
 #[derive(Clone, Copy, Debug)]
@@ -43,229 +32,68 @@ impl Paced<'_> {
     }
 }
 
-/// A PID's PCR, or where there is none, its DTS.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Clock {
-    Pcr(Pid),
-    Dts(Pid),
-}
-
-/// A reading of a clock, and the number of the packet that has it.
-#[derive(Clone, Copy)]
-struct Mark {
-    packet: u64,
-    clock: Clock,
-    reading: Timestamp,
-    is_discontinuous: bool,
-}
-
 /// Paces a transport stream by its PCR, or by its DTS if it has none.
 #[derive(Default)]
 pub struct Pacer {
     framer: Framer,
+    queue: Queue,
+}
+
+#[derive(Default)]
+struct Queue {
     schedule: Schedule,
+    /// The packets of earlier reads that have no time yet.
+    copied: Vec<[u8; PACKET_BYTES]>,
+}
+
+impl Queue {
+    fn push(&mut self, packets: &Packets, framing: Framing, emit: &mut impl FnMut(Paced)) {
+        self.schedule.framing = framing;
+        if !self.schedule.laps.is_repeat() {
+            return self.schedule.push(packets, &mut Waiting::new(&mut self.copied, packets, emit));
+        }
+        for packet in packets {
+            let copy = [self.schedule.laps.continue_counters(Packet(packet))];
+            self.schedule.push(&copy, &mut Waiting::new(&mut self.copied, &copy, emit));
+        }
+    }
 }
 
 impl Pacer {
     /// Takes the next bytes of the file, and emits the packets whose times are now known.
     pub fn push(&mut self, bytes: &[u8], mut emit: impl FnMut(Paced)) {
-        self.framer.push(bytes, &mut |packet, framing| self.schedule.push(packet, framing, &mut emit));
+        let mut rest = bytes;
+        while !rest.is_empty() {
+            let packets = self.framer.leading_packets(rest);
+            self.queue.push(packets, self.framer.framing(), &mut emit);
+            rest = &rest[packets.len() * PACKET_BYTES..];
+            let odd;
+            (odd, rest) =
+                rest.split_at(self.framer.bytes_to_finish_packet().unwrap_or(usize::MAX).min(rest.len()));
+            self.framer.push(odd, &mut |packet, &framing| {
+                self.queue.push(std::slice::from_ref(packet.0), framing, &mut emit)
+            });
+        }
     }
 
     /// Emits the rest at the end of the file. If more is pushed, it is taken as the same file
     /// over again, and made to follow on without continuity errors.
     pub fn finish(&mut self, mut emit: impl FnMut(Paced)) {
-        self.framer.finish(&mut |packet, framing| self.schedule.push(packet, framing, &mut emit));
-        self.schedule.framing = self.framer.framing();
-        self.schedule.finish(&mut emit);
+        self.framer.finish(&mut |packet, &framing| {
+            self.queue.push(std::slice::from_ref(packet.0), framing, &mut emit)
+        });
+        let Queue { schedule, copied } = &mut self.queue;
+        schedule.framing = self.framer.framing();
+        schedule.finish(&mut Waiting::new(copied, &[], &mut emit));
     }
 
     /// How many packets have been found.
     pub fn packets(&self) -> u64 {
-        self.schedule.sent + self.schedule.waiting.len() as u64
+        self.queue.schedule.found
     }
 
     /// How many bytes were part of no packet.
     pub fn skipped_bytes(&self) -> u64 {
         self.framer.framing().skipped_bytes
     }
-}
-
-#[derive(Clone, Default)]
-struct Schedule {
-    waiting: Vec<[u8; PACKET_BYTES]>,
-    sent: u64,
-    /// Packets before this one have their time, and this one goes at `timed_s`.
-    timed: u64,
-    timed_s: f64,
-    packet_s: Option<f64>,
-    last: Option<Mark>,
-    last_step_s: Option<f64>,
-    /// Readings of other clocks since the last of the current one.
-    marks: Vec<Mark>,
-    laps: Laps,
-    framing: Framing,
-    emitted_s: f64,
-}
-
-impl Schedule {
-    #[inline]
-    fn push(&mut self, packet: Packet, framing: &Framing, emit: &mut impl FnMut(Paced)) {
-        self.framing = *framing;
-        self.laps.continue_counters(packet, self.waiting.push_mut(*packet.0));
-        if packet.starts_unit() || packet.pcr().is_some() || self.waiting.len() >= MAX_WAITING_PACKETS {
-            self.look_for_clock(packet, emit);
-        }
-    }
-
-    #[cold]
-    fn look_for_clock(&mut self, packet: Packet, emit: &mut impl FnMut(Paced)) {
-        let number = self.sent + self.waiting.len() as u64 - 1;
-        let pes = packet.starts_unit().then(|| PesHeader::parse(packet.payload())).flatten();
-        if let Some(pes) = &pes {
-            self.laps.measure(packet.pid(), pes);
-        }
-        let pcr = packet.pcr().map(|reading| (Clock::Pcr(packet.pid()), reading));
-        let dts =
-            pes.and_then(|pes| pes.timestamps).map(|timestamps| (Clock::Dts(packet.pid()), timestamps.dts));
-        if let Some((clock, reading)) = pcr.or(dts).filter(|_| !packet.has_transport_error()) {
-            let is_discontinuous = pcr.is_some() && packet.flags_discontinuity();
-            self.read_clock(Mark { packet: number, clock, reading, is_discontinuous }, emit);
-        }
-        if self.waiting.len() >= MAX_WAITING_PACKETS || self.marks.len() >= MAX_MARKS {
-            self.time_the_rest(emit);
-        }
-    }
-
-    fn read_clock(&mut self, mark: Mark, emit: &mut impl FnMut(Paced)) {
-        let is_current =
-            self.last.map_or(matches!(mark.clock, Clock::Pcr(_)), |last| last.clock == mark.clock);
-        if is_current {
-            self.time_up_to(mark, emit);
-            return self.marks.clear();
-        }
-        self.marks.push(mark);
-        let first = self.marks.iter().find(|first| first.clock == mark.clock).unwrap_or(&mark);
-        let patience_s = match (mark.clock, self.last_step_s) {
-            (Clock::Pcr(_), Some(step_s)) => (5.0 * step_s).clamp(0.5, TAKEOVER_S),
-            _ => TAKEOVER_S,
-        };
-        if mark.reading.seconds_since(first.reading) > patience_s {
-            self.switch_to_best_clock(emit);
-        }
-    }
-
-    /// The clock with the most readings since the current one fell silent, a PCR before a DTS.
-    fn switch_to_best_clock(&mut self, emit: &mut impl FnMut(Paced)) {
-        let marks = std::mem::take(&mut self.marks);
-        let merit = |candidate: &&Mark| {
-            let readings = marks.iter().filter(|mark| mark.clock == candidate.clock).count();
-            (readings > 1 && matches!(candidate.clock, Clock::Pcr(_)), readings)
-        };
-        let Some(best) = marks.iter().take(32).max_by_key(merit) else { return };
-        tracing::debug!(clock = ?best.clock, "pacing by another clock");
-        self.last = None;
-        self.last_step_s = None;
-        for &mark in marks.iter().filter(|mark| mark.clock == best.clock) {
-            self.time_up_to(mark, emit);
-        }
-    }
-
-    fn time_up_to(&mut self, mark: Mark, emit: &mut impl FnMut(Paced)) {
-        let Some(last) = self.last.replace(mark) else { return };
-        let step_s = mark.reading.seconds_since(last.reading);
-        let longest_s = self.last_step_s.map_or(TAKEOVER_S, |before_s| (3.0 * before_s).clamp(1.1, 10.0));
-        if step_s == 0.0 {
-            self.last = Some(last);
-        } else if (0.0..=longest_s).contains(&step_s) && !self.is_splice(last, mark) {
-            self.last_step_s = Some(step_s);
-            let packet_s = step_s / (mark.packet - last.packet).max(1) as f64;
-            // What comes before the first reading is tables, mostly, and takes next to no time.
-            let lead_in = last.packet.saturating_sub(self.timed).max(1) as f64;
-            self.packet_s = Some(packet_s);
-            self.emit_until(last.packet, packet_s.min(step_s.max(0.1) / lead_in), emit);
-            self.emit_until(mark.packet, packet_s, emit);
-        } else {
-            // A jump: go on as before, but for no longer than a usual step.
-            let count = mark.packet.saturating_sub(self.timed).max(1) as f64;
-            let packet_s =
-                self.packet_s.unwrap_or(DEFAULT_PACKET_S).min(self.last_step_s.unwrap_or(0.1) / count);
-            self.emit_until(mark.packet, packet_s, emit);
-        }
-    }
-
-    /// A long step is a pause of the clock only if the packets or the other clocks in it bear that out.
-    fn is_splice(&self, last: Mark, mark: Mark) -> bool {
-        let step_s = mark.reading.seconds_since(last.reading);
-        let Some((usual_s, packet_s)) = self.last_step_s.zip(self.packet_s) else { return false };
-        // Some multiplexers flag every PCR.
-        if step_s <= 3.0 * usual_s {
-            return false;
-        }
-        let by_packets_s = (mark.packet - last.packet) as f64 * packet_s;
-        let is_borne_out = by_packets_s.max(self.time_by_other_clock_s()) > step_s / 2.0;
-        mark.is_discontinuous || (step_s > MAX_PLAYED_HOLE_S && !is_borne_out)
-    }
-
-    /// How far the clock that was read last has run since the current one, in steps that are no jumps.
-    fn time_by_other_clock_s(&self) -> f64 {
-        let Some(other) = self.marks.last() else { return 0.0 };
-        let readings = || self.marks.iter().filter(|mark| mark.clock == other.clock).map(|mark| mark.reading);
-        let steps_s = readings().zip(readings().skip(1)).map(|(first, next)| next.seconds_since(first));
-        steps_s.filter(|step_s| step_s.abs() < MAX_PLAYED_HOLE_S).sum()
-    }
-
-    fn time_the_rest(&mut self, emit: &mut impl FnMut(Paced)) {
-        if self.packet_s.is_none() {
-            self.switch_to_best_clock(emit);
-        }
-        self.marks.clear();
-        let end = self.sent + self.waiting.len() as u64;
-        let count = end.saturating_sub(self.timed).max(1) as f64;
-        let longest_s = self
-            .last_step_s
-            .filter(|_| self.waiting.len() < MAX_WAITING_PACKETS)
-            .map_or(f64::INFINITY, |step_s| 2.0 * step_s);
-        self.emit_until(end, self.packet_s.unwrap_or(DEFAULT_PACKET_S).min(longest_s / count), emit);
-        self.last = None;
-    }
-
-    fn finish(&mut self, emit: &mut impl FnMut(Paced)) {
-        self.time_the_rest(emit);
-        if !self.waiting.is_empty() {
-            self.emitted_s = self.emitted_s.max(self.timed_s);
-            emit(Paced {
-                at: duration(self.emitted_s),
-                packets: self.waiting.as_flattened(),
-                framing: self.framing,
-                has_clock: self.packet_s.is_some(),
-            });
-            self.sent += self.waiting.drain(..).len() as u64;
-        }
-        self.timed_s = self.laps.finish(self.timed_s);
-    }
-
-    /// A datagram goes when its last packet is due.
-    fn emit_until(&mut self, end: u64, packet_s: f64, emit: &mut impl FnMut(Paced)) {
-        let Some(count) = end.checked_sub(self.timed) else { return };
-        let (datagrams, _) = self.waiting[..(end - self.sent) as usize].as_chunks::<PACKETS_PER_DATAGRAM>();
-        for datagram in datagrams {
-            self.sent += PACKETS_PER_DATAGRAM as u64;
-            self.emitted_s = self.emitted_s.max(self.timed_s + (self.sent - self.timed) as f64 * packet_s);
-            emit(Paced {
-                at: duration(self.emitted_s),
-                packets: datagram.as_flattened(),
-                framing: self.framing,
-                has_clock: self.packet_s.is_some(),
-            });
-        }
-        self.waiting.drain(..datagrams.len() * PACKETS_PER_DATAGRAM);
-        self.timed = end;
-        self.timed_s += count as f64 * packet_s;
-    }
-}
-
-#[inline]
-fn duration(seconds: f64) -> Duration {
-    Duration::from_nanos((seconds * 1e9) as u64)
 }

@@ -14,16 +14,19 @@ pub struct Mark<T> {
 #[derive(Clone, Default)]
 pub struct Trail<T> {
     marks: VecDeque<Mark<T>>,
+    /// This is asked for each datagram, and the marks are seldom in the cache.
+    last_at: Option<ClockTime>,
 }
 
 impl<T: Copy> Trail<T> {
     pub fn is_due(&self, now: ClockTime) -> bool {
-        self.marks.back().is_none_or(|last| now - last.at >= SPACING_S)
+        self.last_at.is_none_or(|last_at| now - last_at >= SPACING_S)
     }
 
     /// Call it when a mark is due, before the totals change.
     pub fn mark(&mut self, now: ClockTime, keep_s: f64, totals: T) {
         while self.marks.pop_front_if(|oldest| now - oldest.at > keep_s).is_some() {}
+        self.last_at = Some(now);
         self.marks.push_back(Mark { at: now, totals });
     }
 

@@ -209,7 +209,11 @@ impl Receiver {
     /// Plays up to `now`. The result does not depend on how often this is called.
     pub fn advance(&mut self, now: Duration) {
         self.tell_twin(|twin| twin.advance(now));
-        let now = ClockTime::from(now);
+        self.play_until(now.into());
+    }
+
+    #[inline]
+    fn play_until(&mut self, now: ClockTime) {
         while self.next_event <= now {
             self.now = self.now.max(self.next_event);
             self.play();
@@ -347,29 +351,26 @@ impl Receiver {
     }
 
     /// Gives the arrival time to use, which never goes back. `None` once the input has ended.
+    #[inline(always)]
     fn before_input(&mut self, arrival: Duration) -> Option<ClockTime> {
-        self.advance(arrival);
+        self.tell_twin(|twin| twin.advance(arrival));
+        let arrival = ClockTime::from(arrival);
+        self.play_until(arrival);
         if self.trail.is_due(self.now) {
             self.trail.mark(self.now, self.settings.memory_s(), self.tally());
         }
-        self.end.is_none().then(|| ClockTime::from(arrival).max(self.transport.last_arrival()))
+        self.end.is_none().then(|| arrival.max(self.transport.last_arrival()))
     }
 
     /// `media_arrival` is `None` while all input has been something else.
+    #[inline]
     fn after_input(&mut self, media_arrival: Option<ClockTime>) {
         if self.start.is_none() && media_arrival.is_some() {
             self.start = media_arrival;
             self.tuned = Some(self.now);
         }
         if self.now >= self.next_sweep {
-            self.next_sweep = self.now + SWEEP_INTERVAL_S;
-            self.stages.sweep(&mut self.log);
-            let repair_s = self.repair_s();
-            for program in self.programs.iter_mut() {
-                program.check_tracks(self.stages.parser().demux());
-                program.set_repair_time(repair_s);
-            }
-            self.select();
+            self.sweep();
         }
         // Most datagrams complete no unit, and so change nothing for playout.
         let has_news = self.stages.has_units() || !self.programs.is_up_to_date(self.demux().tables());
@@ -379,13 +380,25 @@ impl Receiver {
         }
     }
 
+    #[cold]
+    fn sweep(&mut self) {
+        self.next_sweep = self.now + SWEEP_INTERVAL_S;
+        self.stages.sweep(&mut self.log);
+        let repair_s = self.repair_s();
+        for program in self.programs.iter_mut() {
+            program.check_tracks(self.stages.parser().demux());
+            program.set_repair_time(repair_s);
+        }
+        self.select();
+    }
+
     fn route_units(&mut self) {
         let (units, parser) = self.stages.take_units();
         // The units go first, as what came before a change of the tables belongs to the old programmes.
-        for unit in units {
-            self.programs.route(self.now, unit, &mut self.log);
-        }
         let tables = parser.demux().tables();
+        for unit in units {
+            self.programs.route(self.now, unit, tables, &self.settings, &mut self.log);
+        }
         if !self.programs.is_up_to_date(tables) {
             self.programs.update(self.now, tables, &self.settings, &mut self.log);
         }
@@ -396,6 +409,7 @@ impl Receiver {
 
     fn select(&mut self) {
         let age_s = self.start.map_or(0.0, |start| self.now - start);
+        self.programs.wake_wanted(self.stages.parser().demux().tables(), &self.settings);
         self.programs.select(self.settings.program, age_s);
         if self.has_screen {
             self.programs.clear_screen_of_others(self.now);

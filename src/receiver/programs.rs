@@ -1,4 +1,7 @@
 //! The programmes of a stream: which there are, whose each access unit is, and which one plays.
+//!
+//! Tables can list far more than ever comes. So a programme is *dormant*, and takes no memory or time here, until a
+//! unit comes on one of its PIDs or it is asked for.
 
 use super::program::Program;
 use super::settings::Settings;
@@ -6,10 +9,12 @@ use super::stages::TABLE_WAIT_S;
 use crate::health::events::EventLog;
 use crate::playout::policy::Policy;
 use crate::playout::state::State;
+use crate::stream::packet::Pid;
 use crate::stream::tables::{MAX_PROGRAMS, ProgramMap, Tables};
 use crate::stream::unit::AccessUnit;
 use crate::time::ClockTime;
-use std::collections::VecDeque;
+use std::borrow::Cow;
+use std::collections::{BTreeSet, VecDeque};
 
 /// One stream may buffer this much video, shared between its programmes. Audio gets an eighth more.
 const MAX_BUFFERED_BYTES: usize = 512 << 20;
@@ -41,14 +46,17 @@ impl Unclaimed {
 
 #[derive(Clone, Default)]
 pub struct Programs {
+    /// Those that are awake, in the order of the PAT.
     all: Vec<Program>,
+    /// The PIDs that have given a unit.
+    carried: BTreeSet<Pid>,
     selected: Option<usize>,
     shadows: Vec<Policy>,
     unclaimed: Unclaimed,
     /// `all` is as this revision of the tables has it.
     revision: u64,
-    /// The programmes that share the memory.
-    with_video: usize,
+    /// The programmes that share the memory. `None` until each has been told its share.
+    with_video: Option<usize>,
 }
 
 impl Programs {
@@ -62,6 +70,25 @@ impl Programs {
 
     pub fn iter(&self) -> impl Iterator<Item = &Program> {
         self.all.iter()
+    }
+
+    /// The dormant ones too, and last those that have left the PAT.
+    pub fn with_dormant<'a>(
+        &'a self,
+        tables: &'a Tables,
+        settings: &'a Settings,
+    ) -> impl Iterator<Item = Cow<'a, Program>> {
+        let listed = tables.programs().iter().map(|map| match self.position(map.number) {
+            Some(index) => Cow::Borrowed(&self.all[index]),
+            None => Cow::Owned(Program::new(map, settings, &[])),
+        });
+        let has_left =
+            |program: &&Program| tables.programs().iter().all(|map| map.number != program.number());
+        listed.chain(self.all.iter().filter(has_left).map(Cow::Borrowed))
+    }
+
+    fn position(&self, number: u16) -> Option<usize> {
+        self.all.iter().position(|program| program.number() == number)
     }
 
     pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Program> {
@@ -81,7 +108,21 @@ impl Programs {
     }
 
     /// Gives the unit to each programme that lists its PID.
-    pub fn route(&mut self, now: ClockTime, unit: AccessUnit, log: &mut EventLog) {
+    pub fn route(
+        &mut self,
+        now: ClockTime,
+        unit: AccessUnit,
+        tables: &Tables,
+        settings: &Settings,
+        log: &mut EventLog,
+    ) {
+        if self.carried.insert(unit.pid) {
+            self.wake(tables, settings, |map| map.stream(unit.pid).is_some());
+        }
+        self.offer(now, unit, log);
+    }
+
+    fn offer(&mut self, now: ClockTime, unit: AccessUnit, log: &mut EventLog) {
         let mut is_claimed = false;
         for program in &mut self.all {
             is_claimed |= program.accept(now, &unit, log);
@@ -94,41 +135,67 @@ impl Programs {
     /// Follows the tables, and offers the unclaimed units again.
     pub fn update(&mut self, now: ClockTime, tables: &Tables, settings: &Settings, log: &mut EventLog) {
         let applied = std::mem::replace(&mut self.revision, tables.revision());
-        if tables.list_revision() > applied {
-            self.update_list(tables, settings);
-        } else {
-            for map in tables.programs().iter().filter(|map| map.revision > applied) {
-                self.all
-                    .iter_mut()
-                    .filter(|program| program.number() == map.number)
-                    .for_each(|program| program.update_map(map));
+        let is_list_new = tables.list_revision() > applied;
+        if is_list_new {
+            self.keeping_selection(|this| this.drop_unlisted(tables.programs()));
+        }
+        let mut live_pids = BTreeSet::new();
+        for map in tables.programs().iter().filter(|map| is_list_new || map.revision > applied) {
+            if let Some(index) = self.position(map.number) {
+                self.all[index].update_map(map);
+            }
+            let pids = map.streams().iter().filter(|_| map.revision > applied).map(|stream| stream.pid);
+            live_pids.extend(pids.filter(|pid| self.carried.contains(pid)));
+        }
+        let lists_live_pid =
+            |map: &ProgramMap| map.streams().iter().any(|stream| live_pids.contains(&stream.pid));
+        self.wake(tables, settings, |map| map.revision > applied && lists_live_pid(map));
+        self.share_memory();
+        if self.unclaimed.units.iter().any(|unit| live_pids.contains(&unit.pid)) {
+            for unit in std::mem::take(&mut self.unclaimed).units {
+                self.offer(now, unit, log);
             }
         }
+    }
+
+    /// Call it before `select`.
+    pub fn wake_wanted(&mut self, tables: &Tables, settings: &Settings) {
+        if let Some(number) = settings.program.filter(|&number| self.position(number).is_none()) {
+            self.wake(tables, settings, |map| map.number == number);
+        }
+    }
+
+    fn wake(&mut self, tables: &Tables, settings: &Settings, is_needed: impl Fn(&ProgramMap) -> bool) {
+        let needed =
+            tables.programs().iter().filter(|map| is_needed(map) && self.position(map.number).is_none());
+        let woken: Vec<_> = needed.map(|map| Program::new(map, settings, &self.shadows)).collect();
+        if woken.is_empty() {
+            return;
+        }
+        self.keeping_selection(|this| {
+            this.all.reserve_exact(woken.len());
+            this.all.extend(woken);
+            let place =
+                |program: &Program| tables.programs().iter().position(|map| map.number == program.number());
+            this.all.sort_by_cached_key(|program| place(program).unwrap_or(usize::MAX));
+        });
+        self.with_video = None;
+        self.share_memory();
+    }
+
+    fn keeping_selection(&mut self, change: impl FnOnce(&mut Self)) {
+        let selected_number = self.selected().map(Program::number);
+        change(self);
+        self.selected = selected_number.and_then(|number| self.position(number));
+    }
+
+    fn share_memory(&mut self) {
         let with_video = self.all.iter().filter(|program| program.video_pid().is_some()).count();
-        if std::mem::replace(&mut self.with_video, with_video) != with_video
-            || tables.list_revision() > applied
-        {
+        if self.with_video.replace(with_video) != Some(with_video) {
             self.all
                 .iter_mut()
                 .for_each(|program| program.set_max_bytes(MAX_BUFFERED_BYTES / with_video.max(1)));
         }
-        for unit in std::mem::take(&mut self.unclaimed).units {
-            self.route(now, unit, log);
-        }
-    }
-
-    fn update_list(&mut self, tables: &Tables, settings: &Settings) {
-        let selected_number = self.selected().map(Program::number);
-        self.drop_unlisted(tables.programs());
-        for map in tables.programs() {
-            let known = self.all.iter().position(|program| program.number() == map.number);
-            let program = match known {
-                Some(index) => &mut self.all[index],
-                None => self.all.push_mut(Program::new(settings, &self.shadows)),
-            };
-            program.update_map(map);
-        }
-        self.selected = self.all.iter().position(|program| Some(program.number()) == selected_number);
     }
 
     /// A programme that has left the PAT keeps its place in the report if it ever played.
@@ -144,7 +211,7 @@ impl Programs {
     /// Selects the wanted programme, or else the first with video, or else the first with sound.
     pub fn select(&mut self, wanted: Option<u16>, age_s: f64) {
         let chosen = match wanted {
-            Some(number) => self.all.iter().position(|program| program.number() == number),
+            Some(number) => self.position(number),
             None if age_s > SETTLING_S && self.selection_can_go_on() => self.selected,
             None => self.first_playable().or(self.selected),
         };

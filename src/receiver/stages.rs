@@ -80,6 +80,7 @@ impl Stages {
         }
     }
 
+    #[inline]
     fn push_payload(&mut self, arrival: ClockTime, payload: &[u8], was_held: bool, log: &mut EventLog) {
         if was_held {
             self.parser.release(payload);

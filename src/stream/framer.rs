@@ -56,6 +56,19 @@ impl Framer {
         }
     }
 
+    /// The plain packets that the bytes start with, which need not be pushed.
+    pub fn leading_packets<'a>(&self, bytes: &'a [u8]) -> &'a [[u8; PACKET_BYTES]] {
+        let is_between_packets = self.locked == Some(PACKET_BYTES) && self.carry.is_empty();
+        let packets = if is_between_packets { bytes.as_chunks().0 } else { &[] };
+        &packets[..packets.iter().take_while(|packet| packet[0] == SYNC_BYTE).count()]
+    }
+
+    /// What is still to come of a plain packet that a read has cut in two.
+    pub fn bytes_to_finish_packet(&self) -> Option<usize> {
+        let is_cut = self.locked == Some(PACKET_BYTES) && (1..PACKET_BYTES).contains(&self.carry.len());
+        is_cut.then(|| PACKET_BYTES - self.carry.len())
+    }
+
     /// As `push`, but a private header in front of whole packets is not a loss of sync.
     pub fn push_datagram(&mut self, bytes: &[u8], emit: &mut impl FnMut(Packet, &Framing)) {
         let header = bytes.len() % PACKET_BYTES;

@@ -35,7 +35,8 @@ pub use observation::{Observation, SectionId};
 use crate::time::ClockTime;
 use demux::Demux;
 use framer::{Framer, Framing};
-use packet::Packet;
+use packet::PACKET_BYTES;
+use std::slice::from_ref;
 use unit::AccessUnit;
 
 /// What parsing has found, until its owner takes it.
@@ -83,10 +84,22 @@ impl Parser {
         self.arrival
     }
 
+    #[inline]
     pub fn push_datagram(&mut self, arrival: ClockTime, payload: &[u8], parsed: &mut Parsed) {
         self.wait_until(arrival);
         self.datagrams += 1;
-        self.framer.push_datagram(payload, &mut |packet, _| self.demux.push(self.arrival, packet, parsed));
+        let packets = self.framer.leading_packets(payload);
+        if packets.len() * PACKET_BYTES == payload.len() {
+            return self.demux.push(self.arrival, packets, parsed);
+        }
+        self.push_odd_datagram(payload, parsed);
+    }
+
+    #[cold]
+    fn push_odd_datagram(&mut self, payload: &[u8], parsed: &mut Parsed) {
+        self.framer.push_datagram(payload, &mut |packet, _| {
+            self.demux.push(self.arrival, from_ref(packet.0), parsed)
+        });
         self.update_framing(self.framer.framing(), parsed);
     }
 
@@ -98,7 +111,7 @@ impl Parser {
 
     pub fn push_bytes(&mut self, arrival: ClockTime, bytes: &[u8], parsed: &mut Parsed) {
         self.wait_until(arrival);
-        self.framer.push(bytes, &mut |packet, _| self.demux.push(self.arrival, packet, parsed));
+        self.framer.push(bytes, &mut |packet, _| self.demux.push(self.arrival, from_ref(packet.0), parsed));
         self.update_framing(self.framer.framing(), parsed);
     }
 
@@ -112,9 +125,7 @@ impl Parser {
         parsed: &mut Parsed,
     ) {
         self.arrival = self.arrival.max(arrival);
-        for packet in packets.as_chunks().0 {
-            self.demux.push(self.arrival, Packet(packet), parsed);
-        }
+        self.demux.push(self.arrival, packets.as_chunks().0, parsed);
         self.update_framing(framing, parsed);
     }
 
@@ -130,7 +141,7 @@ impl Parser {
     /// Completes the units in progress: the input has ended, or goes on from somewhere else.
     pub fn break_off(&mut self, parsed: &mut Parsed) {
         let before = self.framer.framing();
-        self.framer.finish(&mut |packet, _| self.demux.push(self.arrival, packet, parsed));
+        self.framer.finish(&mut |packet, _| self.demux.push(self.arrival, from_ref(packet.0), parsed));
         // Packets that another framer found have left this one untouched, and its totals empty.
         if self.framer.framing() != before {
             self.framing = self.framer.framing();

@@ -152,11 +152,23 @@ impl<'a> Packet<'a> {
         Some(Pcr { base: self.pcr()?, extension: u16::from_be_bytes([self.0[10] & 1, self.0[11]]) })
     }
 
-    /// Its payload, if that fills it, is clear and starts nothing.
+    /// Whether its payload fills it, is clear and starts nothing.
     #[inline]
-    pub fn plain_continuation(self) -> Option<&'a FullPayload> {
-        let has_only_clear_payload = self.0[3] & 0xf0 == 0x10;
-        self.0.last_chunk().filter(|_| has_only_clear_payload && !self.starts_unit())
+    pub fn is_plain_continuation(self) -> bool {
+        self.0[3] & 0xf0 == 0x10 && !self.starts_unit()
+    }
+
+    /// Whether its header is that of `first`, but for a counter that is so many steps on.
+    #[inline]
+    pub fn continues(self, first: Self, steps: usize) -> bool {
+        let header = |packet: Self| u32::from_be_bytes([packet.0[0], packet.0[1], packet.0[2], packet.0[3]]);
+        header(self) == header(first) & !0x0f | header(first).wrapping_add(steps as u32) & 0x0f
+    }
+
+    /// Only for a packet with no adaptation field.
+    #[inline]
+    pub fn full_payload(self) -> &'a FullPayload {
+        self.0.last_chunk().expect("a packet is longer than its payload")
     }
 
     /// Whether its adaptation field is there to fill it up, as a PES packet's last one is.

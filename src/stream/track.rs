@@ -3,7 +3,7 @@
 use super::audio::AudioAssembler;
 use super::codec::{Codec, TrackKind};
 use super::loss::{Loss, Multiplex, Seam, TrackLoss};
-use super::packet::{FullPayload, Packet, Pid};
+use super::packet::{FullPayload, PACKET_BYTES, Packet, Pid};
 use super::pes::{PesHeader, PesReader};
 use super::unit::{AccessUnit, Content, UnitKind};
 use super::video::{FrameAssembler, MAX_MOVING_STEP_S};
@@ -105,16 +105,21 @@ impl Track {
         }
     }
 
-    /// Takes and counts the next packet in order, if it needs no reading. Otherwise it does nothing.
+    /// Takes and counts the packets that need no reading, and returns how many. The first must be next in order,
+    /// and is the last that the multiplex has counted.
     #[inline]
-    pub fn pass_slice_data(&mut self, body: &FullPayload, multiplex: &Multiplex) -> bool {
-        let Assembler::Video(video) = &mut self.assembler else { return false };
-        let is_taken = self.pes.is_in_body() && !self.loss.has_gap(multiplex) && video.pass_slice_data(body);
-        if is_taken {
-            self.pes.pass_body(body.len());
-            self.loss.receive(false, multiplex);
+    pub fn pass_slice_data(&mut self, packets: &[[u8; PACKET_BYTES]], multiplex: &Multiplex) -> usize {
+        let Assembler::Video(video) = &mut self.assembler else { return 0 };
+        if !self.pes.is_in_body() || self.loss.has_gap(multiplex) {
+            return 0;
         }
-        is_taken
+        let passed = video.pass_slice_data(packets);
+        if passed > 0 {
+            self.pes.pass_body(passed * size_of::<FullPayload>());
+            self.loss.receive(false, multiplex);
+            self.loss.receive_more(passed as u64 - 1);
+        }
+        passed
     }
 
     /// Gives the PES header that the packet completes, if any.

@@ -6,6 +6,7 @@ use rtp_types::RtpPacket;
 use std::net::SocketAddr;
 
 const MP2T_PAYLOAD_TYPE: u8 = 33;
+const PLAIN_RTP: u8 = 0x80;
 
 /// How a datagram carries a transport stream.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,6 +44,7 @@ pub struct Header {
 }
 
 /// `None` for FEC, RTCP and whatever else carries no transport stream.
+#[inline]
 pub fn classify(
     bytes: &[u8],
     origin: Option<SocketAddr>,
@@ -53,7 +55,11 @@ pub fn classify(
     let continues_plain = current == Some(plain);
     if let Ok(rtp) = RtpPacket::parse(bytes) {
         let sender = Sender::Rtp { ssrc: rtp.ssrc(), payload_type: rtp.payload_type() };
-        let payload = &bytes[rtp.payload_offset()..][..rtp.payload().len()];
+        // The usual header has no options, and then needs no measuring.
+        let payload = match bytes[0] {
+            PLAIN_RTP => &bytes[RtpPacket::MIN_RTP_PACKET_LEN..],
+            _ => &bytes[rtp.payload_offset()..][..rtp.payload().len()],
+        };
         let is_declared = || {
             rtp.payload_type() == MP2T_PAYLOAD_TYPE
                 && !continues_plain

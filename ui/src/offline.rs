@@ -10,6 +10,11 @@ use std::time::Duration;
 /// A chart keeps between half this and this many moments, however long the run.
 const MAX_MOMENTS: usize = 1000;
 
+/// A silence of years, from a clock that was set, is sampled only at its start.
+const MAX_SILENT_SAMPLES: u32 = 3600;
+/// Each piece of input wins so many of those back, so that a file of such silences ends too.
+const SAMPLES_PER_INPUT: u32 = 10;
+
 /// Opens a file, with a progress bar that shows on a terminal.
 pub fn open_with_progress(path: &Path) -> Result<(InputFile<'static>, ProgressBar), FileError> {
     let file = File::open(path)?;
@@ -36,6 +41,7 @@ pub struct Sampler {
     pub is_charted: bool,
     stride: usize,
     taken: usize,
+    allowance: u32,
 }
 
 impl Sampler {
@@ -45,17 +51,23 @@ impl Sampler {
     }
 
     pub fn new(step: Duration) -> Self {
-        Self { step, next: None, moments: Vec::new(), is_charted: true, stride: 1, taken: 0 }
+        Self {
+            step,
+            next: None,
+            moments: Vec::new(),
+            is_charted: true,
+            stride: 1,
+            taken: 0,
+            allowance: MAX_SILENT_SAMPLES,
+        }
     }
 
     /// Brings the receiver up to `now`, and gives `each` the samples that fall due on the way.
     pub fn run_until(&mut self, receiver: &mut Receiver, now: Duration, mut each: impl FnMut(&[Sample])) {
         let mut next = self.next.unwrap_or(now + self.step);
-        // A silence of years, from a clock that was set, is sampled only at its start.
-        for _ in 0..3600 {
-            if next > now {
-                break;
-            }
+        self.allowance = (self.allowance + SAMPLES_PER_INPUT).min(MAX_SILENT_SAMPLES);
+        while next <= now && self.allowance > 0 {
+            self.allowance -= 1;
             receiver.advance(next);
             let samples = receiver.samples();
             each(&samples);

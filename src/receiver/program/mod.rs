@@ -62,7 +62,7 @@ pub struct Program {
 }
 
 impl Program {
-    pub fn new(settings: &Settings, shadows: &[Policy]) -> Self {
+    pub fn new(map: &ProgramMap, settings: &Settings, shadows: &[Policy]) -> Self {
         let policies = [settings.playout.policy].into_iter().chain(shadows.iter().copied());
         let mut program = Self {
             map: ProgramMap::default(),
@@ -80,6 +80,7 @@ impl Program {
             media: MediaQueue::default(),
         };
         program.configure(settings);
+        program.update_map(map);
         program
     }
 

@@ -16,6 +16,7 @@ use crate::qoe::viewer_score::Viewing;
 use crate::stream::packet::PACKET_BYTES;
 use crate::stream::track::Track;
 use crate::time::ClockTime;
+use std::borrow::Cow;
 
 impl Receiver {
     /// Figures stand still once measuring has stopped.
@@ -45,9 +46,17 @@ impl Receiver {
     }
 
     /// A player lists every programme, for the viewer to pick from.
+    fn is_reported(&self, program: &Program) -> bool {
+        self.keeps_media || self.settings.program.is_none_or(|number| number == program.number())
+    }
+
+    /// Without those that nothing has come for.
     fn reported_programs(&self) -> impl Iterator<Item = &Program> {
-        let only = self.settings.program.filter(|_| !self.keeps_media);
-        self.programs.iter().filter(move |program| only.is_none_or(|number| number == program.number()))
+        self.programs.iter().filter(|program| self.is_reported(program))
+    }
+
+    fn all_programs(&self) -> impl Iterator<Item = Cow<'_, Program>> {
+        self.programs.with_dormant(self.demux().tables(), &self.settings)
     }
 
     /// The receiver that goes without repair, and its view of this programme.

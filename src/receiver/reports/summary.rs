@@ -29,7 +29,7 @@ impl Receiver {
             duration_s: self.known_duration_s().unwrap_or(f64::NAN),
             datagrams: self.datagram_counts(),
             ts: self.ts_counts(),
-            programs: self.reported_programs().map(|program| self.program_summary(program)).collect(),
+            programs: self.program_summaries(),
             health: self.health(),
             notes: self.notes(),
             repair: self.transport.repair_summary(self.report_time()),
@@ -71,6 +71,13 @@ impl Receiver {
             mbps: self.mean_mbps(packets),
             loss_percent: self.start.map(|_| self.tally().loss_percent()),
         }
+    }
+
+    fn program_summaries(&self) -> Vec<ProgramSummary> {
+        let reported = self.all_programs().filter(|program| self.is_reported(program));
+        let mut summaries: Vec<_> = reported.map(|program| self.program_summary(&program)).collect();
+        summaries.shrink_to_fit();
+        summaries
     }
 
     fn program_summary(&self, program: &Program) -> ProgramSummary {
@@ -207,7 +214,7 @@ impl Receiver {
     /// Why there is no programme to play comes last, where the diagnosis looks for it.
     fn notes(&self) -> Vec<String> {
         let has_packets = self.demux().counts().packets > 0;
-        let has_no_program = has_packets && self.programs.iter().next().is_none();
+        let has_no_program = has_packets && self.all_programs().next().is_none();
         let is_scrambled = self.demux().has_scrambled_pid();
         let possible = [
             (
@@ -235,7 +242,7 @@ impl Receiver {
                 "This host dropped datagrams because the socket buffer was full; see net.core.rmem_max.",
             ),
             (
-                self.programs.iter().any(|program| program.map().pmt_pid.is_none()),
+                self.demux().tables().programs().iter().any(|map| map.pmt_pid.is_none()),
                 "No PMT came: programme 0 is made of the streams found by their PES type.",
             ),
             (has_no_program && is_scrambled, "No programme is listed, and the packets are scrambled."),
@@ -261,7 +268,7 @@ impl Receiver {
         if let Some(number) =
             self.settings.program.filter(|_| has_packets && self.programs.selected().is_none())
         {
-            let listed: Vec<_> = self.programs.iter().map(|program| program.number().to_string()).collect();
+            let listed: Vec<_> = self.all_programs().map(|program| program.number().to_string()).collect();
             let listed = if listed.is_empty() { "none".to_owned() } else { listed.join(", ") };
             notes.push(format!("There is no programme {number}. The stream has: {listed}."));
         }

@@ -59,7 +59,7 @@ impl Receiver {
         let counts = self.demux().state(stream.pid).map(|state| state.counts());
         let has_waited = self.duration_s() > TRACK_WAIT_S;
         let Some(codec) = stream.codec else {
-            let is_media = matches!(stream.listed?, Listed::Unsupported(..));
+            let is_media = matches!(stream.listed?, Listed::Other(other) if other.kind().is_some());
             let may_be_media = matches!(stream.listed?, Listed::Unknown(_)) && has_waited && counts.is_some();
             return (is_media || may_be_media)
                 .then(|| (TrackCause::Unsupported, "cannot be played".to_owned()));
@@ -108,7 +108,7 @@ impl Receiver {
 fn describe(stream: &ElementaryStream) -> String {
     let (name, kind) = match (stream.codec, stream.listed) {
         (Some(codec), _) => (codec.name(), codec.kind()),
-        (None, Some(Listed::Unsupported(kind, name))) => (name, kind),
+        (None, Some(Listed::Other(other))) if let Some(kind) = other.kind() => (other.name(), kind),
         (None, Some(Listed::Unknown(stream_type))) => {
             return format!("stream of unknown type {stream_type:#04x}");
         }

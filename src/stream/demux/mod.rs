@@ -175,35 +175,44 @@ impl Demux {
         videos.map(|video| video.oversized_frames()).sum::<u64>() + self.tables.programs_over_limit()
     }
 
-    #[inline]
-    pub fn push(&mut self, now: ClockTime, packet: Packet, parsed: &mut Parsed) {
-        self.multiplex.receive_packet();
-        if packet.has_transport_error() {
-            self.multiplex.lose_packets(1);
-            parsed.observations.push(Observation::TransportError);
-        } else if packet.pid() == Pid::NULL {
-            self.null_packets += 1;
-        } else if !self.pass_slice_data(now, packet) {
-            self.read_packet(now, packet, parsed);
+    pub fn push(&mut self, now: ClockTime, mut packets: &[[u8; PACKET_BYTES]], parsed: &mut Parsed) {
+        while let Some(packet) = packets.first().map(Packet) {
+            self.multiplex.receive_packets(1);
+            let mut taken = 1;
+            if packet.has_transport_error() {
+                self.multiplex.lose_packets(1);
+                parsed.observations.push(Observation::TransportError);
+            } else if packet.pid() == Pid::NULL {
+                self.null_packets += 1;
+            } else {
+                match self.pass_slice_data(now, packets) {
+                    0 => self.read_packet(now, packet, parsed),
+                    passed => taken = passed,
+                }
+            }
+            packets = &packets[taken..];
         }
     }
 
-    /// Nearly every packet is the middle of a slice, and only needs counting. Returns `false` for any other.
+    /// Nearly every packet is the middle of a slice, and only needs counting. Returns how many such come first.
     #[inline]
-    fn pass_slice_data(&mut self, now: ClockTime, packet: Packet) -> bool {
-        let (Some(body), Some(index)) = (packet.plain_continuation(), self.index(packet.pid())) else {
-            return false;
-        };
+    fn pass_slice_data(&mut self, now: ClockTime, packets: &[[u8; PACKET_BYTES]]) -> usize {
+        let first = Packet(&packets[0]);
+        let Some(index) = self.index(first.pid()).filter(|_| first.is_plain_continuation()) else { return 0 };
         let PidState { role: Role::Media(track), continuity, counts, .. } = &mut self.states[index] else {
-            return false;
+            return 0;
         };
-        let is_taken = continuity.is_next(packet) && track.pass_slice_data(body, &self.multiplex);
-        if is_taken {
-            continuity.step(packet);
-            counts.packets += 1;
-            counts.last_seen = now;
+        if !continuity.is_next(first) {
+            return 0;
         }
-        is_taken
+        let passed = track.pass_slice_data(packets, &self.multiplex);
+        if let Some(last) = packets[..passed].last() {
+            continuity.step(Packet(last));
+            counts.packets += passed as u64;
+            counts.last_seen = now;
+            self.multiplex.receive_packets(passed as u64 - 1);
+        }
+        passed
     }
 
     /// This is kept out of line so that `push`, which every packet passes, stays small.

@@ -65,6 +65,13 @@ impl TrackLoss {
         self.packets.receive(starts_unit, multiplex);
     }
 
+    /// So many more follow the last at once, and start no unit.
+    #[inline]
+    pub fn receive_more(&mut self, count: u64) {
+        self.unreported.received += count;
+        self.packets.receive_more(count);
+    }
+
     /// Whether the multiplex has lost packets since the last seam.
     #[inline]
     pub fn has_gap(&self, multiplex: &Multiplex) -> bool {

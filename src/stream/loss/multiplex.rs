@@ -62,8 +62,8 @@ pub struct Multiplex {
 
 impl Multiplex {
     #[inline]
-    pub fn receive_packet(&mut self) {
-        self.position += 1;
+    pub fn receive_packets(&mut self, count: u64) {
+        self.position += count;
     }
 
     /// Nothing came for this long.

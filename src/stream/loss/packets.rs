@@ -126,6 +126,13 @@ impl Packets {
     }
 
     #[inline]
+    pub fn receive_more(&mut self, count: u64) {
+        self.latest.longest_absence = self.latest.longest_absence.max(count.min(1));
+        self.latest.received += count;
+        self.position += count;
+    }
+
+    #[inline]
     pub fn has_gap(&self, multiplex: &Multiplex) -> bool {
         self.missing != multiplex.missing()
     }

@@ -1,5 +1,6 @@
 //! What a PMT says about each of its streams.
 
+use super::other::Other;
 use super::section::{descriptors, entries, length12};
 use crate::stream::codec::{Codec, TrackKind};
 use crate::stream::language::Language;
@@ -28,9 +29,7 @@ const OPUS_CHANNELS: u8 = 0x80;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Listed {
     Codec(Codec),
-    /// Pictures, sound or subtitles that cannot be played.
-    Unsupported(TrackKind, &'static str),
-    Data(&'static str),
+    Other(Other),
     /// The stream type is private or reserved.
     Unknown(u8),
 }
@@ -79,7 +78,7 @@ impl Listed {
     pub fn name(self) -> &'static str {
         match self {
             Self::Codec(codec) => codec.name(),
-            Self::Unsupported(_, name) | Self::Data(name) => name,
+            Self::Other(other) => other.name(),
             Self::Unknown(_) => "private data",
         }
     }
@@ -92,7 +91,7 @@ impl ElementaryStream {
     }
 
     pub fn carries_splices(&self) -> bool {
-        self.codec.is_none() && self.listed == Some(Listed::Data(SCTE_35))
+        self.codec.is_none() && self.listed == Some(Listed::Other(Other::Scte35))
     }
 
     pub fn found(pid: Pid, codec: Codec) -> Self {
@@ -173,17 +172,17 @@ fn by_standard_type(stream_type: u8) -> Option<Listed> {
     Some(match stream_type {
         0x01 | 0x02 => Listed::Codec(Codec::Mpeg2),
         0x03 | 0x04 => Listed::Codec(Codec::MpegAudio),
-        0x0a..=0x0d => Listed::Data("DSM-CC"),
+        0x0a..=0x0d => Listed::Other(Other::DsmCc),
         0x0f => Listed::Codec(Codec::Aac),
         0x10 => Listed::Codec(Codec::Mpeg4),
         0x11 => Listed::Codec(Codec::AacLatm),
-        0x15..=0x19 => Listed::Data("metadata"),
+        0x15..=0x19 => Listed::Other(Other::Metadata),
         0x1b => Listed::Codec(Codec::H264),
-        0x1c => Listed::Unsupported(TrackKind::Audio, "raw MPEG-4 audio"),
-        0x21 => Listed::Unsupported(TrackKind::Video, "JPEG 2000"),
+        0x1c => Listed::Other(Other::RawMpeg4Audio),
+        0x21 => Listed::Other(Other::Jpeg2000),
         0x24 => Listed::Codec(Codec::Hevc),
-        0x2d | 0x2e => Listed::Unsupported(TrackKind::Audio, "MPEG-H audio"),
-        0x32 => Listed::Unsupported(TrackKind::Video, "JPEG XS"),
+        0x2d | 0x2e => Listed::Other(Other::MpegHAudio),
+        0x32 => Listed::Other(Other::JpegXs),
         0x33 => Listed::Codec(Codec::Vvc),
         _ => return None,
     })
@@ -196,9 +195,9 @@ fn by_descriptor(tag: u8, body: &[u8]) -> Option<Listed> {
         (DTS, _) | (EXTENSION, [DTS_HD, ..]) => Listed::Codec(Codec::Dts),
         (SUBTITLING, _) => Listed::Codec(Codec::DvbSubtitles),
         (TELETEXT | VBI_TELETEXT, _) => Listed::Codec(Codec::Teletext),
-        (APPLICATION_SIGNALLING, _) => Listed::Data("AIT"),
-        (EXTENSION, [AC4, ..]) => Listed::Unsupported(TrackKind::Audio, "AC-4"),
-        (EXTENSION, [TTML, ..]) => Listed::Unsupported(TrackKind::Subtitles, "TTML"),
+        (APPLICATION_SIGNALLING, _) => Listed::Other(Other::Ait),
+        (EXTENSION, [AC4, ..]) => Listed::Other(Other::Ac4),
+        (EXTENSION, [TTML, ..]) => Listed::Other(Other::Ttml),
         (REGISTRATION, _) => return by_registration(body.first_chunk()?),
         _ => return None,
     })
@@ -214,23 +213,23 @@ fn by_registration(name: &[u8; 4]) -> Option<Listed> {
         b"HEVC" => Listed::Codec(Codec::Hevc),
         b"VVC " => Listed::Codec(Codec::Vvc),
         b"AV01" => Listed::Codec(Codec::Av1),
-        b"VC-1" => Listed::Unsupported(TrackKind::Video, "VC-1"),
-        b"drac" => Listed::Unsupported(TrackKind::Video, "Dirac"),
-        b"AC-4" => Listed::Unsupported(TrackKind::Audio, "AC-4"),
-        b"KLVA" => Listed::Data("KLV"),
-        b"ID3 " => Listed::Data("metadata"),
-        b"VANC" => Listed::Data("ancillary data"),
+        b"VC-1" => Listed::Other(Other::Vc1),
+        b"drac" => Listed::Other(Other::Dirac),
+        b"AC-4" => Listed::Other(Other::Ac4),
+        b"KLVA" => Listed::Other(Other::Klv),
+        b"ID3 " => Listed::Other(Other::Metadata),
+        b"VANC" => Listed::Other(Other::AncillaryData),
         _ => return None,
     })
 }
 
 fn by_blu_ray_type(stream_type: u8) -> Option<Listed> {
     Some(match stream_type {
-        0x80 => Listed::Unsupported(TrackKind::Audio, "Blu-ray LPCM"),
+        0x80 => Listed::Other(Other::BluRayLpcm),
         0x82 | 0x85 | 0x86 | 0xa2 => Listed::Codec(Codec::Dts),
-        0x83 => Listed::Unsupported(TrackKind::Audio, "TrueHD"),
+        0x83 => Listed::Other(Other::Truehd),
         0x84 | 0xa1 => Listed::Codec(Codec::Eac3),
-        0x90 | 0x92 => Listed::Unsupported(TrackKind::Subtitles, "Blu-ray subtitles"),
+        0x90 | 0x92 => Listed::Other(Other::BluRaySubtitles),
         _ => return None,
     })
 }
@@ -238,17 +237,15 @@ fn by_blu_ray_type(stream_type: u8) -> Option<Listed> {
 /// These are private, and in wide use without the descriptors that should go with them.
 fn by_atsc_type(stream_type: u8) -> Option<Listed> {
     Some(match stream_type {
-        0x05 => Listed::Data("data"),
-        0x42 | 0xd2 | 0xd4 => Listed::Unsupported(TrackKind::Video, "AVS"),
+        0x05 => Listed::Other(Other::Data),
+        0x42 | 0xd2 | 0xd4 => Listed::Other(Other::Avs),
         0x81 => Listed::Codec(Codec::Ac3),
-        0x86 => Listed::Data(SCTE_35),
+        0x86 => Listed::Other(Other::Scte35),
         0x87 => Listed::Codec(Codec::Eac3),
-        0xea => Listed::Unsupported(TrackKind::Video, "VC-1"),
+        0xea => Listed::Other(Other::Vc1),
         _ => return None,
     })
 }
-
-const SCTE_35: &str = "SCTE-35";
 
 fn purpose(described: &[u8], language: Option<Language>) -> Purpose {
     let by_audio_type = match find(described, LANGUAGE) {

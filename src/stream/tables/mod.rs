@@ -3,6 +3,7 @@
 mod dvb_text;
 mod listing;
 mod names;
+mod other;
 mod section;
 mod splice;
 pub mod table_id;

@@ -23,7 +23,7 @@ mod vvc;
 pub use interval::FrameInterval;
 
 use super::codec::Codec;
-use super::packet::FullPayload;
+use super::packet::{FullPayload, PACKET_BYTES, Packet};
 use super::pes::{PesHeader, Timestamps};
 use super::picture::Cut;
 use super::unit::{Content, UnitKind};
@@ -161,23 +161,36 @@ impl FrameAssembler {
         self.scan(false, complete);
     }
 
-    /// Takes a packet that can be seen at a glance to hold no start code. Returns `false` for any other.
+    /// Takes the packets that follow on from the first, and can be seen at a glance to hold no start code.
+    /// Returns how many.
     #[inline]
-    pub fn pass_slice_data(&mut self, body: &FullPayload) -> bool {
-        let end = self.end() + body.len() as u64;
+    pub fn pass_slice_data(&mut self, packets: &[[u8; PACKET_BYTES]]) -> usize {
+        let end_after = |packets: usize| self.end() + (packets * size_of::<FullPayload>()) as u64;
         let is_between_codes =
             self.buffer.len() - self.scanned < START_CODE_BYTES && self.buffer.last() != Some(&0);
-        if !is_between_codes || end > self.frame.start + MAX_FRAME_BYTES as u64 || may_hold_start_code(body) {
-            return false;
+        if !is_between_codes || end_after(packets.len()) > self.frame.start + MAX_FRAME_BYTES as u64 {
+            return 0;
+        }
+        let mut count = 0;
+        while let Some(packet) = packets.get(count).map(Packet)
+            && packet.continues(Packet(&packets[0]), count)
+            && !may_hold_start_code(packet.full_payload())
+        {
+            count += 1;
+        }
+        if count == 0 {
+            return 0;
         }
         if self.keeps_data {
-            self.buffer.extend_from_slice(body);
+            packets[..count]
+                .iter()
+                .for_each(|packet| self.buffer.extend_from_slice(Packet(packet).full_payload()));
         } else {
-            self.buffer_start = end;
+            self.buffer_start = end_after(count);
             self.buffer.clear();
         }
         self.scanned = self.buffer.len();
-        true
+        count
     }
 
     pub fn lose_data(&mut self, had_pes_ended: bool, does_pes_start: bool) {

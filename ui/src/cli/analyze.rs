@@ -103,6 +103,8 @@ impl Run {
         receiver
     }
 
+    /// Inlined, as copying each `Captured` took 3 % of a run.
+    #[inline(always)]
     fn take(&mut self, captured: Captured) {
         match captured {
             Captured::Packets(paced) => self.flow_at(0, paced.at).push_paced(paced.at, &paced),

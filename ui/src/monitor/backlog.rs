@@ -32,6 +32,11 @@ impl Backlog {
         self.recent.keep(LENGTH, max_bytes);
     }
 
+    pub fn is_kept(&self) -> bool {
+        self.recent.is_kept()
+    }
+
+    #[inline]
     pub fn push(&mut self, received: Received) {
         if self.recent.push(received) {
             self.forward(|| Forwarded::Datagram(received.into()));

@@ -27,9 +27,17 @@ impl Recent {
     /// Returns whether it was kept.
     #[inline]
     pub fn push(&mut self, received: Received) -> bool {
-        if self.max_bytes == 0 {
-            return false;
+        if self.is_kept() {
+            self.store(received);
         }
+        self.is_kept()
+    }
+
+    pub fn is_kept(&self) -> bool {
+        self.max_bytes > 0
+    }
+
+    fn store(&mut self, received: Received) {
         let mut spare_buffer = Vec::new();
         while let Some(old) = self
             .datagrams
@@ -41,7 +49,6 @@ impl Recent {
         let stored = Stored::in_buffer(received, spare_buffer);
         self.bytes += weight(&stored);
         self.datagrams.push_back(stored);
-        true
     }
 
     #[cfg(feature = "player")]

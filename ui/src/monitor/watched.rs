@@ -10,6 +10,9 @@ use std::time::{Duration, Instant};
 /// A socket that has failed is tried again this often.
 const REOPEN_INTERVAL: Duration = Duration::from_secs(10);
 
+/// It holds half a second of the fastest multiplex.
+const LARGE_BUFFER_BYTES: usize = 4 << 20;
+
 enum Sockets {
     Open(Reception),
     Failed { cause: String, reopen_at: Instant },
@@ -111,6 +114,19 @@ impl Watched {
             backlog: Default::default(),
         };
         Self { source: address.to_string(), channel, address, interface, sockets, probe, read_until: now }
+    }
+
+    /// Whether its datagrams can be left in their socket for a while: there is room, and nobody waits for them.
+    pub fn can_wait(&self) -> bool {
+        #[cfg(feature = "player")]
+        if self.probe.backlog.is_kept() {
+            return false;
+        }
+        let has_room = match &self.sockets {
+            Sockets::Open(reception) => reception.buffer_bytes() >= LARGE_BUFFER_BYTES,
+            Sockets::Failed { .. } => true,
+        };
+        has_room && self.probe.receiver.settings().requests.is_none()
     }
 
     /// Returns how many datagrams were waiting.

@@ -117,6 +117,11 @@ impl Reception {
         self.listeners.iter().map(Listener::local_address).collect()
     }
 
+    /// The size of the smallest socket buffer.
+    pub fn buffer_bytes(&self) -> usize {
+        self.listeners.iter().map(Listener::buffer_bytes).min().unwrap_or(0)
+    }
+
     /// The notice of the silence that is going on, if there is one.
     pub fn ongoing_silence(&self) -> Option<Notice> {
         self.silence.is_ongoing().then(|| Notice::Silence { advice: self.listeners[0].silence_advice() })

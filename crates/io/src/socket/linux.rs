@@ -77,6 +77,7 @@ impl Slots {
         Ok((0..self.filled).map(|index| self.message(index)))
     }
 
+    #[inline]
     fn message(&self, index: usize) -> Message<'_> {
         let header = &self.headers[index];
         let payload = &self.payloads[index * SLOT_BYTES..][..header.msg_len as usize];

@@ -171,10 +171,15 @@ impl Listener {
         }
     }
 
+    /// The size that the system has granted.
+    pub fn buffer_bytes(&self) -> usize {
+        // Linux reports twice that, the rest being for its own bookkeeping.
+        SockRef::from(&self.socket).recv_buffer_size().unwrap_or(0) / 2
+    }
+
     /// What to tell a user when the socket has dropped datagrams.
     pub fn overflow_advice(&self) -> String {
-        // Linux reports twice what it granted, the rest being for its own bookkeeping.
-        let granted = SockRef::from(&self.socket).recv_buffer_size().unwrap_or(0) / 2;
+        let granted = self.buffer_bytes();
         let asked = self.address.buffer_bytes.unwrap_or(DEFAULT_BUFFER_BYTES);
         let wanted = (2 * granted).max(asked).max(DEFAULT_BUFFER_BYTES);
         format!(
@@ -183,6 +188,7 @@ impl Listener {
         )
     }
 
+    #[inline]
     fn accepts(&self, origin: Option<SocketAddr>) -> bool {
         let sources = &self.address.sources;
         let is_among = |hosts: &[IpAddr]| origin.is_some_and(|origin| hosts.contains(&origin.ip()));

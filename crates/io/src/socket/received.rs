@@ -27,6 +27,7 @@ impl<'a> Received<'a> {
     }
 
     /// As the engine takes it, with its arrival on the engine's clock.
+    #[inline]
     pub fn at(self, arrival: Duration) -> Datagram<'a> {
         Datagram::new(arrival, self.payload).with_origin(self.origin).on_leg(self.leg)
     }
