@@ -42,6 +42,7 @@ bench-network: build
 	cargo run --release --locked --example bench-network
 	$(PYTHON) bench/routing.py
 	$(PYTHON) bench/admission.py
+	$(PYTHON) bench/crowd.py
 
 testbed: build
 	@scripts/install-packages test

@@ -51,6 +51,7 @@ printf 'v=0\na=group:DUP a b\na=group:FEC a c\nc=IN IP4 232.1.1.1\nm=video 1 RTP
 printf '<playlist><trackList><track><location>rtp://%%40239.1.1.1:2</location><title>a</title><option>program=2</option></track></trackList></playlist>' | seed text xspf
 printf 'rtp://@:2?fec=prompeg=l=5:d=5&fec=9&backup=:8\n' | seed text repair
 printf 'loss:1+burst:1:2+jitter:5+reorder:1:5+duplicate:9+outage:1:2+blackout:3:1+ramp:1:2:3+pareto:9+trace:f:1\n0 1\n2 3\n' | seed text path
+printf '<MPD><BaseURL>a/</BaseURL><Period><AdaptationSet mimeType="video/mp4"><Role value="main"/><SegmentTemplate timescale="2"><SegmentTimeline><S d="4" r="2"/></SegmentTimeline></SegmentTemplate><Representation id="a" bandwidth="5"/><Representation id="b" dependencyId="a" codecs="x.1" bandwidth="9"/></AdaptationSet><AdaptationSet contentType="audio"><Representation bandwidth="2"/></AdaptationSet></Period></MPD>' | seed text manifest
 seed text network <../assets/networks/mesh.toml
 # An LLDP frame that makes a link, an IGMP report, and a datagram to that group.
 {

@@ -1,9 +1,10 @@
-//! Channel lists, SDP files, network files, addresses, path specs and traces.
+//! Channel lists, SDP files, network files, manifests, addresses, path specs and traces.
 
 #![no_main]
 
 use amplay_io::{Lineup, UdpAddress};
 use amplay_network::admission::{Admission, Bound, NetworkFile};
+use amplay_network::decision_server::Manifest;
 use amplay_sim::{Path, PathSpec};
 use std::time::Duration;
 
@@ -25,6 +26,10 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
         let grants =
             file.cables.iter().flat_map(|cable| &cable.ends).filter_map(|node| admission.admit(node).ok());
         grants.for_each(|grant| assert!(grant.delay_bound_s > 0.0));
+    }
+    let origin = "http://origin.example/film.mpd".parse().unwrap();
+    if let Ok(manifest) = Manifest::parse(text.to_string(), &origin, 1.0) {
+        assert!(manifest.cut_down(manifest.least_mbps + 1.0).is_ok() || manifest.least_mbps > 1e9);
     }
     let (spec, trace) = text.split_once('\n').unwrap_or((&text, ""));
     if let Ok(spec) = PathSpec::parse(spec, |_| Ok(trace.to_owned())) {

@@ -41,6 +41,10 @@ impl Token {
         }
     }
 
+    pub fn is_set(&self) -> bool {
+        self.0.is_some()
+    }
+
     /// `None` if the request may go on.
     pub fn turn_away(&self, request: &Request) -> Option<Reply> {
         let Some(token) = &self.0 else {

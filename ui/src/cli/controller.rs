@@ -7,7 +7,7 @@ use crate::output::network as tables;
 use crate::output::{print, print_json, say, say_some};
 use amplay_core::Concealment;
 use amplay_io::Stop;
-use amplay_network::controller_server::{Running, api, metrics};
+use amplay_network::controller_server::{Running, Tls, api, metrics};
 use amplay_network::routing::{
     self, Capacity, ControllerSettings, Correction, EarlyBitrate, FlowReport, NetworkReport, Routing,
     VideoFilter,
@@ -25,6 +25,7 @@ const TICK: Duration = Duration::from_secs(1);
 const FIRST_TICK: Duration = Duration::from_millis(200);
 /// By this tick, switches that were waiting have connected.
 const TICK_OF_PORT_CHECK: u64 = 10;
+const TLS: &str = "TLS for the switches (give all three, as PEM files)";
 const ESTIMATION: &str = "Estimation";
 
 /// An OpenFlow 1.3 controller that routes video by its estimated score
@@ -39,10 +40,13 @@ pub struct Controller {
     /// Of every link, or of the one at a port given as NAME or SWITCH:NUMBER [default: the ports' speed]
     #[arg(long, value_name = "[PORT=]MBPS", value_parser = capacity)]
     capacity: Vec<Capacity>,
+    /// A port that leads to a multicast router, as NAME or SWITCH:NUMBER [default: those that queries come from]
+    #[arg(long, value_name = "PORT")]
+    router: Vec<String>,
     /// Which UDP is video: auto for TS and RTP, none, or destination ports as 1234,5004-5010
     #[arg(long, value_name = "WHICH", default_value = "auto", value_parser = video_filter)]
     video: VideoFilter,
-    /// By score, or as the paper's baseline does
+    /// By score, or as the baseline of Shimokawa et al. does
     #[arg(long, value_name = "BY", default_value = "score", ignore_case = true,
           value_parser = named(vec![("score", Routing::Score), ("throughput", Routing::Throughput)]))]
     routing: Routing,
@@ -73,6 +77,16 @@ pub struct Controller {
     #[arg(long, value_name = "FILE", requires = "api")]
     token_file: Option<PathBuf>,
 
+    /// The controller's certificate, and any above it
+    #[arg(long, help_heading = TLS, value_name = "FILE", requires_all = ["tls_key", "tls_ca"])]
+    tls_cert: Option<PathBuf>,
+    /// Its private key
+    #[arg(long, help_heading = TLS, value_name = "FILE", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+    /// The authorities, one of which must have signed each switch's certificate
+    #[arg(long, help_heading = TLS, value_name = "FILE", requires = "tls_cert")]
+    tls_ca: Option<PathBuf>,
+
     /// The picture size of all video [default: guessed from the bitrate]
     #[arg(long, help_heading = ESTIMATION, value_name = "WxH", value_parser = size)]
     size: Option<(u32, u32)>,
@@ -82,11 +96,11 @@ pub struct Controller {
     /// How the G.1071 score assumes that a decoder hides loss
     #[arg(long, help_heading = ESTIMATION, value_name = "NAME", default_value = "slicing", ignore_case = true, value_parser = concealment())]
     concealment: Concealment,
-    /// How counter errors are told from loss; the last two are the paper's
+    /// How counter errors are told from loss; the last two are those of Shimokawa et al.
     #[arg(long, help_heading = ESTIMATION, value_name = "NAME", default_value = "scaled", ignore_case = true,
           value_parser = named(vec![("scaled", Correction::Scaled), ("published", Correction::Published), ("simple", Correction::Simple)]))]
     correction: Correction,
-    /// A new flow's bitrate: bytes over time, or the paper's equation 7
+    /// A new flow's bitrate: bytes over time, or equation 7 of Shimokawa et al.
     #[arg(long, help_heading = ESTIMATION, value_name = "NAME", default_value = "paced", ignore_case = true,
           value_parser = named(vec![("paced", EarlyBitrate::Paced), ("published", EarlyBitrate::Published)]))]
     early_bitrate: EarlyBitrate,
@@ -133,23 +147,31 @@ impl Controller {
             fps: self.fps,
             concealment: self.concealment,
             capacities: self.capacity.clone(),
+            routers: self.router.iter().map(|port| port.trim().to_owned()).collect(),
             probe_rate: self.probe_rate,
         };
-        let running = Running::start(self.listen, routing::Controller::new(settings))?;
+        let tls = match (&self.tls_cert, &self.tls_key, &self.tls_ca) {
+            (Some(certificate), Some(key), Some(ca)) => Some(Tls::from_files(certificate, key, ca)?),
+            _ => None,
+        };
+        let scheme = if tls.is_some() { "ssl" } else { "tcp" };
+        let running = Running::start(self.listen, tls, routing::Controller::new(settings))?;
         let latest = Arc::<Mutex<Arc<NetworkReport>>>::default();
         if let Some((address, latest)) = self.metrics.zip(Some(latest.clone())) {
             crate::telemetry::serve(address, move || metrics::text(&Arc::clone(&latest.lock())).into())?;
         }
         if let Some((address, running)) = self.api.zip(Some(running.clone())) {
             let token = Token::for_listening_on(address, self.token_file.as_deref())?;
-            let bound = amplay_web::serve(address, api::MAX_BODY_BYTES, move |request| {
-                api::respond(&running, &token, request)
-            })?;
+            let bound = amplay_web::serve(
+                address,
+                amplay_web::Capacity::small(api::MAX_BODY_BYTES),
+                move |request| api::respond(&running, &token, request),
+            )?;
             say(&format!("The API is at http://{bound}/"));
         }
         let example = log_row(0.0, &FlowReport::default());
         let log = self.log.as_deref().map(|path| Log::create_like(path, &example)).transpose()?;
-        say(&format!("Waiting for OpenFlow 1.3 switches at tcp:{}", running.address));
+        say(&format!("Waiting for OpenFlow 1.3 switches at {scheme}:{}", running.address));
 
         let watch = || self.watch(&running, &stop, log, &latest);
         #[cfg(feature = "player")]
@@ -184,10 +206,7 @@ impl Controller {
             notices.extend(report.moves[known_moves..].iter().map(tables::describe));
             if ticks == TICK_OF_PORT_CHECK || (ticks < TICK_OF_PORT_CHECK && !goes_on) {
                 let unknown = running.call(|controller| controller.unknown_ports())?.into_iter();
-                notices
-                    .extend(unknown.map(|port| {
-                        format!("--capacity names the port {port}, which no switch has so far.")
-                    }));
+                notices.extend(unknown.map(|port| format!("No switch has the port {port} so far.")));
             }
             table.clear();
             say_some(&notices);

@@ -54,7 +54,13 @@ pub fn comparison(source: &str, summary: &Summary, samplers: &[&Sampler]) -> Str
     page(&format!("{subject} compared on {source}"), &body)
 }
 
-pub fn admission(network: &str, method: String, results: &Table, outcomes: &[Outcome]) -> String {
+pub fn admission(
+    network: &str,
+    method: String,
+    results: &Table,
+    outcomes: &[Outcome],
+    methods: &[Method],
+) -> String {
     type Pick = fn(&Outcome) -> Option<f64>;
     let figures: [(_, Pick); 6] = [
         ("Refused, %", |it| Some(100.0 * it.rejection_probability)),
@@ -72,7 +78,7 @@ pub fn admission(network: &str, method: String, results: &Table, outcomes: &[Out
             title,
             "clients at once",
             [0.0, 1.0],
-            Method::ALL.iter().map(|method| (method.name(), points(method.name()))),
+            methods.iter().map(|method| (method.name(), points(method.name()))),
         )
     });
     let body = format!("{}<div class=row>{}</div>{}", notes(&[method]), figures.concat(), table(results));

@@ -1,16 +1,17 @@
 //! The live figures for Prometheus, scraped or pushed.
 
+mod endpoint;
 mod push;
 mod remote_write;
 mod series;
 
+pub use endpoint::{Credentials, Endpoint, Header};
 pub use series::OWN_LABELS;
 
 use crate::output::say;
 use crate::snapshot::Snapshot;
-use amplay_web::Bytes;
-use amplay_web::Reply;
 use amplay_web::metrics::Labels;
+use amplay_web::{Bytes, Capacity, Reply};
 use anyhow::{Context, Result};
 use parking_lot::Mutex;
 use push::Pusher;
@@ -44,7 +45,7 @@ pub struct Telemetry {
 impl Telemetry {
     pub fn start(
         serve_on: Option<SocketAddr>,
-        push: Option<(ureq::http::Uri, Duration)>,
+        push: Option<(Endpoint, Duration)>,
         labels: Labels,
     ) -> Result<Self> {
         let latest = Arc::<Mutex<Arc<Published>>>::default();
@@ -57,7 +58,7 @@ impl Telemetry {
                 published.text.get_or_init(render).clone()
             })?;
         }
-        let pushing = push.map(|(url, interval)| {
+        let pushing = push.map(|(endpoint, interval)| {
             // A scraper adds these two itself; nobody does for what is pushed.
             let identity = [
                 ("job", "amplay".to_owned()),
@@ -66,7 +67,7 @@ impl Telemetry {
             let labels =
                 identity.into_iter().map(|(key, value)| (key.to_owned(), value)).chain(labels).collect();
             Pushing {
-                pusher: Pusher::start(url),
+                pusher: Pusher::start(endpoint),
                 encoder: Default::default(),
                 labels,
                 interval,
@@ -110,7 +111,7 @@ impl Pushing {
 
 /// Serves `/metrics` and nothing else.
 pub fn serve(address: SocketAddr, text: impl Fn() -> Bytes + Send + Sync + 'static) -> Result<()> {
-    let bound = amplay_web::serve(address, 0, move |request| {
+    let bound = amplay_web::serve(address, Capacity::small(0), move |request| {
         match (request.method().as_str(), request.uri().path()) {
             ("GET" | "HEAD", "/metrics") => Reply::metrics(text()),
             (_, "/metrics") => Reply::text(405, "Use GET."),

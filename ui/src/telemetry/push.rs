@@ -1,5 +1,6 @@
 //! Sends remote write requests in order, and keeps them while the receiver is away.
 
+use super::Endpoint;
 use crate::output::say;
 use parking_lot::{Condvar, Mutex};
 use std::collections::VecDeque;
@@ -10,7 +11,6 @@ use std::time::{Duration, Instant};
 const MAX_QUEUE_BYTES: usize = 32 << 20;
 const FIRST_BACKOFF: Duration = Duration::from_millis(100);
 const MAX_BACKOFF: Duration = Duration::from_secs(5);
-const REQUEST_TIME: Duration = Duration::from_secs(10);
 
 #[derive(Default)]
 struct Queue {
@@ -44,10 +44,10 @@ struct Shared {
 pub struct Pusher(Arc<Shared>);
 
 impl Pusher {
-    pub fn start(url: ureq::http::Uri) -> Self {
+    pub fn start(endpoint: Endpoint) -> Self {
         let pusher = Self(Arc::default());
         let own = pusher.clone();
-        std::thread::spawn(move || own.run(&url));
+        std::thread::spawn(move || own.run(&endpoint));
         pusher
     }
 
@@ -69,14 +69,8 @@ impl Pusher {
         unsent(&queue)
     }
 
-    fn run(&self, url: &ureq::http::Uri) {
+    fn run(&self, endpoint: &Endpoint) {
         let Shared { queue, changed } = &*self.0;
-        let config = ureq::Agent::config_builder()
-            .timeout_global(Some(REQUEST_TIME))
-            .http_status_as_error(false)
-            .max_redirects(0);
-        let agent: ureq::Agent =
-            config.user_agent(concat!("amplay/", env!("CARGO_PKG_VERSION"))).build().into();
         let mut complaint = None;
         loop {
             let mut waiting = queue.lock();
@@ -84,7 +78,7 @@ impl Pusher {
             let body = waiting.take().unwrap_or_default();
             waiting.is_sending = true;
             drop(waiting);
-            let is_accepted = deliver(&agent, url, &body, &mut complaint);
+            let is_accepted = deliver(endpoint, &body, &mut complaint);
             let mut waiting = queue.lock();
             waiting.is_sending = false;
             waiting.dropped += u64::from(!is_accepted);
@@ -94,27 +88,19 @@ impl Pusher {
 }
 
 /// The protocol has a sender retry with backoff on 5xx, lets it on 429, and forbids it on other codes.
-fn deliver(agent: &ureq::Agent, url: &ureq::http::Uri, body: &[u8], complaint: &mut Option<String>) -> bool {
+fn deliver(endpoint: &Endpoint, body: &[u8], complaint: &mut Option<String>) -> bool {
     let mut backoff = FIRST_BACKOFF;
     loop {
-        let request = agent
-            .post(url)
-            .header("Content-Encoding", "snappy")
-            .header("Content-Type", "application/x-protobuf");
-        let (may_retry, trouble) =
-            match request.header("X-Prometheus-Remote-Write-Version", "0.1.0").send(body) {
-                Ok(response) if response.status().is_success() => {
-                    if complaint.take().is_some() {
-                        say("Pushing metrics works again.");
-                    }
-                    return true;
+        let (may_retry, trouble) = match endpoint.post(body) {
+            Ok(status) if status.is_success() => {
+                if complaint.take().is_some() {
+                    say("Pushing metrics works again.");
                 }
-                Ok(response) => (
-                    response.status().is_server_error() || response.status() == 429,
-                    format!("HTTP {}", response.status()),
-                ),
-                Err(error) => (true, error.to_string()),
-            };
+                return true;
+            }
+            Ok(status) => (status.is_server_error() || status == 429, format!("HTTP {status}")),
+            Err(error) => (true, format!("{error:#}")),
+        };
         let is_news = complaint.as_ref().is_none_or(|before| !may_retry && *before != trouble);
         *complaint = Some(trouble.clone());
         if is_news {

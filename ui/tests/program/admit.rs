@@ -162,6 +162,7 @@ fn as_root_with_the_controller_each_session_gets_its_path_and_its_meter() {
     let bed = Testbed::start("--loss 0 --receivers 3");
     let video = NETWORK.split("[[link]]").next().unwrap().replace("origin", "10.0.0.1");
     std::fs::write(bed.place.path("net.toml"), video).unwrap();
+    bed.run("on s1 ovs-ofctl -O OpenFlow13 add-meter s1 meter=1,kbps,band=type=drop,rate=77");
     let _controller = bed.start_controller("--api 8081 --capacity 5 --capacity s1-sender=100");
     let _origin = start_origin(&bed.place, "on sender", "10.0.0.1:80");
     let _server = serve(&bed.place, "--listen 8080 --controller http://127.0.0.1:8081");
@@ -174,12 +175,13 @@ fn as_root_with_the_controller_each_session_gets_its_path_and_its_meter() {
     assert_eq!((&second.1["path"], third.0), (&json!(["10.0.0.1", "s1", "s3", "s2", "10.0.0.3"]), 409));
 
     bed.run("on receiver2 curl --silent --noproxy * --fail 10.0.0.1/film.mpd");
-    assert_eq!(bed.entries("tcp,nw_dst=10.0.0.3"), [1, 1, 1]);
+    wait_for("its entries", || bed.entries("tcp,nw_dst=10.0.0.3") == [1, 1, 1]);
     let meters = || bed.run("on s1 ovs-ofctl -O OpenFlow13 dump-meters s1");
     assert!(meters().contains("rate=4600 burst_size=8000"), "{}", meters());
     request(
         &bed.place,
         &format!("--request DELETE 127.0.0.1:8080/sessions/{}", second.1["id"].as_str().unwrap()),
     );
-    wait_for("the meter to go", || !meters().contains("rate="));
+    wait_for("the meter to go", || !meters().contains("rate=4600"));
+    assert!(meters().contains("rate=77"), "the meter of another program is gone");
 }

@@ -106,6 +106,79 @@ fn as_root_multicast_goes_to_the_host_that_joined_and_stops_when_it_leaves() {
 }
 
 #[test]
+#[ignore = "needs root; make test runs it where it can"]
+fn as_root_a_multicast_router_hears_a_join_and_the_local_port_reaches_a_host() {
+    let bed = Testbed::start("--loss 0");
+    let controller = bed.start_controller("");
+    // A Linux bridge is the querier, and lists the groups whose reports it hears.
+    for step in [
+        "link add name router type bridge mcast_querier 1 mcast_query_use_ifaddr 1 mcast_startup_query_interval 50 mcast_query_interval 100",
+        "address add 10.0.0.101/24 dev router",
+        "link set eth0 master router",
+        "link set router up",
+    ] {
+        bed.run(&format!("on bystander ip {step}"));
+    }
+    controller.await_stderr("a multicast router at s3:10");
+    let _viewer = bed.place.start("on receiver amplay monitor rtp://239.1.1.1:5004 --duration 200");
+    wait_for("the join", || bed.run("on bystander bridge mdb show").contains("239.1.1.1"));
+
+    bed.run("on s1 ip address add 10.0.0.201/24 dev s1");
+    bed.run("on s1 ip link set s1 up");
+    bed.await_ping("s1", "10.0.0.2");
+    wait_for("its entry", || bed.entries("in_port=LOCAL")[0] > 0);
+}
+
+#[test]
+#[ignore = "needs root; make test runs it where it can"]
+fn as_root_over_tls_only_the_switches_with_a_good_certificate_are_let_in() {
+    let bed = Testbed::start("--loss 0");
+    for step in ["init", "req+sign ours controller", "req+sign good switch", "req+sign wrong controller"] {
+        bed.run(&format!("ovs-pki --dir=pki --log=pki.log --batch {step}"));
+    }
+    let files = "--tls-cert ours-cert.pem --tls-key ours-privkey.pem --tls-ca pki/switchca/cacert.pem";
+    let controller = bed.place.start(&format!("amplay controller --listen 10.9.0.1:6653 --json {files}"));
+    controller.await_stderr("its TLS handshake failed");
+    for (switch, name) in [("s1", "good"), ("s2", "good"), ("s3", "wrong")] {
+        let files = [
+            format!("{name}-privkey.pem"),
+            format!("{name}-cert.pem"),
+            "pki/controllerca/cacert.pem".to_owned(),
+        ];
+        let files = files.map(|file| bed.place.path(&file).display().to_string()).join(" ");
+        bed.run(&format!(
+            "on {switch} ovs-vsctl set-ssl {files} -- set-controller {switch} ssl:10.9.0.1:6653"
+        ));
+    }
+    controller.await_stderr("10.9.0.13 is closed: its TLS handshake failed (invalid peer certificate");
+    bed.await_ping("sender", "10.0.0.2");
+    let switches = controller.interrupt().json()["switches"].take();
+    assert_eq!(
+        Vec::from_iter(switches.as_array().unwrap().iter().map(|switch| &switch["name"])),
+        ["s1", "s2"]
+    );
+}
+
+#[test]
+fn tls_needs_a_certificate_from_the_peer_and_a_key_that_matches() {
+    let (place, port) = (Place::new(), free_port());
+    place.make_certificates("ca", &["ours", "switch"]);
+    let start = |key| {
+        place.start(&format!(
+            "amplay controller --listen {port} --tls-cert ours.pem --tls-key {key} --tls-ca ca.pem"
+        ))
+    };
+    start("switch.key").finish().assert_fails(1, "cannot use ours.pem with switch.key");
+    let controller = start("ours.key");
+    controller.await_stderr("switches at ssl:");
+    let knock = format!("curl --silent --noproxy * --cacert ca.pem https://127.0.0.1:{port}");
+    place.run(&knock);
+    controller.await_stderr("peer sent no certificates");
+    place.run(&format!("{knock} --cert switch.pem --key switch.key"));
+    controller.await_stderr("does not speak OpenFlow 1.3");
+}
+
+#[test]
 fn a_peer_that_is_no_switch_is_sent_away_and_the_controller_goes_on() {
     let (place, port) = (Place::new(), free_port());
     let controller = place.start(&format!("amplay controller --listen {port} --capacity eth9=10 --json"));

@@ -39,7 +39,7 @@ fn a_file_is_analyzed_into_a_summary_a_log_and_a_report() {
         place.read("log.csv").starts_with("time_s,source,channel,program,policy,state,mos,")
             && place.read("log.csv").lines().count() >= 12
     );
-    assert_eq!(place.read("report.html").matches("<svg").count(), 8);
+    assert_eq!(place.read("report.html").matches("<svg").count(), 5, "a file has no charts of a network");
     assert!(place.run("amplay analyze clip.ts").stdout.contains("assume a perfect network"));
 }
 

@@ -1,6 +1,7 @@
 //! The program as users run it: real processes, sockets and windows.
 
 mod admit;
+mod admit_manifests;
 mod controller;
 #[cfg(feature = "player")]
 mod embedding;

@@ -136,3 +136,45 @@ fn a_push_is_repeated_after_5xx_and_429_and_not_after_400() {
     });
     assert!(bodies[0] == bodies[1] && bodies[1] == bodies[2] && bodies[2] != bodies[3]);
 }
+
+#[test]
+fn a_push_over_https_needs_its_private_ca_and_carries_each_kind_of_credential() {
+    const NGINX: &str = "daemon off; master_process off; pid nginx.pid; error_log stderr; events {}
+    http { log_format seen '$http_authorization|$http_x_scope_orgid'; access_log seen.log seen;
+    client_body_temp_path .; proxy_temp_path .; fastcgi_temp_path .; uwsgi_temp_path .; scgi_temp_path .;
+    server { listen ADDRESS ssl; ssl_certificate server.pem; ssl_certificate_key server.key; return 204; } }";
+    let (place, address) = (Place::new(), format!("127.0.0.1:{}", free_port()));
+    place.make_certificates("ca", &["server"]);
+    std::fs::write(place.path("nginx.conf"), NGINX.replace("ADDRESS", &address)).unwrap();
+    let _server = place.start("/usr/sbin/nginx -e stderr -p . -c nginx.conf");
+    wait_for("the server", || place.path("nginx.pid").exists());
+    let start = |push: &str| {
+        let stream = format!("rtp://127.0.0.1:{}", free_port());
+        place.start(&format!(
+            "env no_proxy=* amplay monitor {stream} --duration 60 --push-interval 1 --push {push}"
+        ))
+    };
+    let await_seen = |line: &str| wait_for(line, || place.read("seen.log").lines().any(|seen| seen == line));
+
+    start(&format!("https://{address}/")).await_stderr("UnknownIssuer");
+    assert_eq!(place.read("seen.log"), "");
+    let _monitor =
+        start(&format!("https://user:abc==@{address}/ --push-ca ca.pem --push-header X-Scope-OrgID:north"));
+    await_seen("Basic dXNlcjphYmM9PQ==|north");
+    std::fs::write(place.path("secret"), "\u{feff}first\r\n").unwrap();
+    let _monitor = start(&format!("https://user@{address}/ --push-ca ca.pem --push-password-file secret"));
+    await_seen("Basic dXNlcjpmaXJzdA==|-");
+    let _monitor = start(&format!("https://{address}/ --push-ca ca.pem --push-token-file secret"));
+    await_seen("Bearer first|-");
+    std::fs::write(place.path("secret"), "second").unwrap();
+    await_seen("Bearer second|-");
+
+    for (options, code, cause) in [
+        ("--push-ca secret", 1, "has no certificate"),
+        ("--push-token-file absent", 1, "cannot read absent"),
+        ("--push-password-file secret", 2, "needs a URL with a user"),
+        ("--push-header Content-Type:a", 2, "sets that header itself"),
+    ] {
+        start(&format!("https://{address}/ {options}")).finish().assert_fails(code, cause);
+    }
+}

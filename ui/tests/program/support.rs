@@ -80,6 +80,20 @@ impl Place {
         self.start(line).finish()
     }
 
+    /// Makes an authority, and a certificate for loopback from it for each holder: `NAME.pem` and `NAME.key`.
+    pub fn make_certificates(&self, authority: &str, holders: &[&str]) {
+        let make = |name: &str, options: &str| {
+            let files = format!("-subj /CN={name} -keyout {name}.key -out {name}.pem");
+            self.run(&format!("openssl req -x509 -nodes -newkey ec -pkeyopt group:P-256 {files} {options}"))
+                .succeeded();
+        };
+        make(authority, "");
+        let extensions = "-addext basicConstraints=CA:FALSE -addext subjectAltName=IP:127.0.0.1";
+        for holder in holders {
+            make(holder, &format!("-CA {authority}.pem -CAkey {authority}.key {extensions}"));
+        }
+    }
+
     /// Starts a player, and waits until its first status line shows that it is listening.
     pub fn start_player(&self, arguments: &str) -> Running {
         let player = self.start(&format!("amplay play --headless --json {arguments}"));

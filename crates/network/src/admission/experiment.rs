@@ -22,13 +22,16 @@ pub enum Method {
 }
 
 impl Method {
-    pub const ALL: [Self; 3] =
-        [Self::Bounded(Bound::Tight), Self::Bounded(Bound::Published), Self::FairShare];
+    /// The tight bound, one `reading` of equation 10, and the baseline.
+    pub fn compared_with(reading: Bound) -> [Self; 3] {
+        [Self::Bounded(Bound::Tight), Self::Bounded(reading), Self::FairShare]
+    }
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Bounded(Bound::Tight) => "tight",
             Self::Bounded(Bound::Published) => "published",
+            Self::Bounded(Bound::Printed) => "printed",
             Self::FairShare => "fair-share",
         }
     }

@@ -1,4 +1,4 @@
-//! Algorithm 1 of the paper, with either bound.
+//! Algorithm 1 of El Marai et al., with any of the bounds.
 //!
 //! [`Admission`] tries each representation from the highest down. It adds the newcomer to the loads, has
 //! `Delays` work out the bounds, and takes the newcomer off again if any is longer than a chunk.
@@ -15,8 +15,10 @@ const ROUNDING_S: f64 = 1e-9;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Bound {
-    /// Equation 10, which leaves out the time that a chunk takes to be sent.
+    /// Equation 10, with both its sums over the other sessions. It leaves out the time that a chunk takes to be sent.
     Published,
+    /// Equation 10 to the letter, with the session's own rate in its first sum.
+    Printed,
     /// From the first bit of a chunk leaving the server to its last bit reaching the client.
     #[default]
     Tight,
@@ -40,12 +42,19 @@ pub enum Refusal {
     NoPath,
     #[error("the link {} > {} has only {spare_mbps} Mbit/s to spare", link[0], link[1])]
     Full { link: [String; 2], spare_mbps: f64 },
-    #[error("its chunks could take {delay_bound_s:.3} s, most of all on the link {} > {}", link[0], link[1])]
+    #[error("its chunks could take {}, most of all on the link {} > {}", spell(*delay_bound_s), link[0], link[1])]
     TooSlow { link: [String; 2], delay_bound_s: f64 },
-    #[error("the chunks of {client} could then take {delay_bound_s:.3} s")]
+    #[error("the chunks of {client} could then take {}", spell(*delay_bound_s))]
     Harms { client: String, delay_bound_s: f64 },
     #[error("the limit of {MAX_SESSIONS} sessions is reached")]
     TooMany,
+    #[error("the manifest needs {least_mbps} Mbit/s, which is more than any rate in the network file")]
+    Unservable { least_mbps: f64 },
+}
+
+/// The printed bound is infinite on a link that is exactly full.
+fn spell(delay_s: f64) -> String {
+    if delay_s.is_finite() { format!("{delay_s:.3} s") } else { "any time".to_owned() }
 }
 
 /// What is granted on one direction of a link.
@@ -80,7 +89,7 @@ impl Delays<'_> {
     fn on_link_s(&self, link: LinkId, own: Traffic) -> f64 {
         let Admission { network, loads, bound, .. } = self.admission;
         match bound {
-            Bound::Published => published::link_delay_s(network, loads, link, own),
+            Bound::Published | Bound::Printed => published::link_delay_s(network, loads, link, own),
             Bound::Tight => network.links[link].delay_s + self.tight_waits_s[link],
         }
     }
@@ -89,6 +98,7 @@ impl Delays<'_> {
         let Admission { network, loads, bound, .. } = self.admission;
         match bound {
             Bound::Published => published::own_delay_s(network, loads, path, *traffic),
+            Bound::Printed => published::printed_own_delay_s(network, loads, path, *traffic),
             Bound::Tight => network.video.chunk_s * traffic.mean / traffic.peak,
         }
     }
@@ -124,15 +134,17 @@ impl Admission {
 
     /// Grants the highest representation on the widest path that keeps every session within its bound.
     pub fn admit(&mut self, client: &str) -> Result<Grant, Refusal> {
-        let path = self.widest(client)?;
-        let rates = self.network.video.representations_mbps.clone();
-        self.grant(path, &rates)
+        self.admit_at_least(client, 0.0)
+    }
+
+    /// The same, but for the representations below `least_mbps`.
+    pub fn admit_at_least(&mut self, client: &str, least_mbps: f64) -> Result<Grant, Refusal> {
+        self.grant(self.widest(client)?, &self.rates_from(least_mbps)?)
     }
 
     /// The same, on a path of the caller's choosing.
-    pub fn admit_along(&mut self, path: &[String]) -> Result<Grant, Refusal> {
-        let rates = self.network.video.representations_mbps.clone();
-        self.grant(self.network.links_along(path).ok_or(Refusal::NoPath)?, &rates)
+    pub fn admit_along(&mut self, path: &[String], least_mbps: f64) -> Result<Grant, Refusal> {
+        self.grant(self.network.links_along(path).ok_or(Refusal::NoPath)?, &self.rates_from(least_mbps)?)
     }
 
     /// The same, at one rate or not at all.
@@ -169,6 +181,12 @@ impl Admission {
             booked_mbps: load.total.mean / 1e6,
             capacity_mbps: self.network.links[link].bps / 1e6,
         })
+    }
+
+    fn rates_from(&self, least_mbps: f64) -> Result<Vec<f64>, Refusal> {
+        let mut rates = self.network.video.representations_mbps.clone();
+        rates.retain(|&mbps| bps(mbps) >= bps(least_mbps));
+        if rates.is_empty() { Err(Refusal::Unservable { least_mbps }) } else { Ok(rates) }
     }
 
     fn spare_bps(&self, link: LinkId) -> f64 {

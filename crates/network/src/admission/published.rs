@@ -1,4 +1,7 @@
-//! Equation 10 of the paper.
+//! Equation 10 of El Marai et al., in its two readings.
+//!
+//! They differ in the rate at which a session's own burst drains. Only the equation's second sum says that it
+//! leaves the session out, so as printed the first one includes it.
 
 use super::load::{Load, Traffic};
 use super::network::{LinkId, Network};
@@ -12,4 +15,14 @@ pub fn link_delay_s(network: &Network, loads: &[Load], link: LinkId, own: Traffi
 pub fn own_delay_s(network: &Network, loads: &[Load], path: &[LinkId], own: Traffic) -> f64 {
     let left = path.iter().map(|&link| network.links[link].bps - (loads[link].total.mean - own.mean));
     own.burst / left.fold(f64::INFINITY, f64::min)
+}
+
+/// As printed: the session's own burst, at the least rate that nobody uses.
+pub fn printed_own_delay_s(network: &Network, loads: &[Load], path: &[LinkId], own: Traffic) -> f64 {
+    // A session that fills a link by itself makes that 0/0, whose limit is one chunk's duration.
+    if own.burst == 0.0 {
+        return network.video.chunk_s;
+    }
+    let unused = path.iter().map(|&link| network.links[link].bps - loads[link].total.mean);
+    own.burst / unused.fold(f64::INFINITY, f64::min)
 }

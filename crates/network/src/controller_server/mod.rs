@@ -3,5 +3,7 @@
 pub mod api;
 pub mod metrics;
 mod sockets;
+mod tls;
 
 pub use sockets::Running;
+pub use tls::Tls;

@@ -3,7 +3,9 @@
 //! One thread accepts connections, and each connection has a thread that reads. They all send `Event`s
 //! down one channel, as does [`Running::call`], so the controller needs no lock. Each connection also has
 //! a thread that writes what the socket would not take at once, so that a slow switch holds up no other.
+//! A TLS handshake has a thread too, and the controller hears of the connection only when that has ended.
 
+use super::tls::{Session, Tls};
 use crate::routing::{ConnectionId, Controller, Output};
 use anyhow::{Context, Result};
 use crossbeam_channel::{Receiver, Sender, bounded};
@@ -15,6 +17,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
 const MAX_CONNECTIONS: usize = 1100;
+/// Further connections wait to be accepted.
+const MAX_HANDSHAKES: usize = 256;
 const MAX_UNSENT_BYTES: usize = 16 << 20;
 /// When this many reads wait, the readers wait too, and TCP slows the switches down.
 const MAX_WAITING_EVENTS: usize = 256;
@@ -22,7 +26,8 @@ const READ_BYTES: usize = 64 << 10;
 const WRITE_TIME: Duration = Duration::from_secs(5);
 
 enum Event {
-    Opened(TcpStream, SocketAddr),
+    Opened(TcpStream, SocketAddr, Option<Arc<Session>>),
+    Refused(SocketAddr, String),
     Read(ConnectionId, Vec<u8>),
     Ended(ConnectionId, String),
     Call(Box<dyn FnOnce(&mut Controller) + Send>),
@@ -35,14 +40,14 @@ pub struct Running {
 }
 
 impl Running {
-    pub fn start(address: SocketAddr, controller: Controller) -> Result<Self> {
+    pub fn start(address: SocketAddr, tls: Option<Tls>, controller: Controller) -> Result<Self> {
         let listener = TcpListener::bind(address).with_context(|| format!("cannot listen on {address}"))?;
         // If the limit stays low, the switches beyond it are not accepted.
         let _ = rlimit::increase_nofile_limit(2 * MAX_CONNECTIONS as u64);
         let address = listener.local_addr()?;
         let (events, waiting) = bounded(MAX_WAITING_EVENTS);
         let for_listener = events.clone();
-        std::thread::spawn(move || accept(&listener, &for_listener));
+        std::thread::spawn(move || accept(&listener, tls.as_ref(), &for_listener));
         let for_readers = events.clone();
         std::thread::spawn(move || run(controller, &waiting, &for_readers));
         Ok(Self { events, address })
@@ -62,11 +67,28 @@ impl Running {
     }
 }
 
-fn accept(listener: &TcpListener, events: &Sender<Event>) {
+fn accept(listener: &TcpListener, tls: Option<&Tls>, events: &Sender<Event>) {
+    let (begun, ended) = bounded(MAX_HANDSHAKES);
     loop {
-        match listener.accept() {
-            Ok((stream, peer)) => _ = events.send(Event::Opened(stream, peer)),
-            Err(_) => std::thread::sleep(Duration::from_millis(100)),
+        let Ok((stream, peer)) = listener.accept() else {
+            std::thread::sleep(Duration::from_millis(100));
+            continue;
+        };
+        let Some(tls) = tls.cloned() else {
+            let _ = events.send(Event::Opened(stream, peer, None));
+            continue;
+        };
+        let _ = begun.send(());
+        let (events, ended_by_thread) = (events.clone(), ended.clone());
+        let started = std::thread::Builder::new().spawn(move || {
+            let _ = events.send(match tls.shake_hands(&stream) {
+                Ok(session) => Event::Opened(stream, peer, Some(Arc::new(session))),
+                Err(error) => Event::Refused(peer, format!("its TLS handshake failed ({error})")),
+            });
+            let _ = ended_by_thread.recv();
+        });
+        if started.is_err() {
+            let _ = ended.recv();
         }
     }
 }
@@ -89,10 +111,14 @@ fn run(mut controller: Controller, waiting: &Receiver<Event>, events: &Sender<Ev
             }
         }
         match waiting.recv_deadline(due) {
-            Ok(Event::Opened(stream, peer)) => {
+            Ok(Event::Refused(peer, cause)) => {
+                let id = controller.connect(start.elapsed(), peer.ip().to_string());
+                controller.disconnect(start.elapsed(), id, &cause);
+            }
+            Ok(Event::Opened(stream, peer, session)) => {
                 let id = controller.connect(start.elapsed(), peer.ip().to_string());
                 let opened = if writers.len() < MAX_CONNECTIONS {
-                    open(id, stream, events.clone()).map_err(|error| error.to_string())
+                    open(id, stream, session, events.clone()).map_err(|error| error.to_string())
                 } else {
                     Err(format!("the limit of {MAX_CONNECTIONS} connections is reached"))
                 };
@@ -112,6 +138,7 @@ fn run(mut controller: Controller, waiting: &Receiver<Event>, events: &Sender<Ev
 /// Dropping it closes the connection, once what was offered has been sent.
 struct Writer {
     stream: Arc<TcpStream>,
+    session: Option<Arc<Session>>,
     queue: Sender<Vec<u8>>,
     unsent_bytes: Arc<AtomicUsize>,
 }
@@ -119,6 +146,10 @@ struct Writer {
 impl Writer {
     /// What fits is sent at once. Left to a thread each, switches would be asked for their counters too far apart.
     fn offer(&self, mut bytes: Vec<u8>) -> bool {
+        if let Some(session) = &self.session {
+            let Ok(records) = session.encrypt(&bytes) else { return false };
+            bytes = records;
+        }
         if self.unsent_bytes.load(SeqCst) == 0 {
             let sent = socket2::SockRef::from(&*self.stream).send_with_flags(&bytes, libc::MSG_DONTWAIT);
             bytes.drain(..sent.unwrap_or(0));
@@ -131,16 +162,32 @@ impl Writer {
     }
 }
 
-fn open(id: ConnectionId, stream: TcpStream, events: Sender<Event>) -> std::io::Result<Writer> {
+fn open(
+    id: ConnectionId,
+    stream: TcpStream,
+    session: Option<Arc<Session>>,
+    events: Sender<Event>,
+) -> std::io::Result<Writer> {
     stream.set_nodelay(true)?;
     stream.set_write_timeout(Some(WRITE_TIME))?;
     let stream = Arc::new(stream);
     let (queue, queued) = crossbeam_channel::unbounded();
     let unsent_bytes = Arc::new(AtomicUsize::new(0));
-    let writer = Writer { stream: stream.clone(), queue, unsent_bytes: unsent_bytes.clone() };
+    let writer = Writer {
+        stream: stream.clone(),
+        session: session.clone(),
+        queue,
+        unsent_bytes: unsent_bytes.clone(),
+    };
     let outgoing = stream.clone();
     std::thread::Builder::new().spawn(move || write_queued(&outgoing, &queued, &unsent_bytes))?;
-    std::thread::Builder::new().spawn(move || read_until_closed(id, &stream, &events))?;
+    std::thread::Builder::new().spawn(move || {
+        let cause = match read_until_closed(id, &stream, session.as_deref(), &events) {
+            Ok(()) => "it hung up".to_owned(),
+            Err(error) => error.to_string(),
+        };
+        let _ = events.send(Event::Ended(id, cause));
+    })?;
     Ok(writer)
 }
 
@@ -155,15 +202,26 @@ fn write_queued(mut stream: &TcpStream, queued: &Receiver<Vec<u8>>, unsent_bytes
     let _ = stream.shutdown(Shutdown::Both);
 }
 
-fn read_until_closed(id: ConnectionId, mut stream: &TcpStream, events: &Sender<Event>) {
+fn read_until_closed(
+    id: ConnectionId,
+    mut stream: &TcpStream,
+    session: Option<&Session>,
+    events: &Sender<Event>,
+) -> std::io::Result<()> {
     let mut buffer = vec![0; READ_BYTES];
-    let cause = loop {
-        match stream.read(&mut buffer) {
-            Ok(0) => break "it hung up".to_owned(),
-            Ok(length) => _ = events.send(Event::Read(id, buffer[..length].to_vec())),
-            Err(error) if error.kind() == std::io::ErrorKind::Interrupted => {}
-            Err(error) => break error.to_string(),
+    let mut length = 0;
+    loop {
+        let bytes = match session {
+            Some(session) => session.decrypt(&buffer[..length])?,
+            None => buffer[..length].to_vec(),
+        };
+        if !bytes.is_empty() {
+            let _ = events.send(Event::Read(id, bytes));
         }
-    };
-    let _ = events.send(Event::Ended(id, cause));
+        length = match stream.read(&mut buffer) {
+            Ok(0) => return Ok(()),
+            Err(error) if error.kind() == std::io::ErrorKind::Interrupted => 0,
+            read => read?,
+        };
+    }
 }

@@ -1,21 +1,22 @@
 //! The HTTP API. One lock covers each decision, so requests at the same time cannot overbook a link.
+//!
+//! That lock is never held while the origin or the controller is asked, so neither can hold up a renewal.
 
 use super::book::{Book, Session};
-use super::live::LiveNetwork;
-use super::{decision, manifest, rate};
+use super::live::Liaison;
+use super::origin::Origin;
+use super::{browsers, decision, rate};
 use crate::admission::{Booking, NetworkFile};
 use amplay_web::metrics::{Collection, Labels, Metric};
-use amplay_web::{Reply, Request, Token, client};
-use anyhow::{Context, Result};
-use hyper::header::{ACCESS_CONTROL_ALLOW_ORIGIN, HOST, LOCATION};
-use parking_lot::Mutex;
+use amplay_web::{Capacity, Reply, Request, Token};
+use anyhow::Result;
+use hyper::header::{CACHE_CONTROL, LOCATION};
+use parking_lot::{Mutex, MutexGuard};
 use serde_json::{Value, json};
+use std::sync::Arc;
 use std::time::SystemTime;
-use ureq::ResponseExt;
-use url::Url;
 
-pub const MAX_BODY_BYTES: usize = 4096;
-const MAX_MANIFEST_BYTES: u64 = 4 << 20;
+pub const CAPACITY: Capacity = Capacity { max_body_bytes: 4096, max_connections: 4096, lane_of };
 
 #[rustfmt::skip]
 const METRICS: [Metric<Book>; 5] = [
@@ -26,15 +27,11 @@ const METRICS: [Metric<Book>; 5] = [
     ("amplay_admit_expired_total", "Leases that ran out.", |b| Some(b.counts.expired as f64)),
 ];
 
-pub struct State {
-    pub book: Book,
-    pub live: Option<LiveNetwork>,
-}
-
 pub struct Server {
-    pub state: Mutex<State>,
+    pub book: Arc<Mutex<Book>>,
     pub token: Token,
-    pub origin: Option<Url>,
+    pub origin: Option<Origin>,
+    pub controller: Option<Liaison>,
 }
 
 #[derive(serde::Deserialize)]
@@ -46,39 +43,64 @@ pub fn unix_time_s() -> f64 {
     SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs_f64()
 }
 
-impl State {
-    /// Call it once a second.
-    pub fn keep_up(&mut self) -> Result<()> {
-        self.book.expire(unix_time_s())?;
-        if let Some(live) = &mut self.live {
-            live.update_topology(&mut self.book, None)?;
-            live.reserve(&self.book)?;
-        }
-        Ok(())
+fn path_parts(request: &Request) -> Vec<&str> {
+    request.uri().path().split('/').filter(|part| !part.is_empty()).collect()
+}
+
+/// Manifests wait for the origin, and new sessions for the controller too. The rest waits for neither.
+fn lane_of(request: &Request) -> usize {
+    match path_parts(request)[..] {
+        [.., "manifest.mpd"] => 1,
+        ["sessions"] if request.method() == "POST" => 2,
+        _ => 0,
     }
 }
 
 impl Server {
-    pub fn respond(&self, request: &Request) -> Reply {
-        self.route(request).unwrap_or_else(|error| Reply::error(503, &format!("{error:#}")))
+    /// Call it once a second.
+    pub fn keep_up(&self) -> Result<()> {
+        drop(self.current_book()?);
+        self.consult_controller(None)
     }
 
-    fn route(&self, request: &Request) -> Result<Reply> {
-        let parts: Vec<_> = request.uri().path().split('/').filter(|part| !part.is_empty()).collect();
+    pub fn respond(&self, request: &Request) -> Reply {
+        let parts = path_parts(request);
+        let reply =
+            self.route(request, &parts).unwrap_or_else(|error| Reply::error(503, &format!("{error:#}")));
+        let has_a_secret = self.token.is_set() || matches!(parts[..], ["sessions", _, "manifest.mpd"]);
+        if has_a_secret { browsers::open_to_pages(reply) } else { reply }
+    }
+
+    /// Locked, and rid of the leases that have run out.
+    fn current_book(&self) -> Result<MutexGuard<'_, Book>> {
+        let mut book = self.book.lock();
+        book.expire(unix_time_s())?;
+        Ok(book)
+    }
+
+    fn consult_controller(&self, newcomer: Option<&str>) -> Result<()> {
+        self.controller.as_ref().map_or(Ok(()), |controller| controller.exchange(newcomer))
+    }
+
+    fn route(&self, request: &Request, parts: &[&str]) -> Result<Reply> {
         let method = if request.method() == "HEAD" { "GET" } else { request.method().as_str() };
-        // A stock player cannot send a token. The session's ID is its secret.
-        if let ("GET", ["sessions", id, "manifest.mpd"]) = (method, &parts[..]) {
-            return self.manifest(id);
+        // Neither a stock player nor a preflight can send a token. The session's ID is the player's secret.
+        match (method, parts) {
+            ("GET", ["sessions", id, "manifest.mpd"]) => return self.manifest(id),
+            ("OPTIONS", ["sessions", _, "manifest.mpd"]) => return Ok(browsers::preflight(request, "GET")),
+            ("OPTIONS", _) if self.token.is_set() => {
+                return Ok(browsers::preflight(request, "GET, POST, DELETE"));
+            }
+            _ => {}
         }
         if let Some(refusal) = self.token.turn_away(request) {
             return Ok(refusal);
         }
-        let state = &mut *self.state.lock();
-        let now_s = unix_time_s();
-        state.book.expire(now_s)?;
-        let book = &mut state.book;
-        Ok(match (method, &parts[..]) {
-            ("POST", ["sessions"]) => self.open(state, request)?,
+        if let ("POST", ["sessions"]) = (method, parts) {
+            return self.open(request);
+        }
+        let book = &mut *self.current_book()?;
+        Ok(match (method, parts) {
             ("GET", ["sessions"]) => {
                 let describe = self.describer(book, request);
                 let sessions: Vec<_> = book.sessions.iter().map(describe).collect();
@@ -87,7 +109,7 @@ impl Server {
             (_, ["sessions", id] | ["sessions", id, "renew"]) if book.find(id).is_none() => no_such_session(),
             ("GET", ["sessions", id]) | ("POST", ["sessions", id, "renew"]) => {
                 if method == "POST" {
-                    book.renew(id, now_s)?;
+                    book.renew(id, unix_time_s())?;
                 }
                 Reply::json(200, &book.find(id).map(self.describer(book, request)))
             }
@@ -103,7 +125,7 @@ impl Server {
         })
     }
 
-    fn open(&self, State { book, live }: &mut State, request: &Request) -> Result<Reply> {
+    fn open(&self, request: &Request) -> Result<Reply> {
         let client = match serde_json::from_slice(request.body()) {
             Ok(SessionRequest { client }) => NetworkFile::normalise(&client),
             Err(error) => {
@@ -111,30 +133,41 @@ impl Server {
                 return Ok(Reply::error(400, &cause));
             }
         };
-        if let Some(live) = live {
-            live.update_topology(book, Some(&client))?;
-        }
-        if !book.admission.network().has_client(&client) {
-            return Ok(Reply::error(404, &format!("the network has no client {client}")));
-        }
+        let least_mbps = match self.origin.as_ref().map(Origin::manifest) {
+            None => 0.0,
+            Some(Ok(manifest)) => manifest.least_mbps,
+            Some(Err(error)) => return Ok(Reply::error(502, &error.to_string())),
+        };
+        self.consult_controller(Some(&client))?;
         let id = new_session_id()?;
-        if let Err(refusal) = book.grant(&id, &client, live.is_some(), unix_time_s())? {
-            return Ok(Reply::json(409, &decision(&client, Err(&refusal))));
+        if let Some(refusal) = self.grant(&id, &client, least_mbps)? {
+            return Ok(refusal);
         }
-        if let Some(live) = live
-            && let Err(error) = live.reserve(book)
-        {
+        let reserved = self.consult_controller(None);
+        let book = &mut *self.book.lock();
+        if let Err(error) = reserved {
             book.close(&id)?;
             return Err(error);
         }
-        let described = book.find(&id).map(self.describer(book, request));
+        let Some(session) = book.find(&id) else { return Ok(no_such_session()) };
+        let described = self.describer(book, request)(session);
         Ok(Reply::json(201, &described).with_header(LOCATION, format!("/sessions/{id}")))
+    }
+
+    /// Gives the answer for a client that is not admitted.
+    fn grant(&self, id: &str, client: &str, least_mbps: f64) -> Result<Option<Reply>> {
+        let mut book = self.current_book()?;
+        if !book.admission.network().has_client(client) {
+            return Ok(Some(Reply::error(404, &format!("the network has no client {client}"))));
+        }
+        let decided = book.grant(id, client, self.controller.is_some(), least_mbps, unix_time_s())?;
+        Ok(decided.err().map(|refusal| Reply::json(409, &decision(client, Err(&refusal)))))
     }
 
     /// Gives a function, so that the delay bounds are worked out once for any number of sessions.
     fn describer(&self, book: &Book, request: &Request) -> impl Fn(&Session) -> Value {
-        let host = request.headers().get(HOST).and_then(|host| host.to_str().ok());
-        let base = host.map(|host| format!("http://{host}")).unwrap_or_default();
+        let base = browsers::base_url(request);
+        let warnings = self.origin.as_ref().map(Origin::warnings).unwrap_or_default();
         let bound_s = book.admission.delay_bounds();
         move |Session { record, placed }| {
             json!({
@@ -146,34 +179,26 @@ impl Server {
                 "delay_bound_s": placed.and_then(&bound_s),
                 "expires_in_s": ((record.expires_unix_s - unix_time_s()) * 10.0).round() / 10.0,
                 "manifest": self.origin.as_ref().map(|_| format!("{base}/sessions/{}/manifest.mpd", record.id)),
+                "warnings": warnings,
             })
         }
     }
 
     fn manifest(&self, id: &str) -> Result<Reply> {
-        let granted_mbps = {
-            let book = &mut self.state.lock().book;
-            book.expire(unix_time_s())?;
-            book.find(id).map(|session| session.record.mbps)
-        };
+        let granted_mbps = self.current_book()?.find(id).map(|session| session.record.mbps);
         let Some(mbps) = granted_mbps else { return Ok(no_such_session()) };
         let Some(origin) = &self.origin else {
             return Ok(Reply::error(404, "the server was started without --manifest"));
         };
-        Ok(match fetch_manifest(origin, mbps) {
+        let cut = origin.manifest().and_then(|manifest| {
+            manifest.cut_down(mbps).map_err(|error| error.context("the origin's manifest no longer fits"))
+        });
+        Ok(match cut {
             Ok(text) => Reply::new(200, "application/dash+xml", text)
-                .with_header(ACCESS_CONTROL_ALLOW_ORIGIN, "*".to_owned()),
-            Err(error) => Reply::error(502, &format!("the origin's manifest is of no use: {error:#}")),
+                .with_header(CACHE_CONTROL, "no-store".to_owned()),
+            Err(error) => Reply::error(502, &format!("{error:#}")),
         })
     }
-}
-
-fn fetch_manifest(origin: &Url, mbps: f64) -> Result<String> {
-    let mut response = client().get(origin.as_str()).call().context("it cannot be fetched")?;
-    let body = response.body_mut().with_config().limit(MAX_MANIFEST_BYTES);
-    let text = body.read_to_string().context("it cannot be read")?;
-    let after_redirects = response.get_uri().to_string().parse()?;
-    manifest::cut_down(&text, &after_redirects, mbps)
 }
 
 fn new_session_id() -> Result<String> {

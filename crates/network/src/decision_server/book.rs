@@ -98,14 +98,15 @@ impl Book {
         id: &str,
         client: &str,
         shares_path: bool,
+        least_mbps: f64,
         now_s: f64,
     ) -> Result<Result<Grant, Refusal>> {
         let is_placed_for_client =
             |session: &&Session| session.placed.is_some() && session.record.client == client;
         let earlier = if shares_path { self.sessions.iter().find(is_placed_for_client) } else { None };
         let decided = match earlier {
-            Some(earlier) => self.admission.admit_along(&earlier.record.path),
-            None => self.admission.admit(client),
+            Some(earlier) => self.admission.admit_along(&earlier.record.path, least_mbps),
+            None => self.admission.admit_at_least(client, least_mbps),
         };
         let grant = match decided {
             Ok(grant) => grant,
@@ -174,13 +175,13 @@ mod tests {
         let state = folder.path().join("state");
         let links = [["o", "c"]];
         let mut book = open(&state, &links, 0.0);
-        assert!(book.grant("first", "c", false, 0.0).unwrap().is_ok());
+        assert!(book.grant("first", "c", false, 0.0, 0.0).unwrap().is_ok());
         book.renew("first", 8.0).unwrap();
         drop(book);
         let mut book = open(&state, &links, 17.0);
-        assert!(book.grant("second", "c", false, 17.0).unwrap().is_err());
+        assert!(book.grant("second", "c", false, 0.0, 17.0).unwrap().is_err());
         book.expire(18.0).unwrap();
-        assert!(book.grant("second", "c", false, 18.0).unwrap().is_ok());
+        assert!(book.grant("second", "c", false, 0.0, 18.0).unwrap().is_ok());
         drop(book);
         assert!(open(&state, &links, 28.0).sessions.is_empty());
     }
@@ -215,7 +216,7 @@ mod tests {
         let links = [["o", "a"], ["o", "b"], ["a", "b"]];
         let mut book = open(&folder.path().join("state"), &links, 0.0);
         for client in ["a", "b"] {
-            book.grant(client, client, false, 0.0).unwrap().unwrap();
+            book.grant(client, client, false, 0.0, 0.0).unwrap().unwrap();
         }
         book.change_network(network(&links[1..])).unwrap();
         assert_eq!(["a", "b"].map(|id| book.find(id).unwrap().placed.is_some()), [false, true]);

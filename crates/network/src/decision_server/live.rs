@@ -1,13 +1,19 @@
 //! Takes the topology from `amplay controller`, and has it install paths and rate limits.
+//!
+//! One thread does all the talking, so that an older list of reservations cannot overtake a newer. It locks the
+//! book only between calls, and serves all who wait with one exchange.
 
 use super::book::Book;
 use crate::admission::{Cable, Network, NetworkFile};
 use crate::controller_server::api::{MAX_SEARCHES, Topology};
 use crate::routing::Reservation;
 use amplay_web::{Token, client};
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
+use crossbeam_channel::{Receiver, Sender, bounded};
+use parking_lot::Mutex;
 use std::collections::BTreeMap;
 use std::net::Ipv4Addr;
+use std::sync::Arc;
 use url::Url;
 
 /// A meter counts headers too, and it drops what it does not allow, so it is set above the granted rate.
@@ -22,6 +28,23 @@ pub struct LiveNetwork {
     file: NetworkFile,
     server: Ipv4Addr,
     cables: Vec<Cable>,
+}
+
+struct Errand {
+    newcomer: Option<String>,
+    done: Sender<Result<(), String>>,
+}
+
+/// The way to the thread that talks to the controller.
+pub struct Liaison(Sender<Errand>);
+
+impl Liaison {
+    /// Waits until the book has the controller's topology, and the controller has the book's reservations.
+    pub fn exchange(&self, newcomer: Option<&str>) -> Result<()> {
+        let (done, outcome) = bounded(1);
+        let _ = self.0.send(Errand { newcomer: newcomer.map(str::to_owned), done });
+        outcome.recv().context("the link to the controller has stopped")?.map_err(|cause| anyhow!(cause))
+    }
 }
 
 /// All that one client has been granted, and the path of its oldest session.
@@ -44,23 +67,43 @@ impl LiveNetwork {
         Ok(Self { controller, token, agent: client(), file, server, cables: Vec::new() })
     }
 
+    pub fn start(self, book: Arc<Mutex<Book>>) -> Liaison {
+        let (errands, waiting) = bounded(MAX_SEARCHES);
+        std::thread::spawn(move || self.run(&book, &waiting));
+        Liaison(errands)
+    }
+
+    fn run(mut self, book: &Mutex<Book>, waiting: &Receiver<Errand>) {
+        while let Ok(first) = waiting.recv() {
+            // One of the searches is for the server.
+            let errands: Vec<_> =
+                [first].into_iter().chain(waiting.try_iter()).take(MAX_SEARCHES - 1).collect();
+            let newcomers: Vec<_> = errands.iter().filter_map(|errand| errand.newcomer.as_deref()).collect();
+            let outcome = self.update_topology(book, &newcomers).and_then(|()| self.reserve(book));
+            let outcome = outcome.map_err(|error| format!("{error:#}"));
+            for errand in errands {
+                let _ = errand.done.send(outcome.clone());
+            }
+        }
+    }
+
     /// Brings the book's network up to date. The controller first looks for any host that it needs and lacks.
-    pub fn update_topology(&mut self, book: &mut Book, newcomer: Option<&str>) -> Result<()> {
-        let url = self.topology_url(book, newcomer)?;
+    fn update_topology(&mut self, book: &Mutex<Book>, newcomers: &[&str]) -> Result<()> {
+        let url = self.topology_url(&book.lock(), newcomers)?;
         let topology = self.fetch_topology(&url).context("cannot get the topology from the controller")?;
         let cables = self.cables_of(topology);
         if cables != self.cables {
             tracing::debug!(cables = cables.len(), "topology changed");
-            book.change_network(Network::new(self.file.video.clone(), &cables))?;
+            book.lock().change_network(Network::new(self.file.video.clone(), &cables))?;
             self.cables = cables;
         }
         Ok(())
     }
 
     /// The query names the server, and each client that needs a path and is not in the network.
-    fn topology_url(&self, book: &Book, newcomer: Option<&str>) -> Result<Url> {
+    fn topology_url(&self, book: &Book, newcomers: &[&str]) -> Result<Url> {
         let waiting = book.sessions.iter().filter(|session| session.placed.is_none());
-        let clients = newcomer.into_iter().chain(waiting.map(|session| session.record.client.as_str()));
+        let clients = newcomers.iter().copied().chain(waiting.map(|session| session.record.client.as_str()));
         let unknown = clients.filter(|client| !book.admission.network().has_client(client));
         let wanted = std::iter::once(self.server).chain(unknown.filter_map(|client| client.parse().ok()));
         let mut url = self.controller.join("topology")?;
@@ -100,7 +143,14 @@ impl LiveNetwork {
     }
 
     /// The whole list is sent each time, so a controller that was restarted catches up by itself.
-    pub fn reserve(&self, book: &Book) -> Result<()> {
+    fn reserve(&self, book: &Mutex<Book>) -> Result<()> {
+        let reservations = self.reservations(&book.lock());
+        let body = serde_json::to_vec(&reservations)?;
+        let request = self.token.sign(self.agent.put(self.controller.join("reservations")?.as_str()));
+        request.send(&body[..]).map(drop).context("cannot give the controller its reservations")
+    }
+
+    fn reservations(&self, book: &Book) -> Vec<Reservation> {
         let mut by_client = BTreeMap::new();
         for record in book.sessions.iter().map(|session| &session.record) {
             let total =
@@ -117,8 +167,6 @@ impl LiveNetwork {
                 burst_kbit: (kbps * BURST_CHUNKS * self.file.video.chunk_s).ceil() as u32,
             })
         });
-        let body = serde_json::to_vec(&reservations.collect::<Vec<_>>())?;
-        let request = self.token.sign(self.agent.put(self.controller.join("reservations")?.as_str()));
-        request.send(&body[..]).map(drop).context("cannot give the controller its reservations")
+        reservations.collect()
     }
 }

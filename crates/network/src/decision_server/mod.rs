@@ -1,14 +1,18 @@
 //! The decision server, which admits DASH clients over HTTP.
 //!
 //! [`api`] takes each request to the [`book`]. That asks [`crate::admission`] for a decision, adds a lease
-//! and keeps the session in the `store`. The client then fetches a `manifest` that is cut down to its
+//! and keeps the session in the `store`. The client then fetches the [`origin`]'s `manifest`, cut down to its
 //! rate. With a controller, [`live`] supplies the topology and has the granted paths installed.
 
 pub mod api;
 pub mod book;
+mod browsers;
 pub mod live;
 mod manifest;
+pub mod origin;
 mod store;
+
+pub use manifest::Manifest;
 
 use crate::admission::{Grant, Refusal};
 use serde_json::{Value, json};

@@ -14,12 +14,12 @@ use std::collections::VecDeque;
 /// What G.1071 asks for.
 const WINDOW_S: f64 = 8.0;
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub struct Reading {
     /// When it was asked for.
     pub time_s: f64,
     pub packets: u64,
-    pub bytes: u64,
+    pub bytes: Option<u64>,
 }
 
 /// An entry that a switch has been told to hold.
@@ -29,6 +29,8 @@ pub struct Rule {
     pub sent_s: f64,
     /// Set once the route has left it.
     pub unused_since_s: Option<f64>,
+    /// When it was last asked for and found in its table.
+    pub seen_s: Option<f64>,
     pub reading: Option<Reading>,
     /// Whether its count changed in the last round.
     pub is_carrying: bool,
@@ -38,7 +40,16 @@ pub struct Rule {
 
 impl Rule {
     pub fn new(sent_s: f64, hop: Hop, meter_id: Option<u32>) -> Self {
-        Self { hop, meter_id, sent_s, unused_since_s: None, reading: None, is_carrying: false, loss: None }
+        Self {
+            hop,
+            meter_id,
+            sent_s,
+            unused_since_s: None,
+            seen_s: None,
+            reading: None,
+            is_carrying: false,
+            loss: None,
+        }
     }
 
     fn reading_of(&self, round_s: f64) -> Option<Reading> {
@@ -85,6 +96,8 @@ pub struct Flow {
     pub is_delivering: bool,
     /// Nothing entered in the last round. Its figures then stay as they were.
     pub is_idle: bool,
+    /// Its first switch counts no packets, so it lasts until that switch times its entry out.
+    pub is_uncounted: bool,
     pub rate: Option<Rate>,
     pub damping: Damping,
     pub moves: u32,
@@ -106,6 +119,7 @@ impl Flow {
             upkeep_due_s: now_s,
             is_delivering: false,
             is_idle: false,
+            is_uncounted: false,
             rate: None,
             damping: Damping::default(),
             moves: 0,
@@ -139,7 +153,7 @@ impl Flow {
     pub fn measure_early(&mut self, reading: Reading) {
         let entry = self.route.entry;
         let Some(sent_s) = self.rule(entry).map(|rule| rule.sent_s) else { return };
-        let start = Reading { time_s: sent_s, ..Reading::default() };
+        let start = Reading { time_s: sent_s, packets: 0, bytes: Some(0) };
         self.rate = self.rate.or(Rate::between(start, reading, true));
     }
 
@@ -206,7 +220,7 @@ impl Rate {
         if span_s <= 0.1 {
             return None;
         }
-        let bytes = last.bytes.checked_sub(first.bytes)?;
+        let bytes = last.bytes?.checked_sub(first.bytes?)?;
         let packets = last.packets.checked_sub(first.packets)?;
         Some(Self { mbps: bytes as f64 * 8e-6 / span_s, packets_a_second: packets as f64 / span_s, is_early })
     }

@@ -24,6 +24,11 @@ const TO_EXCLUDE: u8 = 4;
 const ALLOW: u8 = 5;
 const BLOCK: u8 = 6;
 
+/// Whether the IGMP message is a report or a leave.
+pub fn is_from_member(message: &[u8]) -> bool {
+    matches!(message, [V1_REPORT | V2_REPORT | V2_LEAVE | V3_REPORT, ..])
+}
+
 /// The fields are in sorting order, so that a group's members and a host's sources are each a range.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Membership {

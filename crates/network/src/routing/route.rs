@@ -120,7 +120,7 @@ impl Route {
             text.push(':');
             for (index, number) in self.outputs(entry.switch).enumerate() {
                 let separator = if index == 0 { "" } else { "+" };
-                let _ = write!(text, "{separator}{number}");
+                let _ = write!(text, "{separator}{}", super::topology::port_label(number));
             }
         }
         if self.exits.is_empty() {

@@ -34,6 +34,8 @@ pub struct ControllerSettings {
     pub fps: Option<f64>,
     pub concealment: Concealment,
     pub capacities: Vec<Capacity>,
+    /// Ports that lead to a multicast router, named as for a capacity.
+    pub routers: Vec<String>,
     /// A link that carries fewer packets a second than this is topped up with probes.
     pub probe_rate: f64,
 }
@@ -49,6 +51,7 @@ impl Default for ControllerSettings {
             fps: None,
             concealment: Concealment::default(),
             capacities: Vec::new(),
+            routers: Vec::new(),
             probe_rate: 200.0,
         }
     }

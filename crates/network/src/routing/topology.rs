@@ -29,6 +29,11 @@ pub struct Port {
     pub number: u32,
 }
 
+/// The switch's own network stack is behind its local port.
+pub fn port_label(number: u32) -> String {
+    if number == LOCAL_PORT { "LOCAL".to_owned() } else { number.to_string() }
+}
+
 pub struct PortState {
     pub description: PortDescription,
     pub up_since_s: f64,
@@ -186,7 +191,7 @@ impl Topology {
     }
 
     pub fn port_name(&self, port: Port) -> String {
-        format!("{}:{}", self.name(port.switch), port.number)
+        format!("{}:{}", self.name(port.switch), port_label(port.number))
     }
 
     /// Takes in a switch's whole list of ports. What was known of those that are unchanged is kept.
@@ -210,10 +215,11 @@ impl Topology {
     /// A port that stays up keeps what is known of it. Any other starts afresh.
     pub fn update_port(&mut self, now_s: f64, datapath: Datapath, description: PortDescription) {
         let Some(Switch { ports, .. }) = self.switches.get_mut(&datapath) else { return };
-        let has_room = ports.len() < MAX_PORTS;
+        let is_local = description.number == LOCAL_PORT;
+        let is_wanted = is_local || (description.number <= MAX_PORT && ports.len() < MAX_PORTS);
         match ports.get_mut(&description.number) {
             Some(state) if state.description.is_up && description.is_up => state.description = description,
-            known if (known.is_some() || has_room) && description.number <= MAX_PORT => {
+            known if known.is_some() || is_wanted => {
                 let state =
                     PortState { description, up_since_s: now_s, leads_to_switch: false, counters: None };
                 ports.insert(state.description.number, state);
@@ -275,7 +281,7 @@ impl Topology {
                 Some(digits) => u64::from_str_radix(digits, 16),
                 None => switch.parse(),
             };
-            number.parse() == Ok(port.number)
+            (number.parse() == Ok(port.number) || number.eq_ignore_ascii_case(&port_label(port.number)))
                 && (datapath == Ok(port.switch) || switch == self.name(port.switch))
         });
         by_number || self.port(port).is_some_and(|state| state.description.name == wanted)

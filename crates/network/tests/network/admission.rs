@@ -168,7 +168,8 @@ fn under_load_the_tight_bound_refuses_a_quarter_fewer_and_no_chunk_is_late() {
     let experiment = Experiment { seed: 7, arrivals: 600, mean_viewing_s: 231.0, aligned: true };
     let network =
         NetworkFile::parse(include_str!("../../../../assets/networks/mesh.toml")).unwrap().network().unwrap();
-    let [tight, published, fair] = Method::ALL.map(|method| experiment.run(&network, 180, method).unwrap());
+    let [tight, published, fair] =
+        Method::compared_with(Bound::Published).map(|method| experiment.run(&network, 180, method).unwrap());
     assert!(
         tight.rejection_probability <= 0.75 * published.rejection_probability
             && tight.rejection_probability > 0.0
@@ -179,4 +180,18 @@ fn under_load_the_tight_bound_refuses_a_quarter_fewer_and_no_chunk_is_late() {
         "{tight:?}"
     );
     assert_eq!(experiment.run(&network, 180, Method::FairShare).unwrap(), fair);
+}
+
+#[test]
+fn as_printed_the_first_sum_of_equation_10_includes_the_client_itself() {
+    // A burst of 2.5 Mbit drains at the 5 Mbit/s that are unused, or at the 10 that the others leave.
+    for (bound, mbps, expected_s) in
+        [(Bound::Printed, 10.0, 0.5), (Bound::Published, 10.0, 0.25), (Bound::Printed, 5.0, 1.0)]
+    {
+        let mut admission = Admission::new(network(&[5.0], &[("o", "c", mbps, 0.0)]), bound);
+        assert_eq!(admission.admit("c").unwrap().delay_bound_s, expected_s);
+    }
+    let mut admission = Admission::new(network(&[5.0], &[("o", "c", 10.0, 0.0)]), Bound::Printed);
+    admission.admit("c").unwrap();
+    assert!(admission.admit("c").unwrap_err().to_string().contains("could take any time"));
 }

@@ -1,4 +1,4 @@
-//! Both bounds against packets, on random networks that are filled until they refuse.
+//! The bounds against packets, on random networks that are filled until they refuse.
 
 use crate::admission::network;
 use amplay_network::admission::*;
@@ -132,6 +132,31 @@ fn no_chunk_is_later_than_the_tight_bound() {
 #[test]
 fn the_published_bound_admits_clients_whose_chunks_come_late() {
     assert!(trial(Bound::Published).iter().flatten().any(|&[_, of_deadline]| of_deadline > 1.05));
+}
+
+#[test]
+fn as_printed_it_can_be_exceeded_and_yet_no_chunk_comes_late() {
+    let all = trial(Bound::Printed);
+    assert!(all.iter().flatten().any(|&[of_bound, _]| of_bound > 1.0));
+    assert!(all.iter().flatten().all(|&[_, of_deadline]| of_deadline <= 1.0));
+}
+
+/// The bound is for a given set of sessions. Those who have left may still have their last chunks in a queue.
+#[test]
+fn newcomers_in_the_room_of_those_who_have_just_left_can_exceed_the_tight_bound() {
+    let cables = [("o", "s", 10.0, 0.0), ("s", "a", 10.0, 0.0), ("s", "b", 10.0, 0.0)];
+    let mut admission = Admission::new(network(&[4.5], &cables), Bound::Tight);
+    let mut downloads = Vec::new();
+    for start_s in [0.0, 0.45] {
+        let grants = ["a", "b"].map(|client| admission.admit(client).unwrap());
+        for Grant { id, mbps, path, delay_bound_s } in grants {
+            assert!(delay_bound_s < 0.91);
+            downloads.push(Download { path, start_s, chunks_mbps: vec![mbps] });
+            admission.release(id);
+        }
+    }
+    let delay_s = chunk_delays(admission.network(), &downloads)[3][0];
+    assert!((delay_s - 1.35).abs() < 0.01, "{delay_s}");
 }
 
 #[test]

@@ -33,7 +33,7 @@ impl Admit {
 }
 
 fn bound() -> impl TypedValueParser<Value = Bound> {
-    named(vec![("tight", Bound::Tight), ("published", Bound::Published)])
+    named(vec![("tight", Bound::Tight), ("published", Bound::Published), ("printed", Bound::Printed)])
 }
 
 fn read_file(path: &Path) -> Result<NetworkFile> {

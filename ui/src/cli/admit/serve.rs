@@ -4,9 +4,10 @@ use crate::cli::options::{duration, listen_address, number, web_url};
 use crate::output::{print, print_json, say};
 use amplay_io::Stop;
 use amplay_network::admission::{Admission, Bound, Network};
-use amplay_network::decision_server::api::{MAX_BODY_BYTES, Server, State, unix_time_s};
+use amplay_network::decision_server::api::{CAPACITY, Server, unix_time_s};
 use amplay_network::decision_server::book::{Book, Counts};
 use amplay_network::decision_server::live::LiveNetwork;
+use amplay_network::decision_server::origin::Origin;
 use amplay_web::Token;
 use anyhow::Result;
 use parking_lot::Mutex;
@@ -27,7 +28,7 @@ pub struct Serve {
     /// A port of loopback, or IP:PORT, which needs a token
     #[arg(long, value_name = "ADDR", default_value = "8080", value_parser = listen_address)]
     listen: SocketAddr,
-    /// The origin's DASH manifest, which each session gets cut down to its representation
+    /// The origin's DASH manifest, which each session gets cut down to its rate
     #[arg(long, value_name = "URL", value_parser = web_url)]
     manifest: Option<Url>,
     /// The bound on a chunk's delay
@@ -68,27 +69,20 @@ impl Serve {
             }
         };
         let state = self.state.unwrap_or_else(|| self.network.with_extension("sessions.sqlite"));
+        let origin = self.manifest.map(|url| Origin::new(url, network.video.chunk_s));
         let book = Book::open(Admission::new(network, self.bound), &state, self.lease, unix_time_s())?;
         let restored = book.sessions.len();
-        let server =
-            Arc::new(Server { state: Mutex::new(State { book, live }), token, origin: self.manifest });
+        let book = Arc::new(Mutex::new(book));
+        let controller = live.map(|live| live.start(book.clone()));
+        let server = Arc::new(Server { book, token, origin, controller });
         let handler = server.clone();
-        let address =
-            amplay_web::serve(self.listen, MAX_BODY_BYTES, move |request| handler.respond(request))?;
+        // If the limit stays low, the connections beyond it wait their turn.
+        let _ = rlimit::increase_nofile_limit(2 * CAPACITY.max_connections as u64);
+        let address = amplay_web::serve(self.listen, CAPACITY, move |request| handler.respond(request))?;
         say(&format!("Sessions are at http://{address}/sessions; {restored} came from {}.", state.display()));
 
-        let mut trouble = None;
-        loop {
-            let found = server.state.lock().keep_up().err().map(|error| format!("{error:#}"));
-            if found != trouble {
-                say(found.as_deref().unwrap_or("That trouble is over."));
-                trouble = found;
-            }
-            if !stop.sleep_until(Instant::now() + Duration::from_secs(1)) {
-                break;
-            }
-        }
-        let book = &server.state.lock().book;
+        keep_up(&server, &stop);
+        let book = &server.book.lock();
         let Counts { granted, refused, expired } = &book.counts;
         let open = book.sessions.len();
         if self.json {
@@ -99,5 +93,26 @@ impl Serve {
         print(&format!(
             "Granted {granted} and refused {refused}; {expired} expired, and {open} are kept for the next start.\n"
         ))
+    }
+}
+
+/// Until the stop. Each trouble and warning is said once, when it begins.
+fn keep_up(server: &Server, stop: &Stop) {
+    if let Some(Err(error)) = server.origin.as_ref().map(Origin::manifest) {
+        say(&format!("No session can be opened for now, as {error}."));
+    }
+    let (mut trouble, mut warnings) = (None, Vec::new());
+    loop {
+        let found = server.keep_up().err().map(|error| format!("{error:#}"));
+        if found != trouble {
+            say(found.as_deref().unwrap_or("That trouble is over."));
+            trouble = found;
+        }
+        let current = server.origin.as_ref().map(Origin::warnings).unwrap_or_default();
+        current.iter().filter(|warning| !warnings.contains(*warning)).for_each(|warning| say(warning));
+        warnings = current;
+        if !stop.sleep_until(Instant::now() + Duration::from_secs(1)) {
+            return;
+        }
     }
 }

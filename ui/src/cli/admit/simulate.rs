@@ -1,9 +1,9 @@
 //! `amplay admit simulate`.
 
-use crate::cli::options::{keep_apart, number};
+use crate::cli::options::{keep_apart, named, number};
 use crate::output::tables::Table;
 use crate::output::{figure, html, print, print_json};
-use amplay_network::admission::{Experiment, Method, Outcome};
+use amplay_network::admission::{Bound, Experiment, Method, Outcome};
 use anyhow::{Context, Result};
 use clap::value_parser;
 use rayon::prelude::*;
@@ -27,6 +27,10 @@ pub struct Simulate {
     /// All clients ask for their chunks at the same moments, as for a live stream
     #[arg(long)]
     aligned: bool,
+    /// The reading of equation 10 to compare with
+    #[arg(long, default_value = "published", ignore_case = true,
+          value_parser = named(vec![("published", Bound::Published), ("printed", Bound::Printed)]))]
+    reading: Bound,
     /// The same seed gives the same figures
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
@@ -78,8 +82,9 @@ impl Simulate {
         };
         self.clients.sort_unstable();
         self.clients.dedup();
+        let methods = Method::compared_with(self.reading);
         let runs: Vec<_> =
-            self.clients.iter().flat_map(|&clients| Method::ALL.map(|method| (clients, method))).collect();
+            self.clients.iter().flat_map(|&clients| methods.map(|method| (clients, method))).collect();
         let progress =
             indicatif::ProgressBar::new(runs.len() as u64).with_finish(indicatif::ProgressFinish::AndClear);
         let outcomes = runs
@@ -99,8 +104,15 @@ impl Simulate {
             }
             false => print(&format!("{}{method}\n", table(&outcomes).to_text())),
         };
-        let page =
-            || html::admission(&self.network.display().to_string(), method, &table(&outcomes), &outcomes);
+        let page = || {
+            html::admission(
+                &self.network.display().to_string(),
+                method,
+                &table(&outcomes),
+                &outcomes,
+                &methods,
+            )
+        };
         printed.and(self.html.as_ref().map_or(Ok(()), |path| html::write(path, &page())))
     }
 }

@@ -22,6 +22,8 @@ pub enum Stage {
     AwaitingFeatures,
     AwaitingPorts(Datapath, Vec<PortDescription>),
     Ready(Datapath),
+    /// A further connection of that switch. It may bring packets, is asked nothing, and ends with the main one.
+    Auxiliary(Datapath),
 }
 
 pub struct Connection {
@@ -67,7 +69,21 @@ impl Channels {
     }
 
     pub fn silent(&self, now_s: f64) -> Vec<ConnectionId> {
-        self.connections.iter().filter(|(_, it)| now_s - it.heard_s > SILENCE_S).map(|(&id, _)| id).collect()
+        let may_rest =
+            |it: &Connection| matches!(it.stage, Stage::Auxiliary(of) if self.of_switch.contains_key(&of));
+        let silent =
+            self.connections.iter().filter(|(_, it)| now_s - it.heard_s > SILENCE_S && !may_rest(it));
+        silent.map(|(&id, _)| id).collect()
+    }
+
+    pub fn close_auxiliaries(&mut self, switch: Datapath) {
+        let own = self
+            .connections
+            .iter()
+            .filter(|(_, it)| matches!(it.stage, Stage::Auxiliary(of) if of == switch));
+        for id in Vec::from_iter(own.map(|(&id, _)| id)) {
+            self.close(id);
+        }
     }
 
     /// Never 0, which is left for messages that expect no answer.

@@ -27,6 +27,7 @@ impl Controller {
         self.drop_dead_links();
         if self.slot.is_multiple_of(SLOTS_A_SECOND) {
             self.forget_absent_switches();
+            self.keep_routers();
             let has_lost_members = self.groups.retain(self.now_s, |_| true);
             self.needs_repair |= has_lost_members || self.has_open_repairs;
         }
@@ -109,6 +110,7 @@ impl Controller {
         let is_edge = |port| self.topology.is_edge(self.now_s, port);
         self.hosts.0.retain(|_, host| is_edge(host.port));
         self.groups.retain(self.now_s, is_edge);
+        self.forget_routers();
         self.drop_dead_links();
         self.needs_repair = true;
     }

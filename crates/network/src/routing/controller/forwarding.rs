@@ -10,7 +10,7 @@ use crate::routing::openflow::Request;
 use crate::routing::route::Route;
 use crate::routing::topology::Port;
 use crate::routing::video::Framing;
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::hash::{BuildHasher, RandomState};
 
 pub const MAX_FLOWS: usize = 65_536;
@@ -100,8 +100,9 @@ impl Controller {
         if key.destination == OWN_MAC {
             return;
         }
+        self.look_for_router(port, &frame);
         if key.tuple.is_some_and(|tuple| tuple.protocol == IGMP) {
-            self.receive_igmp(port, &frame);
+            self.receive_igmp(port, &frame, bytes);
         } else if key.destination.is_group() && key.group().is_none() {
             self.broadcast(port, key.source, bytes);
         } else {
@@ -109,15 +110,17 @@ impl Controller {
         }
     }
 
-    fn receive_igmp(&mut self, port: Port, frame: &Frame) {
-        let must_query = self.groups.receive_igmp(self.now_s, port, frame.key.source, frame.payload);
-        if must_query {
-            self.packet_out(port, &frames::igmp_query());
+    /// To some ports only. It is remembered like a flood, since two of them may be joined behind the switches.
+    pub(super) fn pass_on(&mut self, origin: Port, source: Mac, ports: &[Port], bytes: &[u8]) {
+        if !ports.is_empty()
+            && self.floods.charge(self.now_s, source).is_some_and(|count| count <= MAX_FLOODS_A_HOST)
+        {
+            self.floods.record(Some(origin), bytes);
+            self.deliver(ports, bytes);
         }
-        self.needs_repair = true;
     }
 
-    fn broadcast(&mut self, port: Port, source: Mac, bytes: &[u8]) {
+    pub(super) fn broadcast(&mut self, port: Port, source: Mac, bytes: &[u8]) {
         let count = self.floods.charge(self.now_s, source);
         if count.is_some_and(|count| count <= MAX_FLOODS_A_HOST) {
             self.flood(Some(port), bytes);
@@ -154,7 +157,10 @@ impl Controller {
     /// Where a flow should come out, or `None` if its destination has not been found.
     pub(super) fn exits_for(&self, key: &FlowKey, entry: Port) -> Option<Vec<Port>> {
         let mut exits = match key.group().zip(key.tuple) {
-            Some((group, tuple)) => self.groups.members(group, tuple.source),
+            Some((group, tuple)) => {
+                let members = self.groups.members(group, tuple.source);
+                BTreeSet::from_iter(members.into_iter().chain(self.routers.ports())).into_iter().collect()
+            }
             None => vec![self.hosts.locate(key.destination)?],
         };
         exits.retain(|&exit| exit != entry);

@@ -12,6 +12,7 @@ use crate::routing::openflow::{CONTROLLER_PORT, Entry, Match, Request};
 use crate::routing::route::Hop;
 use crate::routing::topology::{Datapath, Port};
 use crate::routing::video::Framing;
+use std::task::Poll;
 
 pub const FLOW_PRIORITY: u16 = 100;
 const DRAIN_S: f64 = 0.5;
@@ -144,7 +145,7 @@ impl Controller {
 
     /// Takes the next step, if the last one is confirmed.
     pub(super) fn install(&mut self, key: &FlowKey) {
-        let meter_id = self.provide_meter(key);
+        let Poll::Ready(meter_id) = self.provide_meter(key) else { return };
         let Some(flow) = self.flows.get_mut(key).filter(|flow| flow.unconfirmed == 0) else { return };
         let hops = next_hops(flow, meter_id);
         if hops.is_empty() {

@@ -10,6 +10,7 @@ const MAX_SWITCHES: usize = 1024;
 const FLOW_MOD_FAILED: u16 = 5;
 const TABLE_FULL: u16 = 1;
 const METER_MOD_FAILED: u16 = 12;
+const METER_EXISTS: u16 = 1;
 
 impl Controller {
     /// Takes bytes from a connection, cut anywhere. A malformed message closes that connection.
@@ -57,12 +58,20 @@ impl Controller {
             }
             (Stage::AwaitingHello, _) => self.close(id, "it did not begin with a hello"),
             (_, Message::EchoRequest(data)) => self.channels.send_on(id, xid, Request::EchoReply(data)),
-            (Stage::AwaitingFeatures, Message::Features { datapath }) => {
+            (Stage::AwaitingFeatures, Message::Features { datapath, is_auxiliary: true }) => {
+                connection.stage = Stage::Auxiliary(datapath);
+            }
+            (&mut Stage::Auxiliary(switch), Message::PacketIn { in_port, frame }) => {
+                if self.topology.is_connected(switch) {
+                    self.handle_packet_in(Port { switch, number: in_port }, frame);
+                }
+            }
+            (Stage::AwaitingFeatures, Message::Features { datapath, .. }) => {
                 connection.stage = Stage::AwaitingPorts(datapath, Vec::new());
                 self.channels.send_on(id, 0, Request::Ports);
             }
             (Stage::AwaitingPorts(datapath, all), Message::Ports { ports, is_last }) => {
-                // One more than the limit, for the switch's own port.
+                // One more than the limit, for the switch's own port, which has its name.
                 all.extend(ports.into_iter().take(MAX_PORTS + 1 - all.len()));
                 if is_last {
                     let datapath = *datapath;
@@ -92,8 +101,13 @@ impl Controller {
             }
             Message::PortCounters(counters) => self.handle_port_counters(switch, xid, counters),
             Message::Flows { entries, is_last } => self.handle_flow_entries(switch, xid, entries, is_last),
-            Message::BarrierReply => self.handle_barrier_reply(xid),
+            Message::BarrierReply => {
+                self.confirm_meter(xid);
+                self.handle_barrier_reply(xid);
+            }
+            Message::Error { kind: METER_MOD_FAILED, code: METER_EXISTS } => self.try_another_meter_id(xid),
             Message::Error { kind, code } => {
+                self.give_up_on_meter(xid);
                 let cause = match (kind, code) {
                     (FLOW_MOD_FAILED, TABLE_FULL) => "its flow table is full".to_owned(),
                     (METER_MOD_FAILED, _) => format!("it cannot make that rate limit (code {code})"),
@@ -118,7 +132,7 @@ impl Controller {
         self.channels.of_switch.insert(switch, id);
         self.topology.connect(self.now_s, switch, ports);
         tracing::debug!(at_s = self.now_s, switch = self.topology.name(switch), "switch connected");
-        self.reservations.forget_meters_of(switch);
+        self.meters.doubt(switch);
         self.install_base_rules(switch);
         self.polls.doubted.insert(switch);
         self.send_lldp(|port, _| port.switch == switch);
@@ -142,6 +156,7 @@ impl Controller {
             switch.is_connected = false;
             switch.changed_s = self.now_s;
         }
+        self.channels.close_auxiliaries(datapath);
         self.polls.give_up_on(datapath);
         self.notice(format!("Switch {} is disconnected: {cause}.", self.topology.name(datapath)));
     }

@@ -1,7 +1,7 @@
 //! The controller's state, and its schedule. Each file beside this one adds one duty.
 //!
 //! Two things drive it. `messages` takes what a switch says from `channels`, and hands a packet-in to
-//! `forwarding`, which starts a flow. Time passes in slots of 50 ms, in which `discovery` sends LLDP and
+//! `forwarding`, which starts a flow, or to `snooping`. Time passes in slots of 50 ms, in which `discovery` sends LLDP and
 //! probes, and `rounds` reads the counters.
 //!
 //! `steering` chooses a flow's route from what those have found, unless it has one of the `reservations`.
@@ -12,10 +12,12 @@ mod discovery;
 mod forwarding;
 mod install;
 mod messages;
+mod meters;
 mod recovery;
 mod reporting;
 mod reservations;
 mod rounds;
+mod snooping;
 mod steering;
 
 pub use channels::{ConnectionId, Output};
@@ -51,12 +53,14 @@ pub struct Controller {
     topology: Topology,
     hosts: Hosts,
     groups: Groups,
+    routers: snooping::Routers,
     flows: IndexMap<FlowKey, Flow>,
     floods: forwarding::Floods,
     /// By transaction ID.
     barriers: BTreeMap<u32, install::Barrier>,
     polls: rounds::Polls,
     reservations: reservations::Reservations,
+    meters: meters::Meters,
     /// Something has changed that routes may have to follow.
     needs_repair: bool,
     /// Some flow was still in doubt at the last repair, so the repair is tried again each second.

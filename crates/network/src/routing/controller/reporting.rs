@@ -68,10 +68,13 @@ impl Controller {
         hosts.collect()
     }
 
-    /// The ports that a capacity was set for and that no switch has.
+    /// The ports that the settings name and that no switch has.
     pub fn unknown_ports(&self) -> Vec<String> {
         let named = self.settings.capacities.iter().filter_map(|capacity| capacity.port.clone());
-        named.filter(|name| !self.has_port_called(name)).collect()
+        named
+            .chain(self.settings.routers.iter().cloned())
+            .filter(|name| !self.has_port_called(name))
+            .collect()
     }
 
     fn has_port_called(&self, name: &str) -> bool {

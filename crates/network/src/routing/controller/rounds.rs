@@ -44,6 +44,8 @@ struct Round {
     /// How many base rules each switch has shown.
     base_rules: BTreeMap<Datapath, usize>,
     strays: Strays,
+    /// The meters that the controller's own entries use.
+    meters: BTreeSet<(Datapath, u32)>,
 }
 
 struct NewFlow {
@@ -207,6 +209,7 @@ impl Controller {
         for FlowEntry { matching, packets, bytes, .. } in entries {
             if let Some(Match::Flow { key, .. }) = matching
                 && let Some(flow) = self.flows.get_mut(&key)
+                && let Some(packets) = packets
             {
                 flow.measure_early(Reading { time_s, packets, bytes });
                 self.review(&key);
@@ -223,6 +226,7 @@ impl Controller {
                 *round.base_rules.entry(switch).or_default() += 1;
                 continue;
             };
+            round.meters.extend(entry.meter.map(|id| (switch, id)));
             let port = Port { switch, number: in_port };
             let is_owned = match self.flows.get_mut(&key) {
                 Some(flow) => record_entry(flow, port, round.poll.time_s, &entry),
@@ -247,6 +251,7 @@ impl Controller {
         self.restore_base_rules(&round);
         self.finish_audits(&mut round);
         self.give_up_on_barriers();
+        self.sweep_meters(round.poll.time_s, &round.answered, &round.meters);
         let due = self.measure_flows(&round);
 
         let are_tables_whole = round.audited.len() == self.channels.of_switch.len();
@@ -313,6 +318,10 @@ impl Controller {
                     false
                 }
             });
+            if flow.is_uncounted && flow.rule(first).is_none() {
+                due.to_end.push(*key);
+                continue;
+            }
             flow.measure(round_s, self.settings.correction);
             if flow.settled_s.is_none() || flow.rules.iter().any(|rule| rule.unused_since_s.is_some()) {
                 due.to_install.push(*key);
@@ -331,15 +340,16 @@ impl Controller {
 
 /// Whether the rule was sent before its table was asked for, and yet was not in the answer.
 fn is_unseen(rule: &Rule, asked_s: f64) -> bool {
-    rule.sent_s < asked_s && rule.reading.is_none_or(|reading| reading.time_s < asked_s)
+    rule.sent_s < asked_s && rule.seen_s.is_none_or(|seen_s| seen_s < asked_s)
 }
 
 /// Returns whether the flow has that entry.
 fn record_entry(flow: &mut Flow, port: Port, time_s: f64, entry: &FlowEntry) -> bool {
     let Some(rule) = flow.rule(port) else { return false };
     let earlier_packets = rule.reading.map_or(0, |earlier| earlier.packets);
-    let is_carrying = entry.packets != earlier_packets;
-    rule.reading = Some(Reading { time_s, packets: entry.packets, bytes: entry.bytes });
+    let is_carrying = entry.packets.is_some_and(|packets| packets != earlier_packets);
+    rule.seen_s = Some(time_s);
+    rule.reading = entry.packets.map(|packets| Reading { time_s, packets, bytes: entry.bytes });
     rule.is_carrying = is_carrying;
     // The rule takes on what the switch really holds, so that the next install puts it right.
     if rule.sent_s < time_s && (rule.hop.outputs != entry.outputs || rule.meter_id != entry.meter) {
@@ -347,7 +357,10 @@ fn record_entry(flow: &mut Flow, port: Port, time_s: f64, entry: &FlowEntry) -> 
         rule.meter_id = entry.meter;
         flow.unsettle();
     }
-    if is_carrying {
+    if port == flow.route.entry {
+        flow.is_uncounted = entry.packets.is_none();
+    }
+    if is_carrying || flow.is_uncounted {
         flow.active_s = time_s;
     }
     true

@@ -17,7 +17,7 @@ pub enum Message<'a> {
     Hello,
     Error { kind: u16, code: u16 },
     EchoRequest(&'a [u8]),
-    Features { datapath: u64 },
+    Features { datapath: u64, is_auxiliary: bool },
     PacketIn { in_port: u32, frame: &'a [u8] },
     PortChanged(PortDescription),
     PortDeleted(u32),
@@ -51,8 +51,9 @@ pub struct FlowEntry {
     pub cookie: u64,
     pub priority: u16,
     pub matching: Option<Match>,
-    pub packets: u64,
-    pub bytes: u64,
+    /// `None` if the switch does not count them, as is `bytes`.
+    pub packets: Option<u64>,
+    pub bytes: Option<u64>,
     pub outputs: Vec<u32>,
     pub meter: Option<u32>,
 }
@@ -83,7 +84,7 @@ pub fn decode(bytes: &[u8]) -> Result<(u32, Message<'_>), DecodeError> {
         kind::HELLO => hello(version, body)?,
         kind::ERROR => Message::Error { kind: body.u16()?, code: body.u16()? },
         kind::ECHO_REQUEST => Message::EchoRequest(body.0),
-        kind::FEATURES_REPLY => Message::Features { datapath: Reader(body.take(24)?).u64()? },
+        kind::FEATURES_REPLY => features(Reader(body.take(24)?))?,
         kind::PACKET_IN => packet_in(body)?,
         kind::PORT_STATUS => port_status(body)?,
         kind::MULTIPART_REPLY => multipart_reply(body)?,
@@ -101,6 +102,13 @@ fn hello(version: u8, mut body: Reader) -> Result<Message<'static>, DecodeError>
         return Err(DecodeError::Version(version));
     }
     Ok(Message::Hello)
+}
+
+fn features(mut body: Reader) -> Result<Message<'static>, DecodeError> {
+    let datapath = body.u64()?;
+    body.skip(5)?; // n_buffers, n_tables
+    let [auxiliary_id] = body.array()?;
+    Ok(Message::Features { datapath, is_auxiliary: auxiliary_id != 0 })
 }
 
 fn packet_in(mut body: Reader<'_>) -> Result<Message<'_>, DecodeError> {
@@ -168,8 +176,8 @@ fn flow_entry(reader: &mut Reader) -> Result<FlowEntry, DecodeError> {
     let priority = record.u16()?;
     record.skip(10)?; // idle_timeout, hard_timeout, flags, pad
     let cookie = record.u64()?;
-    let packets = record.u64()?;
-    let bytes = record.u64()?;
+    let packets = counter(&mut record)?;
+    let bytes = counter(&mut record)?;
     let matching = Fields::read(&mut record)?.to_match();
     let mut entry =
         FlowEntry { cookie, priority, matching, packets, bytes, outputs: Vec::new(), meter: None };

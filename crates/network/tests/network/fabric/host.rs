@@ -12,6 +12,8 @@ pub struct Host {
     /// Datagrams, by their destination port.
     pub received: BTreeMap<u16, u64>,
     pub broadcasts: u64,
+    /// The type of each IGMP message that another host has sent it.
+    pub igmp_heard: Vec<u8>,
 }
 
 fn mac([a, b, c, d]: [u8; 4]) -> [u8; 6] {
@@ -48,7 +50,13 @@ impl Host {
                 return Some(self.arp(2, &frame[6..12]));
             }
             ([8, 6], _) if frame[38..42] == [0; 4] => self.broadcasts += count,
-            ([8, 0], 2) => return Some(self.igmp(self.membership.as_ref()?)),
+            ([8, 0], 2) => {
+                let kind = frame[14 + 4 * usize::from(frame[14] & 15)];
+                if frame[26..30] != [0; 4] {
+                    self.igmp_heard.push(kind);
+                }
+                return Some(self.igmp(self.membership.as_ref().filter(|_| kind == 0x11)?));
+            }
             ([8, 0], 17) => {
                 *self.received.entry(u16::from_be_bytes([frame[36], frame[37]])).or_default() += count
             }

@@ -96,6 +96,7 @@ impl Fabric {
             membership: None,
             received: BTreeMap::new(),
             broadcasts: 0,
+            igmp_heard: Vec::new(),
         });
         index
     }

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 pub const CONTROLLER: u32 = 0xffff_fffd;
+pub const LOCAL: u32 = 0xffff_fffe;
 
 /// OXM field numbers with their values, in order.
 pub type Fields = Vec<(u8, Vec<u8>)>;
@@ -42,6 +43,9 @@ pub struct Switch {
     pub table: BTreeMap<Fields, Entry>,
     /// Each meter's rate in kbit/s.
     pub meters: BTreeMap<u32, u32>,
+    pub refuses_meters: bool,
+    /// Whether it lacks its entries' counters of packets, and of bytes.
+    pub lacks_counters: [bool; 2],
     /// How long it takes to act on a message.
     pub delay: Duration,
     pub since_refresh: Duration,
@@ -122,7 +126,7 @@ impl Switch {
         let name = format!("s{}", self.number);
         bytes[..4].copy_from_slice(&port.to_be_bytes());
         bytes[16..][..name.len()].copy_from_slice(name.as_bytes());
-        bytes[39] = self.ports.get(&port).is_some_and(|port| !port.is_up).into();
+        bytes[39] = self.ports.get(&port).is_none_or(|port| !port.is_up).into();
         bytes[56..60].copy_from_slice(&100_000u32.to_be_bytes());
         bytes
     }
@@ -144,8 +148,12 @@ impl Switch {
             20 => self.outbox.extend(message(21, xid, &[])),
             29 => {
                 let id = number(&body[4..8]) as u32;
-                if body[1] == 0 {
-                    assert_eq!(self.meters.insert(id, number(&body[12..16]) as u32), None);
+                if self.refuses_meters {
+                    self.outbox.extend(message(1, xid, &[0, 12, 0, 10]));
+                } else if body[1] == 0 && self.meters.contains_key(&id) {
+                    self.outbox.extend(message(1, xid, &[0, 12, 0, 1]));
+                } else if body[1] == 0 {
+                    self.meters.insert(id, number(&body[12..16]) as u32);
                 } else {
                     self.meters.remove(&id);
                     self.table.retain(|_, entry| entry.meter != Some(id));
@@ -176,7 +184,14 @@ impl Switch {
 
     fn answer(&mut self, xid: &[u8], request: &[u8]) {
         let records: Vec<Vec<u8>> = match request[1] {
-            13 => self.ports.keys().copied().chain([0xffff_fffe]).map(|port| self.describe(port)).collect(),
+            13 => self
+                .ports
+                .keys()
+                .copied()
+                .filter(|&port| port != LOCAL)
+                .chain([LOCAL])
+                .map(|port| self.describe(port))
+                .collect(),
             4 => {
                 let record = |(&number, port): (&u32, &Port)| {
                     let [received, sent, bytes] = port.counts;
@@ -187,7 +202,12 @@ impl Switch {
             }
             _ => {
                 let record = |Entry { raw: [cookie, priority, rest], shown, .. }: &Entry| {
-                    let (length, counts) = (48 + rest.len() as u16, shown.map(u64::to_be_bytes));
+                    let (length, counts) = (
+                        48 + rest.len() as u16,
+                        [0, 1].map(
+                            |at| if self.lacks_counters[at] { [0xff; 8] } else { shown[at].to_be_bytes() },
+                        ),
+                    );
                     [
                         &length.to_be_bytes()[..],
                         &[0; 10],
