@@ -79,7 +79,9 @@ def running(command: list[str]) -> Iterator[None]:
 
 def send(line: str, body: str = "") -> socket.socket:
     connection = socket.create_connection(("127.0.0.1", PORT), timeout=30)
-    connection.sendall(f"{line} HTTP/1.1\r\nHost: 127.0.0.1:{PORT}\r\nContent-Length: {len(body)}\r\n\r\n{body}".encode())
+    connection.sendall(
+        f"{line} HTTP/1.1\r\nHost: 127.0.0.1:{PORT}\r\nContent-Length: {len(body)}\r\n\r\n{body}".encode()
+    )
     return connection
 
 
@@ -131,7 +133,9 @@ def crowd() -> None:
 def browser() -> None:
     page = WORK / "page"
     page.mkdir(parents=True, exist_ok=True)
-    subprocess.run(["npm", "install", "--silent", "--ignore-scripts", "--prefix", str(page), DASH_JS], check=True)
+    subprocess.run(
+        ["npm", "install", "--silent", "--ignore-scripts", "--prefix", str(page), DASH_JS], check=True
+    )
     (page / "index.html").write_text(PAGE.replace("MANIFEST", open_session()["manifest"]))
     Origin.asked.clear()
     with serving(page) as site, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
@@ -145,7 +149,8 @@ def browser() -> None:
                     raise RuntimeError(f"the film did not play to its end: {Origin.asked}")
                 time.sleep(0.1)
     streams = sorted({path.split("-")[1] for path in Origin.asked if path.startswith("/chunk-")})
-    print(f"{DASH_JS} played {ended[0].partition('=')[2]} of 200 frames, from {' and '.join(streams)} of 0 to 3.")
+    frames = ended[0].partition("=")[2]
+    print(f"{DASH_JS} played {frames} of 200 frames, from {' and '.join(streams)} of 0 to 3.")
 
 
 def main(parts: list[str]) -> None:

@@ -17,7 +17,7 @@ Programme = dict[str, Any]
 SEEDS = range(1, 21)
 CROSS_MBPS = [0, 4, 6, 8]
 COLOURS = {"amp": "#E69F00", "fixed": "#CC79A7", "auto": "#0072B2"}
-# The paper gives no figures for its wireless hop, so these are assumptions.
+# Li et al. give no figures for their wireless hop, so these are assumptions.
 WIRELESS = "burst:0.1:2:{seed}+jitter:10:{seed}"
 WIRELESS_MBPS = 20
 LOG = WORK / "experiment.jsonl"

@@ -16,7 +16,7 @@ from typing import Any
 from common import make_clip, on_testbed, print_table
 
 CLEAN_ROUTE = "s1:3 > s3:2 > s2:10"
-# The paper's background flows leave the clean route 98 Mbit/s, and the lossy one 96.
+# The background flows of Shimokawa et al. leave the clean route 98 Mbit/s, and the lossy one 96.
 PAPER_CAPACITIES = "--capacity 98 --capacity s1-s2=96"
 SIZES = {2.5: "720x480", 3.25: "720x480", 10: "1920x1080", 24: "1920x1080"}
 RUNS = 9

@@ -1,4 +1,4 @@
-"""Plays in a window through loss, outages, sender restarts and channel changes. Traffic stays on loopback.
+"""Plays with repair and subtitles through loss, outages, restarts and channel changes, all on loopback.
 
 Usage: soak.py [MINUTES]
 """
@@ -25,18 +25,21 @@ WIDTH, HEIGHT = 900, 600
 OUTAGES = "+".join(f"outage:{at}:3" for at in range(40, 1800, 70))
 # The first channel is also the last, and its sender is the one that restarts.
 PATHS = ["loss:0.2+outage:20:3", "loss:1", OUTAGES, "jitter:80"]
-PORTS = [25004 + 2 * channel for channel in range(len(PATHS))]
+ADDRESSES = [
+    "rist://127.0.0.1:25004",
+    "rtp://127.0.0.1:25014?fec=2022-1",
+    "rtp://127.0.0.1:25024",
+    "rtp://127.0.0.1:25034?backup=127.0.0.1:25044",
+]
+CLIP_S = 24
 
 
 class Soak:
     def __init__(self, stack: ExitStack) -> None:
         self.stack, self.folder = stack, Path(stack.enter_context(tempfile.TemporaryDirectory()))
         os.environ.update({name: str(self.folder) for name in ["XDG_RUNTIME_DIR", "XDG_CONFIG_HOME"]})
-        flash = "color=s=64x36:r=10,geq=lum='if(between(mod(N,10),4,5),235,16)':cb=128:cr=128"
-        beep = "aevalsrc='between(mod(t,1),0.4,0.6)*0.8*sin(2*PI*1000*t)':s=48000"
-        coding = "-t 24 -vf scale=640:360 -c:v libx264 -g 10 -c:a mp2 -muxdelay 0.3 -muxrate 800k clip.ts"
-        self.start(f"ffmpeg -v error -f lavfi -i {flash} -f lavfi -i {beep} {coding}").wait()
-        (self.folder / "list.m3u").write_text("".join(f"rtp://127.0.0.1:{port}\n" for port in PORTS))
+        self.make_clip()
+        (self.folder / "list.m3u").write_text("".join(f"{address}\n" for address in ADDRESSES))
         display = self.start(f"Xvfb -displayfd 1 -screen 0 {WIDTH}x{HEIGHT}x24 -fbdir . -nolisten tcp")
         os.environ["DISPLAY"] = f":{int(next(iter(display.stdout or [])))}"
         self.start("pulseaudio -n --exit-idle-time=-1 -L module-null-sink -L module-native-protocol-unix")
@@ -46,9 +49,28 @@ class Soak:
         # With no such listener, the null sink runs 2 s ahead, and a measurement would begin by upsetting it.
         self.start("parec --device=null.monitor --latency-msec=5 --rate=8000 --raw /dev/null")
         time.sleep(2)
-        self.player = self.start(f"{AMPLAY} play list.m3u --json")
+        self.player = self.start(f"{AMPLAY} play list.m3u --subtitles 1 --json")
         self.senders = [self.send(channel) for channel in range(len(PATHS))]
         self.restarted = time.monotonic()
+
+    def make_clip(self) -> None:
+        """A flash and a beep each second, and a DVB subtitle every other."""
+        cues = (
+            f"{at + 1}\n00:00:{at:02},000 --> 00:00:{at + 1:02},500\nSecond {at}\n\n"
+            for at in range(0, CLIP_S, 2)
+        )
+        (self.folder / "lines.srt").write_text("".join(cues))
+        drawing = (
+            "subparse ! textrender ! video/x-raw,format=AYUV,width=720,height=576 ! dvbsubenc ! mpegtsmux"
+        )
+        self.start(
+            f"gst-launch-1.0 -q filesrc location=lines.srt ! {drawing} ! filesink location=lines.ts"
+        ).wait()
+        flash = "color=s=64x36:r=10,geq=lum='if(between(mod(N,10),4,5),235,16)':cb=128:cr=128"
+        beep = "aevalsrc='between(mod(t,1),0.4,0.6)*0.8*sin(2*PI*1000*t)':s=48000"
+        inputs = f"-f lavfi -i {flash} -f lavfi -i {beep} -i lines.ts -map 0 -map 1 -map 2 -t {CLIP_S}"
+        coding = "-vf scale=640:360 -c:v libx264 -g 10 -c:a mp2 -c:s copy -muxdelay 0.3 -muxrate 800k"
+        self.start(f"ffmpeg -v error {inputs} {coding} clip.ts").wait()
 
     def start(self, line: str) -> subprocess.Popen[bytes]:
         process = subprocess.Popen(
@@ -59,9 +81,7 @@ class Soak:
         return process
 
     def send(self, channel: int) -> subprocess.Popen[bytes]:
-        return self.start(
-            f"{AMPLAY} send clip.ts rtp://127.0.0.1:{PORTS[channel]} --loop --path {PATHS[channel]}"
-        )
+        return self.start(f"{AMPLAY} send clip.ts {ADDRESSES[channel]} --loop --path {PATHS[channel]}")
 
     def restart_if_due(self) -> None:
         if time.monotonic() > self.restarted + RESTART_S:
@@ -130,9 +150,13 @@ def main(seconds: float) -> None:
     ]
     rows = [[f"{part * seconds / 360:.0f}", *(f"{value:.0f}" for value in use)] for part, use in medians]
     print_table(["Up to minute", "Memory, MB", "Threads", "File descriptors"], rows)
-    underflows = sum(program["playout"]["underflows"] for stream in streams for program in stream["programs"])
-    lost = sum(stream["datagrams"]["lost"] or 0 for stream in streams)
-    print(f"{len(streams) - 1} channel changes, {underflows} underflows, {lost} datagrams lost.")
+    programs = [program for stream in streams for program in stream["programs"]]
+    underflows = sum(program["playout"]["underflows"] or 0 for program in programs)
+    lost, repaired = (sum(it["datagrams"][count] or 0 for it in streams) for count in ["lost", "repaired"])
+    print(f"{len(streams) - 1} channel changes, {underflows} underflows.")
+    print(f"{lost} datagrams lost, and {repaired} repaired.")
+    subtitled = sum(any(track["selected"] for track in program["subtitles"]) for program in programs)
+    print(f"{subtitled} of {len(programs)} programmes had their subtitles on.")
     print(f"Picture behind sound: {first_offset} at the start, {last_offset} at the end.")
 
 

@@ -136,7 +136,9 @@ def analyze() -> None:
 
     rows = []
     for file, peers in contests:
-        ours = {f"`amplay analyze` on {name}": f"taskset -c {cores} {AMPLAY} analyze" for name, cores in CORES}
+        ours = {
+            f"`amplay analyze` on {name}": f"taskset -c {cores} {AMPLAY} analyze" for name, cores in CORES
+        }
         costs = median_costs({**ours, **{f"`{peer.split()[0]}`": peer for peer in peers}}, file)
         one_core_s = next(iter(costs.values())).wall_s
         for name, cost in costs.items():

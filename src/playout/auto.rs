@@ -1,5 +1,5 @@
 //! Adaptive playout that takes its thresholds from the measured delay, and its rate limits from
-//! what the MOS charges. `docs/auto.md` explains it.
+//! what the MOS charges. `docs/policies.md` explains it.
 
 use super::law::{Band, Law, Situation};
 use crate::qoe::product::{RATE_COST, UNDERFLOW_COST};

@@ -3,7 +3,7 @@ use amplay_core::{Codec, Concealment, Mos, Policy, Receiver, VideoQuality, Viewi
 
 #[test]
 fn initial_delay_scores_match_table_4_of_the_paper() {
-    // The paper prints 4.776 for the first, which its own formula does not give.
+    // Li et al. print 4.776 for the first, which their own formula does not give.
     for (delay_s, score) in
         [(1.124, 4.772), (1.656, 4.667), (3.876, 4.255), (4.001, 4.233), (4.250, 4.190), (4.756, 4.102)]
     {

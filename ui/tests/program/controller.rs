@@ -110,6 +110,7 @@ fn as_root_multicast_goes_to_the_host_that_joined_and_stops_when_it_leaves() {
 fn as_root_a_multicast_router_hears_a_join_and_the_local_port_reaches_a_host() {
     let bed = Testbed::start("--loss 0");
     let controller = bed.start_controller("");
+    bed.await_ping("bystander", "10.0.0.1");
     // A Linux bridge is the querier, and lists the groups whose reports it hears.
     for step in [
         "link add name router type bridge mcast_querier 1 mcast_query_use_ifaddr 1 mcast_startup_query_interval 50 mcast_query_interval 100",

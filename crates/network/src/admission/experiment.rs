@@ -1,4 +1,4 @@
-//! The paper's experiment: clients come and go at random, and one method admits them.
+//! The experiment of El Marai et al.: clients come and go at random, and one method admits them.
 //!
 //! A run draws the viewers from the seed, and lets the method decide on each in order of time. It then
 //! simulates the packets of a few short windows, since those of the whole run would be too many.

@@ -1,4 +1,4 @@
-//! The paper's baseline: shortest paths, with each link divided equally among the sessions on it.
+//! The baseline of El Marai et al.: shortest paths, with each link divided equally among the sessions on it.
 
 use super::network::{LinkId, Network, NodeId, bps};
 use super::paths::shortest;

@@ -5,7 +5,7 @@
 //! the `tight` one.
 //!
 //! The rest judges those decisions. `packets` simulates the queues, and `experiment` uses it to compare
-//! both bounds with the paper's baseline, `fair_share`.
+//! the bounds with their baseline, `fair_share`.
 
 mod experiment;
 mod fair_share;

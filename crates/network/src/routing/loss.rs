@@ -7,7 +7,7 @@
 
 use std::collections::VecDeque;
 
-/// Equation 9 of the paper takes two readings to be at most 1 ms apart. Software switches need more.
+/// Equation 9 of Shimokawa et al. takes two readings to be at most 1 ms apart. Software switches need more.
 const READING_SKEW_S: f64 = 0.002;
 /// By this age, equation 8 is sure that a missing packet was lost.
 const RECOVERY_S: f64 = 8.0;
@@ -26,7 +26,7 @@ pub enum Correction {
     /// Equation 8, with an allowance that grows with the packet rate and with the errors seen.
     #[default]
     Scaled,
-    /// Equation 8 with the paper's allowance of one packet.
+    /// Equation 8 with their allowance of one packet.
     Published,
     /// Packets received in surplus are kept, and set against later losses.
     Simple,
@@ -182,7 +182,7 @@ impl LossMeter {
             let doubtful = missing.min(in_doubt);
             let share = if excuses_errors { 0.0 } else { share_lost(age_s) };
             lost += (missing - doubtful) as f64 + doubtful as f64 * share;
-            // An error cannot add up from one reading to the next, though the paper allows one in each.
+            // An error cannot add up from one reading to the next, though Shimokawa et al. allow one in each.
             if is_scaled {
                 in_doubt -= doubtful;
             }

@@ -2,7 +2,7 @@
 //!
 //! Every search is `dijkstra` with its own cost for a link, and `graft` turns the result into a route.
 //! A new flow takes the [`widest`] route, since its rate is not known. Once it is, a [`RouteSearch`]
-//! finds the route that loses least or, for the paper's baseline, the fullest that has room.
+//! finds the route that loses least or, for the baseline, the fullest that has room.
 
 use super::route::{Crossing, Route};
 use super::topology::{Datapath, Link, Port, Topology};

@@ -11,7 +11,7 @@ pub enum Routing {
     /// Video takes the route with the best score, and leaves it when its score falls.
     #[default]
     Score,
-    /// The paper's baseline: each flow takes the fullest route that still has room for it.
+    /// The baseline of Shimokawa et al.: each flow takes the fullest route that still has room for it.
     Throughput,
 }
 

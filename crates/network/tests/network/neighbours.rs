@@ -37,6 +37,10 @@ fn a_router_hears_joins_and_leaves_and_hosts_hear_only_its_queries() {
     say(&mut fabric, RECEIVER, LEAVE);
     let heard: Vec<_> = fabric.hosts.iter().map(|host| &host.igmp_heard[..]).collect();
     assert_eq!(heard, [&[QUERY][..], &[QUERY], &[REPORT, LEAVE]]);
+
+    let before = [SENDER, ROUTER].map(|host| fabric.hosts[host].queries);
+    fabric.run(120.0);
+    assert_eq!([SENDER, ROUTER].map(|host| fabric.hosts[host].queries), [before[0] + 2, before[1]]);
 }
 
 #[test]

@@ -45,7 +45,8 @@ impl Controller {
         let is_due = |port, state: &PortState| {
             let settled_for_s = self.now_s - state.up_since_s - PORT_SETTLING_S;
             let is_new = (0.0..2.0 * SLOT_S).contains(&settled_for_s);
-            state.is_edge(self.now_s) && (is_new || has_turn(port, self.slot, SLOTS_A_QUERY))
+            let is_its_turn = is_new || has_turn(port, self.slot, SLOTS_A_QUERY);
+            state.is_edge(self.now_s) && is_its_turn && !self.leads_to_router(port)
         };
         for port in self.ports_where(is_due) {
             self.packet_out(port, &frames::igmp_query());

@@ -56,11 +56,21 @@ impl Controller {
         }
     }
 
+    fn is_named_as_router(&self, port: Port) -> bool {
+        self.settings.routers.iter().any(|name| self.topology.is_called(port, name))
+    }
+
+    /// Such a port is sent no query of the controller's own. A Linux querier that hears one falls silent.
+    pub(super) fn leads_to_router(&self, port: Port) -> bool {
+        self.routers.0.contains_key(&port) || self.is_named_as_router(port)
+    }
+
     /// Call it once a second.
     pub(super) fn keep_routers(&mut self) {
-        let is_named = |port| self.settings.routers.iter().any(|name| self.topology.is_called(port, name));
         if !self.settings.routers.is_empty() {
-            for port in self.ports_where(|port, state| state.is_edge(self.now_s) && is_named(port)) {
+            for port in
+                self.ports_where(|port, state| state.is_edge(self.now_s) && self.is_named_as_router(port))
+            {
                 self.note_router(port);
             }
         }
@@ -80,7 +90,7 @@ impl Controller {
             return self.broadcast(port, frame.key.source, bytes);
         }
         let must_query = self.groups.receive_igmp(self.now_s, port, frame.key.source, frame.payload);
-        if must_query {
+        if must_query && !self.leads_to_router(port) {
             self.packet_out(port, &frames::igmp_query());
         }
         self.needs_repair = true;

@@ -14,6 +14,8 @@ pub struct Host {
     pub broadcasts: u64,
     /// The type of each IGMP message that another host has sent it.
     pub igmp_heard: Vec<u8>,
+    /// Those of the controller.
+    pub queries: u64,
 }
 
 fn mac([a, b, c, d]: [u8; 4]) -> [u8; 6] {
@@ -52,7 +54,9 @@ impl Host {
             ([8, 6], _) if frame[38..42] == [0; 4] => self.broadcasts += count,
             ([8, 0], 2) => {
                 let kind = frame[14 + 4 * usize::from(frame[14] & 15)];
-                if frame[26..30] != [0; 4] {
+                if frame[26..30] == [0; 4] {
+                    self.queries += 1;
+                } else {
                     self.igmp_heard.push(kind);
                 }
                 return Some(self.igmp(self.membership.as_ref().filter(|_| kind == 0x11)?));

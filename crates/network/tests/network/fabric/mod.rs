@@ -97,6 +97,7 @@ impl Fabric {
             received: BTreeMap::new(),
             broadcasts: 0,
             igmp_heard: Vec::new(),
+            queries: 0,
         });
         index
     }
