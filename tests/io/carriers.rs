@@ -7,6 +7,9 @@ use amplay_io::{Captured, InputFile, Reading};
 use etherparse::{IpNumber, PacketBuilder};
 use std::ops::ControlFlow;
 
+/// Puts a frame inside another.
+type Wrap = fn(&[u8]) -> Vec<u8>;
+
 fn ethernet(packet: &[u8]) -> Vec<u8> {
     [&[2; 12][..], &[8, 0], packet].concat()
 }
@@ -33,7 +36,7 @@ fn vxlan(network: u8, packet: &[u8]) -> Vec<u8> {
 
 #[test]
 fn each_tunnel_is_opened() {
-    let tunnels: [fn(&[u8]) -> Vec<u8>; 11] = [
+    let tunnels: [Wrap; 11] = [
         |packet| over_ip(4, &[], packet),
         |packet| over_ip(47, &[0, 0, 8, 0], packet),
         |packet| over_ip(47, &[0xb0, 0, 0x65, 0x58, 0, 0, 0, 0, 0, 0, 0, 5, 0, 0, 0, 1], &ethernet(packet)),
@@ -50,8 +53,7 @@ fn each_tunnel_is_opened() {
         assert_complete(&pcap(RAW, |payload| vec![tunnel(&ipv4(1, 5004, payload))]));
     }
     let labels = [&[2; 12][..], &[0x88, 0x47, 0, 1, 0, 9, 0, 2, 1, 9]].concat();
-    let pseudowires: [fn(&[u8]) -> Vec<u8>; 3] =
-        [<[u8]>::to_vec, ethernet, |packet| [vec![0; 4], ethernet(packet)].concat()];
+    let pseudowires: [Wrap; 3] = [<[u8]>::to_vec, ethernet, |packet| [vec![0; 4], ethernet(packet)].concat()];
     for wire in pseudowires {
         assert_complete(&pcap(ETHERNET, |payload| {
             vec![[labels.clone(), wire(&ipv4(1, 5004, payload))].concat()]

@@ -45,7 +45,7 @@ enum Command {
     Relay(relay::RelayOptions),
     Analyze(analyze::Analyze),
     Compare(compare::Compare),
-    Monitor(monitor::Monitor),
+    Monitor(Box<monitor::Monitor>),
     Controller(controller::Controller),
     #[command(subcommand)]
     Admit(admit::Admit),

@@ -61,10 +61,10 @@ impl Controller {
             (Stage::AwaitingFeatures, Message::Features { datapath, is_auxiliary: true }) => {
                 connection.stage = Stage::Auxiliary(datapath);
             }
-            (&mut Stage::Auxiliary(switch), Message::PacketIn { in_port, frame }) => {
-                if self.topology.is_connected(switch) {
-                    self.handle_packet_in(Port { switch, number: in_port }, frame);
-                }
+            (&mut Stage::Auxiliary(switch), Message::PacketIn { in_port, frame })
+                if self.topology.is_connected(switch) =>
+            {
+                self.handle_packet_in(Port { switch, number: in_port }, frame);
             }
             (Stage::AwaitingFeatures, Message::Features { datapath, .. }) => {
                 connection.stage = Stage::AwaitingPorts(datapath, Vec::new());
