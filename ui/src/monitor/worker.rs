@@ -19,6 +19,17 @@ struct Pace {
 const BRISK: Pace = Pace { longest_round: Duration::from_millis(32), datagrams: 32.0 };
 const EASY: Pace = Pace { longest_round: Duration::from_millis(125), datagrams: 128.0 };
 
+impl Pace {
+    /// The round that follows one which was to last `round`, and found `busiest` datagrams after `lasted`.
+    fn next_round(self, round: Duration, lasted: Duration, busiest: usize) -> Duration {
+        // After a burst it lengthens only slowly, since bursts come again.
+        let longest = (round + Duration::from_micros(100)).min(self.longest_round);
+        let fullness = busiest as f64 / self.datagrams;
+        // A job can cut a round to microseconds, and the few datagrams of such a round tell no rate.
+        if fullness <= 1.0 { longest } else { lasted.div_f64(fullness).min(longest) }
+    }
+}
+
 pub fn run(jobs: &Receiver<Job>) {
     let mut streams = Vec::<Watched>::new();
     let mut batch = Batch::default();
@@ -34,9 +45,7 @@ pub fn run(jobs: &Receiver<Job>) {
         started = Instant::now();
         let since_last = last_started.elapsed();
         let busiest = streams.iter_mut().map(|stream| stream.read(&mut batch, started)).max().unwrap_or(0);
-        let paced = since_last.mul_f64(pace.datagrams / busiest.max(1) as f64);
-        // After a burst it lengthens only slowly, since bursts come again.
-        round = paced.min(round + Duration::from_micros(100)).min(pace.longest_round);
+        round = pace.next_round(round, since_last, busiest);
         // A job follows a round, so that it sees all that has arrived.
         if let Some(job) = job {
             job(&mut streams);
@@ -47,5 +56,24 @@ pub fn run(jobs: &Receiver<Job>) {
                 round = pace.longest_round;
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const ROUND: Duration = EASY.longest_round;
+
+    #[test]
+    fn a_full_socket_shortens_the_round_at_once_and_calm_lengthens_it_slowly() {
+        let halved = EASY.next_round(ROUND, ROUND, 256);
+        assert_eq!(halved, ROUND / 2);
+        assert_eq!(EASY.next_round(halved, halved, 10), halved + Duration::from_micros(100));
+    }
+
+    #[test]
+    fn a_round_that_a_job_cut_short_leaves_the_pace_alone() {
+        assert_eq!(EASY.next_round(ROUND, Duration::from_micros(200), 1), ROUND);
     }
 }
