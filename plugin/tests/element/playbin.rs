@@ -123,18 +123,30 @@ fn sound_that_is_listed_and_never_sent_holds_nothing_up_and_is_told() {
     }
 }
 
+/// Two seconds with only the track that `options` leave, and then two with both.
+fn clip_that_gains_a_track(folder: &std::path::Path, options: &str) -> std::path::PathBuf {
+    let parts = [("a.ts", options.to_owned()), ("b.ts", format!("{MPEG2} -output_ts_offset 2"))];
+    let whole = parts.map(|(name, options)| std::fs::read(clip(folder, name, 2, &options)).unwrap()).concat();
+    let path = folder.join("whole.ts");
+    std::fs::write(&path, whole).unwrap();
+    path
+}
+
 #[test]
 fn sound_that_a_later_pmt_adds_is_played() {
     let folder = tempfile::tempdir().unwrap();
-    let parts =
-        [("a.ts", "-an -c:v mpeg2video".to_owned()), ("b.ts", format!("{MPEG2} -output_ts_offset 2"))];
-    let whole =
-        parts.map(|(name, options)| std::fs::read(clip(folder.path(), name, 2, &options)).unwrap()).concat();
-    std::fs::write(folder.path().join("a.ts"), whole).unwrap();
+    let path = clip_that_gains_a_track(folder.path(), "-an -c:v mpeg2video");
     for playbin in PLAYBINS {
-        let channel = Channel::send(folder.path().join("a.ts"), false);
+        let channel = Channel::send(path.clone(), false);
         Player::start(playbin, &channel.uri).play(25, 25);
     }
+}
+
+#[test]
+fn playbin3_shows_video_that_a_radio_channel_gains() {
+    let folder = tempfile::tempdir().unwrap();
+    let channel = Channel::send(clip_that_gains_a_track(folder.path(), "-vn -c:a mp2"), false);
+    Player::start("playbin3", &channel.uri).play(25, 25);
 }
 
 #[test]
