@@ -1,41 +1,115 @@
 //! Other policies on the arrivals that the element gets, without decoding, for the dashboard to compare.
 
-use amplay_core::{Policy, Receiver, Sample, Settings};
+use amplay_core::{ExpectedRepair, Policy, Receiver, Sample, Settings};
 use gstamp::AmpDecodeBin;
 use parking_lot::Mutex;
 use std::sync::Arc;
 use std::time::Duration;
 
 /// The policy on screen has a shadow too, as the viewer may switch to another at any time.
-const FIRST: Policy = Policy::Auto;
-const OTHERS: [Policy; 3] = [Policy::Amp, Policy::Fixed, Policy::Mpv];
+const POLICIES: [Policy; 4] = [Policy::Auto, Policy::Amp, Policy::Fixed, Policy::Mpv];
 
-/// They have a receiver and a lock of their own, so they hold up neither playout nor its gaps.
+/// They have receivers and a lock of their own, so they hold up neither playout nor its gaps.
 pub struct Shadows {
-    receiver: Arc<Mutex<Receiver>>,
+    receivers: Arc<Mutex<Vec<Receiver>>>,
     output_delay: Duration,
 }
 
 impl Shadows {
     pub fn attach(element: &AmpDecodeBin, settings: Settings, output_delay: Duration) -> Self {
-        let receiver = Arc::new(Mutex::new(Receiver::with_shadows(Settings::default(), &OTHERS)));
-        let shadows = Self { receiver: receiver.clone(), output_delay };
-        shadows.configure(settings);
-        element.watch_input(move |input| input.give_to(&mut receiver.lock()));
+        let shadows = Self::new(settings, output_delay);
+        let receivers = shadows.receivers.clone();
+        element.watch_input(move |input| {
+            receivers.lock().iter_mut().for_each(|receiver| input.give_to(receiver));
+        });
         shadows
     }
 
+    fn new(settings: Settings, output_delay: Duration) -> Self {
+        let settings = passive(settings, output_delay);
+        // Policies that share a parse give up a gap together, so the shortest buffer would cost all their repairs.
+        let sharing = if settings.expected == ExpectedRepair::default() { POLICIES.len() } else { 1 };
+        let receivers = POLICIES
+            .chunks(sharing)
+            .map(|policies| Receiver::with_shadows(settings.with_policy(policies[0]), &policies[1..]))
+            .collect();
+        Self { receivers: Arc::new(Mutex::new(receivers)), output_delay }
+    }
+
     pub fn configure(&self, settings: Settings) {
-        let mut settings = settings.with_policy(FIRST);
-        settings.expected.resends = settings.requests.take().is_some();
-        settings.playout.output_delay = self.output_delay;
-        self.receiver.lock().configure(settings);
+        let settings = passive(settings, self.output_delay);
+        for receiver in self.receivers.lock().iter_mut() {
+            receiver.configure(settings.with_policy(receiver.settings().playout.policy));
+        }
     }
 
     /// `now` is the element's running time.
     pub fn samples(&self, now: Duration) -> Vec<Sample> {
-        let mut receiver = self.receiver.lock();
-        receiver.advance(now);
-        [vec![receiver.sample()], receiver.shadow_samples()].concat()
+        let mut samples = Vec::new();
+        for receiver in self.receivers.lock().iter_mut() {
+            receiver.advance(now);
+            samples.push(receiver.sample());
+            samples.extend(receiver.shadow_samples());
+        }
+        samples
+    }
+}
+
+/// The settings of a receiver that overhears the element's resends, and asks for none.
+fn passive(mut settings: Settings, output_delay: Duration) -> Settings {
+    settings.expected.resends = settings.requests.take().is_some();
+    settings.playout.output_delay = output_delay;
+    settings
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use amplay_core::Datagram;
+    use amplay_io::{Captured, InputFile};
+    use amplay_sim::Packetizer;
+    use std::ops::ControlFlow;
+
+    /// The demo clip over RTP, of which one datagram comes 2 s late.
+    fn arrivals() -> Vec<(Duration, Vec<u8>)> {
+        let clip = std::fs::File::open(concat!(env!("CARGO_MANIFEST_DIR"), "/../assets/demo.ts")).unwrap();
+        let mut packetizer = Packetizer::new(1);
+        let mut arrivals = Vec::new();
+        let take = |captured: Captured| {
+            if let Captured::Packets(paced) = captured {
+                arrivals.push((paced.at, packetizer.wrap(paced.at, paced.packets)));
+            }
+            ControlFlow::Continue(())
+        };
+        InputFile::new(clip).unwrap().read(take).unwrap();
+        let late = arrivals.iter_mut().find(|(at, _)| at.as_secs() == 5).unwrap();
+        late.0 += Duration::from_secs(2);
+        arrivals.sort();
+        arrivals
+    }
+
+    #[test]
+    fn a_long_buffer_keeps_the_repair_that_a_short_one_cannot_wait_for() {
+        let mut settings = Settings::default();
+        settings.requests = "rist://127.0.0.1:5004".parse::<amplay_io::UdpAddress>().unwrap().requests();
+        let shadows = Shadows::new(settings, Duration::ZERO);
+        let arrivals = arrivals();
+        for (at, payload) in &arrivals {
+            for receiver in shadows.receivers.lock().iter_mut() {
+                receiver.push(Datagram::new(*at, payload));
+            }
+        }
+        let samples = shadows.samples(arrivals.last().unwrap().0);
+        assert_eq!(Vec::from_iter(samples.iter().map(|sample| sample.policy)), POLICIES);
+        let [.., fixed, mpv] = &samples[..] else { unreachable!() };
+        assert_eq!(fixed.loss_percent, Some(0.0));
+        assert!(mpv.loss_percent > Some(0.0));
+    }
+
+    #[test]
+    fn without_repair_all_share_one_parse() {
+        let shadows = Shadows::new(Settings::default(), Duration::ZERO);
+        assert_eq!(shadows.receivers.lock().len(), 1);
+        assert_eq!(Vec::from_iter(shadows.samples(Duration::ZERO).iter().map(|it| it.policy)), POLICIES);
     }
 }
