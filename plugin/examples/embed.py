@@ -27,6 +27,8 @@ def play(uri: str) -> None:
                 player.recalculate_latency()
             if message.has_name("amp-qoe") and message.get_structure().has_field("mos"):
                 print(f"MOS {message.get_structure().get_value('mos'):.2f}", flush=True)
+    except KeyboardInterrupt:
+        pass
     finally:
         player.set_state(Gst.State.NULL)
 
