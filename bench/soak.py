@@ -49,7 +49,7 @@ class Soak:
         # With no such listener, the null sink runs 2 s ahead, and a measurement would begin by upsetting it.
         self.start("parec --device=null.monitor --latency-msec=5 --rate=8000 --raw /dev/null")
         time.sleep(2)
-        self.player = self.start(f"{AMPLAY} play list.m3u --subtitles 1 --json")
+        self.player = self.start(f"{AMPLAY} play list.m3u --subtitle-language en --json")
         self.senders = [self.send(channel) for channel in range(len(PATHS))]
         self.restarted = time.monotonic()
 
@@ -69,8 +69,9 @@ class Soak:
         flash = "color=s=64x36:r=10,geq=lum='if(between(mod(N,10),4,5),235,16)':cb=128:cr=128"
         beep = "aevalsrc='between(mod(t,1),0.4,0.6)*0.8*sin(2*PI*1000*t)':s=48000"
         inputs = f"-f lavfi -i {flash} -f lavfi -i {beep} -i lines.ts -map 0 -map 1 -map 2 -t {CLIP_S}"
-        coding = "-vf scale=640:360 -c:v libx264 -g 10 -c:a mp2 -c:s copy -muxdelay 0.3 -muxrate 800k"
-        self.start(f"ffmpeg -v error {inputs} {coding} clip.ts").wait()
+        coding = "-vf scale=640:360 -c:v libx264 -g 10 -c:a mp2 -muxdelay 0.3 -muxrate 800k"
+        subtitles = "-c:s copy -metadata:s:s:0 language=eng"
+        self.start(f"ffmpeg -v error {inputs} {coding} {subtitles} clip.ts").wait()
 
     def start(self, line: str) -> subprocess.Popen[bytes]:
         process = subprocess.Popen(
