@@ -7,8 +7,8 @@
 //! ```
 
 use amplay_core::Datagram;
-use amplay_io::{Batch, Captured, InputFile, Listener, Recorder, Stop, UdpAddress};
 use amplay_sim::Packetizer;
+use amplay_source::{Batch, Captured, InputFile, Listener, Recorder, Stop, UdpAddress};
 use std::error::Error;
 use std::net::{SocketAddr, UdpSocket};
 use std::ops::ControlFlow;

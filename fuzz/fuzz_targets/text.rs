@@ -2,10 +2,10 @@
 
 #![no_main]
 
-use amplay_io::{Lineup, UdpAddress};
 use amplay_network::admission::{Admission, Bound, NetworkFile};
 use amplay_network::decision_server::Manifest;
 use amplay_sim::{Path, PathSpec};
+use amplay_source::{Lineup, UdpAddress};
 use std::time::Duration;
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {

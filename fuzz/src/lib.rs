@@ -1,7 +1,7 @@
 //! What the fuzz targets share.
 
 use amplay_core::{Datagram, Policy, Receiver, Settings};
-use amplay_io::{Captured, InputFile};
+use amplay_source::{Captured, InputFile};
 use std::ops::ControlFlow;
 use std::time::Duration;
 

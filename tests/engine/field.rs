@@ -3,7 +3,7 @@
 
 use crate::support::assert_near;
 use amplay_core::{Receiver, Settings, StreamSummary};
-use amplay_io::{Captured, InputFile};
+use amplay_source::{Captured, InputFile};
 use std::path::{Path, PathBuf};
 
 fn first_stream(file: &Path) -> StreamSummary {

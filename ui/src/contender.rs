@@ -2,8 +2,8 @@
 
 use crate::offline::Sampler;
 use amplay_core::{Datagram, Leg, Receiver, Requests, Sample, Settings};
-use amplay_io::Matrix;
 use amplay_sim::{Lane, Link, Means, Paths};
+use amplay_source::Matrix;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::time::Duration;
 

@@ -1,7 +1,7 @@
 //! Receivers that are run over a file in virtual time.
 
 use amplay_core::{Receiver, Sample};
-use amplay_io::{FileError, InputFile, StandardInput, Stop};
+use amplay_source::{FileError, InputFile, StandardInput, Stop};
 use indicatif::{ProgressBar, ProgressStyle};
 use std::fs::File;
 use std::path::Path;

@@ -2,7 +2,7 @@
 
 use crate::output::say;
 use amplay_core::AmpParameters;
-use amplay_io::read_text;
+use amplay_source::read_text;
 use anyhow::{Result, ensure};
 use serde::{Deserialize, Serialize};
 use std::io::ErrorKind;

@@ -2,8 +2,8 @@
 
 use crate::output::say;
 use amplay_core::{DatagramCounts, Depacketizer, RepairSummary, Transmit};
-use amplay_io::{Notice, Received, Stop, Subscriber, UdpAddress};
 use amplay_sim::{Packetizer, Paths};
+use amplay_source::{Notice, Received, Stop, Subscriber, UdpAddress};
 use anyhow::{Context, Result};
 use crossbeam_channel::{RecvTimeoutError, Sender};
 use std::fmt;
@@ -188,7 +188,7 @@ impl Relay {
 
         let mut datagrams = self.depacketizer.counts();
         datagrams.lost = datagrams.lost.map(|lost| lost.saturating_sub(self.dropped_by_host));
-        datagrams.dropped_by_host = amplay_io::Listener::COUNTS_DROPS.then_some(self.dropped_by_host);
+        datagrams.dropped_by_host = amplay_source::Listener::COUNTS_DROPS.then_some(self.dropped_by_host);
         Ok(Relayed { datagrams, repair: self.depacketizer.repair() })
     }
 }

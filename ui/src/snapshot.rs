@@ -1,7 +1,7 @@
 //! One stream at one moment, as the table, the wall and the metrics all see it.
 
 use amplay_core::{Diagnosis, ProgramSummary, Sample, State, StreamSummary};
-use amplay_io::printable;
+use amplay_source::printable;
 
 pub struct Snapshot {
     pub summary: StreamSummary,

@@ -2,7 +2,7 @@
 
 use crate::Packetizer;
 use amplay_core::{Datagram, Pacer};
-use amplay_io::{Captured, FileError, InputFile, Reading};
+use amplay_source::{Captured, FileError, InputFile, Reading};
 use std::ops::ControlFlow;
 use std::time::Duration;
 

@@ -1,6 +1,6 @@
 //! Makes the row and column parity of SMPTE 2022-1 for RTP datagrams.
 
-use amplay_io::Matrix;
+use amplay_source::Matrix;
 use std::collections::VecDeque;
 
 const RTP_HEADER_BYTES: usize = 12;

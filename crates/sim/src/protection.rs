@@ -2,7 +2,7 @@
 
 use crate::parity::{Direction, ParityEncoder};
 use crate::rist::RistSender;
-use amplay_io::{Matrix, UdpAddress};
+use amplay_source::{Matrix, UdpAddress};
 use anyhow::{Result, ensure};
 use std::time::Duration;
 

@@ -1,7 +1,7 @@
 //! Runs a link in real time, into sockets.
 
 use crate::{Lane, Link, Means, Outgoing, Paths};
-use amplay_io::{FileError, InputFile, Stop, UdpAddress, open_control, open_sender};
+use amplay_source::{FileError, InputFile, Stop, UdpAddress, open_control, open_sender};
 use anyhow::{Context, Result};
 use serde::Serialize;
 use std::hash::{BuildHasher, RandomState};

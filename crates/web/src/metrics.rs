@@ -1,6 +1,6 @@
 //! Prometheus series, and their text.
 
-use amplay_io::printable;
+use amplay_source::printable;
 use std::collections::BTreeMap;
 use std::fmt::Write;
 

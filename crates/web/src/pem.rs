@@ -8,7 +8,7 @@ use std::path::Path;
 const MAX_FILE_BYTES: u64 = 4 << 20;
 
 fn read(path: &Path) -> Result<String> {
-    amplay_io::read_text(path, MAX_FILE_BYTES).with_context(|| format!("cannot read {}", path.display()))
+    amplay_source::read_text(path, MAX_FILE_BYTES).with_context(|| format!("cannot read {}", path.display()))
 }
 
 /// There is at least one.

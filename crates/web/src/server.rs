@@ -78,7 +78,7 @@ impl Reply {
     }
 
     pub fn error(status: u16, cause: &str) -> Self {
-        Self::json(status, &serde_json::json!({"error": amplay_io::printable(cause)}))
+        Self::json(status, &serde_json::json!({"error": amplay_source::printable(cause)}))
     }
 
     pub fn empty() -> Self {

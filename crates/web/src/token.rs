@@ -27,7 +27,7 @@ impl Token {
     pub fn for_listening_on(address: SocketAddr, file: Option<&Path>) -> Result<Self> {
         let text = match file {
             Some(file) => {
-                let read = amplay_io::read_text(file, MAX_FILE_BYTES);
+                let read = amplay_source::read_text(file, MAX_FILE_BYTES);
                 Some(read.with_context(|| format!("cannot read {}", file.display()))?)
             }
             None => std::env::var(VARIABLE).ok().filter(|text| !text.is_empty()),

@@ -35,7 +35,7 @@ pub use source_pad::output_templates;
 
 use amplay_core::media::ScreenEvent;
 use amplay_core::{Datagram, PathMemory, Settings, StreamSummary, Transmit};
-use amplay_io::{Listener, Received, Stored};
+use amplay_source::{Listener, Received, Stored};
 use gst::glib;
 use gst::prelude::*;
 use gst::subclass::prelude::*;

@@ -8,7 +8,7 @@ use super::imp::AmpDecodeBin;
 use super::input::Input;
 use super::playback::running_time;
 use amplay_core::{Datagram, Delivery, Paced, Pacer};
-use amplay_io::Source;
+use amplay_source::Source;
 use gio::prelude::*;
 use gst::prelude::*;
 use gst::subclass::prelude::*;

@@ -154,7 +154,10 @@ fn tracks_of(program: &ProgramSummary, [has_video, has_audio]: [bool; 2]) -> (Ve
             Choice::Subtitles(_) => list.add::<SubtitleCodec>(&codec, mode),
         }
         language.into_iter().for_each(|language| list.add::<LanguageCode>(&language, mode));
-        program.name.iter().for_each(|name| list.add::<Title>(&amplay_io::printable(name).as_str(), mode));
+        program
+            .name
+            .iter()
+            .for_each(|name| list.add::<Title>(&amplay_source::printable(name).as_str(), mode));
         Track { tags, ..Track::untagged(choice, place) }
     };
     let video = program

@@ -4,7 +4,7 @@ use super::uri;
 use crate::AmpDecodeBin;
 use crate::ampdecodebin::{output_templates, properties};
 use amplay_core::Transmit;
-use amplay_io::{Live, Notice, Received, Source, Stop, Subscriber};
+use amplay_source::{Live, Notice, Received, Source, Stop, Subscriber};
 use gst::glib;
 use gst::prelude::*;
 use gst::subclass::prelude::*;

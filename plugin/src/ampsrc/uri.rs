@@ -1,7 +1,7 @@
 //! `amp+` before any address that the player takes, with properties as further options.
 
 use crate::ampdecodebin::properties;
-use amplay_io::Source;
+use amplay_source::Source;
 use gst::glib;
 use gst::prelude::*;
 

@@ -1,7 +1,7 @@
 //! `ampsrc` under `playbin` and `playbin3`, as applications use them.
 
 use crate::rig::*;
-use amplay_io::{InputFile, Stop};
+use amplay_source::{InputFile, Stop};
 use gst::prelude::*;
 use std::net::UdpSocket;
 use std::path::PathBuf;

@@ -6,12 +6,12 @@ use crate::output::log::{self, Log, Row};
 use crate::output::network as tables;
 use crate::output::{print, print_json, say, say_some};
 use amplay_core::Concealment;
-use amplay_io::Stop;
 use amplay_network::controller_server::{Running, Tls, api, metrics};
 use amplay_network::routing::{
     self, Capacity, ControllerSettings, Correction, EarlyBitrate, FlowReport, NetworkReport, Routing,
     VideoFilter,
 };
+use amplay_source::Stop;
 use amplay_web::Token;
 use anyhow::Result;
 use parking_lot::Mutex;

@@ -3,7 +3,7 @@
 use super::options::{listen_address, seconds, web_url};
 use crate::telemetry::{Credentials, Endpoint, Header, OWN_LABELS, Telemetry};
 use crate::usage::Usage;
-use amplay_io::printable;
+use amplay_source::printable;
 use amplay_web::Login;
 use anyhow::Result;
 use std::net::SocketAddr;

@@ -79,7 +79,7 @@ impl Cli {
 
 /// Reports a failure, and gives the code to exit with.
 pub fn exit_code(result: Result<()>) -> u8 {
-    use amplay_io::SourceError::{Address, Scheme};
+    use amplay_source::SourceError::{Address, Scheme};
     let Err(error) = result else { return 0 };
     crate::output::say(&format!("{error:#}"));
     let is_wrong_source = matches!(error.downcast_ref(), Some(Address(_) | Scheme(_)));

@@ -2,8 +2,8 @@
 
 use crate::usage::Usage;
 use amplay_core::{AmpParameters, Codec, Concealment, Policy, Settings};
-use amplay_io::read_text;
 use amplay_sim::{PathSpec, Paths};
+use amplay_source::read_text;
 use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use std::net::{Ipv4Addr, SocketAddr};

@@ -5,7 +5,7 @@ use crate::output::{print, print_json, say, tables};
 use crate::relay::{Destination, Relay};
 use crate::usage::Usage;
 use amplay_core::Depacketizer;
-use amplay_io::{Lineup, Reception, Source, Stop};
+use amplay_source::{Lineup, Reception, Source, Stop};
 use anyhow::{Context, Result};
 use std::time::Duration;
 

@@ -2,9 +2,9 @@
 
 use super::options::{PathOptions, duration};
 use crate::output::{print, print_json, say};
-use amplay_io::Stop;
-use amplay_io::{FileError, InputFile, UdpAddress};
 use amplay_sim::{Sender, Sent};
+use amplay_source::Stop;
+use amplay_source::{FileError, InputFile, UdpAddress};
 use anyhow::Result;
 use std::path::PathBuf;
 use std::time::Duration;

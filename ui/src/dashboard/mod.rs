@@ -28,7 +28,7 @@ pub use trouble_panel::Trouble;
 use crate::output::say;
 use crate::player::{Remote, Update};
 use crate::preferences::Preferences;
-use amplay_io::Channel;
+use amplay_source::Channel;
 use cards::{bare, card_button, in_card, in_cells};
 use egui::{CentralPanel, Panel, Ui};
 use model::Model;

@@ -6,7 +6,7 @@ use super::wall_panel::Wall;
 use crate::player::{Command, Update};
 use crate::preferences::Preferences;
 use amplay_core::{ProgramSummary, Sample, Settings, StreamSummary};
-use amplay_io::{Channel, printable};
+use amplay_source::{Channel, printable};
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub enum Tab {

@@ -5,7 +5,7 @@ use super::*;
 use crate::player::{Command, Tile};
 use amplay_core::Pacer;
 use amplay_core::{Policy, Receiver, Sample, Settings, State};
-use amplay_io::{Lineup, Source};
+use amplay_source::{Lineup, Source};
 use egui_kittest::Harness;
 use egui_kittest::kittest::Queryable;
 

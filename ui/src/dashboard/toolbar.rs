@@ -6,7 +6,7 @@ use crate::output::tables;
 use crate::player::Command;
 use crate::preferences::Theme;
 use amplay_core::{AudioSummary, Availability, Policy};
-use amplay_io::{Channel, printable};
+use amplay_source::{Channel, printable};
 use egui::{Align, ComboBox, Layout, RichText, Ui};
 
 pub fn show(ui: &mut Ui, model: &mut Model) {

@@ -4,7 +4,7 @@ use super::model::Model;
 use super::theme::{self, GAP, colours};
 use crate::output::{figure, percent};
 use crate::player::{Command, Tile};
-use amplay_io::{Channel, printable};
+use amplay_source::{Channel, printable};
 use egui::text::{LayoutJob, TextWrapping};
 use egui::{Align2, Color32, FontId, Painter, Pos2, Rect, Stroke, Ui, pos2, vec2};
 use std::collections::{HashMap, VecDeque};

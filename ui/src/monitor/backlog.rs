@@ -2,7 +2,7 @@
 
 use super::recent::Recent;
 use super::{Monitor, Watched};
-use amplay_io::{Notice, Received, Stored};
+use amplay_source::{Notice, Received, Stored};
 use crossbeam_channel::{Receiver, Sender};
 use std::time::Duration;
 

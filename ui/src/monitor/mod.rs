@@ -14,7 +14,7 @@ pub use evidence::{Evidence, Folder};
 
 use crate::snapshot::Snapshot;
 use amplay_core::{Settings, StreamSummary};
-use amplay_io::{Channel, Source};
+use amplay_source::{Channel, Source};
 use crossbeam_channel::Sender;
 use std::collections::HashMap;
 use std::thread::JoinHandle;

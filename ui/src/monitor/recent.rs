@@ -1,6 +1,6 @@
 //! A stream's last seconds, as its datagrams came.
 
-use amplay_io::{Received, Stored};
+use amplay_source::{Received, Stored};
 use std::collections::VecDeque;
 use std::time::Duration;
 

@@ -4,7 +4,7 @@ use super::evidence::Exhibit;
 use super::recent::Recent;
 use crate::snapshot::Snapshot;
 use amplay_core::{Receiver, Settings, StreamSummary, Transmit};
-use amplay_io::{Batch, Listener, Notice, Received, Reception, Subscriber, UdpAddress};
+use amplay_source::{Batch, Listener, Notice, Received, Reception, Subscriber, UdpAddress};
 use std::time::{Duration, Instant};
 
 /// A socket that has failed is tried again this often.

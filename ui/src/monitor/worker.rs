@@ -2,7 +2,7 @@
 
 use super::Job;
 use super::watched::Watched;
-use amplay_io::Batch;
+use amplay_source::Batch;
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 

@@ -4,8 +4,8 @@ use super::chart::{self, COLOURS, Curve};
 use super::tables::{self, Table};
 use crate::offline::Sampler;
 use amplay_core::{Sample, Summary};
-use amplay_io::printable;
 use amplay_network::admission::{Method, Outcome};
+use amplay_source::printable;
 use anyhow::{Context, Result};
 use std::path::Path;
 

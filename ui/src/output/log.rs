@@ -1,7 +1,7 @@
 //! The live figures, a row a second, as CSV or JSON lines.
 
 use amplay_core::Sample;
-use amplay_io::printable;
+use amplay_source::printable;
 use anyhow::{Context, Result};
 use serde_json::{Map, Value};
 use std::fs::File;

@@ -12,7 +12,7 @@ pub mod tables;
 mod verdict;
 
 use amplay_core::Summary;
-use amplay_io::printable;
+use amplay_source::printable;
 use anyhow::{Context, Result};
 use std::io::{self, ErrorKind, IsTerminal, Write};
 use std::time::{Duration, SystemTime};

@@ -2,7 +2,7 @@
 
 use super::{Screen, Tile};
 use amplay_core::{Sample, Settings};
-use amplay_io::Channel;
+use amplay_source::Channel;
 use crossbeam_channel::{Receiver, Sender};
 use gstamp::Report;
 use std::sync::{Arc, Once};

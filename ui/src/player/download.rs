@@ -1,6 +1,6 @@
 //! One connection by HTTP, HLS or SRT, in a pipeline of its own, so that its failure is not the player's.
 
-use amplay_io::Channel;
+use amplay_source::Channel;
 use anyhow::{Context, Result, anyhow};
 use gst::prelude::*;
 

@@ -3,8 +3,8 @@
 use super::recording::Tap;
 use crate::monitor::{Forwarded, Forwarding};
 use amplay_core::Transmit;
-use amplay_io::{InputFile, Listener, Live, Notice, Received, Stop, Stored, Subscriber};
 use amplay_sim::Outgoing;
+use amplay_source::{InputFile, Listener, Live, Notice, Received, Stop, Stored, Subscriber};
 use anyhow::{Context, Result, bail};
 use crossbeam_channel::RecvTimeoutError;
 use gst::prelude::*;

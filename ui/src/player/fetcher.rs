@@ -2,7 +2,7 @@
 
 use super::download::{Download, Piece};
 use super::feeder::{Feeder, News};
-use amplay_io::{Backoff, Channel, Received, is_hls};
+use amplay_source::{Backoff, Channel, Received, is_hls};
 use anyhow::{Context, Result};
 use gst::prelude::*;
 use parking_lot::Mutex;

@@ -1,6 +1,6 @@
 //! Writes `--record` on a thread of its own, so that a slow disk costs no datagram.
 
-use amplay_io::{Received, Recorder, Stored};
+use amplay_source::{Received, Recorder, Stored};
 use anyhow::{Context, Result, bail};
 use crossbeam_channel::{RecvTimeoutError, Sender};
 use std::net::SocketAddr;

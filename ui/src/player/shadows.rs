@@ -66,8 +66,8 @@ fn passive(mut settings: Settings, output_delay: Duration) -> Settings {
 mod tests {
     use super::*;
     use amplay_core::Datagram;
-    use amplay_io::{Captured, InputFile};
     use amplay_sim::Packetizer;
+    use amplay_source::{Captured, InputFile};
     use std::ops::ControlFlow;
 
     /// The demo clip over RTP, of which one datagram comes 2 s late.
@@ -91,7 +91,7 @@ mod tests {
     #[test]
     fn a_long_buffer_keeps_the_repair_that_a_short_one_cannot_wait_for() {
         let mut settings = Settings::default();
-        settings.requests = "rist://127.0.0.1:5004".parse::<amplay_io::UdpAddress>().unwrap().requests();
+        settings.requests = "rist://127.0.0.1:5004".parse::<amplay_source::UdpAddress>().unwrap().requests();
         let shadows = Shadows::new(settings, Duration::ZERO);
         let arrivals = arrivals();
         for (at, payload) in &arrivals {

@@ -3,7 +3,7 @@
 use super::Setup;
 use crate::monitor::Monitor;
 use crate::snapshot::Snapshot;
-use amplay_io::Channel;
+use amplay_source::Channel;
 
 /// A channel's worst programme, as the wall shows it.
 #[derive(Clone, PartialEq)]
@@ -70,7 +70,7 @@ mod tests {
     #[test]
     fn no_group_is_joined_unasked() {
         let list = b"rtp://239.1.1.1:5004\nrtp://127.0.0.1:5004?backup=239.1.1.2:5004\nudp://127.0.0.1:1";
-        let channels = amplay_io::Lineup::parse(list, "".as_ref()).unwrap().channels;
+        let channels = amplay_source::Lineup::parse(list, "".as_ref()).unwrap().channels;
         let setup = Setup { has_window: true, wall_size: 256, ..Setup::default() };
         let watched: Vec<_> =
             tiles(&watch(&channels, &setup).unwrap()).into_iter().map(|tile| tile.source).collect();

@@ -43,7 +43,7 @@ impl Credentials {
 }
 
 fn read_secret(file: &Path) -> Result<String> {
-    let text = amplay_io::read_text(file, MAX_SECRET_BYTES);
+    let text = amplay_source::read_text(file, MAX_SECRET_BYTES);
     let text = text.with_context(|| format!("cannot read {}", file.display()))?;
     ensure!(!text.trim().is_empty(), "{} is empty", file.display());
     Ok(text.trim().to_owned())

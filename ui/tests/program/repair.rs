@@ -214,7 +214,7 @@ fn of_two_lossy_legs_one_of_which_dies_a_relay_gives_the_union() {
 fn analyze_merges_two_flows_on_request() {
     let (place, port) = (Place::new(), free_ports());
     for (name, port) in [("a", port), ("b", port + 2)] {
-        let mut recorder = amplay_io::Recorder::create(
+        let mut recorder = amplay_source::Recorder::create(
             &place.path(&format!("{name}.pcapng")),
             ([239, 1, 1, 1], port).into(),
         )
@@ -264,7 +264,7 @@ fn tshark_decodes_the_reports_requests_and_resends_of_both_ends() {
         }
     }
     let mut recorder =
-        amplay_io::Recorder::create(&place.path("all.pcapng"), ([127, 0, 0, 1], 5004).into()).unwrap();
+        amplay_source::Recorder::create(&place.path("all.pcapng"), ([127, 0, 0, 1], 5004).into()).unwrap();
     sent.iter().for_each(|bytes| recorder.push(amplay_core::Datagram::new(Duration::ZERO, bytes), 0));
     recorder.finish(Duration::ZERO).unwrap();
     let count = |filter: &str| {

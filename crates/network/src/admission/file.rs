@@ -1,7 +1,7 @@
 //! Network files. Each value keeps its place in the TOML text, so that an error can name its line.
 
 use super::network::{Cable, Network, Video};
-use amplay_io::printable;
+use amplay_source::printable;
 use serde::Deserialize;
 use std::collections::HashMap;
 use std::ops::{Range, RangeInclusive};

@@ -5,8 +5,8 @@ mod serve;
 mod simulate;
 
 use super::options::named;
-use amplay_io::read_text;
 use amplay_network::admission::{Bound, Network, NetworkFile};
+use amplay_source::read_text;
 use anyhow::{Context, Result};
 use clap::builder::TypedValueParser;
 use std::path::Path;

@@ -2,12 +2,12 @@
 
 use crate::cli::options::{duration, listen_address, number, web_url};
 use crate::output::{print, print_json, say};
-use amplay_io::Stop;
 use amplay_network::admission::{Admission, Bound, Network};
 use amplay_network::decision_server::api::{CAPACITY, Server, unix_time_s};
 use amplay_network::decision_server::book::{Book, Counts};
 use amplay_network::decision_server::live::LiveNetwork;
 use amplay_network::decision_server::origin::Origin;
+use amplay_source::Stop;
 use amplay_web::Token;
 use anyhow::Result;
 use parking_lot::Mutex;

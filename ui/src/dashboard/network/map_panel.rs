@@ -3,8 +3,8 @@
 use super::layout::arrange;
 use crate::dashboard::theme::{self, colours};
 use crate::output::figure;
-use amplay_io::printable;
 use amplay_network::routing::{FlowReport, LinkReport, NetworkReport};
+use amplay_source::printable;
 use egui::{Align2, Color32, FontId, Pos2, Rect, RichText, Sense, Shape, Stroke, Ui, vec2};
 use std::collections::HashMap;
 

@@ -2,7 +2,7 @@
 
 use super::Exhibit;
 use crate::output::date;
-use amplay_io::{Recorder, Stored};
+use amplay_source::{Recorder, Stored};
 use anyhow::{Context, Result};
 use std::collections::BTreeMap;
 use std::io::{self, ErrorKind};
@@ -92,7 +92,7 @@ impl Folder {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use amplay_io::Received;
+    use amplay_source::Received;
 
     #[test]
     fn the_oldest_captures_make_room_and_nothing_else_is_touched() {

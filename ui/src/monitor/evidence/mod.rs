@@ -11,7 +11,7 @@ use super::Monitor;
 use super::recent::weight;
 use crate::output::say;
 use crate::snapshot::Snapshot;
-use amplay_io::Stored;
+use amplay_source::Stored;
 use crossbeam_channel::Sender;
 use onsets::Onsets;
 use std::collections::{HashMap, VecDeque};

@@ -7,7 +7,7 @@ pub use programs::*;
 pub use stream::*;
 
 use amplay_core::StreamSummary;
-use amplay_io::printable;
+use amplay_source::printable;
 
 /// How the three scores differ, for wherever they stand side by side.
 pub const SCORES_EXPLAINED: [&str; 3] = [

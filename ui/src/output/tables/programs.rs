@@ -3,7 +3,7 @@
 use super::{Table, title};
 use crate::output::{UNKNOWN, count, figure, percent};
 use amplay_core::{AudioSummary, Mos, ProgramSummary, StreamSummary, SubtitleSummary, Summary};
-use amplay_io::printable;
+use amplay_source::printable;
 
 pub fn program_name(program: &ProgramSummary) -> String {
     program

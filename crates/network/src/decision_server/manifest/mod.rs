@@ -37,7 +37,10 @@ fn children<'a, 'text>(parent: Node<'a, 'text>, name: &'static str) -> impl Iter
 impl Manifest {
     /// `origin` is where it came from, and has no login.
     pub fn parse(text: String, origin: &Url, chunk_s: f64) -> Result<Self> {
-        ensure!(!amplay_io::may_be_deeper_than(&text, MAX_DEPTH), "it is nested more than {MAX_DEPTH} deep");
+        ensure!(
+            !amplay_source::may_be_deeper_than(&text, MAX_DEPTH),
+            "it is nested more than {MAX_DEPTH} deep"
+        );
         let options = roxmltree::ParsingOptions { nodes_limit: MAX_NODES, ..Default::default() };
         let document = roxmltree::Document::parse_with_options(&text, options).context("it is not XML")?;
         let root = document.root_element();

@@ -1,7 +1,7 @@
 use crate::captures::read;
 use crate::support::*;
 use amplay_core::Datagram;
-use amplay_io::Recorder;
+use amplay_source::Recorder;
 
 fn record(name: &str, datagrams: &[Timed]) -> Vec<u8> {
     let folder = tempfile::tempdir().unwrap();

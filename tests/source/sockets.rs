@@ -1,4 +1,4 @@
-use amplay_io::{Batch, Listener, UdpAddress};
+use amplay_source::{Batch, Listener, UdpAddress};
 use std::net::UdpSocket;
 use std::time::{Duration, Instant};
 
@@ -14,7 +14,7 @@ fn listen(configure: impl FnOnce(&mut UdpAddress)) -> (Listener, UdpSocket) {
 fn drain(listener: &mut Listener) -> (Vec<usize>, Option<Instant>, u64) {
     let (mut batch, mut lengths, mut arrival, mut drops) = (Batch::default(), Vec::new(), None, 0);
     while Listener::wait_for_any(std::slice::from_ref(listener), Duration::from_millis(200)) {
-        let take = |received: amplay_io::Received| {
+        let take = |received: amplay_source::Received| {
             lengths.push(received.payload.len());
             (arrival, drops) = (Some(received.arrival), drops + received.dropped_before);
         };

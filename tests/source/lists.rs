@@ -1,4 +1,4 @@
-use amplay_io::Lineup;
+use amplay_source::Lineup;
 use std::path::Path;
 
 const LIST: &str = "#EXTM3U\n#EXTINF:-1 tvg-name=\"One, HD\" group-title=\"Général\",Télé Première, HD\nrtp://239.1.1.1:5004\n\
@@ -112,7 +112,8 @@ fn a_session_description_says_whom_to_ask_and_where_resends_come() {
              m=video 6000 RTP/AVPF 99\nc=IN IP4 {repair}\na=rtpmap:99 rtx/90000\na=fmtp:99 apt=33;rtx-time=1500\na=mid:2"
         );
         let lineup = Lineup::parse(text.as_bytes(), "".as_ref()).unwrap();
-        let [amplay_io::Channel { source: amplay_io::Source::Udp(address), .. }] = &lineup.channels[..]
+        let [amplay_source::Channel { source: amplay_source::Source::Udp(address), .. }] =
+            &lineup.channels[..]
         else {
             panic!()
         };

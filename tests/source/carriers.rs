@@ -3,7 +3,7 @@
 use crate::captures::*;
 use crate::support::broadcast::Broadcast;
 use crate::support::*;
-use amplay_io::{Captured, InputFile, Reading};
+use amplay_source::{Captured, InputFile, Reading};
 use etherparse::{IpNumber, PacketBuilder};
 use std::ops::ControlFlow;
 

@@ -1,5 +1,5 @@
 use crate::support::*;
-use amplay_io::{Captured, InputFile, Reading};
+use amplay_source::{Captured, InputFile, Reading};
 use etherparse::{IpNumber, PacketBuilder};
 use std::io::Write;
 use std::ops::ControlFlow;

@@ -1,6 +1,6 @@
 use crate::support::*;
 use amplay_core::{Datagram, Delivery, Feedback, Receiver, Transmit};
-use amplay_io::{Batch, Notice, Received, Reception, Source, Subscriber, UdpAddress};
+use amplay_source::{Batch, Notice, Received, Reception, Source, Subscriber, UdpAddress};
 use std::net::UdpSocket;
 use std::time::{Duration, Instant};
 

@@ -1,4 +1,4 @@
-use amplay_io::{Lineup, UdpAddress};
+use amplay_source::{Lineup, UdpAddress};
 
 #[test]
 fn addresses_are_read_as_users_write_them() {
