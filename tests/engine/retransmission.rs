@@ -23,7 +23,7 @@ fn asking(requests: Requests) -> Receiver {
     Receiver::new(settings)
 }
 
-struct Link {
+struct ResendLink {
     forward: &'static str,
     back: &'static str,
     one_way_s: f64,
@@ -31,9 +31,9 @@ struct Link {
     resend: fn(Vec<u8>) -> Option<Vec<u8>>,
 }
 
-const LINK: Link = Link { forward: "clean", back: "clean", one_way_s: 0.05, resend: Some };
+const LINK: ResendLink = ResendLink { forward: "clean", back: "clean", one_way_s: 0.05, resend: Some };
 
-fn exchange(link: Link, seconds: usize) -> (StreamSummary, Vec<Transmit>) {
+fn exchange(link: ResendLink, seconds: usize) -> (StreamSummary, Vec<Transmit>) {
     let (mut forward, mut back) = (path(link.forward), path(link.back));
     let mut media = rtp_from(SSRC, 65_000, Broadcast::of(seconds).datagrams()).peekable();
     let mut history = History::default();
@@ -78,7 +78,7 @@ fn loss_both_ways_is_repaired_with_little_more_than_it_takes() {
     for (forward, back, share, least_mos) in
         [("loss:5:1", "loss:5:2", 0.05, 4.7), ("loss:20:1", "loss:20:2", 0.2, 4.5)]
     {
-        let (stream, transmits) = exchange(Link { forward, back, ..LINK }, 50);
+        let (stream, transmits) = exchange(ResendLink { forward, back, ..LINK }, 50);
         assert_eq!(left(&stream), 0);
         assert!(stream.programs[0].mos.overall > Some(least_mos), "{:?}", stream.programs[0]);
         let resent = stream.repair.unwrap().retransmission.unwrap();
@@ -92,27 +92,29 @@ fn loss_both_ways_is_repaired_with_little_more_than_it_takes() {
 
 #[test]
 fn a_blackout_is_delay_if_the_sender_still_has_it() {
-    let (stream, _) = exchange(Link { forward: "blackout:25:1.5", back: "blackout:25:1.5", ..LINK }, 50);
+    let (stream, _) =
+        exchange(ResendLink { forward: "blackout:25:1.5", back: "blackout:25:1.5", ..LINK }, 50);
     assert_eq!((left(&stream), stream.programs[0].damage.share), (0, Some(0.0)));
     assert!(stream.programs[0].mos.overall > Some(4.6), "{:?}", stream.programs[0]);
 }
 
 #[test]
 fn a_request_that_a_blackout_swallows_does_not_count_against_its_datagram() {
-    let link = Link { forward: "blackout:9.96:0.01+blackout:10.02:1.5", back: "blackout:10.02:1.5", ..LINK };
+    let link =
+        ResendLink { forward: "blackout:9.96:0.01+blackout:10.02:1.5", back: "blackout:10.02:1.5", ..LINK };
     assert_eq!(left(&exchange(link, 20).0), 0);
 }
 
 #[test]
 fn of_a_blackout_that_outlasts_the_sender_s_memory_the_end_is_fetched_and_the_rest_given_up() {
-    let (stream, _) = exchange(Link { forward: "blackout:10:10", back: "blackout:10:10", ..LINK }, 40);
+    let (stream, _) = exchange(ResendLink { forward: "blackout:10:10", back: "blackout:10:10", ..LINK }, 40);
     assert!(stream.datagrams.repaired > Some(2 * 175), "{:?}", stream.datagrams);
     assert!(stream.programs[0].playout.underflow_s < Some(11.0), "{:?}", stream.programs[0]);
 }
 
 #[test]
 fn the_score_without_repair_is_that_of_a_receiver_that_gets_only_the_originals() {
-    let (stream, _) = exchange(Link { forward: "blackout:10:1", ..LINK }, 20);
+    let (stream, _) = exchange(ResendLink { forward: "blackout:10:1", ..LINK }, 20);
     let alone =
         &run(Settings::default(), through("blackout:9.95:1", rtp(Broadcast::of(20).datagrams()))).programs[0];
     let without = stream.programs[0].without_repair.clone().unwrap();
@@ -142,7 +144,7 @@ fn in_a_group_reports_go_to_the_group_and_only_while_there_is_a_sender() {
 
 #[test]
 fn a_long_round_trip_is_found_although_every_first_request_is_repeated() {
-    let (stream, _) = exchange(Link { forward: "loss:3", one_way_s: 0.2, ..LINK }, 30);
+    let (stream, _) = exchange(ResendLink { forward: "loss:3", one_way_s: 0.2, ..LINK }, 30);
     assert_eq!(left(&stream), 0);
     assert_near(stream.repair.unwrap().retransmission.unwrap().round_trip_ms, 400.0, 10.0);
 }
@@ -152,14 +154,14 @@ fn resends_of_rfc_4588_are_used() {
     let resend = |rist: Vec<u8>| {
         Some([&[0x80, 97, 0, 9][..], &rist[4..8], &[5; 4], &rist[2..4], &rist[12..]].concat())
     };
-    let (stream, _) = exchange(Link { forward: "loss:5", resend, ..LINK }, 10);
+    let (stream, _) = exchange(ResendLink { forward: "loss:5", resend, ..LINK }, 10);
     assert!(stream.datagrams.repaired > Some(50));
     assert_eq!((left(&stream), stream.ts.continuity_errors), (0, 0));
 }
 
 #[test]
 fn a_sender_that_never_answers_is_asked_a_few_times_and_soon_not_waited_for() {
-    let (stream, _) = exchange(Link { forward: "loss:1", resend: |_| None, ..LINK }, 30);
+    let (stream, _) = exchange(ResendLink { forward: "loss:1", resend: |_| None, ..LINK }, 30);
     let requested = stream.repair.unwrap().retransmission.unwrap().requested.unwrap();
     assert!((1..=6).contains(&(requested / stream.datagrams.lost.unwrap())), "{requested}");
     assert!(stream.programs[0].playout.underflow_s < Some(2.0), "{:?}", stream.programs[0]);
@@ -167,7 +169,7 @@ fn a_sender_that_never_answers_is_asked_a_few_times_and_soon_not_waited_for() {
 
 #[test]
 fn requests_keep_to_their_rate_and_reports_go_on_through_a_blackout() {
-    let (_, transmits) = exchange(Link { forward: "blackout:5:3", ..LINK }, 10);
+    let (_, transmits) = exchange(ResendLink { forward: "blackout:5:3", ..LINK }, 10);
     assert!(transmits.len() > 11 * 10);
     // A report and a name take 60 bytes, and a mask of 17 numbers four.
     assert!(transmits.iter().all(|transmit| transmit.payload.len() <= 60 + 12 + 4 * 8));
@@ -209,7 +211,7 @@ fn a_sender_takes_ranges_too_and_resends_no_more_than_it_has_sent() {
 
 #[test]
 fn an_answer_that_waits_in_a_queue_is_not_given_up() {
-    let (stream, _) = exchange(Link { forward: "loss:2+ramp:10:10:1.4", one_way_s: 0.02, ..LINK }, 30);
+    let (stream, _) = exchange(ResendLink { forward: "loss:2+ramp:10:10:1.4", one_way_s: 0.02, ..LINK }, 30);
     assert!(stream.datagrams.lost > Some(10));
     assert_eq!(stream.health.loss_bursts.unwrap().count, 0);
 }

@@ -1,5 +1,5 @@
 use crate::support::*;
-use amplay_source::{Captured, InputFile, Reading};
+use amplay_source::{Captured, FileReport, InputFile};
 use etherparse::{IpNumber, PacketBuilder};
 use std::io::Write;
 use std::ops::ControlFlow;
@@ -7,7 +7,7 @@ use std::ops::ControlFlow;
 pub const ETHERNET: u32 = 1;
 pub const RAW: u32 = 101;
 
-pub fn read(file: &[u8]) -> Result<(Vec<(usize, Timed)>, Reading), String> {
+pub fn read(file: &[u8]) -> Result<(Vec<(usize, Timed)>, FileReport), String> {
     let mut found = Vec::new();
     let reading = InputFile::new(file).and_then(|input| {
         input.read(|captured| {

@@ -3,7 +3,7 @@
 use crate::captures::*;
 use crate::support::broadcast::Broadcast;
 use crate::support::*;
-use amplay_source::{Captured, InputFile, Reading};
+use amplay_source::{Captured, FileReport, InputFile};
 use etherparse::{IpNumber, PacketBuilder};
 use std::ops::ControlFlow;
 
@@ -140,7 +140,7 @@ fn segments(bytes: &[u8], length: usize) -> Vec<Vec<u8>> {
 }
 
 /// The bytes, or the payloads of the RTP.
-fn read_tcp(segments: Vec<Vec<u8>>) -> (Vec<u8>, Reading) {
+fn read_tcp(segments: Vec<Vec<u8>>) -> (Vec<u8>, FileReport) {
     let file = pcap_as(
         u32::to_le_bytes,
         false,

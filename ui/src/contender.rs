@@ -2,7 +2,7 @@
 
 use crate::offline::Sampler;
 use amplay_core::{Datagram, Leg, Receiver, Requests, Sample, Settings};
-use amplay_sim::{Lane, Link, Means, Paths};
+use amplay_sim::{Lane, Means, Paths, Transmission};
 use amplay_source::Matrix;
 use std::net::{IpAddr, Ipv4Addr, SocketAddr};
 use std::time::Duration;
@@ -34,7 +34,7 @@ pub struct Contender {
     pub receiver: Receiver,
     /// `None` if neither a chart nor a log is wanted.
     pub sampler: Option<Sampler>,
-    link: Link,
+    transmission: Transmission,
     /// `None` unless the receiver asks for resends.
     next_tick: Option<Duration>,
     last_sent: Duration,
@@ -50,7 +50,7 @@ impl Contender {
             name,
             receiver: Receiver::new(settings),
             sampler: None,
-            link: Link::new(means, paths),
+            transmission: Transmission::new(means, paths),
             next_tick: means.rist.then_some(Duration::ZERO),
             last_sent: Duration::ZERO,
             has_sent_all: false,
@@ -59,7 +59,7 @@ impl Contender {
 
     pub fn send(&mut self, at: Duration, datagram: &[u8], log: &mut impl FnMut(&[Sample])) {
         self.run_until(at, log);
-        self.link.send(at, datagram);
+        self.transmission.send(at, datagram);
         self.last_sent = at;
     }
 
@@ -72,10 +72,10 @@ impl Contender {
 
     fn run_until(&mut self, end: Duration, log: &mut impl FnMut(&[Sample])) {
         while let Some(now) = self.next_tick.filter(|&tick| tick <= end) {
-            self.link.serve(now);
+            self.transmission.serve(now);
             self.deliver_until(now, log);
             if let Some(request) = self.receiver.poll_request(now) {
-                self.link.send_back(now, &request.payload);
+                self.transmission.send_back(now, &request.payload);
             }
             let is_idle = now > self.last_sent + LINGER;
             self.next_tick = Some(if is_idle { end } else { now } + TICK);
@@ -84,7 +84,7 @@ impl Contender {
     }
 
     fn deliver_until(&mut self, until: Duration, log: &mut impl FnMut(&[Sample])) {
-        while let Some((arrival, lane, payload)) = self.link.receive(until) {
+        while let Some((arrival, lane, payload)) = self.transmission.receive(until) {
             // The sender's reports outlast the stream, and would make an underflow of its end.
             if lane == Lane::Control && self.has_sent_all {
                 continue;

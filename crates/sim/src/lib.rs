@@ -1,10 +1,9 @@
 //! A sender and a network to test a receiver with.
 //!
-//! [`Outgoing`] turns a file into timed datagrams. A [`Link`] adds their means of repair, and takes all of it
-//! over a [`Path`] that delays, drops and reorders. Those work in virtual time. A [`Sender`] runs a link in real
+//! [`Outgoing`] turns a file into timed datagrams. A [`Transmission`] adds their means of repair, and takes all of it
+//! over a [`Path`] that delays, drops and reorders. Those work in virtual time. A [`Sender`] runs a transmission in real
 //! time, into sockets.
 
-mod link;
 mod outgoing;
 mod packetizer;
 mod parity;
@@ -12,11 +11,12 @@ mod path;
 mod protection;
 mod rist;
 mod sender;
+mod transmission;
 
-pub use link::{Link, Paths};
 pub use outgoing::Outgoing;
 pub use packetizer::Packetizer;
 pub use path::{Path, PathError, PathSpec};
 pub use protection::{Lane, Means, Protection};
 pub use rist::History;
 pub use sender::{Sender, Sent};
+pub use transmission::{Paths, Transmission};

@@ -2,7 +2,7 @@
 
 use crate::Packetizer;
 use amplay_core::{Datagram, Pacer};
-use amplay_source::{Captured, FileError, InputFile, Reading};
+use amplay_source::{Captured, FileError, FileReport, InputFile};
 use std::ops::ControlFlow;
 use std::time::Duration;
 
@@ -21,7 +21,7 @@ impl Outgoing {
         &self,
         mut open: impl FnMut() -> Result<InputFile<'a>, FileError>,
         mut take: impl FnMut(Datagram) -> ControlFlow<()>,
-    ) -> Result<Reading, FileError> {
+    ) -> Result<FileReport, FileError> {
         let mut pacer = Pacer::default();
         let mut packetizer = self.rtp_seed.map(Packetizer::new);
         let mut control = ControlFlow::Continue(());

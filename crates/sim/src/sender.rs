@@ -1,6 +1,6 @@
-//! Runs a link in real time, into sockets.
+//! Runs a transmission in real time, into sockets.
 
-use crate::{Lane, Link, Means, Outgoing, Paths};
+use crate::{Lane, Means, Outgoing, Paths, Transmission};
 use amplay_source::{FileError, InputFile, Stop, UdpAddress, open_control, open_sender};
 use anyhow::{Context, Result};
 use serde::Serialize;
@@ -38,7 +38,7 @@ pub struct Sender {
     socket: UdpSocket,
     backup_socket: Option<UdpSocket>,
     control: Option<Control>,
-    link: Link,
+    transmission: Transmission,
     start: Instant,
     stop: Stop,
     sent: u64,
@@ -46,7 +46,7 @@ pub struct Sender {
 
 impl Sender {
     pub fn open(address: &UdpAddress, paths: Paths, stop: Stop) -> Result<Self> {
-        let link = Link::new(Means::of(address)?, paths);
+        let transmission = Transmission::new(Means::of(address)?, paths);
         let open_backup = |backup: &UdpAddress| {
             let mut backup = backup.clone();
             backup.interface = backup.interface.or(address.interface.clone());
@@ -61,7 +61,7 @@ impl Sender {
             socket: open_sender(address)?,
             backup_socket: address.repair.backup.as_deref().map(open_backup).transpose()?,
             control: address.control_address().map(control_at).transpose()?,
-            link,
+            transmission,
             start: Instant::now(),
             stop,
             sent: 0,
@@ -87,9 +87,9 @@ impl Sender {
                 return ControlFlow::Break(());
             }
             if let Some(paths) = retune(at) {
-                self.link.retune(paths);
+                self.transmission.retune(paths);
             }
-            self.link.send(at, datagram.payload);
+            self.transmission.send(at, datagram.payload);
             ControlFlow::Continue(())
         })?;
         let destination = self.address.socket;
@@ -104,7 +104,7 @@ impl Sender {
     /// Sends one datagram of a live stream.
     pub fn send(&mut self, datagram: &[u8]) -> io::Result<()> {
         let now = self.now();
-        self.link.send(now, datagram);
+        self.transmission.send(now, datagram);
         self.serve(now)
     }
 
@@ -120,12 +120,12 @@ impl Sender {
             for _ in 0..MAX_REQUESTS_AT_ONCE {
                 let Ok((length, origin)) = socket.recv_from(&mut rtcp) else { break };
                 if peer.ip().is_multicast() || (origin.ip(), origin.port()) == (peer.ip(), peer.port()) {
-                    self.link.send_back(now, &rtcp[..length]);
+                    self.transmission.send_back(now, &rtcp[..length]);
                 }
             }
-            self.link.serve(now);
+            self.transmission.serve(now);
         }
-        while let Some((_, lane, datagram)) = self.link.receive(now) {
+        while let Some((_, lane, datagram)) = self.transmission.receive(now) {
             self.emit(lane, &datagram)?;
         }
         Ok(())
@@ -133,20 +133,21 @@ impl Sender {
 
     /// Lets the paths empty, and the receiver ask for what it lacks of the end.
     pub fn finish(mut self) -> io::Result<Sent> {
-        let end = self.link.last_arrival().unwrap_or_default().max(self.now());
+        let end = self.transmission.last_arrival().unwrap_or_default().max(self.now());
         self.run_until(end)?;
         let duration_s = self.now().as_secs_f64();
         if self.control.is_some() {
             self.run_until(end + LINGER)?;
         }
-        Ok(Sent { duration_s, sent: self.sent, dropped_by_path: self.link.dropped() })
+        Ok(Sent { duration_s, sent: self.sent, dropped_by_path: self.transmission.dropped() })
     }
 
     /// It returns early if it is stopped.
     fn run_until(&mut self, end: Duration) -> io::Result<()> {
         loop {
             let next_poll = self.poll_interval().map(|interval| self.now() + interval);
-            let wake = [self.link.next_arrival(), next_poll].into_iter().flatten().fold(end, Duration::min);
+            let wake =
+                [self.transmission.next_arrival(), next_poll].into_iter().flatten().fold(end, Duration::min);
             if !self.stop.sleep_until(self.start + wake) {
                 return Ok(());
             }

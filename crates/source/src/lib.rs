@@ -21,7 +21,7 @@ mod xml;
 
 pub use address::{AddressError, Matrix, RepairAddresses, UdpAddress};
 pub use backoff::Backoff;
-pub use capture::{Captured, FileError, Flow, InputFile, Reading, StandardInput};
+pub use capture::{Captured, FileError, FileReport, Flow, InputFile, StandardInput};
 pub use lists::{Channel, Discovery, Lineup, is_hls};
 pub use live::{Live, LiveError};
 pub use printable::printable;

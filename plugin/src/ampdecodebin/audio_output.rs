@@ -1,7 +1,7 @@
 //! Stretches decoded sound along the map that the pictures follow.
 
 use super::decoder::{clock_time, media_time};
-use super::link::{Link, Retimer};
+use super::decoder_link::{DecoderLink, Retimer};
 use super::playback::running_time;
 use super::stretch::Stretcher;
 use amplay_core::media::ClockTime;
@@ -25,7 +25,7 @@ impl Retimer for AudioOutput {
         self.is_continuous = false;
     }
 
-    fn push(&mut self, link: &Link, buffer: gst::Buffer) {
+    fn push(&mut self, link: &DecoderLink, buffer: gst::Buffer) {
         let (Some(stretcher), Ok(bytes)) = (&mut self.stretcher, buffer.map_readable()) else { return };
         let samples = bytes.as_chunks().0.iter().map(|&sample| f32::from_ne_bytes(sample));
         stretcher.push(buffer.pts().map(|stamp| media_time(stamp).seconds()), samples);
@@ -35,7 +35,7 @@ impl Retimer for AudioOutput {
 
 impl AudioOutput {
     /// `None` when it needs more input, or must give up.
-    fn push_what_is_due(&mut self, link: &Link) -> Option<()> {
+    fn push_what_is_due(&mut self, link: &DecoderLink) -> Option<()> {
         let stretcher = self.stretcher.as_mut()?;
         let now = ClockTime::from(running_time(&link.element).unwrap_or_default());
         let hop_s = stretcher.hop_s();

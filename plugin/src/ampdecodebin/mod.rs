@@ -8,16 +8,16 @@
 //!
 //! Buffers enter at `sink_pad`, and go as `input` to the engine, which `playback` shares between three
 //! threads. `reporter` keeps it moving when no data comes. Each of two `track` threads feeds a `decoder`,
-//! whose output comes through a `link`. `video_output`, which adds the `subtitles`, or `audio_output` retimes it by
+//! whose output comes through a `decoder_link`. `video_output`, which adds the `subtitles`, or `audio_output` retimes it by
 //! the engine's map and pushes it on a `source_pad`. `streams` tells applications what there is to choose from.
 
 mod audio_output;
 mod decoder;
+mod decoder_link;
 mod filler;
 mod format;
 mod imp;
 mod input;
-mod link;
 mod playback;
 pub mod properties;
 mod reporter;

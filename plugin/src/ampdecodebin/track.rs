@@ -2,8 +2,8 @@
 
 use super::audio_output::AudioOutput;
 use super::decoder::{Decoder, Factories, Haste, Missing, decoder_package};
+use super::decoder_link::{DecoderLink, Retimer};
 use super::format::Format;
-use super::link::{Link, Retimer};
 use super::playback::{Kind, Playback, running_time};
 use super::source_pad::announce_pads_if_complete;
 use super::video_output::VideoOutput;
@@ -25,7 +25,7 @@ const MAX_LAG_S: f64 = 1.0;
 const MAX_BARREN_FAILURES: u32 = 2;
 
 struct Decoding {
-    link: Arc<Link>,
+    link: Arc<DecoderLink>,
     decoder: Decoder,
     pid: u16,
     format: Format,
@@ -193,7 +193,7 @@ impl Track<'_> {
             (false, false) => Haste::Usual,
         };
         while !factories.decoders.is_empty() {
-            let link = Arc::new(Link::new(self.element, unit, format.is_in_fields, self.generation));
+            let link = Arc::new(DecoderLink::new(self.element, unit, format.is_in_fields, self.generation));
             match Decoder::start(self.element, factories, link.output_pad(&self.retimer), haste) {
                 Ok(decoder) => return Some(Decoding { link, decoder, pid: unit.pid, format }),
                 Err(error) => {

@@ -1,7 +1,7 @@
 //! Gives each decoded picture the time at which playout shows it.
 
 use super::decoder::{clock_time, media_time};
-use super::link::{Link, Retimer};
+use super::decoder_link::{DecoderLink, Retimer};
 use super::playback::running_time;
 use super::subtitles::Subtitles;
 use amplay_core::State;
@@ -27,7 +27,7 @@ impl Retimer for VideoOutput {
         self.subtitles.set_video_caps(caps);
     }
 
-    fn push(&mut self, link: &Link, buffer: gst::Buffer) {
+    fn push(&mut self, link: &DecoderLink, buffer: gst::Buffer) {
         let next = self.last.map(|(media, length_s)| media + length_s);
         let Some(media) = buffer.pts().map(media_time).or(next) else { return };
         // Parsers halve the length of a field twice.
@@ -66,7 +66,7 @@ impl Retimer for VideoOutput {
 }
 
 impl VideoOutput {
-    fn show(&mut self, link: &Link, mut buffer: gst::Buffer, time: ClockTime, length_s: Option<f64>) {
+    fn show(&mut self, link: &DecoderLink, mut buffer: gst::Buffer, time: ClockTime, length_s: Option<f64>) {
         self.last_shown = time;
         let writable = buffer.make_mut();
         writable.set_pts(clock_time(time.seconds()));
@@ -76,17 +76,17 @@ impl VideoOutput {
     }
 }
 
-fn now(link: &Link) -> ClockTime {
+fn now(link: &DecoderLink) -> ClockTime {
     running_time(&link.element).unwrap_or_default().into()
 }
 
-fn is_before_start(link: &Link, media: MediaTime) -> bool {
+fn is_before_start(link: &DecoderLink, media: MediaTime) -> bool {
     let is_first = link.first_present.is_some_and(|first| (media - first).abs() < ROUNDING_S);
     is_first && link.element.imp().playback.lock().receiver.state() == State::Buffering
 }
 
 /// A sink shows a picture at its time, or at once if that has passed.
-fn note_showing(link: &Link, time: ClockTime) {
+fn note_showing(link: &DecoderLink, time: ClockTime) {
     let Some(now) = running_time(&link.element) else { return };
     let mut playback = link.element.imp().playback.lock();
     if !playback.application_shows {

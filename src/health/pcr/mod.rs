@@ -24,7 +24,7 @@ const JITTER_SPAN_S: f64 = 1.0;
 const PAUSE_TOLERANCE_S: f64 = 0.05;
 
 #[derive(Clone, Copy)]
-pub struct Reading {
+pub struct PcrReading {
     pub value: Pcr,
     pub is_discontinuous: bool,
     pub position: u64,
@@ -59,7 +59,7 @@ pub struct Clocks(BTreeMap<Pid, Clock>);
 
 impl Clocks {
     /// Gives the step from the PID's last PCR.
-    pub fn read(&mut self, moment: Moment, pid: Pid, reading: Reading, log: &mut EventLog) -> Option<f64> {
+    pub fn read(&mut self, moment: Moment, pid: Pid, reading: PcrReading, log: &mut EventLog) -> Option<f64> {
         if self.0.len() == MAX_PROGRAMS && !self.0.contains_key(&pid) {
             return None;
         }

@@ -10,7 +10,7 @@ mod service_information;
 mod timers;
 
 use super::events::EventLog;
-use super::pcr::{self, Clocks, Reading};
+use super::pcr::{self, Clocks, PcrReading};
 use super::{Moment, Timing};
 use crate::report::event::EventKind;
 use crate::stream::demux::Demux;
@@ -79,7 +79,7 @@ impl Checks {
                 self.lose_packets(log);
             }
             Observation::Pcr { pid, value, is_discontinuous, position } => {
-                self.check_pcr(pid, Reading { value, is_discontinuous, position }, log)
+                self.check_pcr(pid, PcrReading { value, is_discontinuous, position }, log)
             }
             Observation::Pts(pid) => self.recur_if(Item::Media(pid), Watch::Pts(pid), log),
             Observation::Section { pid, id } => self.check_section(pid, id, packets, log),
@@ -136,7 +136,7 @@ impl Checks {
         }
     }
 
-    fn check_pcr(&mut self, pid: Pid, reading: Reading, log: &mut EventLog) {
+    fn check_pcr(&mut self, pid: Pid, reading: PcrReading, log: &mut EventLog) {
         let step_s = self.clocks.read(self.moment, pid, reading, log);
         let is_long = step_s > Some(pcr::MAX_INTERVAL_S + ROUNDING_S);
         if (is_long || step_s.is_some_and(|step_s| step_s < 0.0)) && !reading.is_discontinuous {

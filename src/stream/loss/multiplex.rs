@@ -26,7 +26,7 @@ pub struct Gap {
 }
 
 #[derive(Clone, Copy)]
-struct Reading {
+struct PcrMark {
     pid: Pid,
     pcr: Timestamp,
     arrival: ClockTime,
@@ -56,7 +56,7 @@ pub struct Multiplex {
     uncounted: u64,
     flagged_splices: u64,
     silence_s: f64,
-    reading: Option<Reading>,
+    reading: Option<PcrMark>,
     rate: Rate,
 }
 
@@ -94,12 +94,12 @@ impl Multiplex {
             return;
         }
         let (position, certain, breaks) = (self.position, self.missing.certain, self.breaks);
-        let reading = Reading { pid, pcr, arrival: now, position, certain, breaks };
+        let reading = PcrMark { pid, pcr, arrival: now, position, certain, breaks };
         let Some(last) = self.reading.replace(reading) else { return };
         if last.pid == pid && !is_discontinuous && last.certain == certain {
             self.compare_readings(last, reading);
             // A shortfall that has just been found must not void the next interval.
-            self.reading = Some(Reading { certain: self.missing.certain, ..reading });
+            self.reading = Some(PcrMark { certain: self.missing.certain, ..reading });
         }
     }
 
@@ -140,7 +140,7 @@ impl Multiplex {
         self.silence_s
     }
 
-    fn compare_readings(&mut self, last: Reading, now: Reading) {
+    fn compare_readings(&mut self, last: PcrMark, now: PcrMark) {
         let step_s = now.pcr.seconds_since(last.pcr);
         let waited_s = now.arrival - last.arrival;
         if step_s <= 0.0 || step_s > MAX_CATCH_UP_S + 2.0 * waited_s {

@@ -7,7 +7,7 @@ use crate::output::log::Log;
 use crate::output::{html, print_summary, report, say_some};
 use amplay_core::{Leg, Receiver, Settings, StreamSummary, Summary};
 use amplay_source::Stop;
-use amplay_source::{Captured, Flow, Reading};
+use amplay_source::{Captured, FileReport, Flow};
 use anyhow::{Context, Result, bail};
 use std::ops::ControlFlow;
 use std::path::PathBuf;
@@ -127,7 +127,7 @@ impl Run {
         }
     }
 
-    fn summarize(&mut self, reading: Reading) -> Summary {
+    fn summarize(&mut self, reading: FileReport) -> Summary {
         let mut streams = Vec::new();
         for number in 0..self.flows.len() {
             let flow = reading.flows.get(number);

@@ -7,7 +7,7 @@ use crate::output::log::Log;
 use crate::output::{html, paragraphs, print, print_json, tables};
 use amplay_core::{Carriage, Leg, Policy, Sample, StreamSummary, Summary};
 use amplay_sim::{Means, Outgoing};
-use amplay_source::{Reading, Stop};
+use amplay_source::{FileReport, Stop};
 use anyhow::{Context, Result, bail};
 use std::ops::ControlFlow;
 use std::path::PathBuf;
@@ -108,7 +108,7 @@ impl Compare {
         Ok(contenders)
     }
 
-    fn send_to_all(&self, contenders: &mut [Contender], log: &mut Option<Log>) -> Result<Reading> {
+    fn send_to_all(&self, contenders: &mut [Contender], log: &mut Option<Log>) -> Result<FileReport> {
         let stop = Stop::on_signals()?;
         let file = self.file.display().to_string();
         let mut write = |channel: Option<&str>, samples: &[Sample]| {

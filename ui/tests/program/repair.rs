@@ -248,18 +248,19 @@ fn tshark_decodes_the_reports_requests_and_resends_of_both_ends() {
     let mut receiver = amplay_core::Receiver::new(settings);
     let forward = amplay_sim::PathSpec::parse("loss:10", |_| unreachable!()).unwrap();
     let means = amplay_sim::Means::of(&"rist://127.0.0.1:5004?fec=2022-1".parse().unwrap()).unwrap();
-    let mut link = amplay_sim::Link::new(means, amplay_sim::Paths { forward, ..Default::default() });
+    let mut transmission =
+        amplay_sim::Transmission::new(means, amplay_sim::Paths { forward, ..Default::default() });
     let mut packetizer = amplay_sim::Packetizer::new(0);
     for (number, packets) in (0..300).zip(std::fs::read(place.path("clip.ts")).unwrap().chunks(7 * 188)) {
         let now = Duration::from_millis(18) * number;
-        link.send(now, &packetizer.wrap(now, packets));
-        while let Some((_, _, bytes)) = link.receive(now) {
+        transmission.send(now, &packetizer.wrap(now, packets));
+        while let Some((_, _, bytes)) = transmission.receive(now) {
             receiver
                 .push(amplay_core::Datagram::new(now, &bytes).with_origin(Some(([127, 0, 0, 1], 2).into())));
             sent.push(bytes);
         }
         if let Some(request) = receiver.poll_request(now) {
-            link.send_back(now, &request.payload);
+            transmission.send_back(now, &request.payload);
             sent.push(request.payload);
         }
     }

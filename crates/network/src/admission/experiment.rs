@@ -4,7 +4,7 @@
 //! simulates the packets of a few short windows, since those of the whole run would be too many.
 
 use super::fair_share::FairShare;
-use super::network::{Link, Network, NodeId, PACKET_BITS};
+use super::network::{DirectedLink, Network, NodeId, PACKET_BITS};
 use super::packets::{Download, chunk_delays};
 use super::paths::shortest;
 use super::planner::{Admission, Bound};
@@ -208,7 +208,7 @@ impl Experiment {
 }
 
 /// Gives the one link of each client that the server can reach. It leads from the client to its switch.
-fn last_miles(network: &Network) -> Vec<Link> {
+fn last_miles(network: &Network) -> Vec<DirectedLink> {
     let clients = (1..network.names.len()).filter(|&node| network.outgoing[node].len() == 1);
     let mut last_miles: Vec<_> = clients.map(|node| network.links[network.outgoing[node][0]]).collect();
     let mut switches: BTreeSet<_> = last_miles.iter().map(|link| link.to).collect();
@@ -221,7 +221,7 @@ fn last_miles(network: &Network) -> Vec<Link> {
 fn free_copy<'a>(
     network: &mut Network,
     copies: &'a mut Vec<ClientCopy>,
-    last_mile: Link,
+    last_mile: DirectedLink,
     start_s: f64,
 ) -> &'a mut ClientCopy {
     if let Some(free) = copies.iter().position(|copy| copy.busy_until_s < start_s) {
@@ -229,7 +229,7 @@ fn free_copy<'a>(
     }
     // No name in a file can start with a space.
     let node = network.add_node(&format!(" {}", network.names.len()));
-    network.add_link(Link { from: last_mile.to, to: node, ..last_mile });
+    network.add_link(DirectedLink { from: last_mile.to, to: node, ..last_mile });
     copies.push_mut(ClientCopy { node, busy_until_s: 0.0 })
 }
 

@@ -26,7 +26,7 @@ pub struct Cable {
 
 /// One direction of a cable.
 #[derive(Clone, Copy, Debug)]
-pub struct Link {
+pub struct DirectedLink {
     pub from: NodeId,
     pub to: NodeId,
     pub bps: f64,
@@ -38,7 +38,7 @@ pub struct Network {
     pub video: Video,
     pub(super) names: Vec<String>,
     ids: HashMap<String, NodeId>,
-    pub(super) links: Vec<Link>,
+    pub(super) links: Vec<DirectedLink>,
     pub(super) outgoing: Vec<Vec<LinkId>>,
 }
 
@@ -58,7 +58,7 @@ impl Network {
         for Cable { ends, mbps, delay_ms } in cables {
             let [a, b] = ends.each_ref().map(|name| network.add_node(name));
             for (from, to) in [(a, b), (b, a)] {
-                network.add_link(Link { from, to, bps: bps(*mbps), delay_s: delay_ms / 1e3 });
+                network.add_link(DirectedLink { from, to, bps: bps(*mbps), delay_s: delay_ms / 1e3 });
             }
         }
         network
@@ -76,7 +76,7 @@ impl Network {
         node
     }
 
-    pub(super) fn add_link(&mut self, link: Link) {
+    pub(super) fn add_link(&mut self, link: DirectedLink) {
         self.outgoing[link.from].push(self.links.len());
         self.links.push(link);
     }

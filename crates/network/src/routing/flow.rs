@@ -15,7 +15,7 @@ use std::collections::VecDeque;
 const WINDOW_S: f64 = 8.0;
 
 #[derive(Clone, Copy)]
-pub struct Reading {
+pub struct CounterReading {
     /// When it was asked for.
     pub time_s: f64,
     pub packets: u64,
@@ -31,7 +31,7 @@ pub struct Rule {
     pub unused_since_s: Option<f64>,
     /// When it was last asked for and found in its table.
     pub seen_s: Option<f64>,
-    pub reading: Option<Reading>,
+    pub reading: Option<CounterReading>,
     /// Whether its count changed in the last round.
     pub is_carrying: bool,
     /// From the flow's entry to here, if hosts are reached from here.
@@ -52,7 +52,7 @@ impl Rule {
         }
     }
 
-    fn reading_of(&self, round_s: f64) -> Option<Reading> {
+    fn reading_of(&self, round_s: f64) -> Option<CounterReading> {
         self.reading.filter(|reading| reading.time_s == round_s)
     }
 
@@ -103,7 +103,7 @@ pub struct Flow {
     pub moves: u32,
     pub reason: String,
     /// The readings of its first rule within the window, oldest first.
-    entered: VecDeque<Reading>,
+    entered: VecDeque<CounterReading>,
 }
 
 impl Flow {
@@ -150,10 +150,10 @@ impl Flow {
     }
 
     /// Stage one: all that the first switch has counted since its entry went in.
-    pub fn measure_early(&mut self, reading: Reading) {
+    pub fn measure_early(&mut self, reading: CounterReading) {
         let entry = self.route.entry;
         let Some(sent_s) = self.rule(entry).map(|rule| rule.sent_s) else { return };
-        let start = Reading { time_s: sent_s, packets: 0, bytes: Some(0) };
+        let start = CounterReading { time_s: sent_s, packets: 0, bytes: Some(0) };
         self.rate = self.rate.or(Rate::between(start, reading, true));
     }
 
@@ -170,7 +170,7 @@ impl Flow {
         }
     }
 
-    fn measure_rate(&mut self, round_s: f64, entered: Reading) {
+    fn measure_rate(&mut self, round_s: f64, entered: CounterReading) {
         let was_reset = self.entered.back().is_some_and(|last| last.packets > entered.packets);
         if was_reset {
             self.entered.clear();
@@ -185,7 +185,7 @@ impl Flow {
         self.entered.push_back(entered);
     }
 
-    fn measure_loss(&mut self, round_s: f64, entered: Reading, correction: Correction) {
+    fn measure_loss(&mut self, round_s: f64, entered: CounterReading, correction: Correction) {
         // While the route changes, packets leave by entries that are about to go.
         let is_steady = self.settled_s.is_some_and(|settled_s| settled_s < round_s);
         for rule in &mut self.rules {
@@ -215,7 +215,7 @@ impl Flow {
 }
 
 impl Rate {
-    fn between(first: Reading, last: Reading, is_early: bool) -> Option<Self> {
+    fn between(first: CounterReading, last: CounterReading, is_early: bool) -> Option<Self> {
         let span_s = last.time_s - first.time_s;
         if span_s <= 0.1 {
             return None;

@@ -1,7 +1,7 @@
 //! Sorts a capture's datagrams into the flows that carry a transport stream.
 
 use super::farewell::Leave;
-use super::frames::{Link, Segment};
+use super::frames::{Segment, Vantage};
 use super::srt;
 use super::tcp::Ends;
 use crate::UdpAddress;
@@ -113,8 +113,9 @@ impl Flow {
         if rivals().any(|other| other.key.link.vlans != link.vlans) {
             label.extend(link.vlans.iter().flatten().map(|id| format!(" vlan {id}")));
         }
-        let is_elsewhere =
-            |other: Link| other.interface != link.interface || other.linux_interface != link.linux_interface;
+        let is_elsewhere = |other: Vantage| {
+            other.interface != link.interface || other.linux_interface != link.linux_interface
+        };
         if rivals().any(|other| is_elsewhere(other.key.link)) {
             label += &format!(" interface {}", link.interface.max(link.linux_interface));
         }
@@ -148,7 +149,7 @@ impl Flow {
 pub struct Key {
     sender: Option<IpAddr>,
     destination: SocketAddr,
-    link: Link,
+    link: Vantage,
     carrier: Carrier,
 }
 
@@ -164,7 +165,11 @@ impl Key {
 
     /// A recording is what one socket heard, and so is one flow whoever sent it.
     pub fn of_recording(segment: &Segment) -> Self {
-        Self { sender: None, link: Link { interface: 0, ..segment.link }, ..Self::of(segment, Carrier::Udp) }
+        Self {
+            sender: None,
+            link: Vantage { interface: 0, ..segment.link },
+            ..Self::of(segment, Carrier::Udp)
+        }
     }
 
     /// The flows that a connection may have: of bytes, and of RTP.

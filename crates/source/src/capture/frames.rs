@@ -15,7 +15,7 @@ const MAX_TUNNELS: usize = 4;
 
 /// Where a frame was seen. The same addresses on another link are another flow.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Link {
+pub struct Vantage {
     /// The capture's number for the interface.
     pub interface: u32,
     /// Linux's own number for the interface, in a capture of all of them. Otherwise it is 0.
@@ -46,7 +46,7 @@ pub struct Tcp {
 pub struct Segment<'a> {
     pub source: SocketAddr,
     pub destination: SocketAddr,
-    pub link: Link,
+    pub link: Vantage,
     pub payload: &'a [u8],
     pub is_truncated: bool,
     /// `None` for UDP.
@@ -55,7 +55,7 @@ pub struct Segment<'a> {
 
 #[derive(Default)]
 pub struct Frames {
-    pool: IpDefragPool<u64, Link>,
+    pool: IpDefragPool<u64, Vantage>,
     /// How many fragments have come. The pool ages its entries by this count.
     fragments: u64,
     pub unassembled_bytes: u64,
@@ -65,14 +65,14 @@ impl Frames {
     pub fn read<T>(&mut self, frame: &Frame, take: impl FnOnce(Segment) -> T) -> Result<T, Skip> {
         let (linux_interface, inner) = strip_link(frame.link_type, frame.bytes)?;
         let link =
-            Link { interface: frame.interface, linux_interface, vlans: Vlans::default(), tunnel: None };
+            Vantage { interface: frame.interface, linux_interface, vlans: Vlans::default(), tunnel: None };
         self.descend(inner, link, 0, take)
     }
 
     fn descend<T>(
         &mut self,
         tagged: Inner,
-        mut link: Link,
+        mut link: Vantage,
         depth: usize,
         take: impl FnOnce(Segment) -> T,
     ) -> Result<T, Skip> {
@@ -109,10 +109,10 @@ impl Frames {
                 tunnels::in_ip(other, payload).ok_or_else(|| Skip::OtherProtocol(leaves(other, payload)))?
             }
         };
-        self.descend(inner, Link { tunnel: Some(id), ..link }, depth + 1, take)
+        self.descend(inner, Vantage { tunnel: Some(id), ..link }, depth + 1, take)
     }
 
-    fn reassemble(&mut self, fragment: Inner, link: Link) -> Result<Vec<u8>, Skip> {
+    fn reassemble(&mut self, fragment: Inner, link: Vantage) -> Result<Vec<u8>, Skip> {
         self.fragments += 1;
         if self.fragments.is_multiple_of(FRAGMENT_WINDOW) {
             let oldest = self.fragments - FRAGMENT_WINDOW;
@@ -134,7 +134,7 @@ impl Frames {
 }
 
 #[inline]
-fn udp([from, to]: [IpAddr; 2], link: Link, datagram: &[u8]) -> Result<Segment<'_>, Skip> {
+fn udp([from, to]: [IpAddr; 2], link: Vantage, datagram: &[u8]) -> Result<Segment<'_>, Skip> {
     let header = UdpHeaderSlice::from_slice(datagram).map_err(|_| Skip::Malformed)?;
     let stated_bytes = usize::from(header.length());
     Ok(Segment {
@@ -147,7 +147,12 @@ fn udp([from, to]: [IpAddr; 2], link: Link, datagram: &[u8]) -> Result<Segment<'
     })
 }
 
-fn tcp([from, to]: [IpAddr; 2], link: Link, segment: &[u8], is_truncated: bool) -> Result<Segment<'_>, Skip> {
+fn tcp(
+    [from, to]: [IpAddr; 2],
+    link: Vantage,
+    segment: &[u8],
+    is_truncated: bool,
+) -> Result<Segment<'_>, Skip> {
     let header = TcpHeaderSlice::from_slice(segment).map_err(|_| Skip::Malformed)?;
     Ok(Segment {
         source: SocketAddr::new(from, header.source_port()),

@@ -5,7 +5,7 @@
 //!
 //! 1. `blocks` cuts pcap or pcapng into records, most of which are frames.
 //! 2. `frames` finds the UDP datagram or TCP segment in a frame, behind its `links` and `tunnels` and across IP fragments.
-//! 3. The `sorter` takes the stream out of `srt` and `tcp`, and counts what it refuses for the [notes](Reading::notes).
+//! 3. The `sorter` takes the stream out of `srt` and `tcp`, and counts what it refuses for the [notes](FileReport::notes).
 //! 4. `flows` gives what is left the number of its [`Flow`], and notes each `farewell` that ends one.
 
 pub(super) mod blocks;
@@ -88,7 +88,7 @@ impl Captured<'_> {
 /// What is known once a file has been read.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
-pub struct Reading {
+pub struct FileReport {
     /// The flows of a capture, by number.
     pub flows: Vec<Flow>,
     /// When a recording was stopped. Silence before that time was real.
@@ -128,7 +128,7 @@ impl<'a> InputFile<'a> {
     }
 
     /// Hands over all its input in order, or until `take` breaks off.
-    pub fn read(self, take: impl FnMut(Captured) -> ControlFlow<()>) -> Result<Reading, FileError> {
+    pub fn read(self, take: impl FnMut(Captured) -> ControlFlow<()>) -> Result<FileReport, FileError> {
         self.read_with(&mut Pacer::default(), take)
     }
 
@@ -137,7 +137,7 @@ impl<'a> InputFile<'a> {
         self,
         pacer: &mut Pacer,
         take: impl FnMut(Captured) -> ControlFlow<()>,
-    ) -> Result<Reading, FileError> {
+    ) -> Result<FileReport, FileError> {
         if self.is_capture() {
             tracing::debug!("taking the file as a capture");
             self.read_capture(take)
@@ -147,12 +147,15 @@ impl<'a> InputFile<'a> {
         }
     }
 
-    fn read_capture(self, mut take: impl FnMut(Captured) -> ControlFlow<()>) -> Result<Reading, FileError> {
+    fn read_capture(
+        self,
+        mut take: impl FnMut(Captured) -> ControlFlow<()>,
+    ) -> Result<FileReport, FileError> {
         let records = Records::new(self.window);
         let mut records = records.map_err(|error| FileError::NoFlows(vec![ending_note(&error)]))?;
         let mut frames = Frames::default();
         let mut sorter = Sorter::default();
-        let mut reading = Reading::default();
+        let mut reading = FileReport::default();
         let mut total_drops = 0;
         loop {
             let next = records.next().inspect_err(|error| reading.notes.push(ending_note(error)));

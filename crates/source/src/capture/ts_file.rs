@@ -3,7 +3,7 @@
 //! It takes one thread. Each read is then played while it is still in the core's cache, which a second core's is not.
 
 use super::window::Window;
-use super::{Captured, FileError, Reading, ending_note};
+use super::{Captured, FileError, FileReport, ending_note};
 use amplay_core::{Paced, Pacer};
 use std::io::Read;
 use std::ops::ControlFlow;
@@ -15,8 +15,8 @@ pub fn read(
     mut window: Window<impl Read>,
     pacer: &mut Pacer,
     mut take: impl FnMut(Captured) -> ControlFlow<()>,
-) -> Result<Reading, FileError> {
-    let mut reading = Reading::default();
+) -> Result<FileReport, FileError> {
+    let mut reading = FileReport::default();
     let packets_before = pacer.packets();
     let mut goes_on = true;
     while goes_on {

@@ -5,7 +5,7 @@
 mod captions;
 mod filter;
 
-use super::link::Link;
+use super::decoder_link::DecoderLink;
 use amplay_core::media::{MediaTime, MediaUnit};
 use amplay_core::{Codec, SubtitleSummary};
 use captions::Captions;
@@ -48,7 +48,7 @@ impl Subtitles {
         }
     }
 
-    pub fn draw(&mut self, link: &Link, media: MediaTime, picture: gst::Buffer) -> gst::Buffer {
+    pub fn draw(&mut self, link: &DecoderLink, media: MediaTime, picture: gst::Buffer) -> gst::Buffer {
         let mut playback = link.element.imp().playback.lock();
         let track = playback.receiver.subtitles();
         let units = playback.take_subtitles(media);
@@ -61,7 +61,7 @@ impl Subtitles {
         painter.draw(media, picture)
     }
 
-    fn change_track(&mut self, link: &Link, track: Option<SubtitleSummary>) {
+    fn change_track(&mut self, link: &DecoderLink, track: Option<SubtitleSummary>) {
         self.painter = None;
         self.track = track;
         // The decoder may have to leave its own memory, or may go back to it.

@@ -10,7 +10,7 @@
 use super::install::{BASE_RULES, Cookie, DROP_PROBES, FLOW_PRIORITY, is_watched};
 use super::recovery::{Stray, Strays};
 use super::{Controller, SLOT_S, SLOTS_A_SECOND};
-use crate::routing::flow::{Flow, Reading, Rule};
+use crate::routing::flow::{CounterReading, Flow, Rule};
 use crate::routing::key::FlowKey;
 use crate::routing::openflow::{FlowEntry, Match, PortCounters, Request};
 use crate::routing::settings::Routing;
@@ -211,7 +211,7 @@ impl Controller {
                 && let Some(flow) = self.flows.get_mut(&key)
                 && let Some(packets) = packets
             {
-                flow.measure_early(Reading { time_s, packets, bytes });
+                flow.measure_early(CounterReading { time_s, packets, bytes });
                 self.review(&key);
             }
         }
@@ -349,7 +349,7 @@ fn record_entry(flow: &mut Flow, port: Port, time_s: f64, entry: &FlowEntry) -> 
     let earlier_packets = rule.reading.map_or(0, |earlier| earlier.packets);
     let is_carrying = entry.packets.is_some_and(|packets| packets != earlier_packets);
     rule.seen_s = Some(time_s);
-    rule.reading = entry.packets.map(|packets| Reading { time_s, packets, bytes: entry.bytes });
+    rule.reading = entry.packets.map(|packets| CounterReading { time_s, packets, bytes: entry.bytes });
     rule.is_carrying = is_carrying;
     // The rule takes on what the switch really holds, so that the next install puts it right.
     if rule.sent_s < time_s && (rule.hop.outputs != entry.outputs || rule.meter_id != entry.meter) {

@@ -5,7 +5,7 @@ mod order;
 
 pub use messages::Content;
 
-use super::frames::{Link, Segment, Tcp};
+use super::frames::{Segment, Tcp, Vantage};
 use messages::Messages;
 use order::{Order, Piece};
 use std::collections::HashMap;
@@ -21,7 +21,7 @@ const MAX_EARLY_BYTES: usize = 256 << 20;
 pub struct Ends {
     pub source: SocketAddr,
     pub destination: SocketAddr,
-    pub link: Link,
+    pub link: Vantage,
 }
 
 pub enum Happening<'a> {

@@ -19,14 +19,14 @@ impl Paths {
     }
 }
 
-pub struct Link {
+pub struct Transmission {
     protection: Protection,
     forward: Path<Lane>,
     backup: Path<Lane>,
     back: Path,
 }
 
-impl Link {
+impl Transmission {
     pub fn new(means: Means, paths: Paths) -> Self {
         Self {
             protection: Protection::new(means),

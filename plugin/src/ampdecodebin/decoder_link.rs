@@ -16,10 +16,10 @@ const ALTERNATE_FIELDS: &str = "format:Interlaced";
 /// Takes decoded buffers to a source pad, by the engine's map.
 pub trait Retimer: Send {
     fn set_caps(&mut self, caps: &gst::Caps);
-    fn push(&mut self, link: &Link, buffer: gst::Buffer);
+    fn push(&mut self, link: &DecoderLink, buffer: gst::Buffer);
 }
 
-pub struct Link {
+pub struct DecoderLink {
     pub element: AmpDecodeBin,
     /// From one decoded buffer to the next.
     pub interval_s: f64,
@@ -35,7 +35,7 @@ pub struct Link {
     generation: u64,
 }
 
-impl Link {
+impl DecoderLink {
     pub fn new(element: &AmpDecodeBin, first: &MediaUnit, is_in_fields: bool, generation: u64) -> Self {
         Self {
             element: element.clone(),
