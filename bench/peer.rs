@@ -38,7 +38,7 @@ fn datagrams(file: &str, seconds: &str) -> Outcome<Vec<(Duration, Vec<u8>)>> {
     let (mut packetizer, mut all, length) =
         (Packetizer::new(1), Vec::new(), Duration::from_secs(seconds.parse()?));
     InputFile::new(std::fs::File::open(file)?)?.read(|captured| match captured {
-        Captured::Packets(paced) if paced.at < length => {
+        Captured::Input(_, amplay_core::Input::FilePackets(_, paced)) if paced.at < length => {
             all.push((paced.at, packetizer.wrap(paced.at, paced.packets)));
             ControlFlow::Continue(())
         }

@@ -1,18 +1,18 @@
 //! The transport stage on its own, for a caller that wants the packets and not their playout.
 
-use crate::Datagram;
 use crate::report::repair::RepairSummary;
 use crate::report::summary::DatagramCounts;
 use crate::stream::framer::Framer;
 use crate::time::ClockTime;
 use crate::transport::rtcp::Transmit;
 use crate::transport::{ExpectedRepair, Output, Requests, Sink, Transport};
+use crate::{Datagram, Input};
 use std::time::Duration;
 
 /// Where there is repair, a gap is given up this much after its repair should have come.
 const REPAIR_MARGIN: f64 = 2.0;
 
-/// Turns datagrams back into one sender's transport stream: repaired, in order, without duplicates, and in
+/// Turns input back into one sender's transport stream: repaired, in order, without duplicates, and in
 /// packets of 188 bytes.
 pub struct Depacketizer {
     transport: Transport,
@@ -21,7 +21,7 @@ pub struct Depacketizer {
 }
 
 impl Depacketizer {
-    /// It waits up to `reorder_window` for a missing RTP datagram.
+    /// A depacketizer that waits up to `reorder_window` for a missing RTP datagram.
     pub fn new(reorder_window: Duration) -> Self {
         let mut transport = Transport::default();
         transport.allow_repair();
@@ -39,21 +39,37 @@ impl Depacketizer {
         self.transport.set_requests(requests);
     }
 
-    /// As [`Receiver::poll_request`](crate::Receiver::poll_request).
-    pub fn poll_request(&mut self, now: Duration) -> Option<Transmit> {
+    /// Takes the next input, and emits each packet that is now ready.
+    pub fn handle(&mut self, input: Input, mut emit: impl FnMut(&[u8])) {
+        match input {
+            Input::Datagram(datagram) => {
+                let arrival = datagram.arrival.into();
+                self.transport.push(arrival, datagram, &mut framing(&mut self.framer, &mut emit));
+            }
+            Input::Reconnection(_) => self.framer.finish(&mut |packet, _| emit(packet.0)),
+            Input::Stop(_) | Input::End(_) => {
+                self.transport.finish(&mut framing(&mut self.framer, &mut emit));
+                self.framer.finish(&mut |packet, _| emit(packet.0));
+            }
+            _ if let Some(bytes) = input.payload() => {
+                self.framer.push(bytes, &mut |packet, _| emit(packet.0))
+            }
+            _ => {}
+        }
+        if let Some(now) = input.time() {
+            self.give_up_gaps(now, emit);
+        }
+    }
+
+    /// As [`Receiver::poll_output`](crate::Receiver::poll_output).
+    pub fn poll_output(&mut self, now: Duration) -> Option<Transmit> {
         let now = ClockTime::from(now);
         let waited_s = self.transport.oldest_gap().map_or(0.0, |opened| now - opened);
         self.transport.poll_request(now, self.reorder_window.as_secs_f64() - waited_s)
     }
 
-    /// Takes a datagram, and emits each packet that is now ready.
-    pub fn push(&mut self, datagram: Datagram, mut emit: impl FnMut(&[u8])) {
-        self.transport.push(datagram.arrival.into(), datagram, &mut framing(&mut self.framer, &mut emit));
-        self.advance(datagram.arrival, emit);
-    }
-
     /// Gives up the gaps that have been waited for long enough by `now`, and emits what follows them.
-    pub fn advance(&mut self, now: Duration, mut emit: impl FnMut(&[u8])) {
+    fn give_up_gaps(&mut self, now: Duration, mut emit: impl FnMut(&[u8])) {
         while self
             .transport
             .oldest_gap()
@@ -82,11 +98,28 @@ impl Depacketizer {
             window_s
         }
     }
+}
 
-    /// Emits the rest, as no more will come.
-    pub fn finish(&mut self, mut emit: impl FnMut(&[u8])) {
-        self.transport.finish(&mut framing(&mut self.framer, &mut emit));
-        self.framer.finish(&mut |packet, _| emit(packet.0));
+/// Shorthand for [`handle`](Self::handle) and [`poll_output`](Self::poll_output).
+impl Depacketizer {
+    /// Handles [`Input::Datagram`].
+    pub fn push(&mut self, datagram: Datagram, emit: impl FnMut(&[u8])) {
+        self.handle(Input::Datagram(datagram), emit);
+    }
+
+    /// Handles [`Input::Time`].
+    pub fn advance(&mut self, now: Duration, emit: impl FnMut(&[u8])) {
+        self.handle(Input::Time(now), emit);
+    }
+
+    /// Handles [`Input::End`].
+    pub fn finish(&mut self, emit: impl FnMut(&[u8])) {
+        self.handle(Input::End(Duration::ZERO), emit);
+    }
+
+    /// The same as [`poll_output`](Self::poll_output), as requests are all that a depacketizer sends.
+    pub fn poll_request(&mut self, now: Duration) -> Option<Transmit> {
+        self.poll_output(now)
     }
 }
 

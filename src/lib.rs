@@ -1,6 +1,6 @@
 //! Adaptive media playout and quality-of-experience scoring for MPEG-2 TS over RTP and UDP.
 //!
-//! [`Receiver`] is the engine. It takes datagrams with their arrival times and has no clock of its
+//! [`Receiver`] is the engine. It takes each [`Input`] with its time and has no clock of its
 //! own, so the same code plays a live stream and scores a capture.
 //!
 //! ```
@@ -25,6 +25,7 @@
 mod datagram;
 mod depacketizer;
 mod health;
+mod input;
 mod pacer;
 mod playout;
 mod qoe;
@@ -36,6 +37,7 @@ mod transport;
 
 pub use datagram::{Datagram, Delivery};
 pub use depacketizer::Depacketizer;
+pub use input::Input;
 pub use pacer::{Paced, Pacer};
 pub use playout::amp::{AmpParameters, ParameterError};
 pub use playout::arrivals::PathMemory;

@@ -10,11 +10,8 @@ pub fn analyze(file: &[u8]) {
     let mut receiver = Receiver::new(Settings::default());
     let reading = InputFile::new(file).and_then(|file| {
         file.read(|captured| {
-            match captured {
-                Captured::Packets(paced) => receiver.push_paced(paced.at, &paced),
-                Captured::Bytes(_, arrival, bytes) => receiver.push_bytes(arrival, bytes),
-                Captured::Datagram(_, datagram) => receiver.push(datagram),
-                _ => {}
+            if let Captured::Input(_, input) = captured {
+                receiver.handle(input);
             }
             ControlFlow::Continue(())
         })

@@ -9,9 +9,6 @@ mod ampsrc;
 
 pub use ampdecodebin::{AmpDecodeBin, Report};
 
-#[doc(hidden)]
-pub use ampdecodebin::Input;
-
 use gst::glib;
 
 fn plugin_init(plugin: &gst::Plugin) -> Result<(), glib::BoolError> {

@@ -1,14 +1,15 @@
 //! The engine for one stream. It ties the stages together, and owns the clock's reading and the log.
 //!
-//! Input goes through the `transport` and the `stages` after it, and comes out as access units.
-//! `programs` gives each unit to its `program`, which enters it in its `ledger`, times it and hands it
-//! to a `viewer`. Between inputs, [`Receiver::advance`] runs the viewers from one step to the next.
+//! Input enters at the `intake`, goes through the `transport` and the `stages` after it, and comes out
+//! as access units. `programs` gives each unit to its `program`, which enters it in its `ledger`,
+//! times it and hands it to a `viewer`. Between inputs, the viewers run from one step to the next.
 //! `reports` only reads.
 //!
 //! One thing flows back: in `gaps`, the viewers' patience sets how long the transport waits. A stream with
 //! repair has a `twin` that goes without it.
 
 mod gaps;
+mod intake;
 mod ledger;
 mod loss;
 pub mod media;
@@ -17,32 +18,30 @@ mod programs;
 mod reports;
 pub mod screen;
 pub mod settings;
+mod shorthand;
 mod stages;
 mod strip;
 mod twin;
 mod viewer;
 
-use crate::datagram::{Datagram, Delivery};
+use crate::datagram::Delivery;
 use crate::health::events::EventLog;
-use crate::pacer::Paced;
 use crate::playout::arrivals::PathMemory;
 use crate::playout::map::PlayoutMap;
 use crate::playout::policy::Policy;
 use crate::playout::state::State;
 use crate::qoe::trail::Trail;
-use crate::report::event::EventKind;
 use crate::report::frame::FrameRecord;
 use crate::report::tracks::SubtitleSummary;
 use crate::stream::codec::TrackKind;
 use crate::stream::demux::Demux;
 use crate::time::ClockTime;
+use crate::transport::Transport;
 use crate::transport::rtcp::{Reporter, Transmit};
-use crate::transport::{Output, Pushed, Transport};
 use loss::Tally;
 use media::MediaUnit;
 use program::Program;
 use programs::Programs;
-use screen::ScreenEvent;
 use settings::Settings;
 use stages::Stages;
 use std::collections::VecDeque;
@@ -57,12 +56,12 @@ const MAX_TRANSMITS: usize = 64;
 /// Plays out and scores every programme of one stream. It opens nothing and reads no clock.
 ///
 /// ```
-/// use amplay_core::{Datagram, Receiver, Settings};
+/// use amplay_core::{Datagram, Input, Receiver, Settings};
 /// use std::time::Duration;
 ///
 /// let mut receiver = Receiver::new(Settings::default());
-/// receiver.push(Datagram::new(Duration::ZERO, b"not a transport stream"));
-/// receiver.finish();
+/// receiver.handle(Input::Datagram(Datagram::new(Duration::ZERO, b"not a transport stream")));
+/// receiver.handle(Input::End(Duration::ZERO));
 /// assert_eq!(receiver.summary("example").datagrams.not_media, Some(1));
 /// ```
 pub struct Receiver {
@@ -162,56 +161,6 @@ impl Receiver {
         self.play();
     }
 
-    /// Takes a datagram, after playing up to its arrival. Ignored once the input has ended.
-    ///
-    /// A backlog may be pushed after [`advance`](Self::advance) has passed its arrival times. The
-    /// initial delay then counts from when it was pushed.
-    pub fn push(&mut self, datagram: Datagram) {
-        let Some(arrival) = self.before_input(datagram.arrival) else { return };
-        let pushed = self.transport.push(arrival, datagram, &mut self.stages.sink(&mut self.log));
-        if pushed == Pushed::RefusedRepair && self.start_repair() {
-            return self.push(datagram);
-        }
-        self.tell_twin(|twin| twin.push(datagram));
-        self.after_input(self.transport.first_arrival());
-    }
-
-    /// Takes the next bytes of a live byte stream, such as HTTP, cut anywhere.
-    pub fn push_bytes(&mut self, arrival: Duration, bytes: &[u8]) {
-        let Some(arrival) = self.before_input(arrival) else { return };
-        self.delivery = Delivery::LiveBytes;
-        self.stages.push_bytes(arrival, bytes, &mut self.log);
-        self.after_input(Some(arrival));
-    }
-
-    /// The bytes that follow are from a new connection, and do not continue those before.
-    pub fn reconnect(&mut self) {
-        if self.end.is_none() && self.start.is_some() {
-            self.stages.sink(&mut self.log)(Output::Restart { at: self.now });
-        }
-    }
-
-    /// Takes the next packets of a file, from a [`Pacer`](crate::Pacer).
-    pub fn push_paced(&mut self, arrival: Duration, paced: &Paced) {
-        let Some(arrival) = self.before_input(arrival) else { return };
-        self.delivery = Delivery::File;
-        self.stages.push_packets(arrival, paced, &mut self.log);
-        self.after_input(Some(arrival));
-    }
-
-    /// Adds datagrams that the socket had no room for, so that they do not count as network loss.
-    /// Until the first call, even with zero, that figure is unknown.
-    pub fn count_host_drops(&mut self, datagrams: u64) {
-        self.dropped_by_host = Some(self.dropped_by_host.unwrap_or(0).saturating_add(datagrams));
-        self.log.note_many(self.now, EventKind::HostDrop, None, datagrams);
-    }
-
-    /// Plays up to `now`. The result does not depend on how often this is called.
-    pub fn advance(&mut self, now: Duration) {
-        self.tell_twin(|twin| twin.advance(now));
-        self.play_until(now.into());
-    }
-
     #[inline]
     fn play_until(&mut self, now: ClockTime) {
         while self.next_event <= now {
@@ -225,48 +174,6 @@ impl Receiver {
     pub fn next_deadline(&self) -> Option<Duration> {
         // Rounded up, so that advancing to it is sure to reach it.
         Duration::try_from_secs_f64(self.next_event.seconds() + 1e-6).ok()
-    }
-
-    /// The next datagram to send. There are none unless [`Settings::feedback`] names a target.
-    pub fn poll_transmit(&mut self) -> Option<Transmit> {
-        self.transmits.pop_front()
-    }
-
-    /// The RTCP that [`Settings::requests`] calls for by now. Call it after each batch of input, and
-    /// about every 10 ms without any. It does not advance playout.
-    pub fn poll_request(&mut self, now: Duration) -> Option<Transmit> {
-        if self.end.is_some() || self.settings.requests.is_none() {
-            return None;
-        }
-        let request = self.transport.poll_request(now.into(), self.slack_s());
-        // The transport may just have given up asking.
-        self.next_event = self.next_event.min(self.gap_deadline().unwrap_or(self.next_event));
-        request
-    }
-
-    /// Ends the measurement here, as when a viewer switches off. What is still being repaired is not lost.
-    pub fn stop(&mut self) {
-        if self.end.is_some() {
-            return;
-        }
-        self.tell_twin(Self::stop);
-        self.transport.switch_off(self.now, &mut self.stages.sink(&mut self.log));
-        self.stages.finish(&mut self.log);
-        self.route_units();
-        self.end = Some(self.now);
-        self.programs.iter_mut().for_each(|program| program.stop_measuring(self.now));
-        self.select();
-    }
-
-    /// Ends the measurement because the input has ended. What is buffered still plays.
-    pub fn finish(&mut self) {
-        self.tell_twin(Self::finish);
-        if self.end.is_none() {
-            self.transport.finish(&mut self.stages.sink(&mut self.log));
-        }
-        self.stop();
-        self.programs.iter_mut().for_each(|program| program.drain(self.now));
-        self.play();
     }
 
     /// The number of the programme being played.
@@ -321,14 +228,6 @@ impl Receiver {
         self.programs.selected_mut()?.take_media(self.now, self.has_screen)
     }
 
-    /// Takes news of that programme's pictures, in a receiver [with a screen](Self::with_screen).
-    pub fn note_screen(&mut self, at: Duration, event: ScreenEvent) {
-        let at = ClockTime::from(at) - self.settings.playout.output_delay.as_secs_f64();
-        if let Some(program) = self.programs.selected_mut().filter(|_| self.end.is_none()) {
-            program.note_screen(at, event);
-        }
-    }
-
     /// What has become of that programme's frames since the last call. The first call starts the record.
     pub fn take_frames(&mut self) -> Vec<FrameRecord> {
         let (Some(program), Some(start)) = (self.programs.selected_mut(), self.start) else {
@@ -348,36 +247,6 @@ impl Receiver {
 
     fn tally(&self) -> Tally {
         Tally::of(&self.transport, self.demux(), &self.log)
-    }
-
-    /// Gives the arrival time to use, which never goes back. `None` once the input has ended.
-    #[inline(always)]
-    fn before_input(&mut self, arrival: Duration) -> Option<ClockTime> {
-        self.tell_twin(|twin| twin.advance(arrival));
-        let arrival = ClockTime::from(arrival);
-        self.play_until(arrival);
-        if self.trail.is_due(self.now) {
-            self.trail.mark(self.now, self.settings.memory_s(), self.tally());
-        }
-        self.end.is_none().then(|| arrival.max(self.transport.last_arrival()))
-    }
-
-    /// `media_arrival` is `None` while all input has been something else.
-    #[inline]
-    fn after_input(&mut self, media_arrival: Option<ClockTime>) {
-        if self.start.is_none() && media_arrival.is_some() {
-            self.start = media_arrival;
-            self.tuned = Some(self.now);
-        }
-        if self.now >= self.next_sweep {
-            self.sweep();
-        }
-        // Most datagrams complete no unit, and so change nothing for playout.
-        let has_news = self.stages.has_units() || !self.programs.is_up_to_date(self.demux().tables());
-        if has_news || self.transport.oldest_gap().is_some() {
-            self.route_units();
-            self.play();
-        }
     }
 
     #[cold]

@@ -21,7 +21,7 @@ pub struct Settings {
     pub reorder_window: Duration,
     /// The programme to play, or else the first that can play.
     pub program: Option<u16>,
-    /// The audio track to play. Otherwise it is the first of main sound, in `audio_language` if there is one.
+    /// The audio track to play. The default is the first of main sound, in `audio_language` if there is one.
     pub audio_pid: Option<u16>,
     /// The language that is preferred for sound.
     pub audio_language: Option<Language>,
@@ -31,11 +31,11 @@ pub struct Settings {
     pub subtitle_language: Option<Language>,
     /// What the G.1071 score assumes of the decoder.
     pub concealment: Concealment,
-    /// Where to send RTCP, if anywhere. See [`poll_transmit`](super::Receiver::poll_transmit).
+    /// Where to send RTCP, if anywhere. See [`poll_output`](super::Receiver::poll_output).
     pub feedback: Option<Feedback>,
     /// What the stream's address says that it has.
     pub expected: ExpectedRepair,
-    /// Whom to ask for missing datagrams, if anyone. See [`poll_request`](super::Receiver::poll_request).
+    /// Whom to ask for missing datagrams, if anyone. See [`poll_output`](super::Receiver::poll_output).
     pub requests: Option<Requests>,
 }
 

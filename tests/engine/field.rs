@@ -9,10 +9,8 @@ use std::path::{Path, PathBuf};
 fn first_stream(file: &Path) -> StreamSummary {
     let mut receiver = Receiver::new(Settings::default());
     let reading = InputFile::new(std::fs::File::open(file).unwrap()).unwrap().read(|captured| {
-        match captured {
-            Captured::Packets(paced) => receiver.push_paced(paced.at, &paced),
-            Captured::Datagram(0, datagram) => receiver.push(datagram),
-            _ => {}
+        if let Captured::Input(0, input) = captured {
+            receiver.handle(input);
         }
         std::ops::ControlFlow::Continue(())
     });

@@ -1,4 +1,5 @@
 use crate::support::*;
+use amplay_core::Input;
 use amplay_source::{Captured, FileReport, InputFile};
 use etherparse::{IpNumber, PacketBuilder};
 use std::io::Write;
@@ -11,7 +12,7 @@ pub fn read(file: &[u8]) -> Result<(Vec<(usize, Timed)>, FileReport), String> {
     let mut found = Vec::new();
     let reading = InputFile::new(file).and_then(|input| {
         input.read(|captured| {
-            if let Captured::Datagram(flow, datagram) = captured {
+            if let Captured::Input(flow, Input::Datagram(datagram)) = captured {
                 found.push((flow, (datagram.arrival.as_secs_f64(), datagram.payload.to_vec())));
             }
             ControlFlow::Continue(())

@@ -3,6 +3,7 @@
 use crate::captures::*;
 use crate::support::broadcast::Broadcast;
 use crate::support::*;
+use amplay_core::Input;
 use amplay_source::{Captured, FileReport, InputFile};
 use etherparse::{IpNumber, PacketBuilder};
 use std::ops::ControlFlow;
@@ -150,8 +151,8 @@ fn read_tcp(segments: Vec<Vec<u8>>) -> (Vec<u8>, FileReport) {
     let mut found = Vec::new();
     let reading = InputFile::new(&file[..]).unwrap().read(|captured| {
         match captured {
-            Captured::Bytes(0, _, bytes) => found.extend(bytes),
-            Captured::Datagram(0, datagram) => found.extend(&datagram.payload[12..]),
+            Captured::Input(0, Input::LiveBytes(_, bytes)) => found.extend(bytes),
+            Captured::Input(0, Input::Datagram(datagram)) => found.extend(&datagram.payload[12..]),
             other => panic!("{other:?}"),
         }
         ControlFlow::Continue(())

@@ -1,7 +1,7 @@
 //! What a sender makes of a file, in virtual time.
 
 use crate::Packetizer;
-use amplay_core::{Datagram, Pacer};
+use amplay_core::{Datagram, Input, Pacer};
 use amplay_source::{Captured, FileError, FileReport, InputFile};
 use std::ops::ControlFlow;
 use std::time::Duration;
@@ -30,22 +30,24 @@ impl Outgoing {
             let lap_start = latest;
             let mut first_arrival = None;
             let reading = open()?.read_with(&mut pacer, |captured| {
+                let Captured::Input(flow, input) = captured else { return control };
+                let mut since_lap_start = |arrival: Duration| {
+                    lap_start + arrival.saturating_sub(*first_arrival.get_or_insert(arrival))
+                };
                 let wrapped;
-                let mut datagram = match (captured, &mut packetizer) {
-                    (Captured::Packets(paced), Some(packetizer)) => {
-                        wrapped = packetizer.wrap(paced.at, paced.packets);
-                        Datagram::new(paced.at, &wrapped)
+                let mut datagram = match (input, &mut packetizer) {
+                    (Input::FilePackets(at, paced), Some(packetizer)) => {
+                        wrapped = packetizer.wrap(at, paced.packets);
+                        Datagram::new(at, &wrapped)
                     }
-                    (Captured::Packets(paced), None) => Datagram::new(paced.at, paced.packets),
-                    (Captured::Datagram(number, datagram), _) if number == self.flow => {
-                        let first = *first_arrival.get_or_insert(datagram.arrival);
-                        Datagram::new(lap_start + datagram.arrival.saturating_sub(first), datagram.payload)
+                    (Input::FilePackets(at, paced), None) => Datagram::new(at, paced.packets),
+                    (Input::Datagram(datagram), _) if flow == self.flow => {
+                        Datagram::new(since_lap_start(datagram.arrival), datagram.payload)
                             .on_leg(datagram.leg)
                     }
-                    (Captured::Bytes(number, arrival, bytes), _) if number == self.flow => Datagram::new(
-                        lap_start + arrival.saturating_sub(*first_arrival.get_or_insert(arrival)),
-                        bytes,
-                    ),
+                    (Input::LiveBytes(arrival, bytes), _) if flow == self.flow => {
+                        Datagram::new(since_lap_start(arrival), bytes)
+                    }
                     _ => return control,
                 };
                 // The times in a capture may step back, and those that are given out may not.

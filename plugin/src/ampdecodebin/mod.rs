@@ -29,12 +29,11 @@ mod subtitles;
 mod track;
 mod video_output;
 
-pub use input::Input;
 pub use reporter::Report;
 pub use source_pad::output_templates;
 
 use amplay_core::media::ScreenEvent;
-use amplay_core::{Datagram, PathMemory, Settings, StreamSummary, Transmit};
+use amplay_core::{Datagram, Input, PathMemory, Settings, StreamSummary, Transmit};
 use amplay_source::{Listener, Received, Stored};
 use gst::glib;
 use gst::prelude::*;
@@ -109,7 +108,7 @@ impl AmpDecodeBin {
     pub fn feed_backlog(&self, backlog: &[Stored]) {
         let Some(now) = running_time(self) else { return };
         let called = Instant::now();
-        let mut inputs = vec![Input::Now(now)];
+        let mut inputs = vec![Input::Time(now)];
         for stored in backlog {
             let arrival = now.saturating_sub(called.saturating_duration_since(stored.arrival));
             inputs.push(Input::Datagram(stored.as_received().at(arrival)));
@@ -142,7 +141,7 @@ impl AmpDecodeBin {
     /// The bytes that come next are from a new connection.
     pub fn note_reconnection(&self) {
         if let Some(now) = running_time(self) {
-            self.imp().give(now, &[Input::Now(now), Input::Reconnection]);
+            self.imp().give(now, &[Input::Reconnection(now)]);
         }
     }
 
@@ -171,8 +170,7 @@ impl AmpDecodeBin {
     /// The next datagram for the owner of the socket to send.
     pub fn poll_transmit(&self) -> Option<Transmit> {
         let now = running_time(self)?;
-        let receiver = &mut self.imp().playback.lock().receiver;
-        receiver.poll_transmit().or_else(|| receiver.poll_request(now))
+        self.imp().playback.lock().receiver.poll_output(now)
     }
 
     /// Shows `watcher` all that the engine is given. Only the first watcher is kept.

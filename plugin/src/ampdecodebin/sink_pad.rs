@@ -5,9 +5,8 @@
 
 use super::CAT;
 use super::imp::AmpDecodeBin;
-use super::input::Input;
 use super::playback::running_time;
-use amplay_core::{Datagram, Delivery, Paced, Pacer};
+use amplay_core::{Datagram, Delivery, Input, Paced, Pacer};
 use amplay_source::Source;
 use gio::prelude::*;
 use gst::prelude::*;
@@ -174,7 +173,7 @@ impl AmpDecodeBin {
         let end = Input::End(running_time(&self.obj()).unwrap_or_default());
         self.playback.update(|playback| {
             playback.input_has_ended = true;
-            end.give_to(&mut playback.receiver);
+            playback.receiver.handle(end);
         });
         self.show_watcher(end);
         Ok(())
@@ -196,7 +195,7 @@ impl AmpDecodeBin {
         // A server may hand over many seconds at once, so the lead is checked within a buffer too.
         for bytes in bytes.chunks(7 * 188) {
             let now = self.wait_until_playing()?;
-            self.give(now, &[Input::LiveBytes { arrival: now, bytes }]);
+            self.give(now, &[Input::LiveBytes(now, bytes)]);
             let mut reached = None;
             pacer.push(bytes, |packets| reached = Some(packets.at));
             if let Some(reached) = reached {
@@ -212,7 +211,7 @@ impl AmpDecodeBin {
     fn push_when_due(&self, origin: &mut Option<Origin>, packets: Paced) -> Flow {
         let origin = self.origin(origin, packets.at)?;
         let now = self.wait_until(origin.running_time.saturating_add(origin.elapsed_at(packets.at)))?;
-        self.give(now, &[Input::FilePackets { arrival: now, packets }]);
+        self.give(now, &[Input::FilePackets(now, packets)]);
         Ok(())
     }
 

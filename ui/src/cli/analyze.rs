@@ -5,7 +5,7 @@ use super::thresholds::{Breached, Thresholds};
 use crate::offline::{Sampler, open_file_or_pipe};
 use crate::output::log::Log;
 use crate::output::{html, print_summary, report, say_some};
-use amplay_core::{Leg, Receiver, Settings, StreamSummary, Summary};
+use amplay_core::{Input, Leg, Receiver, Settings, StreamSummary, Summary};
 use amplay_source::Stop;
 use amplay_source::{Captured, FileReport, Flow};
 use anyhow::{Context, Result, bail};
@@ -107,23 +107,24 @@ impl Run {
     #[inline(always)]
     fn take(&mut self, captured: Captured) {
         match captured {
-            Captured::Packets(paced) => self.flow_at(0, paced.at).push_paced(paced.at, &paced),
-            Captured::Datagram(number, datagram) => match self.merge.filter(|merge| merge.backup == number) {
-                Some(merge) => self.flow_at(merge.main, datagram.arrival).push(datagram.on_leg(Leg::Backup)),
-                None => self.flow_at(number, datagram.arrival).push(datagram),
-            },
-            Captured::Bytes(number, arrival, bytes) => {
-                self.flow_at(number, arrival).push_bytes(arrival, bytes)
+            Captured::Input(_, Input::HostDrops(count)) => *self.host_drops.get_or_insert(0) += count,
+            Captured::Input(number, Input::Datagram(datagram))
+                if let Some(merge) = self.merge.filter(|merge| merge.backup == number) =>
+            {
+                self.flow_at(merge.main, datagram.arrival)
+                    .handle(Input::Datagram(datagram.on_leg(Leg::Backup)))
+            }
+            Captured::Input(number, input) => {
+                self.flow_at(number, input.time().unwrap_or_default()).handle(input)
             }
             Captured::HasResends(number) => self.resent_flow = Some(number),
-            Captured::HostDrops(count) => *self.host_drops.get_or_insert(0) += count,
             Captured::AskedForResends => self.settings.expected.resends = true,
             _ => {}
         }
         if let Some(first) = self.flows.first_mut()
             && let Some(count) = self.host_drops.take()
         {
-            first.receiver.count_host_drops(count);
+            first.receiver.handle(Input::HostDrops(count));
         }
     }
 
@@ -141,11 +142,7 @@ impl Run {
             };
             // A recording knows when the viewer stopped.
             match reading.stopped_at.or(silence.as_ref().map(|silence| silence.end)) {
-                Some(end) => {
-                    let receiver = self.flow_at(number, end);
-                    receiver.advance(end);
-                    receiver.stop();
-                }
+                Some(end) => self.flow_at(number, end).handle(Input::Stop(end)),
                 None => self.flows[number].receiver.finish(),
             }
             let source = flow.map_or_else(|| self.file.clone(), |flow| flow.label(&reading.flows));

@@ -20,7 +20,7 @@ impl Shadows {
         let shadows = Self::new(settings, output_delay);
         let receivers = shadows.receivers.clone();
         element.watch_input(move |input| {
-            receivers.lock().iter_mut().for_each(|receiver| input.give_to(receiver));
+            receivers.lock().iter_mut().for_each(|receiver| receiver.handle(input));
         });
         shadows
     }
@@ -65,7 +65,7 @@ fn passive(mut settings: Settings, output_delay: Duration) -> Settings {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use amplay_core::Datagram;
+    use amplay_core::{Datagram, Input};
     use amplay_sim::Packetizer;
     use amplay_source::{Captured, InputFile};
     use std::ops::ControlFlow;
@@ -76,7 +76,7 @@ mod tests {
         let mut packetizer = Packetizer::new(1);
         let mut arrivals = Vec::new();
         let take = |captured: Captured| {
-            if let Captured::Packets(paced) = captured {
+            if let Captured::Input(_, Input::FilePackets(_, paced)) = captured {
                 arrivals.push((paced.at, packetizer.wrap(paced.at, paced.packets)));
             }
             ControlFlow::Continue(())

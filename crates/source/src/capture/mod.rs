@@ -25,8 +25,7 @@ pub(crate) use farewell::is_bye;
 pub use flows::Flow;
 pub use standard_input::StandardInput;
 
-use amplay_core::Datagram;
-use amplay_core::{Paced, Pacer};
+use amplay_core::{Input, Pacer};
 use blocks::{Record, Records};
 use frames::Frames;
 use sorter::Sorter;
@@ -44,32 +43,27 @@ pub enum FileError {
     /// Reading it failed.
     #[error(transparent)]
     Io(#[from] io::Error),
-    /// It has no bytes.
+    /// The file has no bytes.
     #[error("it is empty")]
     Empty,
-    /// It is some other kind of file.
+    /// The file is of some other kind.
     #[error("it is not an MPEG-2 transport stream or a pcap or pcapng capture")]
     NotTs,
-    /// It is a capture of something else.
+    /// The file is a capture of something else.
     #[error("no flow in this capture carries an MPEG-2 transport stream. {}", .0.join(" "))]
     NoFlows(Vec<String>),
 }
 
-/// The next piece of input.
+/// The next thing that a file holds.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub enum Captured<'a> {
-    /// Packets of a TS file, timed by its own clock.
-    Packets(Paced<'a>),
-    /// A datagram of a capture, timed from the Unix epoch, and the number of its flow.
-    Datagram(usize, Datagram<'a>),
-    /// The next bytes of a flow in TCP, and when they came.
-    Bytes(usize, Duration, &'a [u8]),
-    /// What this flow loses is sent again. It comes before the flow's datagrams.
+    /// Input for the flow of this number. A capture is timed from the Unix epoch. A TS file has only
+    /// flow 0, and is timed from its start.
+    Input(usize, Input<'a>),
+    /// What this flow loses is sent again. This comes before the flow's datagrams.
     HasResends(usize),
-    /// The datagrams that the recording host dropped since the last such entry.
-    HostDrops(u64),
-    /// The receiver that made this recording asked for what it lacked. It comes before the datagrams.
+    /// The receiver that made this recording asked for what it lacked. This comes before the datagrams.
     AskedForResends,
 }
 
@@ -77,10 +71,8 @@ impl Captured<'_> {
     /// When it arrived, or is to be sent.
     pub fn time(&self) -> Option<Duration> {
         match self {
-            Self::Packets(paced) => Some(paced.at),
-            Self::Datagram(_, datagram) => Some(datagram.arrival),
-            Self::Bytes(_, arrival, _) => Some(*arrival),
-            Self::HasResends(_) | Self::HostDrops(_) | Self::AskedForResends => None,
+            Self::Input(_, input) => input.time(),
+            Self::HasResends(_) | Self::AskedForResends => None,
         }
     }
 }
@@ -178,7 +170,7 @@ impl<'a> InputFile<'a> {
                     total_drops += new_drops;
                     reading.stopped_at = is_recording.then_some(time);
                     if is_recording && dropped_by_host.is_some() {
-                        take(Captured::HostDrops(new_drops))
+                        take(Captured::Input(0, Input::HostDrops(new_drops)))
                     } else {
                         ControlFlow::Continue(())
                     }

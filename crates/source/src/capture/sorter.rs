@@ -7,7 +7,7 @@ use super::flows::{Carrier, Flows, Key, MAX_FLOWS, Stray};
 use super::frames::{Segment, Skip};
 use super::srt;
 use super::tcp::{Connections, Content, Ends, Happening};
-use amplay_core::{Datagram, Leg};
+use amplay_core::{Datagram, Input, Leg};
 use std::collections::BTreeMap;
 use std::ops::ControlFlow::{self, Continue};
 use std::time::Duration;
@@ -81,7 +81,7 @@ impl Sorter {
                 self.headers_only += u64::from(udp.is_truncated);
                 let leg = if frame.is_recording && frame.interface > 0 { Leg::Backup } else { Leg::Main };
                 let datagram = Datagram::new(frame.time, payload).with_origin(Some(udp.source)).on_leg(leg);
-                return take(Captured::Datagram(flow, datagram));
+                return take(Captured::Input(flow, Input::Datagram(datagram)));
             }
             Err(Stray::NotMedia) if udp.is_truncated => self.skip(CUT_SHORT),
             Err(stray) => self.skip_stray(stray),
@@ -105,7 +105,8 @@ impl Sorter {
             take(Captured::HasResends(flow))?;
         }
         let rtp = data.to_rtp(&mut self.flows.all[flow].srt_clock);
-        take(Captured::Datagram(flow, Datagram::new(time, &rtp).with_origin(Some(udp.source))))
+        let datagram = Datagram::new(time, &rtp).with_origin(Some(udp.source));
+        take(Captured::Input(flow, Input::Datagram(datagram)))
     }
 
     fn with_connections(
@@ -188,13 +189,14 @@ fn sort_tcp<'a>(
     };
     match happening {
         Happening::Content(time, Content::Bytes(bytes)) => {
-            Some(Captured::Bytes(number_of(time, of_bytes, bytes)?, time, bytes))
+            Some(Captured::Input(number_of(time, of_bytes, bytes)?, Input::LiveBytes(time, bytes)))
         }
         // The odd channels have RTCP.
         Happening::Content(_, Content::Datagram { channel, .. }) if channel % 2 == 1 => None,
-        Happening::Content(time, Content::Datagram { payload, .. }) => {
-            Some(Captured::Datagram(number_of(time, of_rtp, payload)?, Datagram::new(time, payload)))
-        }
+        Happening::Content(time, Content::Datagram { payload, .. }) => Some(Captured::Input(
+            number_of(time, of_rtp, payload)?,
+            Input::Datagram(Datagram::new(time, payload)),
+        )),
         Happening::Hole(bytes) => {
             let number = flows.find(of_bytes).or(flows.find(of_rtp))?;
             flows.all[number].uncaptured_bytes += bytes;

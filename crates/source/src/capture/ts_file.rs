@@ -1,10 +1,10 @@
 //! Reads a TS file, and paces it by its own clock.
 //!
-//! It takes one thread. Each read is then played while it is still in the core's cache, which a second core's is not.
+//! One thread does both. Each read is then played while it is still in the core's cache, which a second core's is not.
 
 use super::window::Window;
 use super::{Captured, FileError, FileReport, ending_note};
-use amplay_core::{Paced, Pacer};
+use amplay_core::{Input, Paced, Pacer};
 use std::io::Read;
 use std::ops::ControlFlow;
 
@@ -31,7 +31,9 @@ pub fn read(
                 false
             }
         };
-        let emit = |paced: Paced| goes_on = goes_on && take(Captured::Packets(paced)).is_continue();
+        let emit = |paced: Paced| {
+            goes_on = goes_on && take(Captured::Input(0, Input::FilePackets(paced.at, paced))).is_continue();
+        };
         if !has_more {
             pacer.finish(emit);
             break;

@@ -1,0 +1,96 @@
+//! All that the engine takes in, whatever the source.
+
+use crate::datagram::Datagram;
+use crate::pacer::Paced;
+use crate::receiver::screen::ScreenEvent;
+use std::time::Duration;
+
+/// One thing that has happened to a stream. Its time is on any clock that the caller keeps to.
+///
+/// [`Receiver::handle`](crate::Receiver::handle) and [`Depacketizer::handle`](crate::Depacketizer::handle) take it.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Input<'a> {
+    /// A datagram has arrived.
+    Datagram(Datagram<'a>),
+    /// The next bytes of a live byte stream, such as HTTP, have arrived. They may be cut anywhere.
+    LiveBytes(Duration, &'a [u8]),
+    /// The next packets of a file are due, as a [`Pacer`](crate::Pacer) has timed them.
+    FilePackets(Duration, Paced<'a>),
+    /// The socket had no room for this many datagrams, which then do not count as network loss.
+    /// That figure is unknown until it has been given once, even as zero.
+    HostDrops(u64),
+    /// What follows comes from a new connection, and does not continue what came before.
+    Reconnection(Duration),
+    /// Something has become of a picture, in a receiver [with a screen](crate::Receiver::with_screen).
+    Screen(Duration, ScreenEvent),
+    /// It is this late. Media that follows with an earlier time is a backlog, and the initial
+    /// delay then counts from now.
+    Time(Duration),
+    /// The viewer has switched off, so measuring ends. What is still being repaired is not lost.
+    Stop(Duration),
+    /// The stream has ended, so measuring ends. What is buffered still plays.
+    End(Duration),
+}
+
+impl<'a> Input<'a> {
+    /// When it happened. A count of drops has no time of its own.
+    #[inline]
+    pub fn time(&self) -> Option<Duration> {
+        let mut copy = *self;
+        copy.time_mut().copied()
+    }
+
+    /// The same input on another clock.
+    #[inline]
+    pub fn retimed(mut self, convert: impl FnOnce(Duration) -> Duration) -> Self {
+        if let Some(time) = self.time_mut() {
+            *time = convert(*time);
+        }
+        self
+    }
+
+    /// The bytes that have come, if this input brings any.
+    #[inline]
+    pub fn payload(&self) -> Option<&'a [u8]> {
+        match *self {
+            Self::Datagram(datagram) => Some(datagram.payload),
+            Self::LiveBytes(_, bytes) => Some(bytes),
+            Self::FilePackets(_, paced) => Some(paced.packets),
+            _ => None,
+        }
+    }
+
+    /// The same input with its bytes somewhere else, so that it can outlive the call that gave it.
+    #[inline]
+    pub fn with_payload<'b>(&self, payload: &'b [u8]) -> Input<'b> {
+        match *self {
+            Self::Datagram(Datagram { arrival, origin, leg, .. }) => {
+                Input::Datagram(Datagram { arrival, payload, origin, leg })
+            }
+            Self::LiveBytes(at, _) => Input::LiveBytes(at, payload),
+            Self::FilePackets(at, paced) => Input::FilePackets(at, paced.with_packets(payload)),
+            Self::HostDrops(datagrams) => Input::HostDrops(datagrams),
+            Self::Reconnection(at) => Input::Reconnection(at),
+            Self::Screen(at, event) => Input::Screen(at, event),
+            Self::Time(at) => Input::Time(at),
+            Self::Stop(at) => Input::Stop(at),
+            Self::End(at) => Input::End(at),
+        }
+    }
+
+    #[inline]
+    fn time_mut(&mut self) -> Option<&mut Duration> {
+        match self {
+            Self::Datagram(datagram) => Some(&mut datagram.arrival),
+            Self::LiveBytes(at, _)
+            | Self::FilePackets(at, _)
+            | Self::Reconnection(at)
+            | Self::Screen(at, _)
+            | Self::Time(at)
+            | Self::Stop(at)
+            | Self::End(at) => Some(at),
+            Self::HostDrops(_) => None,
+        }
+    }
+}
