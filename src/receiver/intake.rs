@@ -85,7 +85,7 @@ impl Receiver {
 
     fn take_screen_event(&mut self, at: Duration, event: ScreenEvent) {
         let at = ClockTime::from(at) - self.settings.playout.output_delay.as_secs_f64();
-        if let Some(program) = self.programs.selected_mut().filter(|_| self.end.is_none()) {
+        if let Some(program) = self.programs.selected_mut() {
             program.note_screen(at, event);
         }
     }

@@ -35,6 +35,7 @@ pub struct Viewer {
     meter: Option<Meter>,
     awaited: Awaited,
     pictures: PictureCounts,
+    has_stopped_measuring: bool,
 }
 
 impl Viewer {
@@ -44,6 +45,7 @@ impl Viewer {
             meter: None,
             awaited: Awaited::default(),
             pictures: PictureCounts::default(),
+            has_stopped_measuring: false,
         }
     }
 
@@ -93,6 +95,7 @@ impl Viewer {
     }
 
     pub fn stop_measuring(&mut self, now: ClockTime) {
+        self.has_stopped_measuring = true;
         if let Some(meter) = &mut self.meter {
             meter.end(now);
         }
@@ -127,6 +130,7 @@ impl Viewer {
     }
 
     /// `at` is on playout's clock, which is ahead of the screen by the output delay.
+    /// Pictures that were buffered when the input ended are still counted, though the scores have ended.
     pub fn note_screen(&mut self, at: ClockTime, event: ScreenEvent, interval_s: f64) {
         let Some(meter) = &mut self.meter else { return };
         let mut has_fallen_behind = false;
@@ -142,17 +146,19 @@ impl Viewer {
                     has_fallen_behind = lateness_s > VERY_LATE_S;
                 }
             }
-            ScreenEvent::Shown => {
-                self.pictures.shown += 1;
-                meter.show_picture(at, interval_s);
-            }
+            ScreenEvent::Shown => self.pictures.shown += 1,
             ScreenEvent::Missed => {
                 self.pictures.missed += 1;
                 has_fallen_behind = true;
             }
-            ScreenEvent::Hidden => meter.hide_picture(at, interval_s),
             ScreenEvent::FellBehind => has_fallen_behind = true,
-            ScreenEvent::HeldUp => {}
+            ScreenEvent::Hidden | ScreenEvent::HeldUp => {}
+        }
+        match event {
+            _ if self.has_stopped_measuring => return,
+            ScreenEvent::Shown => meter.show_picture(at, interval_s),
+            ScreenEvent::Hidden => meter.hide_picture(at, interval_s),
+            _ => {}
         }
         match meter.freezes_mut() {
             Some(freezes) if event == ScreenEvent::HeldUp => freezes.hold_up(at),

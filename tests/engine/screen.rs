@@ -12,12 +12,20 @@ type Behaviour = fn(f64) -> &'static [Option<ScreenEvent>];
 const SHOWN: &[Option<ScreenEvent>] = &[None, Some(ScreenEvent::Shown)];
 
 fn watch(path: &str, behave: Behaviour) -> (ProgramSummary, String) {
+    watch_stream_of(20, path, behave)
+}
+
+/// The viewer watches for 20 s, even if the stream is shorter.
+fn watch_stream_of(seconds: usize, path: &str, behave: Behaviour) -> (ProgramSummary, String) {
     let mut receiver = Receiver::with_screen(fixed(1.0));
-    let mut arrivals = VecDeque::from(through(path, rtp(programme(20))));
+    let mut arrivals = VecDeque::from(through(path, rtp(programme(seconds))));
     let mut decoding = VecDeque::<MediaTime>::new();
     for now_s in (0..2000).map(|step| f64::from(step) / 100.0) {
         feed(&mut receiver, std::iter::from_fn(|| arrivals.pop_front_if(|next| next.0 <= now_s)), |_| ());
         receiver.advance(at(now_s));
+        if seconds < 20 && arrivals.is_empty() {
+            receiver.finish();
+        }
         let units = std::iter::from_fn(|| receiver.take_media());
         decoding.extend(units.filter(|unit| unit.codec.is_video()).filter_map(|unit| unit.present));
         let is_due = |receiver: &Receiver, media| matches!(receiver.map().unwrap().showing(media), Showing::At { time, .. } if time.seconds() <= now_s);
@@ -76,4 +84,11 @@ fn an_underflow_is_the_network_s_freeze_and_counts_once() {
 fn a_freeze_counts_while_it_lasts_also_if_no_picture_ever_came() {
     assert_near(watch("clean", |now_s| if now_s < 15.0 { SHOWN } else { &[] }).0.playout.frozen_s, 5.0, 0.05);
     assert!(watch("clean", |_| &[]).0.mos.overall < Some(0.1));
+}
+
+#[test]
+fn pictures_that_are_shown_after_the_input_has_ended_are_counted() {
+    let (program, _) = watch_stream_of(10, "clean", |_| SHOWN);
+    assert_eq!(program.playout.screen.unwrap().pictures_shown, 250);
+    assert_eq!(program.playout.frozen_s, Some(0.0));
 }
