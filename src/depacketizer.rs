@@ -46,7 +46,9 @@ impl Depacketizer {
                 let arrival = datagram.arrival.into();
                 self.transport.push(arrival, datagram, &mut framing(&mut self.framer, &mut emit));
             }
-            Input::Reconnection(_) => self.framer.finish(&mut |packet, _| emit(packet.0)),
+            Input::Reconnection(_) | Input::Discontinuity(_) => {
+                self.framer.finish(&mut |packet, _| emit(packet.0))
+            }
             Input::Stop(_) | Input::End(_) => {
                 self.transport.finish(&mut framing(&mut self.framer, &mut emit));
                 self.framer.finish(&mut |packet, _| emit(packet.0));

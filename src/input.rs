@@ -3,6 +3,7 @@
 use crate::datagram::Datagram;
 use crate::pacer::Paced;
 use crate::receiver::screen::ScreenEvent;
+use crate::report::carrier::SrtSummary;
 use std::time::Duration;
 
 /// One thing that has happened to a stream. Its time is on any clock that the caller keeps to.
@@ -15,6 +16,8 @@ pub enum Input<'a> {
     Datagram(Datagram<'a>),
     /// The next bytes of a live byte stream, such as HTTP, have arrived. They may be cut anywhere.
     LiveBytes(Duration, &'a [u8]),
+    /// The next bytes of HLS segments are due. The packager decides how often their tables and PCRs recur.
+    SegmentBytes(Duration, &'a [u8]),
     /// The next packets of a file are due, as a [`Pacer`](crate::Pacer) has timed them.
     FilePackets(Duration, Paced<'a>),
     /// The socket had no room for this many datagrams, which then do not count as network loss.
@@ -22,6 +25,10 @@ pub enum Input<'a> {
     HostDrops(u64),
     /// What follows comes from a new connection, and does not continue what came before.
     Reconnection(Duration),
+    /// What follows does not continue what came before, and the sender has announced that.
+    Discontinuity(Duration),
+    /// The protocol that carries the stream has something to report.
+    Carrier(Duration, CarrierNews),
     /// Something has become of a picture, in a receiver [with a screen](crate::Receiver::with_screen).
     Screen(Duration, ScreenEvent),
     /// It is this late. Media that follows with an earlier time is a backlog, and the initial
@@ -31,6 +38,34 @@ pub enum Input<'a> {
     Stop(Duration),
     /// The stream has ended, so measuring ends. What is buffered still plays.
     End(Duration),
+}
+
+/// What only the protocol beneath a stream can know.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum CarrierNews {
+    /// A connection that was bringing the stream has broken off.
+    ConnectionLost,
+    /// An HLS segment has come whole.
+    Segment {
+        /// How long the segment plays.
+        length: Duration,
+        /// How long the segment took to fetch.
+        download_time: Duration,
+        /// The size of the segment.
+        bytes: u64,
+    },
+    /// This many HLS segments could not be had, and are left out.
+    SegmentsFailed(u64),
+    /// A live HLS playlist has stopped growing.
+    PlaylistStopped,
+    /// An HLS variant is in use from now on.
+    Variant {
+        /// The bandwidth that the playlist states for the variant.
+        bits_per_s: u64,
+    },
+    /// What SRT has counted since its last news.
+    Srt(SrtSummary),
 }
 
 impl<'a> Input<'a> {
@@ -55,7 +90,7 @@ impl<'a> Input<'a> {
     pub fn payload(&self) -> Option<&'a [u8]> {
         match *self {
             Self::Datagram(datagram) => Some(datagram.payload),
-            Self::LiveBytes(_, bytes) => Some(bytes),
+            Self::LiveBytes(_, bytes) | Self::SegmentBytes(_, bytes) => Some(bytes),
             Self::FilePackets(_, paced) => Some(paced.packets),
             _ => None,
         }
@@ -69,9 +104,12 @@ impl<'a> Input<'a> {
                 Input::Datagram(Datagram { arrival, payload, origin, leg })
             }
             Self::LiveBytes(at, _) => Input::LiveBytes(at, payload),
+            Self::SegmentBytes(at, _) => Input::SegmentBytes(at, payload),
             Self::FilePackets(at, paced) => Input::FilePackets(at, paced.with_packets(payload)),
             Self::HostDrops(datagrams) => Input::HostDrops(datagrams),
             Self::Reconnection(at) => Input::Reconnection(at),
+            Self::Discontinuity(at) => Input::Discontinuity(at),
+            Self::Carrier(at, news) => Input::Carrier(at, news),
             Self::Screen(at, event) => Input::Screen(at, event),
             Self::Time(at) => Input::Time(at),
             Self::Stop(at) => Input::Stop(at),
@@ -86,6 +124,9 @@ impl<'a> Input<'a> {
             Self::LiveBytes(at, _)
             | Self::FilePackets(at, _)
             | Self::Reconnection(at)
+            | Self::SegmentBytes(at, _)
+            | Self::Discontinuity(at)
+            | Self::Carrier(at, _)
             | Self::Screen(at, _)
             | Self::Time(at)
             | Self::Stop(at)

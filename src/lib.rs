@@ -37,7 +37,7 @@ mod transport;
 
 pub use datagram::{Datagram, Delivery};
 pub use depacketizer::Depacketizer;
-pub use input::Input;
+pub use input::{CarrierNews, Input};
 pub use pacer::{Paced, Pacer};
 pub use playout::amp::{AmpParameters, ParameterError};
 pub use playout::arrivals::PathMemory;
@@ -49,6 +49,7 @@ pub use qoe::product::Mos;
 pub use qoe::viewer_score::Viewing;
 pub use receiver::Receiver;
 pub use receiver::settings::Settings;
+pub use report::carrier::{HlsSummary, SrtSummary};
 pub use report::event::{Event, EventKind, Splice};
 pub use report::frame::{Fate, FrameRecord};
 pub use report::health::{ClockSummary, Health, Indicator, LossBursts, PidSummary};

@@ -25,10 +25,31 @@ pub struct Probes {
 pub enum Timing {
     #[default]
     Arrivals,
-    /// It is a file, which is timed by its PCR or DTS.
+    /// A file is timed by its PCR or DTS.
     OwnClock,
-    /// It is a file that has neither, so its times are made up.
+    /// A file that has neither gets times that are made up.
     Unknown,
+    /// TCP hands bytes over in bursts, which say nothing of how the multiplexer spaced them.
+    Tcp,
+    /// HLS has its tables once a segment, and needs no PCR.
+    Segments,
+}
+
+impl Timing {
+    /// Why the time between two packets cannot be judged, if it cannot.
+    pub fn lack_of_intervals(self) -> Option<&'static str> {
+        match self {
+            Self::Arrivals | Self::OwnClock => None,
+            Self::Unknown => Some("no clock"),
+            Self::Tcp => Some("timed by TCP"),
+            Self::Segments => Some("HLS"),
+        }
+    }
+
+    #[inline]
+    pub fn has_intervals(self) -> bool {
+        self.lack_of_intervals().is_none()
+    }
 }
 
 /// When the packets that are being checked came.

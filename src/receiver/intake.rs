@@ -3,6 +3,7 @@
 use super::Receiver;
 use super::screen::ScreenEvent;
 use crate::datagram::{Datagram, Delivery};
+use crate::health::Timing;
 use crate::input::Input;
 use crate::pacer::Paced;
 use crate::report::event::EventKind;
@@ -19,10 +20,17 @@ impl Receiver {
     pub fn handle(&mut self, input: Input) {
         match input {
             Input::Datagram(datagram) => self.take_datagram(datagram),
-            Input::LiveBytes(arrival, bytes) => self.take_live_bytes(arrival, bytes),
+            Input::LiveBytes(arrival, bytes) => self.take_bytes(arrival, bytes, Timing::Tcp),
+            Input::SegmentBytes(arrival, bytes) => {
+                self.carrier.hls.get_or_insert_default();
+                self.take_bytes(arrival, bytes, Timing::Segments)
+            }
             Input::FilePackets(arrival, paced) => self.take_file_packets(arrival, &paced),
             Input::HostDrops(datagrams) => self.take_host_drops(datagrams),
             Input::Reconnection(at) => self.take_reconnection(at),
+            Input::Discontinuity(at) => self.take_discontinuity(at),
+            Input::Carrier(_, _) if self.end.is_some() => {}
+            Input::Carrier(at, news) => self.carrier.take(at.into(), news, &mut self.log),
             Input::Screen(at, event) => self.take_screen_event(at, event),
             Input::Time(now) => self.take_time(now),
             Input::Stop(at) => self.take_stop(at),
@@ -57,10 +65,10 @@ impl Receiver {
         self.after_media(self.transport.first_arrival());
     }
 
-    fn take_live_bytes(&mut self, arrival: Duration, bytes: &[u8]) {
+    fn take_bytes(&mut self, arrival: Duration, bytes: &[u8], timing: Timing) {
         let Some(arrival) = self.before_media(arrival) else { return };
         self.delivery = Delivery::LiveBytes;
-        self.stages.push_bytes(arrival, bytes, &mut self.log);
+        self.stages.push_bytes(arrival, bytes, timing, &mut self.log);
         self.after_media(Some(arrival));
     }
 
@@ -80,6 +88,13 @@ impl Receiver {
         self.take_time(at);
         if self.end.is_none() && self.start.is_some() {
             self.stages.sink(&mut self.log)(Output::Restart { at: self.now });
+        }
+    }
+
+    fn take_discontinuity(&mut self, at: Duration) {
+        self.take_time(at);
+        if self.end.is_none() && self.start.is_some() {
+            self.stages.break_off(&mut self.log);
         }
     }
 

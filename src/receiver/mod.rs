@@ -3,11 +3,12 @@
 //! Input enters at the `intake`, goes through the `transport` and the `stages` after it, and comes out
 //! as access units. `programs` gives each unit to its `program`, which enters it in its `ledger`,
 //! times it and hands it to a `viewer`. Between inputs, the viewers run from one step to the next.
-//! `reports` only reads.
+//! `carrier` adds up what HLS and SRT tell of themselves. `reports` only reads.
 //!
 //! One thing flows back: in `gaps`, the viewers' patience sets how long the transport waits. A stream with
 //! repair has a `twin` that goes without it.
 
+mod carrier;
 mod gaps;
 mod intake;
 mod ledger;
@@ -38,6 +39,7 @@ use crate::stream::demux::Demux;
 use crate::time::ClockTime;
 use crate::transport::Transport;
 use crate::transport::rtcp::{Reporter, Transmit};
+use carrier::Carrier;
 use loss::Tally;
 use media::MediaUnit;
 use program::Program;
@@ -70,6 +72,7 @@ pub struct Receiver {
     has_screen: bool,
     delivery: Delivery,
 
+    carrier: Carrier,
     transport: Transport,
     stages: Stages,
     programs: Programs,
@@ -104,6 +107,7 @@ impl Receiver {
             keeps_media: false,
             has_screen: false,
             delivery: Delivery::default(),
+            carrier: Carrier::default(),
             transport: Transport::default(),
             stages: Stages::new(false),
             programs: Programs::default(),

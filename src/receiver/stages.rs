@@ -89,8 +89,8 @@ impl Stages {
         self.check_observations(log);
     }
 
-    pub fn push_bytes(&mut self, arrival: ClockTime, bytes: &[u8], log: &mut EventLog) {
-        self.probes.tr101290.advance(arrival, Timing::Arrivals);
+    pub fn push_bytes(&mut self, arrival: ClockTime, bytes: &[u8], timing: Timing, log: &mut EventLog) {
+        self.probes.tr101290.advance(arrival, timing);
         self.parser.push_bytes(arrival, bytes, &mut self.parsed);
         self.check_observations(log);
     }
@@ -128,7 +128,7 @@ impl Stages {
         }
     }
 
-    fn break_off(&mut self, log: &mut EventLog) {
+    pub fn break_off(&mut self, log: &mut EventLog) {
         self.parser.break_off(&mut self.parsed);
         self.check_observations(log);
     }

@@ -48,10 +48,15 @@ pub enum EventKind {
     SpliceIn,
     SpliceCancel,
     SpliceSignal,
+    ConnectionLost,
+    SegmentFailed,
+    SegmentSlow,
+    PlaylistStopped,
+    VariantChange,
 }
 
 impl EventKind {
-    pub(crate) const COUNT: usize = Self::SpliceSignal as usize + 1;
+    pub(crate) const COUNT: usize = Self::VariantChange as usize + 1;
 
     /// The event in a few words.
     pub fn describe(self) -> &'static str {
@@ -95,6 +100,11 @@ impl EventKind {
             Self::SpliceIn => "SCTE-35 splice in",
             Self::SpliceCancel => "SCTE-35 splice cancelled",
             Self::SpliceSignal => "SCTE-35 signal",
+            Self::ConnectionLost => "connection broke off",
+            Self::SegmentFailed => "HLS segment failed",
+            Self::SegmentSlow => "HLS segment slow",
+            Self::PlaylistStopped => "HLS playlist stopped",
+            Self::VariantChange => "HLS variant changed",
         }
     }
 
@@ -102,7 +112,8 @@ impl EventKind {
     pub fn is_fault(self) -> bool {
         let is_splice =
             matches!(self, Self::SpliceOut | Self::SpliceIn | Self::SpliceCancel | Self::SpliceSignal);
-        !is_splice && !matches!(self, Self::PlaybackStart | Self::ProgramChange | Self::TimestampJump)
+        let is_change = matches!(self, Self::ProgramChange | Self::TimestampJump | Self::VariantChange);
+        !is_splice && !is_change && self != Self::PlaybackStart
     }
 }
 

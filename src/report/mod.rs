@@ -1,5 +1,6 @@
 //! What a receiver has measured, as plain data. A value that is not known is `None`.
 
+pub mod carrier;
 pub mod event;
 pub mod frame;
 pub mod health;

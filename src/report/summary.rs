@@ -1,5 +1,6 @@
 //! The figures of a whole run.
 
+use super::carrier::{HlsSummary, SrtSummary};
 use super::health::Health;
 use super::repair::{RepairSummary, Unrepaired};
 use super::tracks::{SubtitleSummary, TrackProblem};
@@ -34,7 +35,7 @@ pub struct StreamSummary {
     pub source: String,
     /// Its name in a channel list.
     pub channel: Option<String>,
-    /// `rtp` or `udp`, as its bytes show; `tcp` for a live byte stream; or `file`.
+    /// `rtp` or `udp`, as its bytes show; `srt`; `tcp` for a live byte stream or HLS; or `file`.
     pub transport: Option<&'static str>,
     /// The RTP source that is followed.
     pub ssrc: Option<u32>,
@@ -56,6 +57,12 @@ pub struct StreamSummary {
     pub began_at: Option<f64>,
     /// When its last packet came.
     pub ended_at: Option<f64>,
+    /// Only a stream that comes by HLS has this.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub hls: Option<HlsSummary>,
+    /// Only a live stream that comes by SRT has this.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub srt: Option<SrtSummary>,
 }
 
 /// Datagram counts. A file or a byte stream has none, and plain UDP has no numbers to tell loss or order by.

@@ -1,6 +1,7 @@
 //! The engine's behaviour, a file for each kind.
 
 mod auto;
+mod carriers;
 mod clocks;
 mod damage;
 mod diagnosis;

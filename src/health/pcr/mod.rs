@@ -71,7 +71,9 @@ impl Clocks {
             Some((step_s, _)) => clock.step(step_s),
             None => clock.start_stretch(pid, log),
         }
-        clock.accuracy.push(moment.at, reading.position, clock.elapsed_s, pid, log);
+        if moment.timing != Timing::Segments {
+            clock.accuracy.push(moment.at, reading.position, clock.elapsed_s, pid, log);
+        }
         if moment.timing == Timing::Arrivals {
             clock.time_arrival(moment.at);
         }

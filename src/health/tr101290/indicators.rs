@@ -10,7 +10,10 @@ use crate::stream::packet::Pid;
 /// What must hold for a check to mean anything.
 #[derive(Clone, Copy)]
 enum Need {
+    /// The time between packets is known.
     Time,
+    /// The stream's PCRs are meant to be its clock.
+    Clock,
     ConstantRate,
     Dvb,
     /// The DVB table on this PID is expected.
@@ -30,8 +33,8 @@ const INDICATORS: [(&str, &str, Option<EventKind>, &[Need]); 27] = [
     ("2.1", "Transport_error", Some(TransportError), &[]),
     ("2.2", "CRC_error", Some(CrcError), &[]),
     ("2.3a", "PCR_repetition_error", Some(PcrRepetitionError), &[Time]),
-    ("2.3b", "PCR_discontinuity_indicator_error", Some(PcrDiscontinuityError), &[Time]),
-    ("2.4", "PCR_accuracy_error", Some(PcrAccuracyError), &[Time, ConstantRate]),
+    ("2.3b", "PCR_discontinuity_indicator_error", Some(PcrDiscontinuityError), &[Clock]),
+    ("2.4", "PCR_accuracy_error", Some(PcrAccuracyError), &[Clock, ConstantRate]),
     ("2.5", "PTS_error", Some(PtsError), &[Time]),
     ("2.6", "CAT_error", Some(CatError), &[Time]),
     ("3.1a", "NIT_actual_error", Some(NitActualError), &[Dvb, Time, Table(Pid::NIT)]),
@@ -68,7 +71,8 @@ impl Checks {
 
     fn lack_of(&self, need: Need) -> Option<&'static str> {
         match need {
-            Time if self.moment.timing == Timing::Unknown => Some("no clock"),
+            Clock if self.moment.timing == Timing::Tcp => None,
+            Time | Clock => self.moment.timing.lack_of_intervals(),
             ConstantRate if !self.clocks.has_constant_rate() => Some("no constant rate"),
             Dvb if !self.service_information.is_dvb() => Some("not DVB"),
             Table(pid) if !self.service_information.expects(pid) => Some("no such table"),

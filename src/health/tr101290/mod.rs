@@ -94,7 +94,7 @@ impl Checks {
 
     /// Call it several times a second while packets come.
     pub fn sweep(&mut self, demux: &Demux, log: &mut EventLog) {
-        if self.moment.timing == Timing::Unknown {
+        if !self.moment.timing.has_intervals() {
             return;
         }
         let now = self.moment.at;
@@ -113,9 +113,8 @@ impl Checks {
     /// The log as it stands at `now`, if nothing has come since the last payload. The next sweep makes that final.
     pub fn log_at<'a>(&self, now: ClockTime, log: &'a EventLog) -> Cow<'a, EventLog> {
         let mut log = Cow::Borrowed(log);
-        match self.moment.timing {
-            Timing::Arrivals => self.lapses(now).for_each(|(watch, due)| watch.note_lapse(due, log.to_mut())),
-            Timing::OwnClock | Timing::Unknown => {}
+        if self.moment.timing == Timing::Arrivals {
+            self.lapses(now).for_each(|(watch, due)| watch.note_lapse(due, log.to_mut()));
         }
         log
     }
@@ -138,6 +137,9 @@ impl Checks {
 
     fn check_pcr(&mut self, pid: Pid, reading: PcrReading, log: &mut EventLog) {
         let step_s = self.clocks.read(self.moment, pid, reading, log);
+        if self.moment.timing == Timing::Segments {
+            return;
+        }
         let is_long = step_s > Some(pcr::MAX_INTERVAL_S + ROUNDING_S);
         if (is_long || step_s.is_some_and(|step_s| step_s < 0.0)) && !reading.is_discontinuous {
             log.note(self.moment.at, EventKind::PcrDiscontinuityError, Some(pid));
@@ -198,9 +200,10 @@ impl Checks {
                 self.timers.recur(Watch::Packets(pid), Moment { at, earliest: at, ..self.moment }, log);
             }
             if counts.is_scrambled {
-                // Its timestamps cannot be seen.
+                // The timestamps of a scrambled PID cannot be seen.
                 self.timers.end(Watch::Pts(pid));
-                if has_had_tables && !std::mem::replace(&mut self.cat_is_settled, true) {
+                if has_had_tables && !self.cat_is_settled {
+                    self.cat_is_settled = true;
                     log.note(self.moment.at, EventKind::CatError, Some(Pid::CAT));
                 }
             }

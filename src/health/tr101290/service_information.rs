@@ -4,8 +4,8 @@
 //! the others have.
 
 use super::timers::{ROUNDING_S, Timers, Watch};
+use crate::health::Moment;
 use crate::health::events::EventLog;
-use crate::health::{Moment, Timing};
 use crate::report::event::EventKind;
 use crate::stream::SectionId;
 use crate::stream::packet::Pid;
@@ -95,7 +95,7 @@ impl ServiceInformation {
         watch.into_iter().for_each(|watch| timers.recur(watch, moment, log));
         // How often a schedule must come depends on the network and on the day that it is for.
         let is_schedule = (EIT_OTHER + 1..=LAST_EIT).contains(&id.table_id);
-        if moment.timing != Timing::Unknown && !is_schedule {
+        if moment.timing.has_intervals() && !is_schedule {
             self.time_section(moment, progress, id, error)
                 .into_iter()
                 .for_each(|kind| log.note(moment.at, kind, Some(pid)));

@@ -1,7 +1,7 @@
 //! The things that must recur. Each lapse counts once however long it lasts, and is dated when its time ran out.
 
 use crate::health::events::EventLog;
-use crate::health::{Moment, Timing, pcr};
+use crate::health::{Moment, pcr};
 use crate::report::event::EventKind;
 use crate::stream::packet::Pid;
 use crate::time::ClockTime;
@@ -76,7 +76,7 @@ impl Timers {
     }
 
     pub fn recur(&mut self, watch: Watch, moment: Moment, log: &mut EventLog) {
-        if moment.timing == Timing::Unknown {
+        if !moment.timing.has_intervals() {
             return;
         }
         let due = self.0.insert(watch, moment.at + watch.limit_s());

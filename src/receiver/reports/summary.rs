@@ -35,11 +35,14 @@ impl Receiver {
             repair: self.transport.repair_summary(self.report_time()),
             began_at: None,
             ended_at: None,
+            hls: self.carrier.hls,
+            srt: self.carrier.srt,
         }
     }
 
     fn transport_name(&self) -> &'static str {
         match self.delivery {
+            Delivery::Datagrams if self.carrier.srt.is_some() => "srt",
             Delivery::Datagrams if self.transport.is_rtp() => "rtp",
             Delivery::Datagrams => "udp",
             Delivery::LiveBytes => "tcp",
@@ -226,8 +229,13 @@ impl Receiver {
                 "The file has no clock, so its length and bitrate are unknown. Times of events assume 4 Mbit/s.",
             ),
             (
-                self.delivery == Delivery::LiveBytes,
+                self.delivery == Delivery::LiveBytes && self.carrier.hls.is_none(),
                 "A byte stream has no datagrams to count, and is timed as it is read.",
+            ),
+            (
+                has_packets && self.carrier.hls.is_some(),
+                "HLS is played from its first segment on: its delay and latency leave out the wait for that \
+                 segment, and the segments that are fetched ahead.",
             ),
             (
                 has_packets && !self.transport.is_rtp(),
