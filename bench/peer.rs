@@ -65,7 +65,9 @@ fn send(addresses: &[SocketAddr], datagrams: &[(Duration, Vec<u8>)]) -> Outcome<
 
 fn record(address: SocketAddr, datagrams: &[(Duration, Vec<u8>)], capture: &str) -> Outcome<usize> {
     let mut recorder = Recorder::create(capture.as_ref(), address)?;
-    datagrams.iter().for_each(|(at, datagram)| recorder.push(Datagram::new(*at, datagram), 0));
+    datagrams
+        .iter()
+        .for_each(|(at, datagram)| recorder.push(amplay_core::Input::Datagram(Datagram::new(*at, datagram))));
     recorder.finish(datagrams.last().map_or(Duration::ZERO, |(at, _)| *at))?;
     Ok(datagrams.len())
 }

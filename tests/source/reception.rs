@@ -1,6 +1,6 @@
 use crate::support::*;
-use amplay_core::{Datagram, Delivery, Feedback, Receiver, Transmit};
-use amplay_source::{Batch, Notice, Received, Reception, Source, Subscriber, UdpAddress};
+use amplay_core::{Datagram, Delivery, Feedback, Input, Receiver, Transmit};
+use amplay_source::{Batch, Notice, Reception, Source, Subscriber, UdpAddress};
 use std::net::UdpSocket;
 use std::time::{Duration, Instant};
 
@@ -12,15 +12,15 @@ struct Inbox {
 }
 
 impl Subscriber for Inbox {
-    fn receive(&mut self, datagram: Received) {
-        self.payloads.push(datagram.payload.to_vec());
+    fn take(&mut self, input: Input) {
+        self.payloads.extend(input.payload().map(<[u8]>::to_vec));
     }
 
     fn notice(&mut self, notice: Notice) {
         self.notices.push(notice);
     }
 
-    fn poll_transmit(&mut self) -> Option<Transmit> {
+    fn poll_output(&mut self) -> Option<Transmit> {
         self.engine.as_mut()?.poll_transmit()
     }
 }
@@ -55,7 +55,7 @@ fn silence_is_told_once_and_any_socket_ends_it() {
         reception.read(&mut batch, Instant::now() + Duration::from_secs(seconds), &mut inbox).unwrap();
     }
     assert!(
-        matches!(&inbox.notices[..], [Notice::Silence { advice }] if advice.contains("Nothing is arriving"))
+        matches!(&inbox.notices[..], [Notice::Silence(advice)] if advice.contains("Nothing is arriving"))
     );
 
     peer.send_to(b"back", reception.local_addresses()[1]).unwrap();

@@ -6,7 +6,9 @@ use amplay_source::Recorder;
 fn record(name: &str, datagrams: &[Timed]) -> Vec<u8> {
     let folder = tempfile::tempdir().unwrap();
     let mut recorder = Recorder::create(&folder.path().join(name), ([239, 1, 1, 1], 5004).into()).unwrap();
-    datagrams.iter().for_each(|(time_s, bytes)| recorder.push(Datagram::new(at(*time_s), bytes), 0));
+    datagrams.iter().for_each(|(time_s, bytes)| {
+        recorder.push(amplay_core::Input::Datagram(Datagram::new(at(*time_s), bytes)))
+    });
     recorder.finish(at(99.0)).unwrap();
     std::fs::read(folder.path().join(name)).unwrap()
 }

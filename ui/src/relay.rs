@@ -1,9 +1,9 @@
 //! Passes a stream on, repaired and in order, without playing it.
 
 use crate::output::say;
-use amplay_core::{DatagramCounts, Depacketizer, RepairSummary, Transmit};
+use amplay_core::{DatagramCounts, Depacketizer, Input, RepairSummary, Transmit};
 use amplay_sim::{Packetizer, Paths};
-use amplay_source::{Notice, Received, Stop, Subscriber, UdpAddress};
+use amplay_source::{Notice, Stop, Subscriber, UdpAddress, clock};
 use anyhow::{Context, Result};
 use crossbeam_channel::{RecvTimeoutError, Sender};
 use std::fmt;
@@ -12,7 +12,7 @@ use std::io::{self, ErrorKind, Write};
 use std::path::PathBuf;
 use std::str::FromStr;
 use std::thread::JoinHandle;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 const DATAGRAM_BYTES: usize = 7 * 188;
 /// This is 40 MB, which is more than can wait behind one gap.
@@ -154,8 +154,8 @@ pub struct Relayed {
 
 pub struct Relay {
     depacketizer: Depacketizer,
-    start: Instant,
-    dropped_by_host: u64,
+    start: Duration,
+    dropped_by_host: Option<u64>,
     queue: Queue,
     outlet: JoinHandle<io::Result<()>>,
 }
@@ -167,8 +167,8 @@ impl Relay {
         let (to_outlet, queued) = crossbeam_channel::bounded(MAX_QUEUED);
         Ok(Self {
             depacketizer,
-            start: Instant::now(),
-            dropped_by_host: 0,
+            start: clock::now(),
+            dropped_by_host: None,
             queue: Queue { gathered: Vec::new(), outlet: to_outlet, left_out: 0 },
             outlet: std::thread::spawn(move || outlet.run(&queued).inspect_err(|_| stop.request())),
         })
@@ -187,34 +187,30 @@ impl Relay {
         anyhow::ensure!(left_out == 0, "it was too slow, and lacks {left_out} datagrams");
 
         let mut datagrams = self.depacketizer.counts();
-        datagrams.lost = datagrams.lost.map(|lost| lost.saturating_sub(self.dropped_by_host));
-        datagrams.dropped_by_host = amplay_source::Listener::COUNTS_DROPS.then_some(self.dropped_by_host);
+        datagrams.lost = datagrams.lost.map(|lost| lost.saturating_sub(self.dropped_by_host.unwrap_or(0)));
+        datagrams.dropped_by_host = self.dropped_by_host;
         Ok(Relayed { datagrams, repair: self.depacketizer.repair() })
     }
 }
 
 impl Subscriber for Relay {
-    fn receive(&mut self, received: Received) {
-        self.dropped_by_host += received.dropped_before;
-        let datagram = received.at(received.arrival.saturating_duration_since(self.start));
-        self.depacketizer.push(datagram, |packet| self.queue.push(packet));
+    fn take(&mut self, input: Input) {
+        let input = input.retimed(|at| at.saturating_sub(self.start));
+        self.depacketizer.handle(input, |packet| self.queue.push(packet));
+        match input {
+            Input::HostDrops(datagrams) => *self.dropped_by_host.get_or_insert(0) += datagrams,
+            Input::Time(_) => self.queue.flush(),
+            _ => {}
+        }
     }
 
     fn notice(&mut self, notice: Notice) {
-        if let Notice::Silence { advice } | Notice::Overflow { advice } | Notice::UnusedParity { advice } =
-            notice
-        {
+        if let Notice::Silence(advice) | Notice::Advice(advice) = notice {
             say(&advice);
         }
     }
 
-    fn poll_transmit(&mut self) -> Option<Transmit> {
-        self.depacketizer.poll_request(self.start.elapsed())
-    }
-
-    fn rest(&mut self, now: Instant) {
-        self.depacketizer
-            .advance(now.saturating_duration_since(self.start), |packet| self.queue.push(packet));
-        self.queue.flush();
+    fn poll_output(&mut self) -> Option<Transmit> {
+        self.depacketizer.poll_output(clock::now() - self.start)
     }
 }

@@ -6,6 +6,7 @@
 mod address;
 mod backoff;
 mod capture;
+pub mod clock;
 mod lists;
 mod live;
 mod names;
@@ -16,6 +17,8 @@ mod rtsp;
 mod socket;
 mod source;
 mod stop;
+mod stored;
+mod subscriber;
 mod text;
 mod xml;
 
@@ -25,11 +28,13 @@ pub use capture::{Captured, FileError, FileReport, Flow, InputFile, StandardInpu
 pub use lists::{Channel, Discovery, Lineup, is_hls};
 pub use live::{Live, LiveError};
 pub use printable::printable;
-pub use reception::{Notice, Progress, Reception, Subscriber};
+pub use reception::{Progress, Reception};
 pub use record::Recorder;
 pub use rtsp::RtspAddress;
-pub use socket::{Batch, Listener, Received, SocketError, Stored, open_control, open_sender};
+pub use socket::{Batch, Listener, Received, SocketError, open_control, open_sender};
 pub use source::{Source, SourceError};
 pub use stop::Stop;
+pub use stored::Stored;
+pub use subscriber::{Notice, Subscriber};
 pub use text::read_text;
 pub use xml::may_be_deeper_than;

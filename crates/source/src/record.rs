@@ -5,7 +5,7 @@
 //! how long the recording ran, which `capture` reads back. The second of two paths has an interface of its own.
 
 use super::capture::blocks::{ASKED_FOR_RESENDS, RECORDER_NAME, SECTION_MAGIC};
-use amplay_core::{Datagram, Depacketizer, Leg};
+use amplay_core::{Datagram, Depacketizer, Input, Leg};
 use etherparse::PacketBuilder;
 use std::fs::File;
 use std::io::{self, ErrorKind, Write};
@@ -25,9 +25,33 @@ const HOP_LIMIT: u8 = 64;
 /// How long a TS recording waits for a missing datagram, which may be under repair.
 const REORDER_WINDOW: Duration = Duration::from_secs(4);
 
+const DATAGRAM_BYTES: usize = 7 * 188;
+
 enum Format {
-    Pcapng { destination: SocketAddr, dropped_by_host: u64, has_backup: bool },
-    Ts(Box<Depacketizer>),
+    Pcapng(Capture),
+    Ts,
+}
+
+struct Capture {
+    destination: SocketAddr,
+    dropped_by_host: u64,
+    /// The drops are written with the time of the datagram that follows them.
+    has_unwritten_drops: bool,
+    has_backup: bool,
+}
+
+impl Capture {
+    fn add(&mut self, datagram: Datagram, pending: &mut Pending) {
+        if datagram.leg == Leg::Backup && !self.has_backup {
+            self.has_backup = true;
+            pending.add_interface();
+        }
+        if self.has_unwritten_drops {
+            self.has_unwritten_drops = false;
+            pending.add_statistics(datagram.arrival, self.dropped_by_host);
+        }
+        pending.add_datagram(datagram, self.destination);
+    }
 }
 
 /// Whole records, ready to write.
@@ -41,6 +65,7 @@ pub struct Recorder {
     file: File,
     written: u64,
     format: Format,
+    depacketizer: Box<Depacketizer>,
     pending: Pending,
 }
 
@@ -62,48 +87,53 @@ impl Recorder {
         }
         let mut pending = Pending::default();
         let format = if has_extension(path, "ts") {
-            Format::Ts(Box::new(Depacketizer::new(REORDER_WINDOW)))
+            Format::Ts
         } else {
             pending.start_pcapng(asks_for_resends);
-            Format::Pcapng { destination, dropped_by_host: 0, has_backup: false }
+            Format::Pcapng(Capture {
+                destination,
+                dropped_by_host: 0,
+                has_unwritten_drops: false,
+                has_backup: false,
+            })
         };
-        let mut recorder = Self { file: File::create(path)?, written: 0, format, pending };
+        let depacketizer = Box::new(Depacketizer::new(REORDER_WINDOW));
+        let mut recorder = Self { file: File::create(path)?, written: 0, format, depacketizer, pending };
         recorder.write()?;
         Ok(recorder)
     }
 
-    /// Adds a datagram, timed from the Unix epoch. Nothing is written until [`flush`](Self::flush).
-    pub fn push(&mut self, datagram: Datagram, dropped_before: u64) {
-        match &mut self.format {
-            Format::Pcapng { destination, dropped_by_host, has_backup } => {
-                if datagram.leg == Leg::Backup && !std::mem::replace(has_backup, true) {
-                    self.pending.add_interface();
-                }
-                if dropped_before > 0 {
-                    *dropped_by_host += dropped_before;
-                    self.pending.add_statistics(datagram.arrival, *dropped_by_host);
-                }
-                self.pending.add_datagram(datagram, *destination);
+    /// Adds input that is timed from the Unix epoch. Nothing is written until [`flush`](Self::flush).
+    pub fn push(&mut self, input: Input) {
+        match (&mut self.format, input) {
+            (Format::Ts, _) => self.depacketizer.handle(input, |packet| self.pending.bytes.extend(packet)),
+            (Format::Pcapng(capture), Input::Datagram(datagram)) => capture.add(datagram, &mut self.pending),
+            (Format::Pcapng(capture), Input::HostDrops(datagrams)) => {
+                capture.dropped_by_host += datagrams;
+                capture.has_unwritten_drops |= datagrams > 0;
             }
-            Format::Ts(depacketizer) => {
-                depacketizer.push(datagram, |packet| self.pending.bytes.extend(packet))
+            // A byte stream is cut anywhere, and a capture's datagrams must hold whole packets.
+            (Format::Pcapng(capture), _) => {
+                let mut packets = Vec::new();
+                self.depacketizer.handle(input, |packet| packets.extend(packet));
+                for payload in packets.chunks(DATAGRAM_BYTES) {
+                    capture.add(Datagram::new(input.time().unwrap_or_default(), payload), &mut self.pending);
+                }
             }
         }
     }
 
     /// Writes what has been pushed, and for pcapng a mark that the recording ran until `now`.
     pub fn flush(&mut self, now: Duration) -> io::Result<()> {
-        if let Format::Pcapng { dropped_by_host, .. } = self.format {
-            self.pending.add_statistics(now, dropped_by_host);
+        if let Format::Pcapng(capture) = &self.format {
+            self.pending.add_statistics(now, capture.dropped_by_host);
         }
         self.write()
     }
 
     /// Writes the rest.
     pub fn finish(mut self, now: Duration) -> io::Result<()> {
-        if let Format::Ts(depacketizer) = &mut self.format {
-            depacketizer.finish(|packet| self.pending.bytes.extend(packet));
-        }
+        self.push(Input::End(now));
         self.flush(now)
     }
 

@@ -4,9 +4,11 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-const POLL: Duration = Duration::from_millis(50);
+/// No wait lasts longer than this without a look at its stop.
+pub(crate) const POLL: Duration = Duration::from_millis(50);
 
-#[derive(Clone, Default)]
+/// Clones share one request.
+#[derive(Clone, Debug, Default)]
 pub struct Stop {
     is_requested: Arc<AtomicBool>,
     deadline: Option<Instant>,
@@ -21,8 +23,10 @@ impl Stop {
         Ok(stop)
     }
 
+    /// Also due once `limit` has passed from now.
     pub fn or_after(self, limit: Option<Duration>) -> Self {
-        Self { deadline: limit.map(|limit| Instant::now() + limit), ..self }
+        let deadline = limit.map(|limit| Instant::now() + limit);
+        Self { deadline: self.deadline.into_iter().chain(deadline).min(), ..self }
     }
 
     pub fn request(&self) {
@@ -42,5 +46,19 @@ impl Stop {
             }
         }
         false
+    }
+
+    /// Runs a call that cannot be interrupted, such as a name lookup, on a thread of its own.
+    /// Gives `None` if the stop comes first, and the thread then ends unheard.
+    pub fn wait_for<T: Send + 'static>(&self, call: impl FnOnce() -> T + Send + 'static) -> Option<T> {
+        let (answer, answers) = std::sync::mpsc::channel();
+        std::thread::Builder::new().spawn(move || drop(answer.send(call()))).ok()?;
+        while !self.is_due() {
+            match answers.recv_timeout(POLL) {
+                Err(std::sync::mpsc::RecvTimeoutError::Timeout) => {}
+                answer => return answer.ok(),
+            }
+        }
+        None
     }
 }

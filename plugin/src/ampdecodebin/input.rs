@@ -12,6 +12,9 @@ impl AmpDecodeBin {
         let is_taken = self.playback.update_playing(now, |playback| {
             inputs.iter().for_each(|&input| playback.receiver.handle(input));
         });
+        if is_taken && inputs.iter().any(|input| matches!(input, Input::End(_))) {
+            self.playback.update(|playback| playback.input_has_ended = true);
+        }
         if is_taken {
             inputs.iter().for_each(|&input| self.show_watcher(input));
         }

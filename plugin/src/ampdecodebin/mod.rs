@@ -34,7 +34,6 @@ pub use source_pad::output_templates;
 
 use amplay_core::media::ScreenEvent;
 use amplay_core::{Datagram, Input, PathMemory, Settings, StreamSummary, Transmit};
-use amplay_source::{Listener, Received, Stored};
 use gst::glib;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
@@ -77,53 +76,41 @@ impl AmpDecodeBin {
         self.imp().playback.lock().receiver.summary(source)
     }
 
-    /// Takes a datagram from an application that reads its own socket, in place of the sink pad.
+    /// Takes input from an application that has a source of its own, in place of the sink pad.
+    ///
+    /// The input may be timed on any clock, of which `now` is the present reading. What is given while the
+    /// element is not playing is dropped. Media that follows an [`Input::Time`] and is older plays as a
+    /// backlog, so the pipeline's base time must be no later than the first of it.
+    pub fn handle<'a>(&self, now: Duration, inputs: impl IntoIterator<Item = Input<'a>>) {
+        let Some(running_now) = running_time(self) else { return };
+        let to_running_time = |at: Duration| running_now.saturating_sub(now.saturating_sub(at));
+        let inputs: Vec<_> = inputs.into_iter().map(|input| input.retimed(to_running_time)).collect();
+        self.imp().give(running_now, &inputs);
+    }
+
+    /// The next datagram for the owner of the socket to send, such as a request for a resend.
+    pub fn poll_output(&self) -> Option<Transmit> {
+        let now = running_time(self)?;
+        self.imp().playback.lock().receiver.poll_output(now)
+    }
+
+    /// [Handles](Self::handle) one datagram.
     pub fn feed(&self, arrival: Instant, payload: &[u8], origin: Option<SocketAddr>) {
-        let Some(now) = running_time(self) else { return };
-        let datagram = Datagram::new(now.saturating_sub(arrival.elapsed()), payload).with_origin(origin);
-        self.imp().give(now, &[Input::Datagram(datagram)]);
+        let datagram = Datagram::new(Duration::ZERO, payload).with_origin(origin);
+        self.handle(arrival.elapsed(), [Input::Datagram(datagram)]);
     }
 }
 
 /// These serve `ampsrc` and amplay's own player, and may change.
 #[doc(hidden)]
 impl AmpDecodeBin {
-    /// As [`feed`](Self::feed), with what the socket dropped before it.
-    pub fn feed_received(&self, received: Received) {
-        if Listener::COUNTS_DROPS {
-            self.count_host_drops(received.dropped_before);
-        }
-        self.feed_replayed(received);
-    }
-
-    /// As [`feed`](Self::feed), for a datagram that may be on either leg.
-    pub fn feed_replayed(&self, received: Received) {
-        let Some(now) = running_time(self) else { return };
-        let datagram = received.at(now.saturating_sub(received.arrival.elapsed()));
-        self.imp().give(now, &[Input::Datagram(datagram)]);
-    }
-
-    /// As [`feed`](Self::feed), for datagrams that came before playing was asked for. Playback starts
-    /// from the first of them, so the pipeline's base time must be no later than that one.
-    pub fn feed_backlog(&self, backlog: &[Stored]) {
-        let Some(now) = running_time(self) else { return };
-        let called = Instant::now();
-        let mut inputs = vec![Input::Time(now)];
-        for stored in backlog {
-            let arrival = now.saturating_sub(called.saturating_duration_since(stored.arrival));
-            inputs.push(Input::Datagram(stored.as_received().at(arrival)));
-        }
-        self.imp().give(now, &inputs);
-        if Listener::COUNTS_DROPS {
-            self.count_host_drops(backlog.iter().map(|stored| stored.dropped_before).sum());
-        }
-    }
-
     /// Holds a socket's reader back through a pause. Returns whether what arrived then is still to be played.
-    pub fn await_turn(&self, arrival: Instant, is_abandoned: impl Fn() -> bool) -> bool {
+    pub fn await_turn(&self, arrival: Duration, is_abandoned: impl Fn() -> bool) -> bool {
         let turn = |playback: &mut playback::Playback| {
             playback.takes_live_datagrams = true;
-            playback.is_playing.then(|| playback.tuned_at.is_none_or(|tuned| arrival >= tuned))
+            playback
+                .is_playing
+                .then(|| playback.tuned_at.is_none_or(|tuned| arrival >= amplay_source::clock::of(tuned)))
         };
         while !is_abandoned() {
             if let Some(is_fresh) = self.imp().playback.wait_at_most(Duration::from_millis(50), turn) {
@@ -138,21 +125,9 @@ impl AmpDecodeBin {
         self.imp().playback.lock().serves_playbin = does;
     }
 
-    /// The bytes that come next are from a new connection.
-    pub fn note_reconnection(&self) {
-        if let Some(now) = running_time(self) {
-            self.imp().give(now, &[Input::Reconnection(now)]);
-        }
-    }
-
     /// What the run has shown of its path.
     pub fn path_memory(&self) -> Option<PathMemory> {
         self.imp().playback.lock().receiver.path_memory()
-    }
-
-    /// Adds datagrams that a socket had no room for, so that they do not count as network loss.
-    pub fn count_host_drops(&self, datagrams: u64) {
-        self.imp().playback.lock().receiver.count_host_drops(datagrams);
     }
 
     /// From now on a picture counts as shown only when [`note_screen`](Self::note_screen) says so.
@@ -167,24 +142,9 @@ impl AmpDecodeBin {
         }
     }
 
-    /// The next datagram for the owner of the socket to send.
-    pub fn poll_transmit(&self) -> Option<Transmit> {
-        let now = running_time(self)?;
-        self.imp().playback.lock().receiver.poll_output(now)
-    }
-
     /// Shows `watcher` all that the engine is given. Only the first watcher is kept.
     pub fn watch_input(&self, watcher: impl Fn(Input) + Send + Sync + 'static) {
         self.imp().input_watcher.get_or_init(|| Box::new(watcher));
-    }
-
-    /// Ends the measurement now, so that the summary covers all that has arrived.
-    pub fn stop_measuring(&self) {
-        let Some(now) = running_time(self) else { return };
-        self.imp().playback.update_playing(now, |playback| {
-            playback.receiver.advance(now);
-            playback.receiver.stop();
-        });
     }
 }
 

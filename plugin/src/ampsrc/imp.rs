@@ -3,8 +3,8 @@
 use super::uri;
 use crate::AmpDecodeBin;
 use crate::ampdecodebin::{output_templates, properties};
-use amplay_core::Transmit;
-use amplay_source::{Live, Notice, Received, Source, Stop, Subscriber};
+use amplay_core::{Input, Transmit};
+use amplay_source::{Live, Notice, Source, Stop, Subscriber, clock};
 use gst::glib;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
@@ -31,22 +31,21 @@ struct Feeder {
 }
 
 impl Subscriber for Feeder {
-    fn receive(&mut self, received: Received) {
-        if self.decoder.await_turn(received.arrival, || self.stop.is_due()) {
-            self.decoder.feed_received(received);
+    fn take(&mut self, input: Input) {
+        let arrival = input.time().unwrap_or_else(clock::now);
+        if !matches!(input, Input::Time(_)) && self.decoder.await_turn(arrival, || self.stop.is_due()) {
+            self.decoder.handle(clock::now(), [input]);
         }
     }
 
     fn notice(&mut self, notice: Notice) {
-        if let Notice::Silence { advice } | Notice::Overflow { advice } | Notice::UnusedParity { advice } =
-            notice
-        {
+        if let Notice::Silence(advice) | Notice::Advice(advice) = notice {
             gst::element_warning!(self.decoder, gst::ResourceError::Read, ("{advice}"));
         }
     }
 
-    fn poll_transmit(&mut self) -> Option<Transmit> {
-        self.decoder.poll_transmit()
+    fn poll_output(&mut self) -> Option<Transmit> {
+        self.decoder.poll_output()
     }
 }
 

@@ -2,7 +2,8 @@
 
 use super::recent::Recent;
 use super::{Monitor, Watched};
-use amplay_source::{Notice, Received, Stored};
+use amplay_core::Input;
+use amplay_source::{Notice, Stored, clock};
 use crossbeam_channel::{Receiver, Sender};
 use std::time::Duration;
 
@@ -12,10 +13,10 @@ const LENGTH: Duration = Duration::from_secs(3);
 const MAX_BYTES: usize = 512 << 20;
 const MAX_FORWARDED: usize = 20_000;
 
-/// What a player gets in place of sockets of its own. The backlog comes first.
+/// What a player gets in place of a feed of its own. The backlog comes first.
 pub enum Forwarded {
     Backlog(Vec<Stored>),
-    Datagram(Stored),
+    Input(Stored),
     Notice(Notice),
 }
 
@@ -37,10 +38,9 @@ impl Backlog {
     }
 
     #[inline]
-    pub fn push(&mut self, received: Received) {
-        if self.recent.push(received) {
-            self.forward(|| Forwarded::Datagram(received.into()));
-        }
+    pub fn push(&mut self, input: Input) {
+        self.recent.push(input);
+        self.forward(|| Forwarded::Input(input.into()));
     }
 
     pub fn forward_notice(&mut self, notice: &Notice) {
@@ -50,13 +50,15 @@ impl Backlog {
     pub fn start_forwarding(&mut self) -> Forwarding {
         let (player, forwarding) = crossbeam_channel::bounded(MAX_FORWARDED);
         self.player = Some(player);
-        let recent = self.recent.iter().filter(|stored| stored.arrival.elapsed() <= LENGTH);
+        let start = Some(clock::now() - LENGTH);
+        let recent = self.recent.iter().skip_while(|stored| stored.time() < start);
         let recent = recent.cloned().collect();
         self.forward(|| Forwarded::Backlog(recent));
         forwarding
     }
 
     /// A player that is far behind misses some, and one that has closed is forgotten.
+    #[inline]
     fn forward(&mut self, make: impl FnOnce() -> Forwarded) {
         let Some(player) = &self.player else { return };
         if player.try_send(make()).is_err_and(|error| error.is_disconnected()) {

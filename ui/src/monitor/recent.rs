@@ -1,20 +1,17 @@
-//! A stream's last seconds, as its datagrams came.
+//! A stream's last seconds, as its input came.
 
-use amplay_source::{Received, Stored};
+use amplay_core::Input;
+use amplay_source::Stored;
 use std::collections::VecDeque;
 use std::time::Duration;
 
-/// By default it keeps nothing.
+/// Keeps nothing until it is told to [`keep`](Self::keep).
 #[derive(Default)]
 pub struct Recent {
     length: Duration,
     max_bytes: usize,
     bytes: usize,
-    datagrams: VecDeque<Stored>,
-}
-
-pub fn weight(stored: &Stored) -> usize {
-    stored.payload.capacity() + size_of::<Stored>()
+    inputs: VecDeque<Stored>,
 }
 
 impl Recent {
@@ -23,41 +20,38 @@ impl Recent {
         self.max_bytes = max_bytes;
     }
 
-    /// Only a new datagram ages the others, so a stream that has died keeps its last moments.
-    /// Returns whether it was kept.
+    /// Only new media ages what is kept, so a stream that has died keeps its last moments.
     #[inline]
-    pub fn push(&mut self, received: Received) -> bool {
+    pub fn push(&mut self, input: Input) {
         if self.is_kept() {
-            self.store(received);
+            self.store(input);
         }
-        self.is_kept()
     }
 
     pub fn is_kept(&self) -> bool {
         self.max_bytes > 0
     }
 
-    fn store(&mut self, received: Received) {
-        let mut spare_buffer = Vec::new();
-        while let Some(old) = self
-            .datagrams
-            .pop_front_if(|old| self.bytes > self.max_bytes || old.arrival + self.length < received.arrival)
-        {
-            self.bytes -= weight(&old);
-            spare_buffer = old.payload;
+    fn store(&mut self, input: Input) {
+        let arrival = input.payload().and(input.time()).unwrap_or_default();
+        let is_old = |old: &Stored| old.time().unwrap_or_default() + self.length < arrival;
+        let mut spare = None;
+        while let Some(old) = self.inputs.pop_front_if(|old| self.bytes > self.max_bytes || is_old(old)) {
+            self.bytes -= old.weight();
+            spare = Some(old);
         }
-        let stored = Stored::in_buffer(received, spare_buffer);
-        self.bytes += weight(&stored);
-        self.datagrams.push_back(stored);
+        let stored = Stored::in_place_of(input, spare);
+        self.bytes += stored.weight();
+        self.inputs.push_back(stored);
     }
 
     #[cfg(feature = "player")]
     pub fn iter(&self) -> impl Iterator<Item = &Stored> {
-        self.datagrams.iter()
+        self.inputs.iter()
     }
 
     pub fn take(&mut self) -> VecDeque<Stored> {
         self.bytes = 0;
-        std::mem::take(&mut self.datagrams)
+        std::mem::take(&mut self.inputs)
     }
 }

@@ -3,8 +3,8 @@
 use super::evidence::Exhibit;
 use super::recent::Recent;
 use crate::snapshot::Snapshot;
-use amplay_core::{Receiver, Settings, StreamSummary, Transmit};
-use amplay_source::{Batch, Listener, Notice, Received, Reception, Subscriber, UdpAddress};
+use amplay_core::{Input, Receiver, Settings, StreamSummary, Transmit};
+use amplay_source::{Batch, Notice, Reception, Subscriber, UdpAddress, clock};
 use std::time::{Duration, Instant};
 
 /// A socket that has failed is tried again this often.
@@ -39,8 +39,10 @@ impl Sockets {
 /// What the sockets deliver to.
 struct Probe {
     receiver: Receiver,
-    /// This is time zero for the receiver.
-    epoch: Instant,
+    /// The clock's reading at the receiver's time zero.
+    epoch: Duration,
+    /// All that arrived before this has been read.
+    read_until: Duration,
     advice: Vec<String>,
     /// With hundreds of streams, only each one's first silence is worth a message.
     has_been_silent: bool,
@@ -50,32 +52,35 @@ struct Probe {
 }
 
 impl Subscriber for Probe {
-    fn receive(&mut self, received: Received) {
-        let arrival = received.arrival.saturating_duration_since(self.epoch);
-        self.receiver.push(received.at(arrival));
-        if received.dropped_before > 0 {
-            self.receiver.count_host_drops(received.dropped_before);
+    #[inline]
+    fn take(&mut self, input: Input) {
+        // Playing on at every round would cost time, and only a snapshot needs it.
+        if let Input::Time(now) = input {
+            self.read_until = now;
+            return;
         }
-        self.evidence.push(received);
+        self.receiver.handle(input.retimed(|at| at.saturating_sub(self.epoch)));
+        self.evidence.push(input);
         #[cfg(feature = "player")]
-        self.backlog.push(received);
+        self.backlog.push(input);
     }
 
     fn notice(&mut self, notice: Notice) {
         #[cfg(feature = "player")]
         self.backlog.forward_notice(&notice);
         match notice {
-            Notice::Overflow { advice } | Notice::UnusedParity { advice } => self.advice.push(advice),
-            Notice::Silence { advice } if !self.has_been_silent => {
+            Notice::Advice(advice) => self.advice.push(advice),
+            Notice::Silence(advice) if !self.has_been_silent => {
                 self.has_been_silent = true;
                 self.advice.push(advice);
             }
-            Notice::Silence { .. } | Notice::SilenceEnded => {}
+            Notice::Silence(_) | Notice::SilenceEnded => {}
         }
     }
 
-    fn poll_transmit(&mut self) -> Option<Transmit> {
-        self.receiver.poll_request(self.epoch.elapsed())
+    fn poll_output(&mut self) -> Option<Transmit> {
+        self.receiver.settings().requests?;
+        self.receiver.poll_output(clock::now() - self.epoch)
     }
 }
 
@@ -86,8 +91,6 @@ pub struct Watched {
     interface: Option<String>,
     sockets: Sockets,
     probe: Probe,
-    /// All that arrived before this has been read.
-    read_until: Instant,
 }
 
 impl Watched {
@@ -100,20 +103,17 @@ impl Watched {
         let now = Instant::now();
         let sockets = Sockets::open(&address, interface.as_deref(), now);
         settings.expected = address.expected_repair();
-        let mut receiver = Receiver::new(settings);
-        if Listener::COUNTS_DROPS {
-            receiver.count_host_drops(0);
-        }
         let probe = Probe {
-            receiver,
-            epoch: now,
+            receiver: Receiver::new(settings),
+            epoch: clock::of(now),
+            read_until: clock::of(now),
             advice: Vec::from_iter(sockets.failure()),
             has_been_silent: false,
             evidence: Recent::default(),
             #[cfg(feature = "player")]
             backlog: Default::default(),
         };
-        Self { source: address.to_string(), channel, address, interface, sockets, probe, read_until: now }
+        Self { source: address.to_string(), channel, address, interface, sockets, probe }
     }
 
     /// Whether its datagrams can be left in their socket for a while: there is room, and nobody waits for them.
@@ -134,12 +134,7 @@ impl Watched {
         let _span = tracing::debug_span!("stream", source = self.source).entered();
         match &mut self.sockets {
             Sockets::Open(reception) => match reception.read(batch, now, &mut self.probe) {
-                Ok(progress) => {
-                    if progress.is_drained {
-                        self.read_until = now;
-                    }
-                    return progress.datagrams;
-                }
+                Ok(progress) => return progress.datagrams,
                 Err(error) => {
                     self.sockets = Sockets::failed(format!("cannot read from {}: {error}", self.source), now)
                 }
@@ -166,8 +161,8 @@ impl Watched {
             fault,
             destination: self.address.socket,
             has_resends: self.probe.receiver.settings().requests.is_some(),
-            datagrams: self.probe.evidence.take(),
-            until: self.read_until,
+            inputs: self.probe.evidence.take(),
+            until: self.probe.read_until,
         }
     }
 
@@ -188,7 +183,7 @@ impl Watched {
 
     /// Never past what has been read: datagrams that wait in the socket are not an underflow.
     fn catch_up(&mut self) {
-        self.probe.receiver.advance(self.read_until.saturating_duration_since(self.probe.epoch));
+        self.probe.receiver.advance(self.probe.read_until.saturating_sub(self.probe.epoch));
     }
 
     fn summary(&self) -> StreamSummary {

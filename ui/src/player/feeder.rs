@@ -2,12 +2,11 @@
 
 use super::recording::Tap;
 use crate::monitor::{Forwarded, Forwarding};
-use amplay_core::Transmit;
+use amplay_core::{Input, Transmit};
 use amplay_sim::Outgoing;
-use amplay_source::{InputFile, Listener, Live, Notice, Received, Stop, Stored, Subscriber};
+use amplay_source::{InputFile, Live, Notice, Stop, Stored, Subscriber, clock};
 use anyhow::{Context, Result, bail};
 use crossbeam_channel::RecvTimeoutError;
-use gst::prelude::*;
 use gstamp::AmpDecodeBin;
 use std::ops::ControlFlow;
 use std::path::Path;
@@ -32,21 +31,23 @@ pub struct Feeder {
 }
 
 impl Subscriber for Feeder {
-    fn receive(&mut self, received: Received) {
-        self.element.feed_received(received);
-        self.record(received);
+    fn take(&mut self, input: Input) {
+        if !matches!(input, Input::Time(_)) {
+            self.element.handle(clock::now(), [input]);
+            self.record(input);
+        }
     }
 
     fn notice(&mut self, notice: Notice) {
         self.tell(match notice {
-            Notice::Silence { advice } => News::Silence(Some(advice)),
+            Notice::Silence(advice) => News::Silence(Some(advice)),
             Notice::SilenceEnded => News::Silence(None),
-            Notice::Overflow { advice } | Notice::UnusedParity { advice } => News::Notice(advice),
+            Notice::Advice(advice) => News::Notice(advice),
         });
     }
 
-    fn poll_transmit(&mut self) -> Option<Transmit> {
-        self.element.poll_transmit()
+    fn poll_output(&mut self) -> Option<Transmit> {
+        self.element.poll_output()
     }
 }
 
@@ -57,7 +58,6 @@ impl Feeder {
     }
 
     pub fn listen(&mut self, mut live: Live) -> Result<()> {
-        self.start_counting_host_drops();
         live.run(&self.stop.clone(), self)?;
         if !self.stop.is_due() {
             self.end_input();
@@ -67,14 +67,16 @@ impl Feeder {
 
     /// Feeds a channel that the wall is already receiving, from its backlog on.
     pub fn take_over(&mut self, forwarding: &Forwarding) {
-        self.start_counting_host_drops();
+        self.take(Input::HostDrops(0));
         while !self.stop.is_due() {
             match forwarding.recv_timeout(POLL) {
                 Ok(Forwarded::Backlog(backlog)) => {
-                    self.element.feed_backlog(&backlog);
-                    backlog.iter().map(Stored::as_received).for_each(|received| self.record(received));
+                    let now = clock::now();
+                    let inputs = backlog.iter().map(Stored::as_input);
+                    self.element.handle(now, [Input::Time(now)].into_iter().chain(inputs.clone()));
+                    inputs.for_each(|input| self.record(input));
                 }
-                Ok(Forwarded::Datagram(stored)) => self.receive(stored.as_received()),
+                Ok(Forwarded::Input(stored)) => self.take(stored.as_input()),
                 Ok(Forwarded::Notice(notice)) => self.notice(notice),
                 Err(RecvTimeoutError::Timeout) => {}
                 Err(RecvTimeoutError::Disconnected) => return,
@@ -83,7 +85,7 @@ impl Feeder {
     }
 
     /// Feeds one flow of a capture with its original timing.
-    pub fn replay(&self, path: &Path, flow: usize) -> Result<()> {
+    pub fn replay(&mut self, path: &Path, flow: usize) -> Result<()> {
         let start = Instant::now();
         let open = || InputFile::new(std::fs::File::open(path)?);
         let reading = Outgoing { rtp_seed: None, is_looped: false, flow }.read(open, |datagram| {
@@ -91,10 +93,7 @@ impl Feeder {
             if !self.stop.sleep_until(arrival) {
                 return ControlFlow::Break(());
             }
-            let mut received = Received::new(arrival, datagram.payload);
-            received.leg = datagram.leg;
-            self.element.feed_replayed(received);
-            self.record(received);
+            self.take(Input::Datagram(datagram).retimed(|_| clock::of(arrival)));
             ControlFlow::Continue(())
         });
         if self.stop.is_due() {
@@ -112,22 +111,13 @@ impl Feeder {
         Ok(())
     }
 
-    fn end_input(&self) {
-        if let Some(pad) = self.element.static_pad("sink") {
-            pad.send_event(gst::event::Eos::new());
-        }
+    fn end_input(&mut self) {
+        self.take(Input::End(clock::now()));
     }
 
-    /// The count is known from here on, even if nothing ever comes.
-    fn start_counting_host_drops(&self) {
-        if Listener::COUNTS_DROPS {
-            self.element.count_host_drops(0);
-        }
-    }
-
-    pub fn record(&self, received: Received) {
+    pub fn record(&self, input: Input) {
         if let Some(tap) = &self.tap {
-            tap.push(received);
+            tap.push(input);
         }
     }
 }

@@ -2,7 +2,8 @@
 
 use super::download::{Download, Piece};
 use super::feeder::{Feeder, News};
-use amplay_source::{Backoff, Channel, Received, is_hls};
+use amplay_core::{Datagram, Input};
+use amplay_source::{Backoff, Channel, Subscriber, clock, is_hls};
 use anyhow::{Context, Result};
 use gst::prelude::*;
 use parking_lot::Mutex;
@@ -164,19 +165,17 @@ impl<'a> Fetcher<'a> {
             return;
         }
         self.has_reconnected = true;
-        self.feeder.element.note_reconnection();
+        self.feeder.take(Input::Reconnection(clock::now()));
         self.feeder.tell(News::Silence(None));
     }
 
     fn give(&mut self, bytes: &[u8]) -> Result<(), gst::FlowError> {
         if self.is_srt() {
-            let received = Received::new(Instant::now(), bytes);
-            self.feeder.element.feed_replayed(received);
-            self.feeder.record(received);
+            self.feeder.take(Input::Datagram(Datagram::new(clock::now(), bytes)));
             return Ok(());
         }
         for bytes in bytes.chunks(PUSH_BYTES).take_while(|_| !self.feeder.stop.is_due()) {
-            self.feeder.record(Received::new(Instant::now(), bytes));
+            self.feeder.record(Input::LiveBytes(clock::now(), bytes));
             self.pad.push(gst::Buffer::from_mut_slice(bytes.to_vec()))?;
         }
         Ok(())

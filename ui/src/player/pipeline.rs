@@ -9,7 +9,7 @@ use super::{Screen, Setup, sound};
 use crate::monitor::Forwarding;
 use amplay_core::{Delivery, PathMemory, Sample, Settings, StreamSummary};
 use amplay_source::Stop;
-use amplay_source::{Channel, Live, Received, Source};
+use amplay_source::{Channel, Live, Source, clock};
 use anyhow::{Context, Result, anyhow};
 use gst::prelude::*;
 use gstamp::{AmpDecodeBin, Report};
@@ -18,7 +18,6 @@ use std::net::Ipv4Addr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::thread::JoinHandle;
-use std::time::Instant;
 
 /// Fixed, so that the picture does not jump when the sound joins it.
 const SILENT_LATENCY: gst::ClockTime = gst::ClockTime::from_mseconds(40);
@@ -147,8 +146,8 @@ impl Player {
         if let Some(Err(panic)) = self.feeding.take().map(JoinHandle::join) {
             std::panic::resume_unwind(panic);
         }
-        self.element.stop_measuring();
-        let end = Instant::now();
+        let end = clock::now();
+        self.element.handle(end, [amplay_core::Input::Stop(end)]);
         let mut summary = self.element.summary(&self.channel.source.to_string());
         summary.channel = self.channel.name.clone();
         self.stop_pipeline();
@@ -237,7 +236,9 @@ impl Player {
         if let Some(tap) = tap {
             from.add_probe(gst::PadProbeType::BUFFER, move |_, probe| {
                 if let Some(bytes) = probe.buffer().and_then(|buffer| buffer.map_readable().ok()) {
-                    bytes.chunks(7 * 188).for_each(|chunk| tap.push(Received::new(Instant::now(), chunk)));
+                    bytes
+                        .chunks(7 * 188)
+                        .for_each(|chunk| tap.push(amplay_core::Input::LiveBytes(clock::now(), chunk)));
                 }
                 gst::PadProbeReturn::Ok
             });

@@ -1,6 +1,7 @@
 //! Writes `--record` on a thread of its own, so that a slow disk costs no datagram.
 
-use amplay_source::{Received, Recorder, Stored};
+use amplay_core::Input;
+use amplay_source::{Recorder, Stored, clock};
 use anyhow::{Context, Result, bail};
 use crossbeam_channel::{RecvTimeoutError, Sender};
 use std::net::SocketAddr;
@@ -8,7 +9,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::thread::JoinHandle;
-use std::time::{Duration, Instant, SystemTime};
+use std::time::Duration;
 
 /// About ten seconds at 20 Mbit/s.
 const QUEUE_DATAGRAMS: usize = 20_000;
@@ -16,11 +17,11 @@ const QUEUE_DATAGRAMS: usize = 20_000;
 const FLUSH_INTERVAL: Duration = Duration::from_millis(200);
 
 enum Entry {
-    Datagram(Stored),
-    End(Instant),
+    Input(Stored),
+    End(Duration),
 }
 
-/// The end of a recording that datagrams are put into.
+/// The end of a recording that input is put into.
 #[derive(Clone)]
 pub struct Tap {
     queue: Sender<Entry>,
@@ -28,8 +29,8 @@ pub struct Tap {
 }
 
 impl Tap {
-    pub fn push(&self, received: Received) {
-        let sent = self.queue.try_send(Entry::Datagram(received.into()));
+    pub fn push(&self, input: Input) {
+        let sent = self.queue.try_send(Entry::Input(input.into()));
         self.left_out.fetch_add(u64::from(sent.is_err_and(|error| error.is_full())), Relaxed);
     }
 }
@@ -50,25 +51,17 @@ impl Recording {
         let mut recorder = Recorder::create_for(path, destination, asks_for_resends)
             .with_context(|| format!("cannot record to {}", path.display()))?;
         let (queue, entries) = crossbeam_channel::bounded(QUEUE_DATAGRAMS);
-        let start = Instant::now();
-        let epoch_start = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-        let since_epoch = move |at: Instant| {
-            epoch_start + at.saturating_duration_since(start)
-                - start.saturating_duration_since(at).min(epoch_start)
-        };
+        let since_epoch = clock::to_unix();
         let write = move || {
-            let mut flush_at = start + FLUSH_INTERVAL;
+            let mut flush_at = clock::now() + FLUSH_INTERVAL;
             loop {
-                let reached = match entries.recv_deadline(flush_at) {
-                    Ok(Entry::Datagram(stored)) => {
-                        let datagram = stored.as_received().at(since_epoch(stored.arrival));
-                        recorder.push(datagram, stored.dropped_before);
-                        stored.arrival
+                let reached = match entries.recv_timeout(flush_at.saturating_sub(clock::now())) {
+                    Ok(Entry::Input(stored)) => {
+                        recorder.push(stored.as_input().retimed(since_epoch));
+                        stored.time().unwrap_or_default()
                     }
                     Ok(Entry::End(end)) => return recorder.finish(since_epoch(end)),
-                    Err(RecvTimeoutError::Disconnected) => {
-                        return recorder.finish(since_epoch(Instant::now()));
-                    }
+                    Err(RecvTimeoutError::Disconnected) => return recorder.finish(since_epoch(clock::now())),
                     Err(RecvTimeoutError::Timeout) => flush_at,
                 };
                 if reached >= flush_at {
@@ -83,7 +76,7 @@ impl Recording {
         Ok(Self { tap: Tap { queue, left_out: Arc::default() }, path: path.to_owned(), writer })
     }
 
-    pub fn finish(self, end: Instant) -> Result<()> {
+    pub fn finish(self, end: Duration) -> Result<()> {
         // If the writer has gone, joining it says why.
         let _ = self.tap.queue.send(Entry::End(end));
         let written = self.writer.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic));

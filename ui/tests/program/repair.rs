@@ -224,7 +224,7 @@ fn analyze_merges_two_flows_on_request() {
             let at = Duration::from_millis(18) * number;
             let datagram = packetizer.wrap(at, packets);
             if number % 50 != u32::from(name == "a") + 20 {
-                recorder.push(amplay_core::Datagram::new(at, &datagram), 0);
+                recorder.push(amplay_core::Input::Datagram(amplay_core::Datagram::new(at, &datagram)));
             }
         }
         recorder.finish(Duration::ZERO).unwrap();
@@ -266,7 +266,9 @@ fn tshark_decodes_the_reports_requests_and_resends_of_both_ends() {
     }
     let mut recorder =
         amplay_source::Recorder::create(&place.path("all.pcapng"), ([127, 0, 0, 1], 5004).into()).unwrap();
-    sent.iter().for_each(|bytes| recorder.push(amplay_core::Datagram::new(Duration::ZERO, bytes), 0));
+    sent.iter().for_each(|bytes| {
+        recorder.push(amplay_core::Input::Datagram(amplay_core::Datagram::new(Duration::ZERO, bytes)))
+    });
     recorder.finish(Duration::ZERO).unwrap();
     let count = |filter: &str| {
         let options = "-d udp.port==5004,rtp -o 2dparityfec.enable:TRUE --disable-protocol mp2t";

@@ -8,9 +8,9 @@
 mod scout;
 mod silence;
 
-use crate::socket::{Batch, Listener, Received, SocketError, Stored};
-use crate::{Stop, UdpAddress};
-use amplay_core::{Leg, Transmit};
+use crate::socket::{Batch, Listener, Received, SocketError};
+use crate::{Notice, Stop, Subscriber, UdpAddress, clock};
+use amplay_core::{Input, Leg};
 use scout::Scout;
 use silence::{Change, Silence};
 use std::io;
@@ -25,36 +25,6 @@ const REQUEST_POLL: Duration = Duration::from_millis(10);
 const SILENT_POLL: Duration = Duration::from_millis(200);
 /// Letting datagrams gather saves most wake-ups; the kernel has timed them already.
 const GATHER: Duration = Duration::from_millis(2);
-
-/// What a user should hear about the sockets.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Notice {
-    /// Nothing has come for 2 s, on any socket.
-    Silence {
-        advice: String,
-    },
-    SilenceEnded,
-    /// A socket has dropped datagrams, for the first time.
-    Overflow {
-        advice: String,
-    },
-    /// FEC is being sent, and the address does not make use of it.
-    UnusedParity {
-        advice: String,
-    },
-}
-
-pub trait Subscriber {
-    fn receive(&mut self, datagram: Received);
-
-    fn notice(&mut self, notice: Notice);
-
-    /// The next datagram to send.
-    fn poll_transmit(&mut self) -> Option<Transmit>;
-
-    /// All that had arrived by `now` has been handed over.
-    fn rest(&mut self, _now: Instant) {}
-}
 
 /// What one read found.
 pub struct Progress {
@@ -81,6 +51,7 @@ pub struct Reception {
     /// Requests fall due whether or not anything arrives.
     asks: bool,
     silence: Silence,
+    is_unread: bool,
     has_overflowed: bool,
     scout: Option<Box<Scout>>,
 }
@@ -107,6 +78,7 @@ impl Reception {
             backup_ssrc: main.repair.backup_ssrc,
             asks: main.has_retransmission(),
             silence: Silence::since(Instant::now()),
+            is_unread: true,
             has_overflowed: false,
             scout: Some(Box::new(Scout::new(addresses.swap_remove(0).1))),
         })
@@ -124,7 +96,7 @@ impl Reception {
 
     /// The notice of the silence that is going on, if there is one.
     pub fn ongoing_silence(&self) -> Option<Notice> {
-        self.silence.is_ongoing().then(|| Notice::Silence { advice: self.listeners[0].silence_advice() })
+        self.silence.is_ongoing().then(|| Notice::Silence(self.listeners[0].silence_advice()))
     }
 
     /// Blocks until `stop` is due.
@@ -152,6 +124,11 @@ impl Reception {
         now: Instant,
         subscriber: &mut impl Subscriber,
     ) -> io::Result<Progress> {
+        if self.is_unread && Listener::COUNTS_DROPS {
+            // The count is known from here on, even if nothing ever comes.
+            subscriber.take(Input::HostDrops(0));
+        }
+        self.is_unread = false;
         let mut datagrams = 0;
         let mut last_arrival = None;
         let mut hand_over = |role: Role, mut received: Received| {
@@ -166,19 +143,19 @@ impl Reception {
             if let Some(scout) = self.scout.as_mut().filter(|_| role == Role::Main) {
                 scout.hear(received);
             }
-            subscriber.receive(received);
+            received.hand_to(|input| subscriber.take(input));
         };
         let is_drained = match &mut self.listeners[..] {
             [only] => read_batches(only, batch, &mut |received| hand_over(Role::Main, received))?,
             several => read_in_arrival_order(several, &self.roles, batch, &mut hand_over)?,
         };
         if is_drained {
-            subscriber.rest(now);
+            subscriber.take(Input::Time(clock::of(now)));
         }
         self.watch_for_overflow(subscriber);
         self.watch_for_silence(now, last_arrival, subscriber);
         self.watch_for_parity(batch, now, subscriber);
-        while let Some(transmit) = subscriber.poll_transmit() {
+        while let Some(transmit) = subscriber.poll_output() {
             let speaker = self.roles.iter().position(|&role| role == Role::Control).unwrap_or(0);
             // Feedback is as unreliable as any datagram, and reception goes on without it.
             if let Err(error) = self.listeners[speaker].send(&transmit.payload, transmit.destination) {
@@ -191,7 +168,7 @@ impl Reception {
     fn watch_for_parity(&mut self, batch: &mut Batch, now: Instant, subscriber: &mut impl Subscriber) {
         let advice = self.scout.take_if(|scout| scout.is_done(now)).and_then(|scout| scout.advise(batch));
         if let Some(advice) = advice {
-            subscriber.notice(Notice::UnusedParity { advice });
+            subscriber.notice(Notice::Advice(advice));
         }
     }
 
@@ -201,7 +178,7 @@ impl Reception {
         }
         if let Some(listener) = self.listeners.iter().find(|listener| listener.has_dropped()) {
             self.has_overflowed = true;
-            subscriber.notice(Notice::Overflow { advice: listener.overflow_advice() });
+            subscriber.notice(Notice::Advice(listener.overflow_advice()));
         }
     }
 
@@ -258,11 +235,15 @@ fn read_in_arrival_order(
         is_drained &= read_batches(listener, batch, &mut |received| {
             // The count of drops is set against what the main socket lacks.
             let dropped_before = if role == Role::Main { received.dropped_before } else { 0 };
-            waiting.push((role, Stored { dropped_before, ..received.into() }));
+            let Received { arrival, origin, leg, payload, .. } = received;
+            let shell = Received { arrival, payload: &[], origin, leg, dropped_before };
+            waiting.push((role, shell, payload.to_vec()));
         })?;
     }
-    waiting.sort_by_key(|(_, stored)| stored.arrival);
-    waiting.iter().for_each(|(role, stored)| take(*role, stored.as_received()));
+    waiting.sort_by_key(|(_, shell, _)| shell.arrival);
+    for (role, shell, payload) in &waiting {
+        take(*role, Received { payload, ..*shell });
+    }
     Ok(is_drained)
 }
 

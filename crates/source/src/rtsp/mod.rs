@@ -65,9 +65,10 @@ impl Client {
                 End::CarrierFailed(cause) | End::Broken(cause) => cause,
             };
             if self.first_data.is_some() {
-                subscriber.notice(Notice::Silence {
-                    advice: format!("{} broke off ({cause}); connecting again.", self.address),
-                });
+                subscriber.notice(Notice::Silence(format!(
+                    "{} broke off ({cause}); connecting again.",
+                    self.address
+                )));
             }
             let lasted = self.first_data.take().map(|first| first.elapsed()).unwrap_or_default();
             stop.sleep_until(Instant::now() + backoff.after(lasted));
@@ -110,11 +111,11 @@ impl Client {
                     subscriber.notice(Notice::SilenceEnded);
                 }
                 self.first_data.get_or_insert(received.arrival);
-                subscriber.receive(received);
+                received.hand_to(|input| subscriber.take(input));
                 // The subscriber may have held this up, which is no silence.
                 last_data = Instant::now();
             });
-            subscriber.rest(Instant::now());
+            subscriber.take(amplay_core::Input::Time(crate::clock::now()));
             let has_data = self.first_data.is_some();
             let outcome = outcome.and_then(|()| match last_data.elapsed() > MAX_SILENCE {
                 true => Err("the server sends nothing".to_owned()),
@@ -152,9 +153,13 @@ fn read(playing: &mut Playing, batch: &mut Batch, take: &mut impl FnMut(Received
         Listener::wait_for_any(&playing.listeners, POLL);
     }
     match playing.connection.next(if playing.listeners.is_empty() { POLL } else { Duration::ZERO })? {
-        Some(Incoming::Datagram { channel, payload }) if channel == playing.channel => {
-            take(Received::new(Instant::now(), &payload))
-        }
+        Some(Incoming::Datagram { channel, payload }) if channel == playing.channel => take(Received {
+            arrival: Instant::now(),
+            payload: &payload,
+            origin: None,
+            leg: amplay_core::Leg::Main,
+            dropped_before: 0,
+        }),
         Some(Incoming::Datagram { payload, .. }) => has_said_bye |= is_bye(&payload),
         Some(Incoming::Reply(_)) | None => {}
     }

@@ -20,7 +20,7 @@ use linux as system;
 #[cfg(not(target_os = "linux"))]
 use portable as system;
 
-pub use received::{Received, Stored};
+pub use received::Received;
 
 use super::address::UdpAddress;
 use interface::Interface;

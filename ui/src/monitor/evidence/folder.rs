@@ -1,13 +1,12 @@
-//! The folder of captures. Its oldest make room for new ones, and no other file in it is touched.
+//! The folder of captures. The oldest make room for new ones, and no other file in it is touched.
 
 use super::Exhibit;
 use crate::output::date;
-use amplay_source::{Recorder, Stored};
+use amplay_source::{Recorder, Stored, clock};
 use anyhow::{Context, Result};
 use std::collections::BTreeMap;
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
-use std::time::{Instant, SystemTime};
 
 const PREFIX: &str = "amplay-fault-";
 const EXTENSION: &str = ".pcapng";
@@ -19,7 +18,7 @@ const FILE_OVERHEAD_BYTES: u64 = 256;
 pub struct Folder {
     path: PathBuf,
     budget_bytes: u64,
-    /// Their sizes by their names, which start with their times.
+    /// The size of each capture by its name, which starts with its time.
     captures: BTreeMap<String, u64>,
 }
 
@@ -42,19 +41,18 @@ impl Folder {
     pub fn write(&mut self, exhibit: &Exhibit) -> io::Result<PathBuf> {
         let mut bytes = FILE_OVERHEAD_BYTES;
         let fits = |stored: &&Stored| {
-            bytes += stored.payload.len() as u64 + DATAGRAM_OVERHEAD_BYTES;
+            bytes += stored.as_input().payload().unwrap_or_default().len() as u64 + DATAGRAM_OVERHEAD_BYTES;
             bytes <= self.budget_bytes
         };
-        let left_out = exhibit.datagrams.len() - exhibit.datagrams.iter().rev().take_while(fits).count();
+        let left_out = exhibit.inputs.len() - exhibit.inputs.iter().rev().take_while(fits).count();
         self.make_room(bytes.min(self.budget_bytes))?;
 
-        let (now, unix_now) = (Instant::now(), SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
-        let unix_time = |moment: Instant| unix_now.saturating_sub(now - moment);
+        let unix_time = clock::to_unix();
         let name = self.free_name(&date(unix_time(exhibit.until).as_secs_f64()), &exhibit.title);
         let path = self.path.join(&name);
         let mut recorder = Recorder::create_for(&path, exhibit.destination, exhibit.has_resends)?;
-        for stored in exhibit.datagrams.range(left_out..) {
-            recorder.push(stored.as_received().at(unix_time(stored.arrival)), stored.dropped_before);
+        for stored in exhibit.inputs.range(left_out..) {
+            recorder.push(stored.as_input().retimed(unix_time));
         }
         let written = recorder.finish(unix_time(exhibit.until));
         self.captures.insert(name, path.metadata()?.len());
@@ -92,7 +90,7 @@ impl Folder {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use amplay_source::Received;
+    use amplay_core::{Datagram, Input};
 
     #[test]
     fn the_oldest_captures_make_room_and_nothing_else_is_touched() {
@@ -105,8 +103,8 @@ mod tests {
             fault: String::new(),
             destination: ([127, 0, 0, 1], 1).into(),
             has_resends: false,
-            datagrams: vec![Received::new(Instant::now(), &[0; 1316]).into(); datagrams].into(),
-            until: Instant::now(),
+            inputs: vec![Input::Datagram(Datagram::new(clock::now(), &[0; 1316])).into(); datagrams].into(),
+            until: clock::now(),
         };
         let mut folder = Folder::open(place.path(), 20_000).unwrap();
         let mut write = |datagrams| {

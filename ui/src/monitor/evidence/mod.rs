@@ -8,7 +8,6 @@ mod onsets;
 pub use folder::Folder;
 
 use super::Monitor;
-use super::recent::weight;
 use crate::output::say;
 use crate::snapshot::Snapshot;
 use amplay_source::Stored;
@@ -32,13 +31,13 @@ pub struct Exhibit {
     pub fault: String,
     pub destination: SocketAddr,
     pub has_resends: bool,
-    pub datagrams: VecDeque<Stored>,
-    pub until: Instant,
+    pub inputs: VecDeque<Stored>,
+    pub until: Duration,
 }
 
 impl Exhibit {
     fn bytes(&self) -> usize {
-        self.datagrams.iter().map(weight).sum()
+        self.inputs.iter().map(Stored::weight).sum()
     }
 }
 
@@ -113,7 +112,7 @@ impl Evidence {
         // A silence raises its faults one after another, and only the first has datagrams to show.
         exhibits
             .into_iter()
-            .filter(|exhibit| !exhibit.datagrams.is_empty())
+            .filter(|exhibit| exhibit.inputs.iter().any(|stored| stored.as_input().payload().is_some()))
             .for_each(|exhibit| self.queue(exhibit));
     }
 
