@@ -1,5 +1,7 @@
 //! The transport stage on its own, for a caller that wants the packets and not their playout.
 
+use crate::receiver::carrier::Carrier;
+use crate::report::carrier::{HlsSummary, SrtSummary};
 use crate::report::repair::RepairSummary;
 use crate::report::summary::DatagramCounts;
 use crate::stream::framer::Framer;
@@ -18,6 +20,7 @@ pub struct Depacketizer {
     transport: Transport,
     framer: Framer,
     reorder_window: Duration,
+    carrier: Carrier,
 }
 
 impl Depacketizer {
@@ -26,7 +29,7 @@ impl Depacketizer {
         let mut transport = Transport::default();
         transport.allow_repair();
         transport.expect(ExpectedRepair { parity: true, ..ExpectedRepair::default() });
-        Self { transport, framer: Framer::default(), reorder_window }
+        Self { transport, framer: Framer::default(), reorder_window, carrier: Carrier::default() }
     }
 
     /// Prepares for what the stream's address says that it has.
@@ -53,6 +56,7 @@ impl Depacketizer {
                 self.transport.finish(&mut framing(&mut self.framer, &mut emit));
                 self.framer.finish(&mut |packet, _| emit(packet.0));
             }
+            Input::Carrier(_, news) => self.carrier.take(news, |_, _| ()),
             _ if let Some(bytes) = input.payload() => {
                 self.framer.push(bytes, &mut |packet, _| emit(packet.0))
             }
@@ -89,6 +93,16 @@ impl Depacketizer {
     /// The stream's means of repair, if it has any.
     pub fn repair(&self) -> Option<RepairSummary> {
         self.transport.repair_summary(self.transport.last_arrival())
+    }
+
+    /// How the stream's HLS has fared, if it comes that way.
+    pub fn hls(&self) -> Option<HlsSummary> {
+        self.carrier.hls
+    }
+
+    /// What SRT has counted, if the stream comes that way.
+    pub fn srt(&self) -> Option<SrtSummary> {
+        self.carrier.srt
     }
 
     fn wait_s(&self, opened: ClockTime) -> f64 {

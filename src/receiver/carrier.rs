@@ -1,10 +1,8 @@
 //! Adds up what the protocol beneath a stream tells of itself.
 
-use crate::health::events::EventLog;
 use crate::input::CarrierNews;
 use crate::report::carrier::{HlsSummary, SrtSummary};
 use crate::report::event::EventKind;
-use crate::time::ClockTime;
 
 #[derive(Clone, Copy, Default)]
 pub struct Carrier {
@@ -13,9 +11,10 @@ pub struct Carrier {
 }
 
 impl Carrier {
-    pub fn take(&mut self, at: ClockTime, news: CarrierNews, log: &mut EventLog) {
+    /// Calls `note` with each fault that the news holds, and how many of it.
+    pub fn take(&mut self, news: CarrierNews, mut note: impl FnMut(EventKind, u64)) {
         match news {
-            CarrierNews::ConnectionLost => log.note(at, EventKind::ConnectionLost, None),
+            CarrierNews::ConnectionLost => note(EventKind::ConnectionLost, 1),
             CarrierNews::Segment { length, download_time, bytes } => {
                 let hls = self.hls.get_or_insert_default();
                 hls.segments += 1;
@@ -23,23 +22,23 @@ impl Carrier {
                 hls.download_mbps = download_s.map(|seconds| bytes as f64 * 8e-6 / seconds);
                 if download_time > length {
                     hls.segments_slow += 1;
-                    log.note(at, EventKind::SegmentSlow, None);
+                    note(EventKind::SegmentSlow, 1);
                 }
             }
             CarrierNews::SegmentsFailed(count) => {
                 let hls = self.hls.get_or_insert_default();
                 hls.segments_failed = hls.segments_failed.saturating_add(count);
-                log.note_many(at, EventKind::SegmentFailed, None, count);
+                note(EventKind::SegmentFailed, count);
             }
             CarrierNews::PlaylistStopped => {
                 self.hls.get_or_insert_default().playlist_stops += 1;
-                log.note(at, EventKind::PlaylistStopped, None);
+                note(EventKind::PlaylistStopped, 1);
             }
             CarrierNews::Variant { bits_per_s } => {
                 let hls = self.hls.get_or_insert_default();
                 if hls.variant_mbps.is_some() {
                     hls.variant_changes += 1;
-                    log.note(at, EventKind::VariantChange, None);
+                    note(EventKind::VariantChange, 1);
                 }
                 hls.variant_mbps = Some(bits_per_s as f64 / 1e6);
             }
@@ -53,7 +52,7 @@ impl Carrier {
                     round_trip_ms: latest.round_trip_ms.or(total.round_trip_ms),
                     latency_ms: latest.latency_ms.or(total.latency_ms),
                 });
-                log.note_many(at, EventKind::Loss, None, latest.dropped);
+                note(EventKind::Loss, latest.dropped);
             }
         }
     }

@@ -30,7 +30,9 @@ impl Receiver {
             Input::Reconnection(at) => self.take_reconnection(at),
             Input::Discontinuity(at) => self.take_discontinuity(at),
             Input::Carrier(_, _) if self.end.is_some() => {}
-            Input::Carrier(at, news) => self.carrier.take(at.into(), news, &mut self.log),
+            Input::Carrier(at, news) => {
+                self.carrier.take(news, |kind, count| self.log.note_many(at.into(), kind, None, count))
+            }
             Input::Screen(at, event) => self.take_screen_event(at, event),
             Input::Time(now) => self.take_time(now),
             Input::Stop(at) => self.take_stop(at),

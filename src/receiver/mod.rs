@@ -8,7 +8,7 @@
 //! One thing flows back: in `gaps`, the viewers' patience sets how long the transport waits. A stream with
 //! repair has a `twin` that goes without it.
 
-mod carrier;
+pub(crate) mod carrier;
 mod gaps;
 mod intake;
 mod ledger;

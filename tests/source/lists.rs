@@ -159,7 +159,7 @@ fn labels_and_vlc_s_options_go_with_their_entry() {
     let about = lineup
         .channels
         .iter()
-        .map(|channel| (channel.name.as_deref(), channel.program, channel.user_agent.as_deref()));
+        .map(|channel| (channel.name.as_deref(), channel.program, channel.headers.get("User-Agent")));
     assert!(about.eq([
         (Some("One (HD)"), Some(2), Some("Box/1")),
         (Some("Spare"), None, None),

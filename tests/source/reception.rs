@@ -1,6 +1,6 @@
 use crate::support::*;
-use amplay_core::{Datagram, Delivery, Feedback, Input, Receiver, Transmit};
-use amplay_source::{Batch, Notice, Reception, Source, Subscriber, UdpAddress};
+use amplay_core::{Datagram, Feedback, Input, Receiver, Transmit};
+use amplay_source::{Batch, Feed, FeedOptions, Notice, Reception, Source, Subscriber, UdpAddress};
 use std::net::UdpSocket;
 use std::time::{Duration, Instant};
 
@@ -49,19 +49,24 @@ fn datagrams_of_several_sockets_come_in_the_order_that_they_arrived() {
 
 #[test]
 fn silence_is_told_once_and_any_socket_ends_it() {
-    let (mut reception, peer) = two_sockets();
+    let parity = UdpSocket::bind("127.0.0.1:0").unwrap();
+    let mut address = UdpAddress::new(([127, 0, 0, 1], 0).into(), true);
+    // The port is this test's own, and the feed listens on the same port of another loopback address.
+    address.repair.parity.push(([127, 0, 0, 2], parity.local_addr().unwrap().port()).into());
+    let mut feed = Feed::open(&Source::Udp(address.clone()).into(), &FeedOptions::default()).unwrap();
     let (mut batch, mut inbox) = (Batch::default(), Inbox::default());
-    for seconds in [3, 4] {
-        reception.read(&mut batch, Instant::now() + Duration::from_secs(seconds), &mut inbox).unwrap();
+    for seconds in [0, 3, 4] {
+        feed.read(&mut batch, Instant::now() + Duration::from_secs(seconds), &mut inbox);
     }
     assert!(
         matches!(&inbox.notices[..], [Notice::Silence(advice)] if advice.contains("Nothing is arriving"))
     );
 
-    peer.send_to(b"back", reception.local_addresses()[1]).unwrap();
-    std::thread::sleep(Duration::from_millis(100));
-    reception.read(&mut batch, Instant::now(), &mut inbox).unwrap();
-    assert_eq!((&inbox.notices[1..], reception.ongoing_silence()), (&[Notice::SilenceEnded][..], None));
+    parity.send_to(b"back", address.repair.parity[0]).unwrap();
+    while inbox.payloads.is_empty() {
+        feed.wait_and_read(&mut batch, &mut inbox);
+    }
+    assert_eq!((&inbox.notices[1..], feed.ongoing_silence()), (&[Notice::SilenceEnded][..], None));
 }
 
 #[test]
@@ -78,19 +83,4 @@ fn what_the_engine_hands_out_is_sent_from_the_main_socket() {
     let mut report = [0; 100];
     let (_, origin) = peer.recv_from(&mut report).unwrap();
     assert_eq!((origin, report[1]), (reception.local_addresses()[0], 201));
-}
-
-#[test]
-fn a_source_says_how_it_is_delivered() {
-    let stored =
-        |name: &str| Source::File(format!("{}/../ui/tests/stored/{name}", env!("CARGO_MANIFEST_DIR")).into());
-    for (source, delivery) in [
-        (Source::Udp("udp://@:1234".parse().unwrap()), Delivery::Datagrams),
-        (Source::Uri("srt://192.0.2.1:9000".into()), Delivery::Datagrams),
-        (Source::Uri("https://tv.example/live".into()), Delivery::LiveBytes),
-        (stored("multiplex.ts"), Delivery::File),
-        (stored("rtp.pcapng"), Delivery::Datagrams),
-    ] {
-        assert_eq!(source.delivery().unwrap(), delivery, "{source}");
-    }
 }

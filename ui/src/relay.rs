@@ -1,7 +1,7 @@
 //! Passes a stream on, repaired and in order, without playing it.
 
 use crate::output::say;
-use amplay_core::{DatagramCounts, Depacketizer, Input, RepairSummary, Transmit};
+use amplay_core::{DatagramCounts, Depacketizer, HlsSummary, Input, RepairSummary, SrtSummary, Transmit};
 use amplay_sim::{Packetizer, Paths};
 use amplay_source::{Notice, Stop, Subscriber, UdpAddress, clock};
 use anyhow::{Context, Result};
@@ -12,7 +12,7 @@ use std::io::{self, ErrorKind, Write};
 use std::path::PathBuf;
 use std::str::FromStr;
 use std::thread::JoinHandle;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 const DATAGRAM_BYTES: usize = 7 * 188;
 /// This is 40 MB, which is more than can wait behind one gap.
@@ -20,6 +20,9 @@ const MAX_QUEUED: usize = 32_768;
 /// What has waited behind a gap leaves in bursts of this many, which a socket's default buffer can take.
 const MAX_BURST: usize = 32;
 const BURST_PAUSE: Duration = Duration::from_millis(1);
+/// Once the relay is told to stop, a reader gets this long to take what is still queued.
+const DRAIN_TIME: Duration = Duration::from_secs(2);
+const DRAIN_POLL: Duration = Duration::from_millis(10);
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Destination {
@@ -71,15 +74,20 @@ enum Outlet {
 }
 
 impl Outlet {
-    fn open(destination: &Destination) -> Result<Self> {
+    fn open(destination: &Destination, stop: &Stop) -> Result<Self> {
         Ok(match destination {
             Destination::Address(address) => {
                 let sender = Box::new(amplay_sim::Sender::open(address, Paths::default(), Stop::default())?);
                 Self::Socket { sender, packetizer: address.is_rtp.then(Packetizer::random) }
             }
-            Destination::File(path) => Self::Bytes(Box::new(
-                File::create(path).with_context(|| format!("cannot create {}", path.display()))?,
-            )),
+            Destination::File(path) => {
+                // Creating a named pipe's writer waits for its reader.
+                let name = path.clone();
+                let file = stop
+                    .wait_for(move || File::create(name))
+                    .unwrap_or_else(|| Err(io::Error::other("nothing reads it")));
+                Self::Bytes(Box::new(file.with_context(|| format!("cannot create {}", path.display()))?))
+            }
             Destination::StandardOutput => Self::Bytes(Box::new(io::stdout())),
         })
     }
@@ -106,7 +114,7 @@ impl Outlet {
         }
     }
 
-    /// It has a thread of its own, so that a slow reader costs no datagram until the queue is full.
+    /// The outlet has a thread of its own, so that a slow reader costs no datagram until the queue is full.
     fn run(mut self, queue: &crossbeam_channel::Receiver<Vec<u8>>) -> io::Result<()> {
         let mut burst = 0;
         while let Some(packets) = self.next_from(queue)? {
@@ -150,6 +158,8 @@ impl Queue {
 pub struct Relayed {
     pub datagrams: DatagramCounts,
     pub repair: Option<RepairSummary>,
+    pub hls: Option<HlsSummary>,
+    pub srt: Option<SrtSummary>,
 }
 
 pub struct Relay {
@@ -163,7 +173,7 @@ pub struct Relay {
 impl Relay {
     /// `stop` is requested if the destination fails.
     pub fn open(depacketizer: Depacketizer, destination: &Destination, stop: Stop) -> Result<Self> {
-        let outlet = Outlet::open(destination)?;
+        let outlet = Outlet::open(destination, &stop)?;
         let (to_outlet, queued) = crossbeam_channel::bounded(MAX_QUEUED);
         Ok(Self {
             depacketizer,
@@ -174,11 +184,19 @@ impl Relay {
         })
     }
 
-    pub fn finish(mut self) -> Result<Relayed> {
+    /// Waits for the outlet to pass on the rest, but not for long after `stop`.
+    pub fn finish(mut self, stop: &Stop) -> Result<Relayed> {
         self.depacketizer.finish(|packet| self.queue.push(packet));
         self.queue.flush();
         let left_out = self.queue.left_out;
         drop(self.queue);
+        let mut stopped_at = None;
+        while !self.outlet.is_finished() {
+            stopped_at = stopped_at.or_else(|| stop.is_due().then(Instant::now));
+            let is_stuck = stopped_at.is_some_and(|at: Instant| at.elapsed() > DRAIN_TIME);
+            anyhow::ensure!(!is_stuck, "its reader has stopped reading, so the end of the stream is missing");
+            std::thread::sleep(DRAIN_POLL);
+        }
         match self.outlet.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)) {
             // The reader of a pipe has had enough.
             Err(error) if error.kind() == ErrorKind::BrokenPipe => {}
@@ -189,7 +207,12 @@ impl Relay {
         let mut datagrams = self.depacketizer.counts();
         datagrams.lost = datagrams.lost.map(|lost| lost.saturating_sub(self.dropped_by_host.unwrap_or(0)));
         datagrams.dropped_by_host = self.dropped_by_host;
-        Ok(Relayed { datagrams, repair: self.depacketizer.repair() })
+        Ok(Relayed {
+            datagrams,
+            repair: self.depacketizer.repair(),
+            hls: self.depacketizer.hls(),
+            srt: self.depacketizer.srt(),
+        })
     }
 }
 

@@ -5,9 +5,9 @@ use amplay_source::printable;
 
 pub struct Snapshot {
     pub summary: StreamSummary,
-    /// Of each programme that has frames, or else one of the stream alone.
+    /// A sample for each programme that has frames, or else one for the stream alone.
     pub samples: Vec<Sample>,
-    /// Why its socket is not open.
+    /// Why nothing is coming, if the source knows.
     pub failure: Option<String>,
 }
 

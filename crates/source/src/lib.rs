@@ -1,40 +1,55 @@
-//! Addresses, channel lists, sockets and capture files: where streams come from.
+//! Where streams come from.
 //!
-//! A [`Lineup`] turns what a user typed into [`Source`]s. [`Live`] receives one that is on the
-//! network, by a [`Reception`] or by RTSP, and an [`InputFile`] reads one that is stored. A [`Recorder`] stores what was received.
+//! A [`Lookup`] turns what a user typed into a [`Lineup`] of [`Channel`]s. [`Feed::open`] opens any channel, and
+//! the feed hands its [`Subscriber`] the engine's input, timed by one [`clock`]. An [`InputFile`] reads a stored
+//! stream in virtual time, and a [`Recorder`] stores what was received.
 
 mod address;
 mod backoff;
 mod capture;
 pub mod clock;
+mod content;
+mod feed;
+mod headers;
+mod hls;
+mod lead;
 mod lists;
-mod live;
+mod login;
 mod names;
+mod packet;
+mod patience;
 mod printable;
 mod reception;
 mod record;
 mod rtsp;
+mod secrets;
 mod socket;
 mod source;
+mod srt;
 mod stop;
 mod stored;
 mod subscriber;
 mod text;
+mod web;
 mod xml;
 
 pub use address::{AddressError, Matrix, RepairAddresses, UdpAddress};
-pub use backoff::Backoff;
 pub use capture::{Captured, FileError, FileReport, Flow, InputFile, StandardInput};
-pub use lists::{Channel, Discovery, Lineup, is_hls};
-pub use live::{Live, LiveError};
+pub use feed::{Feed, FeedError, FeedOptions};
+pub use headers::Headers;
+pub use lead::{LeadLimit, is_only_junk};
+pub use lists::{Channel, Discovery, Lineup, Listing, Lookup};
 pub use printable::printable;
 pub use reception::{Progress, Reception};
 pub use record::Recorder;
 pub use rtsp::RtspAddress;
+pub use secrets::without_secrets;
 pub use socket::{Batch, Listener, Received, SocketError, open_control, open_sender};
 pub use source::{Source, SourceError};
+pub use srt::SrtAddress;
 pub use stop::Stop;
 pub use stored::Stored;
 pub use subscriber::{Notice, Subscriber};
 pub use text::read_text;
+pub use web::roots_of_trust;
 pub use xml::may_be_deeper_than;

@@ -1,39 +1,48 @@
-//! Where one stream comes from, and how it is delivered.
+//! Where one stream comes from.
 
 use crate::address::{AddressError, UdpAddress};
-use crate::capture::{FileError, InputFile};
 use crate::names::Names;
 use crate::rtsp::RtspAddress;
+use crate::secrets::without_secrets;
+use crate::srt::SrtAddress;
 use crate::text::excerpt;
-use amplay_core::Delivery;
+use amplay_core::{ExpectedRepair, Requests};
 use std::fmt;
-use std::fs::File;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 
 /// A source that cannot be opened.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum SourceError {
-    /// It is meant as an address, and is not one.
+    /// The text is meant as a UDP address, and is not one.
     #[error(transparent)]
     Address(#[from] AddressError),
-    /// It names a protocol that is not supported.
+    /// The address names a protocol that is not supported.
     #[error(
         "'{0}' is not supported: use rtp://, udp://, rist://, rtsp://, satip://, sap://, http://, https://, srt:// or a file"
     )]
     Scheme(String),
-    /// It is neither an address nor a file.
+    /// The text is neither an address nor a file.
     #[error("'{0}' is neither a file nor an address such as rtp://239.1.1.1:5004")]
     NotFound(String),
-    /// It is meant as an RTSP address, and is not one.
-    #[error("it is not a usable RTSP address: {0}")]
-    Rtsp(String),
+    /// The text is meant as an address of the named protocol, and is not one.
+    #[error("it is not a usable {0} address: {1}")]
+    Malformed(&'static str, String),
     /// A channel list or session description is unreadable or wrong.
     #[error("{file}: {cause}")]
     List {
-        /// Its path.
+        /// The list's path, or its address without secrets.
         file: String,
         /// What is wrong, and on which line.
+        cause: String,
+    },
+    /// A web server has given nothing that shows what its address is.
+    #[error("{}: {cause}", channel.source)]
+    Unanswered {
+        /// The address, taken as one stream's.
+        channel: Box<crate::Channel>,
+        /// What went wrong.
         cause: String,
     },
 }
@@ -45,8 +54,10 @@ pub enum Source {
     Udp(UdpAddress),
     /// A transport stream or a capture.
     File(PathBuf),
-    /// An `http`, `https` or `srt` URI.
-    Uri(String),
+    /// An `http` or `https` address: of a byte stream, a file or HLS.
+    Web(String),
+    /// A stream by SRT.
+    Srt(Box<SrtAddress>),
     /// A stream that a server is asked for by RTSP.
     Rtsp(RtspAddress),
 }
@@ -60,24 +71,6 @@ pub(crate) enum Base<'a> {
 }
 
 impl Source {
-    /// A file is looked into, as a capture holds datagrams. An HTTP server that then states a length
-    /// is serving a file after all.
-    pub fn delivery(&self) -> Result<Delivery, FileError> {
-        match self {
-            Self::Udp(_) | Self::Rtsp(_) => Ok(Delivery::Datagrams),
-            Self::Uri(uri) if ["http://", "https://"].iter().any(|scheme| uri.starts_with(scheme)) => {
-                Ok(Delivery::LiveBytes)
-            }
-            Self::Uri(_) => Ok(Delivery::Datagrams),
-            // Looking into a pipe would use its bytes up.
-            Self::File(path) if !path.is_file() && !path.is_dir() => Ok(Delivery::File),
-            Self::File(path) => {
-                let is_capture = InputFile::new(File::open(path)?)?.is_capture();
-                Ok(if is_capture { Delivery::Datagrams } else { Delivery::File })
-            }
-        }
-    }
-
     /// One stream's address or file. Host names are looked up.
     pub fn resolve(text: &str) -> Result<Self, SourceError> {
         Self::parse_in(text, Base::Folder(Path::new("")), &mut Names::of_system())
@@ -95,6 +88,37 @@ impl Source {
         }
     }
 
+    /// The one mapping from an address to its repair: what to expect, and whom to ask for resends.
+    /// Each call gives the requests a new SSRC.
+    pub fn repair(&self) -> (ExpectedRepair, Option<Requests>) {
+        self.udp_address().map(|address| (address.expected_repair(), address.requests())).unwrap_or_default()
+    }
+
+    /// Where a capture of the stream says that its datagrams went. A stream that has none gets RTP's usual port.
+    pub fn destination(&self) -> SocketAddr {
+        self.udp_address().map_or((Ipv4Addr::UNSPECIFIED, 5004).into(), |address| address.socket)
+    }
+
+    /// Options that the address has, and that have no effect.
+    pub fn ignored_options(&self) -> &[String] {
+        match self {
+            Self::Udp(address) => &address.ignored_options,
+            Self::Srt(address) => &address.ignored_options,
+            _ => &[],
+        }
+    }
+
+    /// Two sources are the same stream if this is equal. It may hold a password, and is never to be shown.
+    pub fn identity(&self) -> String {
+        match self {
+            Self::Udp(address) => format!("{address} {}", address.interface.as_deref().unwrap_or_default()),
+            Self::File(path) => path.display().to_string(),
+            Self::Web(uri) => uri.clone(),
+            Self::Srt(address) => address.typed.clone(),
+            Self::Rtsp(address) => address.typed.clone(),
+        }
+    }
+
     /// Whether the two most likely come over the same way.
     pub fn shares_path_with(&self, other: &Self) -> bool {
         let host = |uri: &str| url::Url::parse(uri).ok()?.host_str().map(str::to_owned);
@@ -103,10 +127,16 @@ impl Source {
                 one.interface == other.interface
                     && one.socket.ip().is_multicast() == other.socket.ip().is_multicast()
             }
-            (Self::Uri(one), Self::Uri(other)) => host(one) == host(other),
+            (Self::Web(one), Self::Web(other)) => host(one) == host(other),
+            (Self::Srt(one), Self::Srt(other)) => one.host == other.host,
             (Self::Rtsp(one), Self::Rtsp(other)) => one.host() == other.host(),
             _ => false,
         }
+    }
+
+    /// The whole address that a server redirects to. That cannot be a file of this machine.
+    pub(crate) fn redirected_to(address: &str, from: &url::Url) -> Result<Self, SourceError> {
+        Self::parse_in(address, Base::Url(from), &mut Names::of_system())
     }
 
     pub(crate) fn parse_in(text: &str, base: Base, names: &mut Names) -> Result<Self, SourceError> {
@@ -116,20 +146,29 @@ impl Source {
                 Base::Url(url) => {
                     let joined = url.join(text.trim()).ok().filter(|joined| joined.scheme() == url.scheme());
                     joined
-                        .map(|url| Self::Uri(url.into()))
+                        .map(|url| Self::Web(url.into()))
                         .ok_or_else(|| SourceError::NotFound(excerpt(text)))
                 }
             };
         };
         match scheme.to_ascii_lowercase().as_str() {
             "rtp" | "udp" | "igmp" | "rist" => Ok(Self::Udp(UdpAddress::resolve_by(text, names)?)),
-            "rtsp" | "rtspt" | "rtspu" | "satip" => text.parse().map(Self::Rtsp).map_err(SourceError::Rtsp),
-            scheme @ ("http" | "https" | "srt") => Ok(Self::Uri(format!("{scheme}://{rest}"))),
+            "rtsp" | "rtspt" | "rtspu" | "satip" => {
+                text.parse().map(Self::Rtsp).map_err(|cause| SourceError::Malformed("RTSP", cause))
+            }
+            "srt" => text
+                .parse()
+                .map(|address| Self::Srt(Box::new(address)))
+                .map_err(|cause| SourceError::Malformed("SRT", cause)),
+            scheme @ ("http" | "https") => Ok(Self::Web(format!("{scheme}://{rest}"))),
             "file" if matches!(base, Base::Folder(_)) => {
                 let path = PathBuf::from(&*percent_encoding::percent_decode_str(rest).decode_utf8_lossy());
                 if path.exists() { Ok(Self::File(path)) } else { Err(SourceError::NotFound(excerpt(text))) }
             }
-            _ => Err(SourceError::Scheme(excerpt(&format!("{scheme}://")))),
+            _ => Err(SourceError::Scheme(excerpt(&format!(
+                "{}://",
+                scheme.rsplit(['/', '?', '@']).next().unwrap_or_default()
+            )))),
         }
     }
 
@@ -155,21 +194,9 @@ impl fmt::Display for Source {
         match self {
             Self::Udp(address) => address.fmt(f),
             Self::File(path) => path.display().fmt(f),
-            Self::Uri(uri) => f.write_str(&without_secrets(uri)),
+            Self::Web(uri) => f.write_str(&without_secrets(uri)),
+            Self::Srt(address) => address.fmt(f),
             Self::Rtsp(address) => address.fmt(f),
         }
     }
-}
-
-/// A password may have been left unescaped, so all that could be one goes.
-pub(crate) fn without_secrets(uri: &str) -> String {
-    let (scheme, rest) = uri.split_once("://").unwrap_or_default();
-    let host_end = rest.find(['/', '?']).unwrap_or(rest.len());
-    let is_port = |text: &str| text.parse::<u16>().is_ok() || text.ends_with(']');
-    let authority = &rest[..host_end];
-    let is_cut_in_password =
-        !authority.contains('@') && authority.rsplit_once(':').is_some_and(|(_, last)| !is_port(last));
-    let searched = if is_cut_in_password { rest } else { authority };
-    let after_password = &rest[searched.rfind('@').map_or(0, |at| at + 1)..];
-    format!("{scheme}://{}", after_password.split('?').next().unwrap_or_default())
 }

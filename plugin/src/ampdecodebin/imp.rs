@@ -1,6 +1,5 @@
 //! The element as GStreamer sees it: pads, properties and states.
 
-use super::input::InputWatcher;
 use super::playback::{Kind, Playback, Shared};
 use super::reporter::{self, Report};
 use super::sink_pad::Upstream;
@@ -11,15 +10,14 @@ use gst::glib;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 use parking_lot::Mutex;
+use std::sync::LazyLock;
 use std::sync::atomic::AtomicBool;
-use std::sync::{LazyLock, OnceLock};
 use std::thread::JoinHandle;
 
 pub struct AmpDecodeBin {
     pub(super) sink_pad: gst::Pad,
     pub(super) playback: Shared,
     pub(super) upstream: Mutex<Upstream>,
-    pub(super) input_watcher: OnceLock<InputWatcher>,
     pub(super) source_pads: [SourcePad; 2],
     pub(super) streams: Streams,
     pub(super) has_all_pads: AtomicBool,
@@ -53,7 +51,6 @@ impl ObjectSubclass for AmpDecodeBin {
             sink_pad,
             playback: Shared::default(),
             upstream: Mutex::default(),
-            input_watcher: OnceLock::new(),
             source_pads: [Kind::Video, Kind::Audio].map(SourcePad::new),
             streams: Streams::default(),
             has_all_pads: AtomicBool::new(false),

@@ -37,7 +37,7 @@ use amplay_core::{Datagram, Input, PathMemory, Settings, StreamSummary, Transmit
 use gst::glib;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
-use playback::running_time;
+use playback::{Shared, running_time};
 use std::net::SocketAddr;
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};
@@ -84,8 +84,7 @@ impl AmpDecodeBin {
     pub fn handle<'a>(&self, now: Duration, inputs: impl IntoIterator<Item = Input<'a>>) {
         let Some(running_now) = running_time(self) else { return };
         let to_running_time = |at: Duration| running_now.saturating_sub(now.saturating_sub(at));
-        let inputs: Vec<_> = inputs.into_iter().map(|input| input.retimed(to_running_time)).collect();
-        self.imp().give(running_now, &inputs);
+        self.imp().give(running_now, inputs.into_iter().map(|input| input.retimed(to_running_time)));
     }
 
     /// The next datagram for the owner of the socket to send, such as a request for a resend.
@@ -99,52 +98,26 @@ impl AmpDecodeBin {
         let datagram = Datagram::new(Duration::ZERO, payload).with_origin(origin);
         self.handle(arrival.elapsed(), [Input::Datagram(datagram)]);
     }
-}
 
-/// These serve `ampsrc` and amplay's own player, and may change.
-#[doc(hidden)]
-impl AmpDecodeBin {
-    /// Holds a socket's reader back through a pause. Returns whether what arrived then is still to be played.
-    pub fn await_turn(&self, arrival: Duration, is_abandoned: impl Fn() -> bool) -> bool {
-        let turn = |playback: &mut playback::Playback| {
-            playback.takes_live_datagrams = true;
-            playback
-                .is_playing
-                .then(|| playback.tuned_at.is_none_or(|tuned| arrival >= amplay_source::clock::of(tuned)))
-        };
-        while !is_abandoned() {
-            if let Some(is_fresh) = self.imp().playback.wait_at_most(Duration::from_millis(50), turn) {
-                return is_fresh;
-            }
-        }
-        false
-    }
-
-    /// From now on it gives playbin a pad for sound whether or not there is any, and waits little for a track.
-    pub fn serve_playbin(&self, does: bool) {
-        self.imp().playback.lock().serves_playbin = does;
-    }
-
-    /// What the run has shown of its path.
+    /// What the run has shown of its path, to give the next channel as [`known_path`](amplay_core::PlayoutSettings::known_path).
     pub fn path_memory(&self) -> Option<PathMemory> {
         self.imp().playback.lock().receiver.path_memory()
     }
 
-    /// From now on a picture counts as shown only when [`note_screen`](Self::note_screen) says so.
+    /// From now on a picture counts as shown only when the application says so, by an [`Input::Screen`].
     pub fn leave_showing_to_application(&self) {
         self.imp().playback.lock().application_shows = true;
     }
 
-    /// Tells the engine what has just become of a picture.
-    pub fn note_screen(&self, event: ScreenEvent) {
+    fn note_screen(&self, event: ScreenEvent) {
         if let Some(now) = running_time(self) {
             self.imp().playback.lock().receiver.note_screen(now, event);
         }
     }
 
-    /// Shows `watcher` all that the engine is given. Only the first watcher is kept.
-    pub fn watch_input(&self, watcher: impl Fn(Input) + Send + Sync + 'static) {
-        self.imp().input_watcher.get_or_init(|| Box::new(watcher));
+    /// `ampsrc` reads a source for the element, and so shares its state.
+    pub(crate) fn playback(&self) -> &Shared {
+        &self.imp().playback
     }
 }
 

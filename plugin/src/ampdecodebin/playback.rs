@@ -36,12 +36,12 @@ pub struct Playback {
     /// The last moment at which playout was seen in underflow.
     pub stalled_until: ClockTime,
     pub pipeline_latency: Duration,
-    /// The application tells when pictures appear. Otherwise they are taken to appear at their time.
+    /// The application tells when pictures appear. Without that, they are taken to appear at their time.
     pub application_shows: bool,
-    /// Its parent takes no pad that comes after the first few, and starts only when all have come.
+    /// The element is inside playbin, which takes no pad that comes after the first few, and starts only when all have come.
     pub serves_playbin: bool,
     /// The input goes on whether or not it is played.
-    pub takes_live_datagrams: bool,
+    pub takes_live_input: bool,
     /// What arrived before this is stale.
     pub tuned_at: Option<Instant>,
     paused_at: Option<Instant>,
@@ -65,7 +65,7 @@ impl Default for Playback {
             pipeline_latency: OWN_LATENCY,
             application_shows: false,
             serves_playbin: false,
-            takes_live_datagrams: false,
+            takes_live_input: false,
             tuned_at: None,
             paused_at: None,
             due: Default::default(),
@@ -108,7 +108,7 @@ impl Playback {
     pub fn play(&mut self) {
         self.is_playing = true;
         let was_long = self.paused_at.take().is_some_and(|since| since.elapsed() > MAX_BRIDGED_PAUSE);
-        if was_long && self.takes_live_datagrams && !self.input_has_ended {
+        if was_long && self.takes_live_input && !self.input_has_ended {
             let known_path = self.receiver.path_memory();
             self.configure(|settings| settings.playout.known_path = known_path);
             self.restart();
@@ -120,7 +120,7 @@ impl Playback {
     pub fn restart(&mut self) {
         self.receiver = Receiver::with_screen(*self.receiver.settings());
         self.input_has_ended = false;
-        self.takes_live_datagrams = false;
+        self.takes_live_input = false;
         self.tuned_at = None;
         self.flow = Ok(());
         self.stalled_until = ClockTime::default();
@@ -135,7 +135,7 @@ impl Playback {
         self.subtitles.clear();
     }
 
-    /// Those that are due by the picture of this media time.
+    /// The subtitles that are due by the picture of this media time.
     pub fn take_subtitles(&mut self, media: MediaTime) -> Vec<MediaUnit> {
         std::iter::from_fn(|| self.subtitles.pop_front_if(|unit| unit.decode <= media)).collect()
     }

@@ -1,4 +1,4 @@
-//! The sink pad. It finds out how upstream delivers, and so what time each buffer arrives at.
+//! The sink pad, which finds out how upstream delivers, and so what time each buffer arrives at.
 //!
 //! Datagrams and live bytes arrive when they come. Stored input would all come at once, so upstream
 //! is held back until the stream's own clock says that each piece is due.
@@ -6,23 +6,16 @@
 use super::CAT;
 use super::imp::AmpDecodeBin;
 use super::playback::running_time;
-use amplay_core::{Datagram, Delivery, Input, Paced, Pacer};
-use amplay_source::Source;
+use amplay_core::{Datagram, Input, Paced, Pacer};
+use amplay_source::{LeadLimit, is_only_junk};
 use gio::prelude::*;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-/// A byte stream with no packet in this many bytes is not a transport stream.
-const MAX_LEADING_JUNK: u64 = 4 << 20;
 /// A buffer's timestamp is its arrival time if it is at most this old.
 const MAX_STAMP_AGE: Duration = Duration::from_secs(1);
-/// Live bytes may run this far ahead of their own clock, as a server's opening burst does. Past that
-/// they are held back, since they may be a long file after all, and would overflow the buffer.
-const MAX_LIVE_LEAD: Duration = Duration::from_secs(4);
-/// The clock of a live sender may be this much faster than ours.
-const MAX_CLOCK_ERROR: f64 = 1e-3;
 /// Upstream gets this long to empty its socket after a pause.
 const BACKLOG_TIME: Duration = Duration::from_millis(100);
 
@@ -38,8 +31,7 @@ enum Mode {
     Datagrams,
     /// RTP that was stored is replayed by its buffers' timestamps.
     StoredRtp,
-    /// The pacer only tells how far ahead the bytes are.
-    LiveBytes(Box<Pacer>),
+    LiveBytes(Box<LeadLimit>),
     File(Box<Pacer>),
 }
 
@@ -75,9 +67,9 @@ impl AmpDecodeBin {
                 let now = self.wait_until(due)?;
                 self.push_datagram(now, &bytes, Some(due), None);
             }
-            Mode::LiveBytes(pacer) => {
-                self.push_live_bytes(pacer, origin, &bytes)?;
-                self.refuse_junk(pacer)?;
+            Mode::LiveBytes(lead) => {
+                self.push_live_bytes(lead, &bytes)?;
+                self.refuse_junk(lead.pacer())?;
             }
             Mode::File(pacer) => {
                 let mut flow = Ok(());
@@ -117,7 +109,7 @@ impl AmpDecodeBin {
     /// Upstream stamps what has waited in its socket as it reads it, so that can be told only by coming first.
     fn is_left_from_pause(&self) -> bool {
         let mut playback = self.playback.lock();
-        playback.takes_live_datagrams = true;
+        playback.takes_live_input = true;
         playback.tuned_at.is_some_and(|tuned| tuned.elapsed() < BACKLOG_TIME)
     }
 
@@ -133,7 +125,7 @@ impl AmpDecodeBin {
             "upstream is live: {is_live}, RTP: {is_rtp}, live bytes: {has_live_bytes}"
         );
         if has_live_bytes {
-            Mode::LiveBytes(Box::default())
+            Mode::LiveBytes(Box::new(LeadLimit::new(LeadLimit::USUAL)))
         } else if is_live {
             Mode::Datagrams
         } else if is_rtp {
@@ -147,13 +139,14 @@ impl AmpDecodeBin {
     fn has_live_bytes(&self) -> bool {
         let mut query = gst::query::Uri::new();
         let uri = self.sink_pad.peer_query(&mut query).then(|| query.uri()).flatten();
-        let delivery = uri.and_then(|uri| Source::Uri(uri.into()).delivery().ok());
+        let is_http =
+            uri.is_some_and(|uri| ["http://", "https://"].iter().any(|scheme| uri.starts_with(scheme)));
         let length = self.sink_pad.peer_query_duration::<gst::format::Bytes>();
-        delivery == Some(Delivery::LiveBytes) && length.is_none_or(|length| *length == 0)
+        is_http && length.is_none_or(|length| *length == 0)
     }
 
     fn refuse_junk(&self, pacer: &Pacer) -> Flow {
-        if pacer.packets() > 0 || pacer.skipped_bytes() <= MAX_LEADING_JUNK {
+        if !is_only_junk(pacer) {
             return Ok(());
         }
         gst::element_imp_error!(
@@ -175,7 +168,6 @@ impl AmpDecodeBin {
             playback.input_has_ended = true;
             playback.receiver.handle(end);
         });
-        self.show_watcher(end);
         Ok(())
     }
 
@@ -188,22 +180,15 @@ impl AmpDecodeBin {
     ) {
         let is_fresh = |stamp: &Duration| now.checked_sub(*stamp).is_some_and(|age| age < MAX_STAMP_AGE);
         let arrival = stamp.filter(is_fresh).unwrap_or(now);
-        self.give(now, &[Input::Datagram(Datagram::new(arrival, payload).with_origin(origin))]);
+        self.give(now, [Input::Datagram(Datagram::new(arrival, payload).with_origin(origin))]);
     }
 
-    fn push_live_bytes(&self, pacer: &mut Pacer, origin: &mut Option<Origin>, bytes: &[u8]) -> Flow {
+    fn push_live_bytes(&self, lead: &mut LeadLimit, bytes: &[u8]) -> Flow {
         // A server may hand over many seconds at once, so the lead is checked within a buffer too.
         for bytes in bytes.chunks(7 * 188) {
             let now = self.wait_until_playing()?;
-            self.give(now, &[Input::LiveBytes(now, bytes)]);
-            let mut reached = None;
-            pacer.push(bytes, |packets| reached = Some(packets.at));
-            if let Some(reached) = reached {
-                let origin = self.origin(origin, Duration::ZERO)?;
-                let earliest =
-                    origin.elapsed_at(reached).mul_f64(1.0 - MAX_CLOCK_ERROR).saturating_sub(MAX_LIVE_LEAD);
-                self.wait_until(origin.running_time.saturating_add(earliest))?;
-            }
+            self.give(now, [Input::LiveBytes(now, bytes)]);
+            self.wait_until(lead.push(now, bytes))?;
         }
         Ok(())
     }
@@ -211,7 +196,7 @@ impl AmpDecodeBin {
     fn push_when_due(&self, origin: &mut Option<Origin>, packets: Paced) -> Flow {
         let origin = self.origin(origin, packets.at)?;
         let now = self.wait_until(origin.running_time.saturating_add(origin.elapsed_at(packets.at)))?;
-        self.give(now, &[Input::FilePackets(now, packets)]);
+        self.give(now, [Input::FilePackets(now, packets)]);
         Ok(())
     }
 

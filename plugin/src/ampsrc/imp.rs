@@ -1,52 +1,22 @@
-//! The element as GStreamer sees it: a bin around `ampdecodebin`, and a thread that reads the socket.
+//! The element as GStreamer sees it: a bin around `ampdecodebin`, and the `reader` of its source.
 
+use super::reader::Reader;
 use super::uri;
 use crate::AmpDecodeBin;
 use crate::ampdecodebin::{output_templates, properties};
-use amplay_core::{Input, Transmit};
-use amplay_source::{Live, Notice, Source, Stop, Subscriber, clock};
+use amplay_source::{Channel, Feed, FeedOptions};
 use gst::glib;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 use parking_lot::Mutex;
 use std::sync::LazyLock;
-use std::thread::JoinHandle;
 
 pub struct AmpSrc {
     decoder: AmpDecodeBin,
     uri: Mutex<Option<String>>,
     /// The properties that the URI has set, each with the value that it had before, as text.
     overridden: Mutex<Vec<(String, String)>>,
-    reading: Mutex<Option<Reading>>,
-}
-
-struct Reading {
-    thread: JoinHandle<()>,
-    stop: Stop,
-}
-
-struct Feeder {
-    decoder: AmpDecodeBin,
-    stop: Stop,
-}
-
-impl Subscriber for Feeder {
-    fn take(&mut self, input: Input) {
-        let arrival = input.time().unwrap_or_else(clock::now);
-        if !matches!(input, Input::Time(_)) && self.decoder.await_turn(arrival, || self.stop.is_due()) {
-            self.decoder.handle(clock::now(), [input]);
-        }
-    }
-
-    fn notice(&mut self, notice: Notice) {
-        if let Notice::Silence(advice) | Notice::Advice(advice) = notice {
-            gst::element_warning!(self.decoder, gst::ResourceError::Read, ("{advice}"));
-        }
-    }
-
-    fn poll_output(&mut self) -> Option<Transmit> {
-        self.decoder.poll_output()
-    }
+    reader: Mutex<Option<Reader>>,
 }
 
 #[glib::object_subclass]
@@ -61,7 +31,7 @@ impl ObjectSubclass for AmpSrc {
             decoder: AmpDecodeBin::new(Default::default()),
             uri: Mutex::default(),
             overridden: Mutex::default(),
-            reading: Mutex::default(),
+            reader: Mutex::default(),
         }
     }
 }
@@ -70,8 +40,8 @@ impl ObjectImpl for AmpSrc {
     fn properties() -> &'static [glib::ParamSpec] {
         static PROPERTIES: LazyLock<Vec<glib::ParamSpec>> = LazyLock::new(|| {
             let uri = glib::ParamSpecString::builder("uri")
-                .blurb("As amp+rtp://[SOURCE@]ADDRESS:PORT[?PROPERTY=VALUE&...]");
-            [uri.mutable_ready().build()].into_iter().chain(properties::describe()).collect()
+                .blurb("amp+ and a live address, as in amp+rtp://[SOURCE@]ADDRESS:PORT[?PROPERTY=VALUE&...]. A new one changes the channel");
+            [uri.mutable_playing().build()].into_iter().chain(properties::describe()).collect()
         });
         &PROPERTIES
     }
@@ -81,9 +51,20 @@ impl ObjectImpl for AmpSrc {
             self.overridden.lock().retain(|(name, _)| name != spec.name());
             return self.decoder.set_property_from_value(spec.name(), value);
         }
-        // A property cannot fail, so a wrong URI is kept, and is reported when the element starts.
         let uri: Option<String> = value.get().unwrap_or_default();
-        if uri.as_ref().is_none_or(|uri| self.set_uri(uri).is_err()) {
+        let Err(error) = uri.as_deref().map_or(Err("it is not set".to_owned()), |uri| {
+            self.set_uri(uri).map_err(|error| error.to_string())
+        }) else {
+            return;
+        };
+        if self.reader.lock().is_some() {
+            gst::element_imp_warning!(
+                self,
+                gst::ResourceError::Settings,
+                ("The channel stays as it was, as the new uri is wrong: {error}")
+            );
+        } else {
+            // A property cannot fail, so a wrong URI is kept, and is reported when the element starts.
             *self.uri.lock() = uri;
         }
     }
@@ -150,7 +131,7 @@ impl ElementImpl for AmpSrc {
             gst::subclass::ElementMetadata::new(
                 "Adaptive playout source",
                 "Source/Network",
-                "Receives live MPEG-2 TS over RTP, UDP, RIST or RTSP, and gives it decoded, with adaptive playout",
+                "Receives live MPEG-2 TS over RTP, UDP, RIST, RTSP, SRT, HTTP or HLS, and gives it decoded, with adaptive playout",
                 "The amplay developers",
             )
         });
@@ -203,12 +184,6 @@ impl URIHandlerImpl for AmpSrc {
     }
 
     fn set_uri(&self, uri: &str) -> Result<(), glib::Error> {
-        if self.reading.lock().is_some() {
-            return Err(glib::Error::new(
-                gst::URIError::BadState,
-                "the URI cannot change while the socket is open",
-            ));
-        }
         let parsed = uri::parse(uri).map_err(|cause| glib::Error::new(gst::URIError::BadUri, &cause))?;
         let earlier = std::mem::take(&mut *self.overridden.lock());
         for (name, text) in earlier.into_iter().rev() {
@@ -220,52 +195,59 @@ impl URIHandlerImpl for AmpSrc {
             self.overridden.lock().push((name, before.serialize().unwrap_or_default().into()));
         }
         *self.uri.lock() = Some(uri.to_owned());
+        if self.reader.lock().is_some() {
+            self.change_channel();
+        }
         Ok(())
     }
 }
 
 impl AmpSrc {
+    fn change_channel(&self) {
+        self.stop_reading();
+        self.decoder.playback().update(|playback| playback.restart());
+        if let Err(cause) = self.start_reading() {
+            gst::element_imp_error!(self, gst::ResourceError::OpenRead, ("{cause}"));
+        }
+    }
+
     fn start_reading(&self) -> Result<(), String> {
         self.stop_reading();
         let parsed = uri::parse(&self.uri().ok_or("the property uri is not set")?)?;
-        let source = Source::resolve(&parsed.address).map_err(|error| error.to_string())?;
-        let address = source.udp_address();
-        for option in address.iter().flat_map(|address| &address.ignored_options) {
+        let channel = Channel::resolve(&parsed.address).map_err(|error| error.to_string())?;
+        for option in channel.source.ignored_options() {
             gst::element_imp_warning!(
                 self,
                 gst::ResourceError::Settings,
                 ("The option '{option}' has no effect.")
             );
         }
-        let mut live = Live::open(&source.clone().into(), parsed.interface.as_deref())
-            .map_err(|error| error.to_string())?;
+        let mut options = FeedOptions::default();
         self.decoder.configure(|settings| {
-            settings.expected = address.map(|address| address.expected_repair()).unwrap_or_default();
-            settings.requests = address.and_then(|address| address.requests());
+            (settings.expected, settings.requests) = channel.source.repair();
+            options = FeedOptions::for_playout(settings, parsed.interface);
         });
-        let ancestors = std::iter::successors(self.obj().parent(), |parent| parent.parent());
-        let mut factories =
-            ancestors.filter_map(|ancestor| ancestor.downcast::<gst::Element>().ok()?.factory());
-        self.decoder.serve_playbin(factories.any(|factory| factory.name().starts_with("playbin")));
-        let stop = Stop::default();
-        let mut feeder = Feeder { decoder: self.decoder.clone(), stop: stop.clone() };
-        let thread_stop = stop.clone();
-        let read = move || match live.run(&thread_stop, &mut feeder) {
-            Err(error) => gst::element_error!(feeder.decoder, gst::ResourceError::Read, ("{error}")),
-            Ok(()) if !thread_stop.is_due() => end_input(&feeder.decoder, gst::event::Eos::new()),
-            Ok(()) => {}
-        };
-        let thread = std::thread::Builder::new().name("amp-socket".to_owned()).spawn(read);
-        let thread = thread.map_err(|error| format!("cannot start a thread: {error}"))?;
-        *self.reading.lock() = Some(Reading { thread, stop });
+        let feed = Feed::open(&channel, &options).map_err(|error| error.to_string())?;
+        self.decoder.playback().lock().serves_playbin = self.is_in_playbin();
+        *self.reader.lock() = Some(Reader::start(feed, self.decoder.clone())?);
         Ok(())
     }
 
+    fn is_in_playbin(&self) -> bool {
+        let ancestors = std::iter::successors(self.obj().parent(), |parent| parent.parent());
+        let mut factories =
+            ancestors.filter_map(|ancestor| ancestor.downcast::<gst::Element>().ok()?.factory());
+        factories.any(|factory| factory.name().starts_with("playbin"))
+    }
+
     fn stop_reading(&self) {
-        let Some(Reading { thread, stop }) = self.reading.lock().take() else { return };
-        stop.request();
-        if thread.join().is_err() {
-            gst::element_imp_error!(self, gst::LibraryError::Failed, ("The socket's thread panicked"));
+        let Some(reader) = self.reader.lock().take() else { return };
+        if !reader.stop() {
+            gst::element_imp_error!(
+                self,
+                gst::LibraryError::Failed,
+                ("The thread that reads the source panicked")
+            );
         }
     }
 }

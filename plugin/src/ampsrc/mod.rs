@@ -6,6 +6,7 @@
 //! ```
 
 mod imp;
+mod reader;
 mod uri;
 
 use gst::glib;

@@ -5,7 +5,18 @@ use amplay_source::Source;
 use gst::glib;
 use gst::prelude::*;
 
-pub const PROTOCOLS: &[&str] = &["amp+rtp", "amp+udp", "amp+rist", "amp+rtsp", "amp+rtspt", "amp+satip"];
+pub const PROTOCOLS: &[&str] = &[
+    "amp+rtp",
+    "amp+udp",
+    "amp+rist",
+    "amp+rtsp",
+    "amp+rtspt",
+    "amp+rtspu",
+    "amp+satip",
+    "amp+srt",
+    "amp+http",
+    "amp+https",
+];
 
 pub struct Parsed {
     /// Without `amp+`, and without the options that are properties.
@@ -21,10 +32,11 @@ pub fn parse(uri: &str) -> Result<Parsed, String> {
     let plain = uri
         .get("amp+".len()..)
         .filter(|_| is_ours)
-        .ok_or("the URI must start with amp+rtp://, amp+udp://, amp+rist://, amp+rtsp:// or amp+satip://")?;
+        .ok_or("the URI must start with amp+rtp://, amp+udp://, amp+rist://, amp+rtsp://, amp+satip://, amp+srt://, amp+http:// or amp+https://")?;
     let (place, query) = plain.split_once('?').unwrap_or((plain, ""));
     let mut parsed = Parsed { address: place.to_owned(), interface: None, properties: Vec::new() };
     let specs = properties::describe();
+    let is_on_web = place.to_ascii_lowercase().starts_with("http");
     let mut others = Vec::new();
     for option in query.split('&').filter(|option| !option.is_empty()) {
         let (name, text) = option.split_once('=').unwrap_or_default();
@@ -32,7 +44,12 @@ pub fn parse(uri: &str) -> Result<Parsed, String> {
             spec.name() == name && spec.flags().contains(glib::ParamFlags::WRITABLE)
         };
         match specs.iter().find(is_named) {
-            Some(spec) => parsed.properties.push((name.to_owned(), value_of(spec, text)?)),
+            Some(spec) => match value_of(spec, text) {
+                Ok(value) => parsed.properties.push((name.to_owned(), value)),
+                // A web server may have an option of its own by that name.
+                Err(_) if is_on_web => others.push(option),
+                Err(cause) => return Err(cause),
+            },
             None if name == "interface" => parsed.interface = Some(text.to_owned()),
             None => others.push(option),
         }

@@ -2,16 +2,14 @@
 
 use super::fleet_options::FleetOptions;
 use super::options::{PolicyOptions, duration, log_file, number, seconds};
-use crate::monitor::{Evidence, Folder, MAX_STREAMS, Monitor as Streams};
+use crate::monitor::{Evidence, Folder, Lists, MAX_STREAMS, Monitor as Streams};
 use crate::output::live_table::{self, LiveTable};
 use crate::output::log::Log;
 use crate::output::{print, print_json, say, say_some, tables};
 use crate::snapshot::Snapshot;
 use amplay_core::Summary;
-use amplay_source::Stop;
-use amplay_source::{Channel, Discovery, Lineup, Source};
+use amplay_source::{Channel, Source, Stop};
 use anyhow::{Result, bail};
-use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -25,7 +23,7 @@ const TICK: Duration = Duration::from_secs(1);
     after_help = "SIGHUP has the lists read again.\n\nExample:\n  amplay monitor channels.m3u --shard 1/2 --metrics 9464"
 )]
 pub struct Monitor {
-    /// rtp:// and udp:// addresses; .m3u, .xspf and .sdp files or their URLs; sap:// for what is announced
+    /// Addresses of any protocol that play takes; .m3u, .xspf and .sdp files or their URLs; sap:// for what is announced
     #[arg(required = true, value_name = "SOURCE")]
     sources: Vec<String>,
     /// Watch only part I of the streams, when they are split N ways
@@ -84,8 +82,10 @@ impl Monitor {
         let must_reload = Arc::new(AtomicBool::new(false));
         signal_hook::flag::register(signal_hook::consts::SIGHUP, must_reload.clone())?;
         let mut streams = Streams::new(self.policy.settings()?, self.interface.clone());
-        let mut discoveries = HashMap::new();
-        streams.watch(&self.read_lists(&mut discoveries)?);
+        let is_on_web = self.sources.iter().any(|source| source.to_ascii_lowercase().starts_with("http"));
+        let start_stop = stop.clone().or_after(self.duration.filter(|_| is_on_web));
+        let mut lists = Lists::read(&self.sources, self.interface.clone(), &start_stop)?;
+        streams.watch(&self.own_channels(&lists)?);
         let snapshots = streams.snapshots();
         if let Some(failure) =
             snapshots.iter().map(|snapshot| snapshot.failure.as_ref()).reduce(Option::and).flatten()
@@ -124,11 +124,15 @@ impl Monitor {
             if !goes_on {
                 break;
             }
-            let changed =
-                discoveries.values_mut().map(Discovery::poll).filter(|&has_changed| has_changed).count();
-            if must_reload.swap(false, Relaxed) || changed > 0 {
+            if must_reload.swap(false, Relaxed) {
+                lists.read_again();
+            }
+            if lists.poll(|messages| {
                 table.clear();
-                match self.read_lists(&mut discoveries) {
+                say_some(messages);
+            }) {
+                table.clear();
+                match self.own_channels(&lists) {
                     Ok(channels) => {
                         retired.extend(streams.watch(&channels));
                         evidence.iter_mut().for_each(|evidence| evidence.follow(&streams));
@@ -147,20 +151,17 @@ impl Monitor {
         printed.and(log.map_or(Ok(()), Log::finish)).and(evidence.map_or(Ok(()), Evidence::finish))
     }
 
-    fn read_lists(&self, discoveries: &mut HashMap<String, Discovery>) -> Result<Vec<Channel>> {
-        let mut channels = Vec::new();
-        for source in &self.sources {
-            let (lineup, started) = match discoveries.get(source) {
-                Some(discovery) => (discovery.lineup(), None),
-                None => Lineup::open_live(source, self.interface.as_deref())?,
-            };
-            discoveries.extend(started.map(|discovery| (source.clone(), discovery)));
-            lineup.warnings.iter().for_each(|warning| say(warning));
-            channels.extend(lineup.channels);
-        }
-        let others = channels.extract_if(.., |channel| !matches!(channel.source, Source::Udp(_)));
-        let others: Vec<_> = others
-            .map(|channel| format!("{} is passed over: monitor takes RTP and UDP only", channel.source))
+    /// The channels that fall to this monitor.
+    fn own_channels(&self, lists: &Lists) -> Result<Vec<Channel>> {
+        let mut channels = lists.channels();
+        let files = channels.extract_if(.., |channel| matches!(channel.source, Source::File(_)));
+        let others: Vec<_> = files
+            .map(|channel| {
+                format!(
+                    "{} is passed over: monitor takes live sources, and 'amplay analyze' takes files",
+                    channel.source
+                )
+            })
             .collect();
         if let ([], [first, ..]) = (&channels[..], &others[..]) {
             bail!("{first}");

@@ -4,6 +4,7 @@ use crate::usage::Usage;
 use amplay_core::{AmpParameters, Codec, Concealment, Policy, Settings};
 use amplay_sim::{PathSpec, Paths};
 use amplay_source::read_text;
+use amplay_source::{Listing, Lookup, Stop};
 use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use std::net::{Ipv4Addr, SocketAddr};
@@ -244,4 +245,22 @@ impl EngineOptions {
         amp.validate().map_err(|error| Usage(error.to_string()))?;
         Ok(settings)
     }
+}
+
+/// Finds out what a source names, and says its warnings. The wait for a web server is taken off `duration`.
+pub fn look_up(
+    source: &str,
+    interface: Option<&str>,
+    stop: &Stop,
+    duration: &mut Option<Duration>,
+) -> anyhow::Result<Listing> {
+    let is_on_web = source.trim().to_ascii_lowercase().starts_with("http") && source.contains("://");
+    let began = std::time::Instant::now();
+    let stop = stop.clone().or_after(duration.filter(|_| is_on_web));
+    let listing = Lookup::start(source, interface).wait(&stop, crate::output::say)?;
+    if is_on_web {
+        *duration = duration.map(|duration| duration.saturating_sub(began.elapsed()));
+    }
+    listing.lineup.warnings.iter().for_each(|warning| crate::output::say(warning));
+    Ok(listing)
 }

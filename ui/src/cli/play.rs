@@ -1,7 +1,7 @@
 //! `amplay play`.
 
 use super::fleet_options::FleetOptions;
-use super::options::{PolicyOptions, duration, keep_apart, log_file};
+use super::options::{PolicyOptions, duration, keep_apart, log_file, look_up};
 use crate::dashboard::{self, Extras};
 use crate::output::log::Log;
 use crate::output::{print_summary, say};
@@ -9,8 +9,7 @@ use crate::player::{self, Session, Setup};
 use crate::preferences::Preferences;
 use crate::usage::Usage;
 use amplay_core::Language;
-use amplay_source::Stop;
-use amplay_source::{Channel, Lineup, Recorder, Source};
+use amplay_source::{Channel, Listing, Recorder, Source, Stop};
 use anyhow::Result;
 use std::path::PathBuf;
 use std::time::Duration;
@@ -25,7 +24,7 @@ const WINDOW_GRACE: Duration = Duration::from_secs(2);
     after_help = "Examples:\n  amplay play rtp://239.1.1.1:5004\n  amplay play channels.m3u --channel News --record news.pcapng"
 )]
 pub struct Play {
-    /// An rtp://, udp://, rist://, rtsp://, http:// or srt:// address; a TS file or a capture; an .sdp, .m3u or .xspf file or its URL; or sap://
+    /// An rtp://, udp://, rist://, rtsp://, satip://, srt:// or http:// address, also of HLS; a TS file or a capture; an .sdp, .m3u or .xspf file or its URL; or sap://
     source: Option<String>,
     /// The channel of a list to start with, by name or by number from 1
     #[arg(long, value_name = "NAME")]
@@ -48,7 +47,7 @@ pub struct Play {
     /// The interface to receive on
     #[arg(long, value_name = "NAME")]
     interface: Option<String>,
-    /// Receive up to so many channels of a list at once, for the channel wall. Without this, it asks before it joins any group
+    /// Receive up to so many channels of a list at once, for the channel wall. Without this, it asks before it joins any group or connects to any server
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(..=4096))]
     wall: Option<u16>,
     /// Keep the window open when a file ends
@@ -88,14 +87,15 @@ fn record_file(text: &str) -> Result<PathBuf, &'static str> {
 }
 
 impl Play {
-    pub fn run(self) -> Result<()> {
+    pub fn run(mut self) -> Result<()> {
+        let stop = Stop::on_signals()?;
         let (mut setup, mut preferences) = self.watch.setup()?;
         let mut channels = Vec::new();
         let mut discovery = None;
         if let Some(source) = &self.source {
             let lineup;
-            (lineup, discovery) = Lineup::open_live(source, self.interface.as_deref())?;
-            lineup.warnings.iter().for_each(|warning| say(warning));
+            Listing { lineup, discovery } =
+                look_up(source, self.interface.as_deref(), &stop, &mut self.watch.duration)?;
             if let Some(name) = player::memorable(source, &lineup.channels) {
                 preferences.remember(name);
             }
@@ -115,8 +115,8 @@ impl Play {
         setup.settings.subtitles = self.subtitles;
         setup.settings.subtitle_language = self.subtitle_language;
         setup.wall_size = self.wall.unwrap_or(WALL_SIZE).into();
-        setup.wall_joins_groups = self.wall.is_some();
-        let mut session = Session::start(setup, channel, &channels, Stop::on_signals()?)?;
+        setup.wall_watches_all = self.wall.is_some();
+        let mut session = Session::start(setup, channel, &channels, stop)?;
         session.discovery = discovery;
         self.watch.run(session, Extras { channels, trouble: None, preferences })
     }

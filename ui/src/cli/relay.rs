@@ -1,11 +1,11 @@
 //! `amplay relay`.
 
-use super::options::duration;
+use super::options::{duration, look_up};
 use crate::output::{print, print_json, say, tables};
-use crate::relay::{Destination, Relay};
+use crate::relay::{Destination, Relay, Relayed};
 use crate::usage::Usage;
 use amplay_core::Depacketizer;
-use amplay_source::{Lineup, Reception, Source, Stop};
+use amplay_source::{Feed, FeedOptions, Source, Stop};
 use anyhow::{Context, Result};
 use std::time::Duration;
 
@@ -16,7 +16,7 @@ const REPAIR_WINDOW: Duration = Duration::from_secs(4);
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  amplay relay rtp://239.1.1.1:5004?fec=2022-1 udp://127.0.0.1:1234")]
 pub struct RelayOptions {
-    /// An RTP, UDP or RIST address, or an SDP file
+    /// The address of one stream, by any protocol that play takes, or a list or SDP file of one
     source: String,
     /// udp://HOST:PORT, rtp://HOST:PORT, rist://HOST:PORT, a .ts file, or - for standard output
     destination: Destination,
@@ -35,39 +35,56 @@ pub struct RelayOptions {
 }
 
 impl RelayOptions {
-    pub fn run(self) -> Result<()> {
-        let lineup = Lineup::open(&self.source)?;
-        lineup.warnings.iter().for_each(|warning| say(warning));
-        let address = match &lineup.channels[..] {
-            [only] if let Source::Udp(address) = &only.source => address,
+    pub fn run(mut self) -> Result<()> {
+        let stop = Stop::on_signals()?;
+        let lineup = look_up(&self.source, self.interface.as_deref(), &stop, &mut self.duration)?.lineup;
+        let channel = match &lineup.channels[..] {
+            [only] if !matches!(only.source, Source::File(_)) => only,
             _ => {
                 return Err(Usage(
-                    "the source must be one RTP or UDP stream; 'amplay send' takes files".to_owned(),
+                    "the source must be one stream on the network; 'amplay send' takes files".to_owned(),
                 )
                 .into());
             }
         };
-        if self.destination.would_reach(address) {
+        if channel.source.udp_address().is_some_and(|address| self.destination.would_reach(address)) {
             return Err(
                 Usage(format!("{} would send the stream back to its own source", self.destination)).into()
             );
         }
-        let expected = address.expected_repair();
-        let is_repaired = expected.parity || expected.backup || address.has_retransmission();
-        let window = self.reorder_window.unwrap_or(if is_repaired { REPAIR_WINDOW } else { PLAIN_WINDOW });
-
-        let stop = Stop::on_signals()?.or_after(self.duration);
-        let mut reception = Reception::open(address, self.interface.as_deref())?;
-        let mut depacketizer = Depacketizer::new(window);
+        let (expected, requests) = channel.source.repair();
+        let is_repaired = expected.parity || expected.backup || requests.is_some();
+        let mut depacketizer = Depacketizer::new(self.reorder_window.unwrap_or(if is_repaired {
+            REPAIR_WINDOW
+        } else {
+            PLAIN_WINDOW
+        }));
         depacketizer.expect(expected);
-        depacketizer.set_requests(address.requests());
-        let mut relay = Relay::open(depacketizer, &self.destination, stop.clone())?;
-        say(&format!("Relaying {address} to {}.", self.destination));
-        reception.run(&stop, &mut relay).context("cannot read from the socket")?;
-        let relayed =
-            relay.finish().with_context(|| format!("cannot pass the stream on to {}", self.destination))?;
+        depacketizer.set_requests(requests);
 
-        let text = tables::transport(&relayed.datagrams, relayed.repair.as_ref()).to_text();
+        let stop = stop.or_after(self.duration);
+        // A burst would overflow the socket of whoever receives the relay.
+        let options = FeedOptions {
+            interface: self.interface.clone(),
+            max_lead: Duration::ZERO,
+            ..FeedOptions::default()
+        };
+        let mut feed = Feed::open(channel, &options)?;
+        let mut relay = Relay::open(depacketizer, &self.destination, stop.clone())?;
+        say(&format!("Relaying {} to {}.", channel.source, self.destination));
+        let verdict = feed.run(&stop, &mut relay);
+        drop(feed);
+        let relayed = relay
+            .finish(&stop)
+            .with_context(|| format!("cannot pass the stream on to {}", self.destination))?;
+        self.print(&channel.source, &relayed)?;
+        Ok(verdict?)
+    }
+
+    fn print(&self, source: &Source, relayed: &Relayed) -> Result<()> {
+        let Relayed { datagrams, repair, hls, srt } = relayed;
+        let text =
+            tables::transport(datagrams, repair.as_ref()).to_text() + &tables::carrier(*hls, *srt).to_text();
         if self.destination == Destination::StandardOutput {
             text.lines().filter(|line| !line.is_empty()).for_each(|line| say(line.trim()));
             return Ok(());
@@ -77,10 +94,12 @@ impl RelayOptions {
         }
         print_json(&serde_json::json!({
             "format": 1,
-            "source": address.to_string(),
+            "source": source.to_string(),
             "destination": self.destination.to_string(),
-            "datagrams": relayed.datagrams,
-            "repair": relayed.repair,
+            "datagrams": datagrams,
+            "repair": repair,
+            "hls": hls,
+            "srt": srt,
         }))
     }
 }

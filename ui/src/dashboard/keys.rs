@@ -1,7 +1,7 @@
 //! Keys, which are those of mpv where it has the same action, and files dropped on the window.
 
 use super::model::{Dialog, Model};
-use crate::player::Command;
+use crate::player::{Change, Command};
 use egui::{Event, Key};
 
 const VOLUME_STEP: f64 = 0.05;
@@ -67,7 +67,7 @@ fn next_audio_track(model: &mut Model) {
     let current =
         tracks.iter().position(|it| model.settings.audio_pid.map_or(it.selected, |pid| pid == it.pid));
     if let Some(pid) = current.map(|current| tracks[(current + 1) % tracks.len()].pid) {
-        model.configure(|settings| settings.audio_pid = Some(pid));
+        model.configure(Change::AudioPid(Some(pid)));
     }
 }
 

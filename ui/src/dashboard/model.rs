@@ -3,7 +3,7 @@
 use super::history::History;
 use super::metric::Metric;
 use super::wall_panel::Wall;
-use crate::player::{Command, Update};
+use crate::player::{Change, Command, Update};
 use crate::preferences::Preferences;
 use amplay_core::{ProgramSummary, Sample, Settings, StreamSummary};
 use amplay_source::{Channel, printable};
@@ -41,8 +41,8 @@ pub struct Model {
     pub channels: Vec<Channel>,
     pub wall: Wall,
     /// How many of the wall's channels are multicast, and whether it has joined them.
-    pub groups: usize,
-    pub has_joined_groups: bool,
+    pub costly_channels: usize,
+    pub watches_all: bool,
     /// What the key that hides subtitles brings back.
     pub hidden_subtitles: Option<u16>,
     pub settings: Settings,
@@ -106,7 +106,9 @@ impl Model {
                 self.wanted_channel = None;
             }
             Update::Relisted(channels) => self.channels = channels,
-            Update::Groups(count, has_joined) => (self.groups, self.has_joined_groups) = (count, has_joined),
+            Update::Costly(count, watches_all) => {
+                (self.costly_channels, self.watches_all) = (count, watches_all)
+            }
             Update::Wall(tiles) => self.wall.update(tiles),
             Update::Report(report, shadows) => {
                 if report.sample.time_s > 0.0 && report.sample.state != amplay_core::State::Ended {
@@ -177,7 +179,7 @@ impl Model {
             .program()
             .and_then(|program| program.subtitles.iter().find(|track| Some(track.number) == number));
         let language = track.and_then(|track| track.language.as_ref()?.parse().ok());
-        self.configure(|settings| (settings.subtitles, settings.subtitle_language) = (number, language));
+        self.configure(Change::Subtitles(number, language));
     }
 
     pub fn set_volume(&mut self, volume: f64) {
@@ -195,9 +197,9 @@ impl Model {
         self.held = self.held.is_none().then(|| self.history.clone());
     }
 
-    pub fn configure(&mut self, change: impl FnOnce(&mut Settings)) {
+    pub fn configure(&mut self, change: Change) {
         let old = self.settings.playout;
-        change(&mut self.settings);
+        change.apply_to(&mut self.settings);
         let new = self.settings.playout;
         if new.policy != old.policy {
             self.preferences.policy = Some(new.policy.name().to_owned());
@@ -205,6 +207,6 @@ impl Model {
         if new.amp != old.amp {
             self.preferences.amp = Some(new.amp);
         }
-        self.commands.push(Command::Configure(self.settings));
+        self.commands.push(Command::Configure(change));
     }
 }

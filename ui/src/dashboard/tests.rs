@@ -2,6 +2,7 @@
 
 use super::history::Series;
 use super::*;
+use crate::player::Change;
 use crate::player::{Command, Tile};
 use amplay_core::Pacer;
 use amplay_core::{Policy, Receiver, Sample, Settings, State};
@@ -117,7 +118,7 @@ fn the_controls_send_their_commands() {
     bench.harness.get_by_label_contains("Two").click();
     bench.harness.run_ok();
     let expected = [
-        Command::Configure(Settings::default().with_policy(Policy::Fixed)),
+        Command::Configure(Change::Policy(Policy::Fixed)),
         Command::Open("rtp://@:9".into()),
         Command::Tune(channels[1].clone()),
     ];
@@ -146,9 +147,7 @@ fn the_demo_s_switch_turns_repair_on_and_the_gain_is_told() {
     let trouble = Some(Arc::new(Mutex::new(Trouble { requests, ..Trouble::default() })));
     let mut bench = Bench::new(Extras { trouble, ..Extras::default() });
     bench.click("Repair loss");
-    assert!(
-        matches!(bench.commands.try_recv(), Ok(Command::Configure(settings)) if settings.requests == requests)
-    );
+    assert_eq!(bench.commands.try_recv(), Ok(Command::Configure(Change::Requests(requests))));
     let sample = &mut bench.model().sample;
     sample.mos_without_repair = Some(0.97);
     sample.repaired = Some(40);
@@ -162,10 +161,10 @@ fn the_demo_s_switch_turns_repair_on_and_the_gain_is_told() {
 #[test]
 fn the_wall_asks_before_it_joins_groups() {
     let mut bench = Bench::new(Extras { channels: two_channels(), ..Extras::default() });
-    bench.model().apply(Update::Groups(2, false));
+    bench.model().apply(Update::Costly(2, false));
     assert!(bench.shows("can flood a home line"));
     bench.click("Watch all 2");
-    assert_eq!(bench.commands.try_recv(), Ok(Command::JoinGroups(true)));
+    assert_eq!(bench.commands.try_recv(), Ok(Command::WatchAll(true)));
 }
 
 #[test]
@@ -174,6 +173,7 @@ fn a_tile_of_the_wall_plays_its_channel_and_the_worst_can_come_first() {
     let mut bench = Bench::new(Extras { channels: channels.clone(), ..Extras::default() });
     let tile = |(channel, rank): (&Channel, f64)| Tile {
         source: channel.source.to_string(),
+        identity: channel.source.identity(),
         mos: Some(rank),
         viewer_score: None,
         damaged_share: None,
@@ -258,13 +258,10 @@ fn a_parameter_is_changed_with_its_slider() {
     bench.click("AMP");
     bench.harness.get_by_role_and_label(egui::Role::Slider, "L0, frames to start with").click();
     bench.harness.run_ok();
-    let Ok(Command::Configure(settings)) = bench.commands.try_recv() else {
+    let Ok(Command::Configure(Change::Amp(amp))) = bench.commands.try_recv() else {
         panic!("nothing was configured")
     };
-    assert_eq!(
-        settings.playout.amp.start_frames, settings.playout.amp.low_frames,
-        "it stops at its neighbour"
-    );
+    assert_eq!(amp.start_frames, amp.low_frames, "it stops at its neighbour");
     bench.click("Reset");
     assert_eq!(bench.model().settings, Settings::default());
 }

@@ -3,7 +3,7 @@
 use super::model::{Dialog, Model};
 use super::theme::{self, GAP, colours};
 use crate::output::tables;
-use crate::player::Command;
+use crate::player::{Change, Command};
 use crate::preferences::Theme;
 use amplay_core::{AudioSummary, Availability, Policy};
 use amplay_source::{Channel, printable};
@@ -104,7 +104,7 @@ fn policy_switch(ui: &mut Ui, model: &mut Model) {
             .on_hover_text(explanation)
             .clicked()
         {
-            model.configure(|settings| settings.playout.policy = policy);
+            model.configure(Change::Policy(policy));
         }
     }
     ui.label(RichText::new("Policy").color(colours().muted));
@@ -195,7 +195,7 @@ fn program_picker(ui: &mut Ui, model: &mut Model) {
         }
     });
     if picked.is_some() {
-        model.configure(|settings| (settings.program, settings.audio_pid) = (picked, None));
+        model.configure(Change::Program(picked));
     }
 }
 
@@ -218,7 +218,7 @@ fn audio_picker(ui: &mut Ui, model: &mut Model) {
         },
     );
     if picked.is_some() {
-        model.configure(|settings| settings.audio_pid = picked);
+        model.configure(Change::AudioPid(picked));
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::model::Model;
 use super::theme::{GAP, colours};
+use crate::player::Change;
 use amplay_core::Requests;
 use egui::{RichText, Slider, Ui};
 
@@ -23,7 +24,7 @@ pub fn show(ui: &mut Ui, trouble: &mut Trouble, model: &mut Model) {
             .on_hover_text("Ask the sender for lost datagrams again, by RIST.")
             .changed()
         {
-            model.configure(|settings| settings.requests = trouble.requests.filter(|_| repairs));
+            model.configure(Change::Requests(trouble.requests.filter(|_| repairs)));
         }
         ui.add_space(2.0 * GAP);
         ui.label(RichText::new("Cause an outage of").color(colours().muted));

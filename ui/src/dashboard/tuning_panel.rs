@@ -3,6 +3,7 @@
 use super::chart::{marks, round_step, still};
 use super::model::Model;
 use super::theme::{self, GAP, colours};
+use crate::player::Change;
 use amplay_core::{AmpParameters, Policy};
 use egui::emath::Numeric;
 use egui::{Slider, Ui};
@@ -41,7 +42,7 @@ fn sliders(ui: &mut Ui, model: &mut Model) {
     });
     keep_in_order(&mut amp, &old);
     if amp != old && amp.validate().is_ok() {
-        model.configure(|settings| settings.playout.amp = amp);
+        model.configure(Change::Amp(amp));
     }
 }
 
@@ -62,10 +63,10 @@ fn curve(ui: &mut Ui, model: &mut Model) {
     ui.horizontal(|ui| {
         ui.label(egui::RichText::new("Playout rate by frames in the buffer").small());
         if !is_in_use && ui.small_button("Play with amp").clicked() {
-            model.configure(|settings| settings.playout.policy = Policy::Amp);
+            model.configure(Change::Policy(Policy::Amp));
         }
         if amp != AmpParameters::default() && ui.small_button("Reset").clicked() {
-            model.configure(|settings| settings.playout.amp = AmpParameters::default());
+            model.configure(Change::Amp(AmpParameters::default()));
         }
     });
     ui.label(theme::caption("Between L and H it follows the arrivals, within the dashed lines."));

@@ -13,7 +13,7 @@ const LEAST_WIDTH: f32 = 200.0;
 const HEIGHT: f32 = 68.0;
 const SPARK_SECONDS: usize = 60;
 
-/// By source: the latest figures, and the MOS of each recent second.
+/// By each source's identity: the latest figures, and the MOS of each recent second.
 #[derive(Default)]
 pub struct Wall(HashMap<String, (Tile, VecDeque<Option<f64>>)>);
 
@@ -21,21 +21,21 @@ impl Wall {
     pub fn update(&mut self, tiles: Vec<Tile>) {
         let mut before = std::mem::take(&mut self.0);
         for tile in tiles {
-            let mut scores = before.remove(&tile.source).map(|(_, scores)| scores).unwrap_or_default();
+            let mut scores = before.remove(&tile.identity).map(|(_, scores)| scores).unwrap_or_default();
             scores.push_front(tile.mos);
             scores.truncate(SPARK_SECONDS);
-            self.0.insert(tile.source.clone(), (tile, scores));
+            self.0.insert(tile.identity.clone(), (tile, scores));
         }
     }
 
     fn of(&self, channel: &Channel) -> Option<&(Tile, VecDeque<Option<f64>>)> {
-        self.0.get(&channel.source.to_string())
+        self.0.get(&channel.source.identity())
     }
 }
 
 pub fn show(ui: &mut Ui, model: &mut Model) {
-    if model.groups > 0 {
-        offer_groups(ui, model);
+    if model.costly_channels > 0 {
+        offer_to_watch_all(ui, model);
     }
     let mut order: Vec<_> = (0..model.channels.len()).collect();
     if model.is_worst_first {
@@ -68,19 +68,19 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
     );
 }
 
-fn offer_groups(ui: &mut Ui, model: &mut Model) {
-    let (action, effect) = match model.has_joined_groups {
+fn offer_to_watch_all(ui: &mut Ui, model: &mut Model) {
+    let (action, effect) = match model.watches_all {
         true => {
-            ("Leave their groups".to_owned(), "If the picture breaks up, your line cannot carry them all.")
+            ("Stop watching them".to_owned(), "If the picture breaks up, your line cannot carry them all.")
         }
         false => (
-            format!("Watch all {}", model.groups),
-            "Each multicast channel takes its full bitrate, which can flood a home line.",
+            format!("Watch all {}", model.costly_channels),
+            "Each channel takes its full bitrate, which can flood a home line. Some accounts allow one connection.",
         ),
     };
     ui.horizontal(|ui| {
         if ui.button(action).clicked() {
-            model.commands.push(Command::JoinGroups(!model.has_joined_groups));
+            model.commands.push(Command::WatchAll(!model.watches_all));
         }
         ui.label(theme::caption(effect));
     });

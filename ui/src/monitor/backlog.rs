@@ -3,7 +3,7 @@
 use super::recent::Recent;
 use super::{Monitor, Watched};
 use amplay_core::Input;
-use amplay_source::{Notice, Stored, clock};
+use amplay_source::{Notice, Source, Stored, clock};
 use crossbeam_channel::{Receiver, Sender};
 use std::time::Duration;
 
@@ -26,6 +26,8 @@ pub type Forwarding = Receiver<Forwarded>;
 pub struct Backlog {
     recent: Recent,
     player: Option<Sender<Forwarded>>,
+    /// The source tells of datagrams that this host drops, so a player knows that there were none.
+    counts_drops: bool,
 }
 
 impl Backlog {
@@ -39,6 +41,7 @@ impl Backlog {
 
     #[inline]
     pub fn push(&mut self, input: Input) {
+        self.counts_drops |= matches!(input, Input::HostDrops(_));
         self.recent.push(input);
         self.forward(|| Forwarded::Input(input.into()));
     }
@@ -52,7 +55,8 @@ impl Backlog {
         self.player = Some(player);
         let start = Some(clock::now() - LENGTH);
         let recent = self.recent.iter().skip_while(|stored| stored.time() < start);
-        let recent = recent.cloned().collect();
+        let no_drops = self.counts_drops.then(|| Input::HostDrops(0).into());
+        let recent = no_drops.into_iter().chain(recent.cloned()).collect();
         self.forward(|| Forwarded::Backlog(recent));
         forwarding
     }
@@ -75,8 +79,9 @@ impl Monitor {
     }
 
     /// `None` if the channel is not watched.
-    pub fn forward(&self, source: &str) -> Option<Forwarding> {
-        let source = source.to_owned();
+    pub fn forward(&self, source: &Source) -> Option<Forwarding> {
+        let identity = source.identity();
+        let source = self.places.iter().find(|(_, place)| place.identity == identity)?.0.clone();
         let forward = move |streams: &mut Vec<Watched>| {
             streams.iter_mut().filter(|stream| stream.source == source).filter_map(Watched::forward).collect()
         };

@@ -3,6 +3,7 @@
 #[cfg(feature = "player")]
 mod backlog;
 mod evidence;
+mod lists;
 mod recent;
 mod watched;
 mod worker;
@@ -11,12 +12,13 @@ mod worker;
 pub use backlog::{Forwarded, Forwarding};
 
 pub use evidence::{Evidence, Folder};
+pub use lists::Lists;
 
 use crate::snapshot::Snapshot;
 use amplay_core::{Settings, StreamSummary};
-use amplay_source::{Channel, Source};
+use amplay_source::{Channel, FeedOptions, Headers, Source};
 use crossbeam_channel::Sender;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::thread::JoinHandle;
 use watched::Watched;
 
@@ -33,14 +35,23 @@ struct Worker {
     load: usize,
 }
 
+/// Where a stream is watched.
+struct Place {
+    identity: String,
+    headers: Headers,
+    /// The stream's place in the list.
+    order: usize,
+    worker: usize,
+}
+
 pub struct Monitor {
     settings: Settings,
     interface: Option<String>,
-    /// It sends nothing, not even to a RIST sender.
+    /// A passive monitor asks for no resends, not even of a RIST sender.
     is_passive: bool,
     workers: Vec<Worker>,
-    /// For each source: its place in the list, and its worker.
-    places: HashMap<String, (usize, usize)>,
+    /// By each stream's label, which is its `source` in summaries, logs and metrics.
+    places: HashMap<String, Place>,
 }
 
 impl Monitor {
@@ -57,29 +68,13 @@ impl Monitor {
         monitor
     }
 
-    /// Watches the UDP and RTP channels of this list and no others. Those already watched carry on
-    /// undisturbed. Gives the summaries of those that are dropped.
+    /// Watches these channels and no others. Those already watched carry on undisturbed. Gives the summaries
+    /// of those that are dropped.
     pub fn watch(&mut self, channels: &[Channel]) -> Vec<StreamSummary> {
-        let mut wanted = HashMap::new();
-        for (place, channel) in channels.iter().enumerate() {
-            if let Source::Udp(address) = &channel.source {
-                wanted.entry(channel.source.to_string()).or_insert((place, address, channel.name.clone()));
-            }
-        }
-        let names: HashMap<_, _> =
-            wanted.iter().map(|(source, (.., name))| (source.clone(), name.clone())).collect();
-        let dropped = self.ask(move |streams| {
-            let dropped: Vec<_> = streams
-                .extract_if(.., |stream| !names.contains_key(&stream.source))
-                .map(Watched::close)
-                .collect();
-            streams.iter_mut().for_each(|stream| stream.channel = names[&stream.source].clone());
-            dropped
-        });
-        self.places.retain(|source, &mut (_, worker)| {
-            self.workers[worker].load -= usize::from(!wanted.contains_key(source));
-            wanted.contains_key(source)
-        });
+        let mut seen = HashSet::new();
+        let identified = channels.iter().map(|channel| (channel.source.identity(), channel));
+        let wanted = Vec::from_iter(identified.filter(|(identity, _)| seen.insert(identity.clone())));
+        let dropped = self.keep_only(&wanted);
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         while self.workers.len() < wanted.len().div_ceil(STREAMS_PER_WORKER).min(cores) {
             let (jobs, queue) = crossbeam_channel::unbounded();
@@ -89,33 +84,88 @@ impl Monitor {
                 load: 0,
             });
         }
-        for (source, (place, address, channel)) in wanted {
-            let worker = self.places.get(&source).map(|&(_, worker)| worker).unwrap_or_else(|| {
-                let mut settings = self.settings;
-                // A monitor only watches, but a RIST sender needs a receiver that answers.
-                settings.requests = address.requests().filter(|_| address.is_rist && !self.is_passive);
-                self.assign(Watched::open(address.clone(), channel, self.interface.clone(), settings))
-            });
-            self.places.insert(source, (place, worker));
+        let known: HashSet<_> = self.places.values().map(|place| place.identity.clone()).collect();
+        for (order, (identity, channel)) in
+            wanted.into_iter().enumerate().filter(|(_, (identity, _))| !known.contains(identity))
+        {
+            let label = self.free_label(&channel.source);
+            let worker = self.assign(self.open(label.clone(), channel));
+            self.places.insert(label, Place { identity, headers: channel.headers.clone(), order, worker });
         }
         dropped
+    }
+
+    /// Closes the streams that are not wanted, and gives the others their new names and places in the list.
+    fn keep_only(&mut self, wanted: &[(String, &Channel)]) -> Vec<StreamSummary> {
+        let by_identity: HashMap<_, _> =
+            (0..).zip(wanted).map(|(order, (identity, channel))| (identity, (order, *channel))).collect();
+        let mut names = HashMap::new();
+        self.places.retain(|label, place| {
+            // New headers may hold a new token, and need a new connection.
+            let kept =
+                by_identity.get(&place.identity).filter(|(_, channel)| channel.headers == place.headers);
+            match kept {
+                Some(&(order, channel)) => {
+                    place.order = order;
+                    names.insert(label.clone(), channel.name.clone());
+                }
+                None => self.workers[place.worker].load -= 1,
+            }
+            kept.is_some()
+        });
+        self.ask(move |streams| {
+            let dropped =
+                Vec::from_iter(streams.extract_if(.., |stream| !names.contains_key(&stream.source)));
+            streams.iter_mut().for_each(|stream| stream.channel = names[&stream.source].clone());
+            Watched::close_all(dropped)
+        })
+    }
+
+    /// Addresses may differ only in an interface or a token, which their names leave out.
+    fn free_label(&self, source: &Source) -> String {
+        let name = source.to_string();
+        let interface = source.udp_address().and_then(|address| address.interface.as_ref());
+        let on_interface = interface.map(|interface| format!("{name} on {interface}"));
+        let mut labels = [name.clone()]
+            .into_iter()
+            .chain(on_interface)
+            .chain((2..).map(|number| format!("{name} ({number})")));
+        labels.find(|label| !self.places.contains_key(label)).unwrap_or_default()
+    }
+
+    fn open(&self, label: String, channel: &Channel) -> Watched {
+        let mut settings = self.settings;
+        (settings.expected, settings.requests) = channel.source.repair();
+        // A monitor only watches, but a RIST sender needs a receiver that answers.
+        let is_rist = channel.source.udp_address().is_some_and(|address| address.is_rist);
+        settings.requests = settings.requests.filter(|_| is_rist && !self.is_passive);
+        Watched::open(label, channel, &FeedOptions::for_playout(&settings, self.interface.clone()), settings)
     }
 
     /// In the order of the list.
     pub fn snapshots(&self) -> Vec<Snapshot> {
         let mut snapshots = self.ask(|streams| streams.iter_mut().map(Watched::snapshot).collect());
-        snapshots.sort_by_cached_key(|snapshot| self.places.get(&snapshot.summary.source).copied());
+        snapshots.sort_by_cached_key(|snapshot| self.order_of(&snapshot.summary));
         snapshots
     }
 
-    /// What the user should hear about the sockets, each thing once.
+    #[cfg(feature = "player")]
+    pub fn identity_of(&self, label: &str) -> Option<&str> {
+        self.places.get(label).map(|place| place.identity.as_str())
+    }
+
+    fn order_of(&self, summary: &StreamSummary) -> Option<usize> {
+        self.places.get(&summary.source).map(|place| place.order)
+    }
+
+    /// What the user should hear about the sources, each thing once.
     pub fn take_advice(&self) -> Vec<String> {
         self.ask(|streams| streams.iter_mut().flat_map(Watched::take_advice).collect())
     }
 
     pub fn finish(self) -> Vec<StreamSummary> {
-        let mut summaries = self.ask(|streams| streams.drain(..).map(Watched::close).collect());
-        summaries.sort_by_cached_key(|summary| self.places.get(&summary.source).copied());
+        let mut summaries = self.ask(|streams| Watched::close_all(std::mem::take(streams)));
+        summaries.sort_by_cached_key(|summary| self.order_of(summary));
         summaries
     }
 
@@ -155,6 +205,7 @@ impl Drop for Monitor {
     /// Waits for the sockets to close, so that their ports can be used again at once.
     fn drop(&mut self) {
         for Worker { jobs, thread, .. } in self.workers.drain(..) {
+            let _ = jobs.send(Box::new(|streams| streams.iter().for_each(Watched::hang_up)));
             drop(jobs);
             // A worker that panicked has said so itself.
             let _ = thread.join();

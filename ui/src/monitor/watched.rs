@@ -1,42 +1,17 @@
-//! One stream under watch: its sockets and its engine.
+//! One stream under watch: its feed and its engine.
 
 use super::evidence::Exhibit;
 use super::recent::Recent;
 use crate::snapshot::Snapshot;
 use amplay_core::{Input, Receiver, Settings, StreamSummary, Transmit};
-use amplay_source::{Batch, Notice, Reception, Subscriber, UdpAddress, clock};
+use amplay_source::{Batch, Channel, Feed, FeedOptions, Notice, Subscriber, clock};
+use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
-/// A socket that has failed is tried again this often.
-const REOPEN_INTERVAL: Duration = Duration::from_secs(10);
-
-/// It holds half a second of the fastest multiplex.
+/// A buffer of this size holds half a second of the fastest multiplex.
 const LARGE_BUFFER_BYTES: usize = 4 << 20;
 
-enum Sockets {
-    Open(Reception),
-    Failed { cause: String, reopen_at: Instant },
-}
-
-impl Sockets {
-    fn open(address: &UdpAddress, interface: Option<&str>, now: Instant) -> Self {
-        Reception::open(address, interface)
-            .map_or_else(|error| Self::failed(error.to_string(), now), Self::Open)
-    }
-
-    fn failed(cause: String, now: Instant) -> Self {
-        Self::Failed { cause, reopen_at: now + REOPEN_INTERVAL }
-    }
-
-    fn failure(&self) -> Option<String> {
-        match self {
-            Self::Open(_) => None,
-            Self::Failed { cause, .. } => Some(cause.clone()),
-        }
-    }
-}
-
-/// What the sockets deliver to.
+/// What the feed delivers to.
 struct Probe {
     receiver: Receiver,
     /// The clock's reading at the receiver's time zero.
@@ -85,35 +60,30 @@ impl Subscriber for Probe {
 }
 
 pub struct Watched {
+    /// The stream's label.
     pub source: String,
     pub channel: Option<String>,
-    address: UdpAddress,
-    interface: Option<String>,
-    sockets: Sockets,
+    /// Where evidence says that the datagrams went.
+    destination: SocketAddr,
+    feed: Feed,
     probe: Probe,
 }
 
 impl Watched {
-    pub fn open(
-        address: UdpAddress,
-        channel: Option<String>,
-        interface: Option<String>,
-        mut settings: Settings,
-    ) -> Self {
-        let now = Instant::now();
-        let sockets = Sockets::open(&address, interface.as_deref(), now);
-        settings.expected = address.expected_repair();
+    pub fn open(source: String, channel: &Channel, options: &FeedOptions, settings: Settings) -> Self {
+        let feed = Feed::persistent(channel, options);
+        let now = clock::now();
         let probe = Probe {
             receiver: Receiver::new(settings),
-            epoch: clock::of(now),
-            read_until: clock::of(now),
-            advice: Vec::from_iter(sockets.failure()),
-            has_been_silent: false,
+            epoch: now,
+            read_until: now,
+            advice: Vec::from_iter(feed.failure()),
+            has_been_silent: feed.failure().is_some(),
             evidence: Recent::default(),
             #[cfg(feature = "player")]
             backlog: Default::default(),
         };
-        Self { source: address.to_string(), channel, address, interface, sockets, probe }
+        Self { source, channel: channel.name.clone(), destination: channel.source.destination(), feed, probe }
     }
 
     /// Whether its datagrams can be left in their socket for a while: there is room, and nobody waits for them.
@@ -122,29 +92,13 @@ impl Watched {
         if self.probe.backlog.is_kept() {
             return false;
         }
-        let has_room = match &self.sockets {
-            Sockets::Open(reception) => reception.buffer_bytes() >= LARGE_BUFFER_BYTES,
-            Sockets::Failed { .. } => true,
-        };
-        has_room && self.probe.receiver.settings().requests.is_none()
+        self.feed.buffer_bytes() >= LARGE_BUFFER_BYTES && self.probe.receiver.settings().requests.is_none()
     }
 
     /// Returns how many datagrams were waiting.
     pub fn read(&mut self, batch: &mut Batch, now: Instant) -> usize {
         let _span = tracing::debug_span!("stream", source = self.source).entered();
-        match &mut self.sockets {
-            Sockets::Open(reception) => match reception.read(batch, now, &mut self.probe) {
-                Ok(progress) => return progress.datagrams,
-                Err(error) => {
-                    self.sockets = Sockets::failed(format!("cannot read from {}: {error}", self.source), now)
-                }
-            },
-            Sockets::Failed { reopen_at, .. } if now >= *reopen_at => {
-                self.sockets = Sockets::open(&self.address, self.interface.as_deref(), now);
-            }
-            Sockets::Failed { .. } => {}
-        }
-        0
+        self.feed.read(batch, now, &mut self.probe).datagrams
     }
 
     pub fn take_advice(&mut self) -> Vec<String> {
@@ -159,7 +113,7 @@ impl Watched {
         Exhibit {
             title: self.channel.clone().unwrap_or_else(|| self.source.clone()),
             fault,
-            destination: self.address.socket,
+            destination: self.destination,
             has_resends: self.probe.receiver.settings().requests.is_some(),
             inputs: self.probe.evidence.take(),
             until: self.probe.read_until,
@@ -171,11 +125,21 @@ impl Watched {
         Snapshot {
             summary: self.summary(),
             samples: self.probe.receiver.samples(),
-            failure: self.sockets.failure(),
+            failure: self.feed.failure(),
         }
     }
 
-    pub fn close(mut self) -> StreamSummary {
+    pub fn hang_up(&self) {
+        self.feed.hang_up();
+    }
+
+    /// All hang up first, so that the waits for their servers overlap.
+    pub fn close_all(streams: Vec<Self>) -> Vec<StreamSummary> {
+        streams.iter().for_each(Self::hang_up);
+        streams.into_iter().map(Self::close).collect()
+    }
+
+    fn close(mut self) -> StreamSummary {
         self.catch_up();
         self.probe.receiver.stop();
         self.summary()
@@ -189,7 +153,7 @@ impl Watched {
     fn summary(&self) -> StreamSummary {
         let mut summary = self.probe.receiver.summary(&self.source);
         summary.channel = self.channel.clone();
-        summary.notes.extend(self.sockets.failure());
+        summary.notes.extend(self.feed.failure());
         summary
     }
 }
@@ -200,11 +164,13 @@ impl Watched {
         self.probe.backlog.keep(max_bytes);
     }
 
-    /// `None` while its sockets are not open.
+    /// `None` while the feed has failed, or if it is of a recording, which a viewer wants from its start.
     pub fn forward(&mut self) -> Option<super::Forwarding> {
-        let Sockets::Open(reception) = &self.sockets else { return None };
+        if self.feed.failure().is_some() || !self.feed.is_live() {
+            return None;
+        }
         let forwarding = self.probe.backlog.start_forwarding();
-        if let Some(silence) = reception.ongoing_silence() {
+        if let Some(silence) = self.feed.ongoing_silence() {
             self.probe.backlog.forward_notice(&silence);
         }
         Some(forwarding)

@@ -1,4 +1,4 @@
-//! A thread that goes round its sockets.
+//! A thread that goes round its feeds.
 
 use super::Job;
 use super::watched::Watched;

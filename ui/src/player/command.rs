@@ -1,21 +1,48 @@
 //! What passes between a session and its window.
 
 use super::{Screen, Tile};
-use amplay_core::{Sample, Settings};
-use amplay_source::Channel;
+use amplay_core::{AmpParameters, Language, Policy, Requests, Sample, Settings};
+use amplay_source::{Channel, without_secrets};
 use crossbeam_channel::{Receiver, Sender};
 use gstamp::Report;
 use std::sync::{Arc, Once};
+
+/// One thing that the viewer has changed. A window never sends whole settings, because its copy may
+/// still be that of the channel before.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Change {
+    Policy(Policy),
+    Amp(AmpParameters),
+    Program(Option<u16>),
+    AudioPid(Option<u16>),
+    Subtitles(Option<u16>, Option<Language>),
+    Requests(Option<Requests>),
+}
+
+impl Change {
+    pub fn apply_to(self, settings: &mut Settings) {
+        match self {
+            Self::Policy(policy) => settings.playout.policy = policy,
+            Self::Amp(parameters) => settings.playout.amp = parameters,
+            Self::Program(number) => (settings.program, settings.audio_pid) = (number, None),
+            Self::AudioPid(pid) => settings.audio_pid = pid,
+            Self::Subtitles(number, language) => {
+                (settings.subtitles, settings.subtitle_language) = (number, language)
+            }
+            Self::Requests(requests) => settings.requests = requests,
+        }
+    }
+}
 
 #[derive(Debug, PartialEq)]
 pub enum Command {
     /// Whatever was typed into the address bar.
     Open(String),
     Tune(Channel),
-    Configure(Settings),
+    Configure(Change),
     SetVolume(f64),
-    /// Whether the wall joins the groups of its channels.
-    JoinGroups(bool),
+    /// Whether the wall also watches the channels that take bandwidth from the viewer's line.
+    WatchAll(bool),
     LoseWindow(String),
     Quit,
 }
@@ -32,8 +59,8 @@ pub enum Update {
     Listed(Vec<Channel>),
     /// The same list, with channels that have come or gone.
     Relisted(Vec<Channel>),
-    /// How many of the wall's channels are multicast, and whether it has joined them.
-    Groups(usize, bool),
+    /// How many of the wall's channels take bandwidth, and whether it watches them.
+    Costly(usize, bool),
     Wall(Vec<Tile>),
     /// The live figures, and those of the other policies.
     Report(Box<Report>, Vec<Sample>),
@@ -45,9 +72,10 @@ pub enum Update {
 
 /// What to list a source as among the recent ones. A URL that holds a secret is not kept.
 pub fn memorable(typed: &str, channels: &[Channel]) -> Option<String> {
-    let is_url = ["http", "srt", "rtsp"].iter().any(|scheme| typed.to_ascii_lowercase().starts_with(scheme));
+    let is_url =
+        ["http", "srt", "rtsp", "satip"].iter().any(|scheme| typed.to_ascii_lowercase().starts_with(scheme));
     let is_shown_whole = matches!(channels, [only] if only.source.to_string() == typed);
-    let has_secret = is_url && typed.contains(['?', '@']) && !is_shown_whole;
+    let has_secret = is_url && !is_shown_whole && without_secrets(typed) != typed;
     let file = std::fs::canonicalize(typed).ok().map(|file| file.display().to_string());
     file.or((!has_secret).then(|| typed.to_owned()))
 }

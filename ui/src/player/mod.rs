@@ -1,18 +1,18 @@
-//! Playback: a pipeline around `ampdecodebin`, what feeds it, and the session that looks after both.
+//! Playback. The `session` has one `viewing` at a time. Its `tuner` gives a channel's input to a `pipeline` around
+//! `ampdecodebin`, and to the `recording` and the `shadows`.
 
 mod command;
-mod download;
-mod feeder;
-mod fetcher;
 mod pipeline;
 mod recording;
 mod screen;
 mod session;
 mod shadows;
 mod sound;
+mod tuner;
+mod viewing;
 mod wall;
 
-pub use command::{Command, Remote, Update, memorable};
+pub use command::{Change, Command, Remote, Update, memorable};
 pub use screen::Screen;
 pub use session::{Session, Setup};
 pub use wall::Tile;

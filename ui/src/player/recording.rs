@@ -37,7 +37,7 @@ impl Tap {
 
 pub struct Recording {
     pub tap: Tap,
-    path: PathBuf,
+    pub path: PathBuf,
     writer: JoinHandle<std::io::Result<()>>,
 }
 

@@ -119,7 +119,8 @@ impl Screen {
     fn tell_player(&self, event: ScreenEvent) {
         let player = self.player.lock().upgrade();
         if let Some(player) = player {
-            player.note_screen(event);
+            let now = amplay_source::clock::now();
+            player.handle(now, [amplay_core::Input::Screen(now, event)]);
         }
     }
 }

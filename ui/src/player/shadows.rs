@@ -1,31 +1,19 @@
 //! Other policies on the arrivals that the element gets, without decoding, for the dashboard to compare.
 
-use amplay_core::{ExpectedRepair, Policy, Receiver, Sample, Settings};
-use gstamp::AmpDecodeBin;
-use parking_lot::Mutex;
-use std::sync::Arc;
+use amplay_core::{ExpectedRepair, Input, Policy, Receiver, Sample, Settings};
 use std::time::Duration;
 
 /// The policy on screen has a shadow too, as the viewer may switch to another at any time.
 const POLICIES: [Policy; 4] = [Policy::Auto, Policy::Amp, Policy::Fixed, Policy::Mpv];
 
-/// They have receivers and a lock of their own, so they hold up neither playout nor its gaps.
+/// The shadows have receivers of their own, so they hold up neither playout nor its gaps.
 pub struct Shadows {
-    receivers: Arc<Mutex<Vec<Receiver>>>,
+    receivers: Vec<Receiver>,
     output_delay: Duration,
 }
 
 impl Shadows {
-    pub fn attach(element: &AmpDecodeBin, settings: Settings, output_delay: Duration) -> Self {
-        let shadows = Self::new(settings, output_delay);
-        let receivers = shadows.receivers.clone();
-        element.watch_input(move |input| {
-            receivers.lock().iter_mut().for_each(|receiver| receiver.handle(input));
-        });
-        shadows
-    }
-
-    fn new(settings: Settings, output_delay: Duration) -> Self {
+    pub fn new(settings: Settings, output_delay: Duration) -> Self {
         let settings = passive(settings, output_delay);
         // Policies that share a parse give up a gap together, so the shortest buffer would cost all their repairs.
         let sharing = if settings.expected == ExpectedRepair::default() { POLICIES.len() } else { 1 };
@@ -33,20 +21,23 @@ impl Shadows {
             .chunks(sharing)
             .map(|policies| Receiver::with_shadows(settings.with_policy(policies[0]), &policies[1..]))
             .collect();
-        Self { receivers: Arc::new(Mutex::new(receivers)), output_delay }
+        Self { receivers, output_delay }
     }
 
-    pub fn configure(&self, settings: Settings) {
+    pub fn handle(&mut self, input: Input) {
+        self.receivers.iter_mut().for_each(|receiver| receiver.handle(input));
+    }
+
+    pub fn configure(&mut self, settings: Settings) {
         let settings = passive(settings, self.output_delay);
-        for receiver in self.receivers.lock().iter_mut() {
+        for receiver in &mut self.receivers {
             receiver.configure(settings.with_policy(receiver.settings().playout.policy));
         }
     }
 
-    /// `now` is the element's running time.
-    pub fn samples(&self, now: Duration) -> Vec<Sample> {
+    pub fn samples(&mut self, now: Duration) -> Vec<Sample> {
         let mut samples = Vec::new();
-        for receiver in self.receivers.lock().iter_mut() {
+        for receiver in &mut self.receivers {
             receiver.advance(now);
             samples.push(receiver.sample());
             samples.extend(receiver.shadow_samples());
@@ -65,7 +56,7 @@ fn passive(mut settings: Settings, output_delay: Duration) -> Settings {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use amplay_core::{Datagram, Input};
+    use amplay_core::Datagram;
     use amplay_sim::Packetizer;
     use amplay_source::{Captured, InputFile};
     use std::ops::ControlFlow;
@@ -92,12 +83,10 @@ mod tests {
     fn a_long_buffer_keeps_the_repair_that_a_short_one_cannot_wait_for() {
         let mut settings = Settings::default();
         settings.requests = "rist://127.0.0.1:5004".parse::<amplay_source::UdpAddress>().unwrap().requests();
-        let shadows = Shadows::new(settings, Duration::ZERO);
+        let mut shadows = Shadows::new(settings, Duration::ZERO);
         let arrivals = arrivals();
         for (at, payload) in &arrivals {
-            for receiver in shadows.receivers.lock().iter_mut() {
-                receiver.push(Datagram::new(*at, payload));
-            }
+            shadows.handle(Input::Datagram(Datagram::new(*at, payload)));
         }
         let samples = shadows.samples(arrivals.last().unwrap().0);
         assert_eq!(Vec::from_iter(samples.iter().map(|sample| sample.policy)), POLICIES);
@@ -108,8 +97,8 @@ mod tests {
 
     #[test]
     fn without_repair_all_share_one_parse() {
-        let shadows = Shadows::new(Settings::default(), Duration::ZERO);
-        assert_eq!(shadows.receivers.lock().len(), 1);
+        let mut shadows = Shadows::new(Settings::default(), Duration::ZERO);
+        assert_eq!(shadows.receivers.len(), 1);
         assert_eq!(Vec::from_iter(shadows.samples(Duration::ZERO).iter().map(|it| it.policy)), POLICIES);
     }
 }

@@ -3,12 +3,14 @@
 use super::Setup;
 use crate::monitor::Monitor;
 use crate::snapshot::Snapshot;
-use amplay_source::Channel;
+use amplay_source::{Channel, Source};
 
 /// A channel's worst programme, as the wall shows it.
 #[derive(Clone, PartialEq)]
 pub struct Tile {
     pub source: String,
+    /// Tells the channel from others whose addresses differ only in their secrets. It is never shown.
+    pub identity: String,
     pub mos: Option<f64>,
     pub viewer_score: Option<f64>,
     pub g1071: Option<f64>,
@@ -28,23 +30,30 @@ pub fn watch(channels: &[Channel], setup: &Setup) -> Option<Monitor> {
     })
 }
 
-/// Each group that is joined takes its bitrate from the viewer's line, so groups are left out unless they are asked for.
+/// Watches the channels that cost the viewer nothing, and the others only if they are asked for.
 pub fn follow(monitor: &mut Monitor, channels: &[Channel], setup: &Setup) {
-    let is_wanted = |channel: &&Channel| match channel.source.udp_address() {
-        Some(address) if address.joins_a_group() => setup.wall_joins_groups,
+    let is_wanted = |channel: &&Channel| match &channel.source {
+        source if is_costly(source) => setup.wall_watches_all,
         // A player that asks for resends needs the sockets itself, and only a group's can be shared.
-        Some(address) => !address.has_retransmission(),
-        None => false,
+        Source::Udp(address) => !address.has_retransmission(),
+        _ => false,
     };
     let watched: Vec<_> = channels.iter().take(setup.wall_size).filter(is_wanted).cloned().collect();
     monitor.watch(&watched);
     monitor.keep_backlogs();
 }
 
-/// How many of the wall's channels would each join a group.
-pub fn count_groups(channels: &[Channel], setup: &Setup) -> usize {
-    let addresses = channels.iter().take(setup.wall_size).filter_map(|channel| channel.source.udp_address());
-    addresses.filter(|address| address.joins_a_group()).count()
+/// A group or a connection takes its bitrate from the viewer's line, and some accounts allow only one connection.
+fn is_costly(source: &Source) -> bool {
+    match source {
+        Source::Udp(address) => address.joins_a_group(),
+        Source::File(_) => false,
+        _ => true,
+    }
+}
+
+pub fn count_costly(channels: &[Channel], setup: &Setup) -> usize {
+    channels.iter().take(setup.wall_size).filter(|channel| is_costly(&channel.source)).count()
 }
 
 pub fn tiles(monitor: &Monitor) -> Vec<Tile> {
@@ -52,6 +61,7 @@ pub fn tiles(monitor: &Monitor) -> Vec<Tile> {
         let worst = snapshot.samples.iter().min_by(|a, b| snapshot.rank(a).total_cmp(&snapshot.rank(b)))?;
         Some(Tile {
             source: snapshot.summary.source.clone(),
+            identity: monitor.identity_of(&snapshot.summary.source)?.to_owned(),
             mos: worst.mos,
             viewer_score: worst.mos_viewer,
             g1071: worst.g1071,
@@ -68,12 +78,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn no_group_is_joined_unasked() {
-        let list = b"rtp://239.1.1.1:5004\nrtp://127.0.0.1:5004?backup=239.1.1.2:5004\nudp://127.0.0.1:1";
+    fn no_group_is_joined_and_no_server_is_asked_unasked() {
+        let list = b"rtp://239.1.1.1:5004\nrtp://127.0.0.1:5004?backup=239.1.1.2:5004\nudp://127.0.0.1:1\nhttp://127.0.0.1:1/";
         let channels = amplay_source::Lineup::parse(list, "".as_ref()).unwrap().channels;
         let setup = Setup { has_window: true, wall_size: 256, ..Setup::default() };
         let watched: Vec<_> =
             tiles(&watch(&channels, &setup).unwrap()).into_iter().map(|tile| tile.source).collect();
-        assert_eq!((watched, count_groups(&channels, &setup)), (vec!["udp://127.0.0.1:1".to_owned()], 2));
+        assert_eq!((watched, count_costly(&channels, &setup)), (vec!["udp://127.0.0.1:1".to_owned()], 3));
     }
 }

@@ -66,7 +66,7 @@ impl Endpoint {
     ) -> Result<Self> {
         // A file that is wrong from the start is an error, and not something to wait out.
         credentials.as_ref().map(Credentials::to_header).transpose()?;
-        let mut tls = TlsConfig::builder();
+        let mut tls = TlsConfig::builder().root_certs(amplay_source::roots_of_trust());
         if let Some(file) = ca_file {
             let authorities = amplay_web::pem::certificates(file)?;
             let authorities: Vec<_> =

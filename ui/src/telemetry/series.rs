@@ -25,7 +25,7 @@ fn counted(count: Option<u64>) -> Option<f64> {
 }
 
 #[rustfmt::skip]
-const OF_STREAMS: [Metric<StreamSummary>; 18] = [
+const OF_STREAMS: [Metric<StreamSummary>; 29] = [
     ("amplay_datagrams_received_total", "Distinct media datagrams.", |s| counted(s.datagrams.received)),
     ("amplay_datagrams_missed_total", "RTP datagrams that playout did without: lost, dropped by this host or too late.", |s| counted(Some(s.health.loss_bursts.as_ref()?.datagrams))),
     ("amplay_datagrams_repaired", "Missing datagrams that repair brought in time, since the start.", |s| counted(s.repair.as_ref().and(s.datagrams.repaired))),
@@ -44,6 +44,17 @@ const OF_STREAMS: [Metric<StreamSummary>; 18] = [
     ("amplay_datagrams_reordered_total", "RTP datagrams received after a later one.", |s| counted(s.datagrams.reordered)),
     ("amplay_ts_bytes_total", "Transport stream received, in packets of 188 bytes.", |s| Some(s.ts.packets as f64 * 188.0)),
     ("amplay_delay_factor_seconds", "The RFC 4445 delay factor of the last second.", |s| Some(s.health.delay_factor_ms? / 1e3)),
+    ("amplay_hls_segments_total", "HLS segments that came whole.", |s| Some(s.hls?.segments as f64)),
+    ("amplay_hls_segments_failed_total", "HLS segments that could not be had, and were left out.", |s| Some(s.hls?.segments_failed as f64)),
+    ("amplay_hls_segments_slow_total", "HLS segments that took longer to fetch than to play.", |s| Some(s.hls?.segments_slow as f64)),
+    ("amplay_hls_playlist_stops_total", "Times that a live playlist stopped growing.", |s| Some(s.hls?.playlist_stops as f64)),
+    ("amplay_hls_variant_changes_total", "Times that another variant was taken.", |s| Some(s.hls?.variant_changes as f64)),
+    ("amplay_hls_variant_bytes_per_second", "The bandwidth that the playlist states for the variant in use.", |s| Some(s.hls?.variant_mbps? * 125e3)),
+    ("amplay_srt_packets_received_total", "Distinct SRT packets that came.", |s| Some(s.srt?.received as f64)),
+    ("amplay_srt_packets_lost_total", "SRT packets that the network lost, before any repair.", |s| Some(s.srt?.lost as f64)),
+    ("amplay_srt_packets_resent_total", "Resent SRT packets that came.", |s| Some(s.srt?.resent as f64)),
+    ("amplay_srt_packets_dropped_total", "SRT packets that were given up, and that the stream lacks.", |s| Some(s.srt?.dropped as f64)),
+    ("amplay_srt_round_trip_seconds", "SRT's smoothed round trip.", |s| Some(s.srt?.round_trip_ms? / 1e3)),
 ];
 
 #[rustfmt::skip]

@@ -21,6 +21,19 @@ pub struct AddressError {
     cause: String,
 }
 
+impl AddressError {
+    /// RIST addresses may have a password among their options.
+    fn new(text: &str, cause: String) -> Self {
+        let is_secret = |option: &str| {
+            ["secret=", "password=", "passphrase="]
+                .iter()
+                .any(|name| option.to_ascii_lowercase().starts_with(name))
+        };
+        let shown = String::from_iter(text.split_inclusive(['?', '&']).take_while(|part| !is_secret(part)));
+        Self { text: excerpt(&shown), cause }
+    }
+}
+
 /// Where a stream is received or sent.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -71,7 +84,7 @@ impl UdpAddress {
 
     pub(crate) fn resolve_by(text: &str, names: &mut Names) -> Result<Self, AddressError> {
         let address = names.resolve_in_address(text.trim()).and_then(|numbered| Self::parse(&numbered));
-        address.map_err(|cause| AddressError { text: excerpt(text), cause })
+        address.map_err(|cause| AddressError::new(text, cause))
     }
 
     fn parse(text: &str) -> Result<Self, String> {
@@ -167,7 +180,7 @@ impl FromStr for UdpAddress {
     type Err = AddressError;
 
     fn from_str(text: &str) -> Result<Self, AddressError> {
-        Self::parse(text.trim()).map_err(|cause| AddressError { text: excerpt(text), cause })
+        Self::parse(text.trim()).map_err(|cause| AddressError::new(text, cause))
     }
 }
 

@@ -1,23 +1,24 @@
 //! The entries of a channel list, whatever its format.
 //!
-//! One that cannot be used is passed over with a warning, so that it does not spoil the list.
+//! An entry that cannot be used is passed over with a warning, so that it does not spoil the list.
 
 use super::{Channel, Lineup};
+use crate::headers::{Headers, split_headers};
 use crate::names::Names;
 use crate::source::{Base, Source};
 use crate::text::excerpt;
+use std::collections::BTreeMap;
 
 const MAX_WARNINGS: usize = 20;
 const MAX_NAME_CHARS: usize = 256;
 
 /// What a list says about an entry, beside its address.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Description {
     pub name: Option<String>,
     pub group: Option<String>,
     program: Option<u16>,
-    user_agent: Option<String>,
-    referrer: Option<String>,
+    pub headers: Headers,
 }
 
 impl Description {
@@ -25,19 +26,33 @@ impl Description {
     pub fn read_vlc_option(&mut self, option: &str) -> Result<(), String> {
         let (name, value) = option.split_once('=').unwrap_or_default();
         let value = value.trim().trim_matches('"');
-        // It goes into a header as it is.
-        let header =
-            || Some(value.to_owned()).filter(|value| value.bytes().all(|byte| matches!(byte, b' '..=b'~')));
         let wrong = || format!("{} cannot be '{}'", name.trim(), excerpt(value));
         match name.trim().trim_start_matches([':', '-']).to_ascii_lowercase().as_str() {
             "program" => {
                 self.program = Some(value.parse().map_err(|_| wrong())?).filter(|&number| number > 0)
             }
-            "http-user-agent" => self.user_agent = Some(header().ok_or_else(wrong)?),
-            "http-referrer" => self.referrer = Some(header().ok_or_else(wrong)?),
+            "http-user-agent" => self.headers.set("User-Agent", value)?,
+            "http-referrer" | "http-referer" => self.headers.set("Referer", value)?,
+            "http-origin" => self.headers.set("Origin", value)?,
+            "http-cookie" => self.headers.set("Cookie", value)?,
             _ => {}
         }
         Ok(())
+    }
+
+    /// Takes a Kodi property. Only those that hold headers concern us.
+    pub fn read_kodi_property(&mut self, property: &str) -> Result<(), String> {
+        match property.split_once('=') {
+            Some((name, pairs)) if name.trim().ends_with("_headers") => self.headers.set_all(pairs),
+            _ => Ok(()),
+        }
+    }
+
+    /// Takes headers as a JSON object, which is how `#EXTHTTP` has them.
+    pub fn read_json_headers(&mut self, json: &str) -> Result<(), String> {
+        let headers: BTreeMap<String, String> =
+            serde_json::from_str(json).map_err(|_| "#EXTHTTP should be a JSON object of headers")?;
+        headers.iter().try_for_each(|(name, value)| self.headers.set(name, value))
     }
 }
 
@@ -58,15 +73,17 @@ impl<'a> Entries<'a> {
         if self.lineup.channels.len() == Lineup::MAX_CHANNELS {
             return Err(format!("line {line}: the list has over {} channels", Lineup::MAX_CHANNELS));
         }
-        let Description { name, group, program, user_agent, referrer } = description;
+        let Description { name, group, program, mut headers } = description;
         let (address, label) = split_label(address);
+        let (address, pairs) = split_headers(address);
+        headers.set_all(pairs).unwrap_or_else(|cause| self.warn(line, &cause));
         let name = match (name, label) {
             (Some(name), Some(label)) => tidy(&format!("{name} ({label})")),
             (name, label) => name.or(label),
         };
         match Source::parse_in(address, self.base, self.names) {
             Ok(source) => {
-                self.lineup.channels.push(Channel { name, group, source, program, user_agent, referrer })
+                self.lineup.channels.push(Channel { name, group, program, headers, ..source.into() })
             }
             Err(error) => self.warn(line, &error.to_string()),
         }
@@ -94,7 +111,7 @@ impl<'a> Entries<'a> {
 }
 
 /// Operators' lists tell a channel's sources apart by a `$label` after each address.
-fn split_label(entry: &str) -> (&str, Option<String>) {
+pub fn split_label(entry: &str) -> (&str, Option<String>) {
     let Some((address, label)) = entry.rsplit_once('$').filter(|(address, _)| address.contains("://")) else {
         return (entry, None);
     };

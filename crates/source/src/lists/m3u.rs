@@ -1,23 +1,28 @@
 //! IPTV channel lists in M3U.
 //!
 //! A line that starts with `#` is a directive, which may describe the next channel. Any other is an address.
+//! Plain lists of `NAME,ADDRESS` lines under `GROUP,#genre#` headings are read here too.
 
 use super::Lineup;
-use super::entries::{Description, Entries, tidy};
+use super::entries::{Description, Entries, split_label, tidy};
 use crate::names::Names;
 use crate::source::Base;
 use crate::text::{lines, strip_prefix_ignoring_case};
 
-const HLS_TAGS: [&str; 2] = ["EXT-X-TARGETDURATION", "EXT-X-STREAM-INF"];
+const HLS_TAGS: [&str; 3] = ["EXT-X-TARGETDURATION", "EXT-X-STREAM-INF", "EXT-X-MEDIA-SEQUENCE"];
 
 struct Parser<'a> {
     entries: Entries<'a>,
     /// What the directives since the last address say of the next.
     next: Description,
     extinf_line: Option<usize>,
+    /// The description of the last address.
+    last: Option<Description>,
+    /// The latest `#genre#` heading.
+    heading: Option<String>,
 }
 
-/// Whether it lists the segments or the variants of one stream, and no channels.
+/// Whether the text lists the segments or the variants of one stream, and no channels.
 pub fn is_hls(text: &str) -> bool {
     lines(text).any(|(_, line)| line.strip_prefix('#').is_some_and(is_hls_tag))
 }
@@ -27,14 +32,18 @@ fn is_hls_tag(directive: &str) -> bool {
 }
 
 pub fn parse(text: &str, base: Base, names: &mut Names) -> Result<Lineup, String> {
-    let mut parser =
-        Parser { entries: Entries::new(base, names), next: Description::default(), extinf_line: None };
+    let mut parser = Parser {
+        entries: Entries::new(base, names),
+        next: Description::default(),
+        extinf_line: None,
+        last: None,
+        heading: None,
+    };
     for (number, line) in lines(text) {
         if let Some(directive) = line.strip_prefix('#') {
             parser.read_directive(number, directive.trim_start())?;
         } else {
-            parser.extinf_line = None;
-            parser.entries.add(number, line, std::mem::take(&mut parser.next))?;
+            parser.read_entry(number, line)?;
         }
     }
     parser.warn_of_unused_extinf();
@@ -42,18 +51,46 @@ pub fn parse(text: &str, base: Base, names: &mut Names) -> Result<Lineup, String
 }
 
 impl Parser<'_> {
+    fn read_entry(&mut self, number: usize, line: &str) -> Result<(), String> {
+        let mut description = std::mem::take(&mut self.next);
+        let is_described = self.extinf_line.take().is_some();
+        match split_name(line) {
+            Some((heading, "#genre#")) => self.heading = tidy(heading),
+            Some((name, addresses)) => {
+                description.name = tidy(name);
+                description.group = self.heading.clone();
+                for address in split_addresses(addresses) {
+                    self.entries.add(number, address, description.clone())?;
+                }
+            }
+            None => {
+                // A further address with a label is another source of the channel above it.
+                let is_other_source = !is_described && split_label(line).1.is_some();
+                description = self.last.take().filter(|_| is_other_source).unwrap_or(description);
+                self.last = Some(description.clone());
+                self.entries.add(number, line, description)?;
+            }
+        }
+        Ok(())
+    }
+
     fn read_directive(&mut self, number: usize, directive: &str) -> Result<(), String> {
         if let Some(info) = directive_value(directive, "EXTINF") {
             self.warn_of_unused_extinf();
-            if self.extinf_line.replace(number).is_some() {
+            if self.extinf_line.is_some() {
                 self.next = Description::default();
             }
+            self.extinf_line = Some(number);
             self.next.name = title(info).or_else(|| attribute(info, "tvg-name"));
             self.next.group = attribute(info, "group-title");
         } else if let Some(value) = directive_value(directive, "EXTGRP") {
             self.next.group = self.next.group.take().or_else(|| tidy(value));
         } else if let Some(option) = directive_value(directive, "EXTVLCOPT") {
             self.next.read_vlc_option(option).unwrap_or_else(|cause| self.entries.warn(number, &cause));
+        } else if let Some(property) = directive_value(directive, "KODIPROP") {
+            self.next.read_kodi_property(property).unwrap_or_else(|cause| self.entries.warn(number, &cause));
+        } else if let Some(json) = directive_value(directive, "EXTHTTP") {
+            self.next.read_json_headers(json).unwrap_or_else(|cause| self.entries.warn(number, &cause));
         } else if is_hls_tag(directive) {
             return Err(format!(
                 "line {number}: this is an HLS playlist, which plays only from its http:// address"
@@ -67,6 +104,31 @@ impl Parser<'_> {
             self.entries.warn(number, "no address follows this #EXTINF");
         }
     }
+}
+
+/// Splits `NAME,ADDRESS` or `GROUP,#genre#`. Chinese lists may have a full-width comma.
+fn split_name(line: &str) -> Option<(&str, &str)> {
+    let mut commas =
+        line.match_indices([',', '，']).map(|(at, comma)| (&line[..at], line[at + comma.len()..].trim()));
+    let (name, rest) = commas.find(|(_, rest)| *rest == "#genre#" || starts_with_scheme(rest))?;
+    (!name.contains("://")).then_some((name, rest))
+}
+
+/// One line may have several addresses with `#` between them.
+fn split_addresses(addresses: &str) -> Vec<&str> {
+    let mut rest = addresses;
+    let mut split = Vec::new();
+    while let Some((at, _)) = rest.match_indices('#').find(|(at, _)| starts_with_scheme(&rest[at + 1..])) {
+        split.push(&rest[..at]);
+        rest = &rest[at + 1..];
+    }
+    split.push(rest);
+    split
+}
+
+fn starts_with_scheme(text: &str) -> bool {
+    let after_name = text.trim_start_matches(|letter: char| letter.is_ascii_alphanumeric());
+    after_name.len() < text.len() && after_name.starts_with("://")
 }
 
 fn directive_value<'a>(directive: &'a str, name: &str) -> Option<&'a str> {

@@ -1,50 +1,75 @@
 //! From what a user types to the streams that it names.
 //!
 //! A list is `m3u`, `xspf` or `sdp`, from a file or a URL. `sap` makes one of what is announced on the network.
+//! A `lookup` finds out which of these a source is, if any.
 
 mod entries;
+mod lookup;
 mod m3u;
 mod sap;
-pub(crate) mod sdp;
+mod sdp;
 mod xspf;
 
-pub use m3u::is_hls;
+pub use lookup::{Listing, Lookup};
+pub(crate) use m3u::is_hls;
 pub use sap::Discovery;
 
+use crate::Stop;
+use crate::content::{Content, HEAD_BYTES, starts_as_sdp};
+use crate::feed::Failure;
+use crate::headers::{Headers, split_headers};
 use crate::names::Names;
-use crate::source::{Base, Source, SourceError, without_secrets};
+use crate::secrets::without_secrets;
+use crate::source::{Base, Source, SourceError};
 use crate::text::{self, excerpt, strip_prefix_ignoring_case};
+use crate::web::{self, Answer, Client, Page, Visit};
+use parking_lot::Mutex;
 use std::collections::BTreeSet;
 use std::io::Read;
 use std::path::Path;
-use std::time::Duration;
+use std::sync::Arc;
 
-const FETCH_TIME: Duration = Duration::from_secs(30);
-const MAX_LIST_BYTES: u64 = 32 << 20;
-const HEAD_BYTES: u64 = 256;
+pub(crate) const MAX_LIST_BYTES: u64 = 32 << 20;
 const MAX_OPTION_WARNINGS: usize = 20;
 
 /// A stream, with what a list says about it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Channel {
-    /// Its name.
     pub name: Option<String>,
-    /// The heading that it is listed under.
+    /// The heading that the channel is listed under.
     pub group: Option<String>,
-    /// Where it comes from.
     pub source: Source,
-    /// The programme of its stream that it is.
+    /// The channel's programme, if its stream has several.
     pub program: Option<u16>,
-    /// What its server wants to be told by HTTP or RTSP.
-    pub user_agent: Option<String>,
-    /// And by HTTP.
-    pub referrer: Option<String>,
+    /// What to send with each request, by HTTP or RTSP.
+    pub headers: Headers,
+    pub(crate) visit: Visit,
 }
 
 impl From<Source> for Channel {
     fn from(source: Source) -> Self {
-        Self { name: None, group: None, source, program: None, user_agent: None, referrer: None }
+        Self {
+            name: None,
+            group: None,
+            source,
+            program: None,
+            headers: Headers::default(),
+            visit: Visit::default(),
+        }
+    }
+}
+
+impl Channel {
+    /// One stream's address or file, with any headers after a `|`. Host names are looked up, and no server is asked.
+    pub fn resolve(text: &str) -> Result<Self, SourceError> {
+        let (address, pairs) = split_headers(text);
+        let mut channel = Self::from(Source::resolve(address)?);
+        channel
+            .headers
+            .set_all(pairs)
+            .map_err(|cause| SourceError::List { file: channel.source.to_string(), cause })?;
+        Ok(channel)
     }
 }
 
@@ -62,36 +87,24 @@ impl Lineup {
     /// A longer list is refused.
     pub const MAX_CHANNELS: usize = 100_000;
 
-    /// Takes an address, a URI, a media file, or a list or SDP file by its path or its URL.
+    /// As a [`Lookup`] does, but blocks until it knows.
     pub fn open(text: &str) -> Result<Self, SourceError> {
-        Self::open_live(text, None).map(|(lineup, _)| lineup)
+        look_up(text, None, &Stop::default()).map(|listing| listing.lineup)
     }
 
-    /// As [`open`](Self::open). For `sap://` it also gives the means to follow later announcements.
-    pub fn open_live(text: &str, interface: Option<&str>) -> Result<(Self, Option<Discovery>), SourceError> {
-        if let Some(place) = strip_prefix_ignoring_case(text.trim(), "sap://") {
-            let discovery = Discovery::start(place, interface)
-                .map_err(|cause| SourceError::List { file: excerpt(text), cause })?;
-            return Ok((discovery.lineup(), Some(discovery)));
+    /// Reads a list that `client` has fetched with `headers`. The channels on its host inherit those, and all its cookies.
+    pub(crate) fn of_page(page: &Page, client: &Client, headers: &Headers) -> Result<Self, String> {
+        let mut lineup = Self::parse_text(&page.text, Base::Url(&page.url), &mut Names::of_system(), false)?;
+        let cookies = Arc::new(client.cookies.clone());
+        for channel in &mut lineup.channels {
+            channel.visit.cookies = Some(cookies.clone());
+            let is_at_home =
+                |uri: &str| uri.parse().is_ok_and(|url| crate::login::may_share_secrets(&page.url, &url));
+            if matches!(&channel.source, Source::Web(uri) if !headers.is_empty() && is_at_home(uri)) {
+                channel.headers.inherit(headers);
+            }
         }
-        let mut lineup = match Source::resolve(text)? {
-            Source::File(path) if is_list(&path) => Self::read_list(&path)?,
-            Source::Uri(uri) if may_be_list(&uri) => Self::fetch(&uri)?,
-            source => Self::of(source),
-        };
-        lineup.warn_of_ignored_options();
-        Ok((lineup, None))
-    }
-
-    /// Reads the list at a URL. If HLS or a stream is there instead, that is the one channel.
-    pub fn fetch(uri: &str) -> Result<Self, SourceError> {
-        let name = excerpt(&without_secrets(uri));
-        let fail = |cause: String| SourceError::List { file: name.clone(), cause };
-        let base = url::Url::parse(uri).map_err(|error| fail(error.to_string()))?;
-        match download(uri).map_err(fail)?.filter(|text| !is_hls(text)) {
-            Some(text) => Self::parse_named(&name, &text, Base::Url(&base), false),
-            None => Ok(Self::of(Source::Uri(uri.to_owned()))),
-        }
+        Ok(lineup)
     }
 
     /// Reads the bytes of a list or an SDP file. Files that it names are looked for in `folder`, and hosts nowhere.
@@ -100,40 +113,21 @@ impl Lineup {
             .map_err(|cause| SourceError::List { file: "list".to_owned(), cause })
     }
 
-    fn of(source: Source) -> Self {
-        Self { channels: vec![source.into()], warnings: Vec::new() }
+    fn of(channel: Channel) -> Self {
+        Self { channels: vec![channel], warnings: Vec::new() }
     }
 
     fn read_list(path: &Path) -> Result<Self, SourceError> {
-        let file = excerpt(&path.display().to_string());
-        let text = text::read_text(path, MAX_LIST_BYTES);
-        let text =
-            text.map_err(|error| SourceError::List { file: file.clone(), cause: error.to_string() })?;
-        Self::parse_named(
-            &file,
-            &text,
-            Base::Folder(path.parent().unwrap_or(path)),
-            has_extension(path, &["sdp"]),
-        )
-    }
-
-    /// Errors and warnings start with the list's name.
-    fn parse_named(name: &str, text: &str, base: Base, is_sdp: bool) -> Result<Self, SourceError> {
-        let lineup = Self::parse_text(text, base, &mut Names::of_system(), is_sdp);
-        let mut lineup = lineup.map_err(|cause| SourceError::List { file: name.to_owned(), cause })?;
-        for warning in &mut lineup.warnings {
-            warning.insert_str(0, &format!("{name}: "));
-        }
-        Ok(lineup)
+        let text = text::read_text(path, MAX_LIST_BYTES).map_err(|error| error.to_string());
+        let base = Base::Folder(path.parent().unwrap_or(path));
+        let is_sdp = has_extension(path, &["sdp"]);
+        let lineup = text.and_then(|text| Self::parse_text(&text, base, &mut Names::of_system(), is_sdp));
+        named(&path.display().to_string(), lineup)
     }
 
     fn warn_of_ignored_options(&mut self) {
-        let mut ignored = BTreeSet::new();
-        for channel in &self.channels {
-            if let Source::Udp(address) = &channel.source {
-                ignored.extend(&address.ignored_options);
-            }
-        }
+        let ignored =
+            BTreeSet::from_iter(self.channels.iter().flat_map(|channel| channel.source.ignored_options()));
         for option in ignored.into_iter().take(MAX_OPTION_WARNINGS) {
             self.warnings.push(format!("the option '{option}' has no effect here"));
         }
@@ -150,39 +144,62 @@ impl Lineup {
     }
 }
 
-/// Some servers of streams take only one connection, so a URL is not looked into without a hint.
-fn may_be_list(uri: &str) -> bool {
-    let uri = uri.to_ascii_lowercase();
-    uri.starts_with("http") && ["m3u", "xspf", ".sdp"].iter().any(|hint| uri.contains(hint))
-}
-
-/// `None` if what is there is no text.
-fn download(uri: &str) -> Result<Option<String>, String> {
-    let agent: ureq::Agent = ureq::Agent::config_builder().timeout_global(Some(FETCH_TIME)).build().into();
-    let reply = agent.get(uri).call().map_err(|error| match error {
-        // The message would repeat the address, with its password.
-        ureq::Error::BadUri(_) => "it is not a usable address".to_owned(),
-        other => other.to_string(),
-    })?;
-    let mut body = reply.into_body().into_reader();
-    let mut bytes = Vec::new();
-    body.by_ref().take(HEAD_BYTES).read_to_end(&mut bytes).map_err(|error| error.to_string())?;
-    if !starts_as_list(&bytes) {
-        return Ok(None);
+fn look_up(text: &str, interface: Option<String>, stop: &Stop) -> Result<Listing, SourceError> {
+    if let Some(place) = strip_prefix_ignoring_case(text.trim(), "sap://") {
+        let discovery = Discovery::start(place, interface.as_deref(), stop);
+        let discovery = discovery.map_err(|cause| SourceError::List { file: excerpt(text), cause })?;
+        return Ok(Listing { lineup: discovery.lineup(), discovery: Some(discovery) });
     }
-    text::read_all(bytes.chain(body), MAX_LIST_BYTES).map(Some).map_err(|error| error.to_string())
+    let channel = Channel::resolve(text)?;
+    let mut lineup = match channel.source.clone() {
+        Source::File(path) if is_list(&path) => Lineup::read_list(&path)?,
+        Source::Web(address) => look_up_on_web(&address, channel, interface, stop)?,
+        _ => Lineup::of(channel),
+    };
+    lineup.warn_of_ignored_options();
+    Ok(Listing { lineup, discovery: None })
 }
 
-fn starts_as_list(head: &[u8]) -> bool {
-    let head = text::decode(head);
-    let starts =
-        ["#EXTM3U", "#EXTINF", "rtp://", "udp://", "rtsp://", "http://", "https://", "<?xml", "<playlist"];
-    starts.iter().any(|start| strip_prefix_ignoring_case(head.trim_start(), start).is_some())
-        || starts_as_sdp(&head)
+/// If the answer is no list, it is kept for the channel's feed, so that the address is asked for only once.
+fn look_up_on_web(
+    address: &str,
+    mut channel: Channel,
+    interface: Option<String>,
+    stop: &Stop,
+) -> Result<Lineup, SourceError> {
+    let ask_by = |interface| {
+        let mut client = Client::new(channel.headers.clone(), Default::default(), interface, stop.clone());
+        web::ask(&mut client, address, 0).map(|answer| (client, answer))
+    };
+    let outcome = match ask_by(interface.clone()) {
+        // An operator's streams are often on an interface of their own, and their list on the internet.
+        Err(failure @ Failure::Unreachable(_)) if interface.is_some() => {
+            ask_by(None).ok().filter(|(_, answer)| matches!(answer, Answer::List(_))).ok_or(failure)
+        }
+        outcome => outcome,
+    };
+    match outcome {
+        Ok((client, Answer::List(page))) => {
+            named(&without_secrets(address), Lineup::of_page(&page, &client, &channel.headers))
+        }
+        Ok(first_answer) => {
+            channel.visit.first_answer = Some(Arc::new(Mutex::new(Some(first_answer))));
+            Ok(Lineup::of(channel))
+        }
+        Err(failure) => {
+            Err(SourceError::Unanswered { channel: Box::new(channel), cause: failure.to_string() })
+        }
+    }
 }
 
-fn starts_as_sdp(text: &str) -> bool {
-    text::lines(text).take(2).any(|(_, line)| line.replace(' ', "").eq_ignore_ascii_case("v=0"))
+/// Starts a list's error, or each of its warnings, with the list's name.
+fn named(name: &str, lineup: Result<Lineup, String>) -> Result<Lineup, SourceError> {
+    let name = excerpt(name);
+    let mut lineup = lineup.map_err(|cause| SourceError::List { file: name.clone(), cause })?;
+    for warning in &mut lineup.warnings {
+        warning.insert_str(0, &format!("{name}: "));
+    }
+    Ok(lineup)
 }
 
 fn has_extension(path: &Path, extensions: &[&str]) -> bool {
@@ -196,5 +213,5 @@ fn is_list(path: &Path) -> bool {
     if path.is_file() {
         let _ = std::fs::File::open(path).and_then(|file| file.take(HEAD_BYTES).read_to_end(&mut head));
     }
-    has_extension(path, &["m3u", "m3u8", "sdp", "xspf"]) || starts_as_list(&head)
+    has_extension(path, &["m3u", "m3u8", "sdp", "xspf"]) || Content::of(&head) == Content::List
 }

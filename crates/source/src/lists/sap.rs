@@ -3,7 +3,7 @@
 use super::{Channel, Lineup, sdp};
 use crate::names::Names;
 use crate::socket::{Batch, Listener};
-use crate::{UdpAddress, text};
+use crate::{Stop, UdpAddress, text};
 use std::collections::BTreeMap;
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
@@ -44,8 +44,8 @@ pub struct Discovery {
 }
 
 impl Discovery {
-    /// `place` is what follows `sap://`. It blocks until a channel has been announced, or the wait is over.
-    pub(super) fn start(place: &str, interface: Option<&str>) -> Result<Self, String> {
+    /// `place` is what follows `sap://`. The call blocks until a channel has been announced, or the wait is over.
+    pub(super) fn start(place: &str, interface: Option<&str>, stop: &Stop) -> Result<Self, String> {
         let (groups, wait) = parse_place(place)?;
         let open = |socket| {
             Listener::open(&UdpAddress {
@@ -57,7 +57,7 @@ impl Discovery {
             groups.into_iter().map(open).collect::<Result<_, _>>().map_err(|error| error.to_string())?;
         let mut discovery = Self { listeners, sessions: Sessions::default() };
         let mut end = Instant::now() + wait;
-        while Instant::now() < end {
+        while Instant::now() < end && !stop.is_due() {
             Listener::wait_for_any(&discovery.listeners, POLL);
             if discovery.poll() {
                 end = end.min(Instant::now() + GATHER);

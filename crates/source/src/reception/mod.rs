@@ -1,45 +1,38 @@
-//! The sockets of one source, read as one. `ampsrc`, `play` and `monitor` all receive through this.
+//! The sockets of one source, read as one.
 //!
 //! A [`Reception`] hands datagrams to its [`Subscriber`] in the order that they arrived, whichever socket
-//! they came on, and sends what the subscriber wants sent. It also notices silence and overflow.
-//! A caller with one source gives it a thread, with [`run`](Reception::run). One with many goes round
-//! them, with [`read`](Reception::read).
+//! they came on, and sends what the subscriber wants sent. It also notices overflow and unused parity.
 
 mod scout;
-mod silence;
 
 use crate::socket::{Batch, Listener, Received, SocketError};
-use crate::{Notice, Stop, Subscriber, UdpAddress, clock};
+use crate::{Notice, Subscriber, UdpAddress, clock};
 use amplay_core::{Input, Leg};
 use scout::Scout;
-use silence::{Change, Silence};
 use std::io;
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 /// A flooded socket gets this many batches in one read, so that others get their turn.
 const MAX_BATCHES: usize = 8;
-const POLL: Duration = Duration::from_millis(50);
-const REQUEST_POLL: Duration = Duration::from_millis(10);
-/// With nothing coming, there is less reason to look up.
-const SILENT_POLL: Duration = Duration::from_millis(200);
-/// Letting datagrams gather saves most wake-ups; the kernel has timed them already.
-const GATHER: Duration = Duration::from_millis(2);
 
 /// What one read found.
+#[derive(Default)]
 pub struct Progress {
     pub datagrams: usize,
-    /// The sockets are empty, so all that had arrived before the read began has been handed over.
+    /// All that had arrived before the read began has been handed over.
     pub is_drained: bool,
+    /// Something of the stream has come, or is waiting for its time.
+    pub has_media: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 enum Role {
     Main,
     Backup,
-    /// It brings parity or resends.
+    /// The socket brings parity or resends.
     Companion,
-    /// RTCP is sent from it, in place of the main one.
+    /// RTCP is sent from this socket, in place of the main one.
     Control,
 }
 
@@ -48,9 +41,6 @@ pub struct Reception {
     listeners: Vec<Listener>,
     roles: Vec<Role>,
     backup_ssrc: Option<u32>,
-    /// Requests fall due whether or not anything arrives.
-    asks: bool,
-    silence: Silence,
     is_unread: bool,
     has_overflowed: bool,
     scout: Option<Box<Scout>>,
@@ -76,8 +66,6 @@ impl Reception {
             listeners,
             roles: addresses.iter().map(|&(role, _)| role).collect(),
             backup_ssrc: main.repair.backup_ssrc,
-            asks: main.has_retransmission(),
-            silence: Silence::since(Instant::now()),
             is_unread: true,
             has_overflowed: false,
             scout: Some(Box::new(Scout::new(addresses.swap_remove(0).1))),
@@ -94,27 +82,23 @@ impl Reception {
         self.listeners.iter().map(Listener::buffer_bytes).min().unwrap_or(0)
     }
 
-    /// The notice of the silence that is going on, if there is one.
-    pub fn ongoing_silence(&self) -> Option<Notice> {
-        self.silence.is_ongoing().then(|| Notice::Silence(self.listeners[0].silence_advice()))
+    /// What to tell a user when nothing has come.
+    pub fn silence_advice(&self) -> String {
+        self.listeners[0].silence_advice()
     }
 
-    /// Blocks until `stop` is due.
-    pub fn run(&mut self, stop: &Stop, subscriber: &mut impl Subscriber) -> io::Result<()> {
-        let mut batch = Batch::default();
-        while !stop.is_due() {
-            let poll = match (self.asks, self.silence.is_ongoing()) {
-                (true, false) => REQUEST_POLL,
-                (false, true) => SILENT_POLL,
-                _ => POLL,
-            };
-            Listener::wait_for_any(&self.listeners, poll);
-            let progress = self.read(&mut batch, Instant::now(), subscriber)?;
-            if progress.datagrams > 0 && progress.is_drained {
-                std::thread::sleep(GATHER);
-            }
+    /// Returns when a socket has something to read, or after `longest`.
+    pub fn wait(&self, longest: Duration) {
+        Listener::wait_for_any(&self.listeners, longest);
+    }
+
+    /// A switch or router may have forgotten this host, and a new join reminds it.
+    pub fn rejoin(&self) {
+        for listener in &self.listeners {
+            // The interface may be down for now, and the next try may work.
+            let outcome = listener.rejoin();
+            tracing::debug!(address = %listener.local_address(), ?outcome, "still silent, joining again");
         }
-        Ok(())
     }
 
     /// Hands over what is waiting, without blocking.
@@ -130,13 +114,11 @@ impl Reception {
         }
         self.is_unread = false;
         let mut datagrams = 0;
-        let mut last_arrival = None;
+        let mut has_media = false;
         let mut hand_over = |role: Role, mut received: Received| {
             datagrams += 1;
             // In a group, a receiver hears its own reports.
-            if role != Role::Control {
-                last_arrival = Some(received.arrival);
-            }
+            has_media |= role != Role::Control;
             if role == Role::Backup || self.backup_ssrc.is_some_and(|ssrc| has_ssrc(received.payload, ssrc)) {
                 received.leg = Leg::Backup;
             }
@@ -153,7 +135,6 @@ impl Reception {
             subscriber.take(Input::Time(clock::of(now)));
         }
         self.watch_for_overflow(subscriber);
-        self.watch_for_silence(now, last_arrival, subscriber);
         self.watch_for_parity(batch, now, subscriber);
         while let Some(transmit) = subscriber.poll_output() {
             let speaker = self.roles.iter().position(|&role| role == Role::Control).unwrap_or(0);
@@ -162,7 +143,7 @@ impl Reception {
                 tracing::debug!(destination = %transmit.destination, %error, "cannot send");
             }
         }
-        Ok(Progress { datagrams, is_drained })
+        Ok(Progress { datagrams, is_drained, has_media })
     }
 
     fn watch_for_parity(&mut self, batch: &mut Batch, now: Instant, subscriber: &mut impl Subscriber) {
@@ -179,30 +160,6 @@ impl Reception {
         if let Some(listener) = self.listeners.iter().find(|listener| listener.has_dropped()) {
             self.has_overflowed = true;
             subscriber.notice(Notice::Advice(listener.overflow_advice()));
-        }
-    }
-
-    fn watch_for_silence(
-        &mut self,
-        now: Instant,
-        last_arrival: Option<Instant>,
-        subscriber: &mut impl Subscriber,
-    ) {
-        match self.silence.update(now, last_arrival) {
-            Some(Change::Began) => {
-                if let Some(notice) = self.ongoing_silence() {
-                    subscriber.notice(notice);
-                }
-            }
-            Some(Change::Ended) => subscriber.notice(Notice::SilenceEnded),
-            Some(Change::RejoinIsDue) => {
-                for listener in &self.listeners {
-                    // The interface may be down for now, and the next try may work.
-                    let outcome = listener.rejoin();
-                    tracing::debug!(address = %listener.local_address(), ?outcome, "still silent, joining again");
-                }
-            }
-            None => {}
         }
     }
 }

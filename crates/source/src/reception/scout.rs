@@ -1,4 +1,4 @@
-//! Looks once for FEC that an address leaves unused, so that the user can be told how to turn it on.
+//! Looks once at how a stream starts, and tells the user of FEC that is left unused or of a RIST profile that cannot be read.
 
 use crate::UdpAddress;
 use crate::socket::{Batch, Listener, Received};
@@ -18,6 +18,7 @@ pub struct Scout {
     first_arrival: Option<Instant>,
     datagrams: u32,
     has_other_than_parity: bool,
+    is_main_profile: bool,
 }
 
 impl Scout {
@@ -28,6 +29,7 @@ impl Scout {
             first_arrival: None,
             datagrams: 0,
             has_other_than_parity: false,
+            is_main_profile: false,
         }
     }
 
@@ -39,6 +41,7 @@ impl Scout {
             return;
         }
         self.has_other_than_parity = true;
+        self.is_main_profile = is_rist_tunnel(received.payload);
         // The group is joined already, so this brings no more traffic. A unicast port would be taken from others.
         let may_look = self.address.socket.ip().is_multicast() && self.address.repair.parity.is_empty();
         if may_look && Carriage::of(received.payload) == Some(Carriage::Rtp) {
@@ -54,7 +57,13 @@ impl Scout {
     }
 
     pub fn advise(self, batch: &mut Batch) -> Option<String> {
-        let Self { address, neighbours, has_other_than_parity, .. } = self;
+        let Self { address, neighbours, has_other_than_parity, is_main_profile, .. } = self;
+        if is_main_profile {
+            return Some(format!(
+                "What arrives on {} is RIST Main Profile, and only the Simple Profile can be received. Set the sender to that.",
+                address.socket
+            ));
+        }
         if !has_other_than_parity {
             return Some(format!(
                 "Only FEC arrives on {}. Its stream is usually 2 or 4 ports lower: open that, with ?fec=2022-1.",
@@ -85,4 +94,11 @@ impl Scout {
 
 fn is_parity(received: Received) -> bool {
     Carriage::of(received.payload).is_none() && received.at(Duration::ZERO).is_parity()
+}
+
+/// RIST Main Profile (VSF TR-06-2) is GRE in UDP: of version 0, with no checksum, and of one of four protocol types.
+fn is_rist_tunnel(payload: &[u8]) -> bool {
+    const PROTOCOL_TYPES: [u16; 4] = [0x88b5, 0x88b6, 0x0800, 0xcce0];
+    let [flags, version, high, low, ..] = *payload else { return false };
+    flags & 0xcf == 0 && version & 0x07 == 0 && PROTOCOL_TYPES.contains(&u16::from_be_bytes([high, low]))
 }

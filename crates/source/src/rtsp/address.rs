@@ -1,7 +1,6 @@
 //! `rtsp://` and `satip://` addresses.
 
-use crate::source::without_secrets;
-use percent_encoding::percent_decode_str;
+use crate::secrets::without_secrets;
 use std::fmt;
 use std::str::FromStr;
 use url::Url;
@@ -9,20 +8,19 @@ use url::Url;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Carrier {
     Udp,
-    /// In the connection of the requests.
+    /// The stream is interleaved with the requests, in their connection.
     Tcp,
 }
 
 /// As for GStreamer, `rtspt://` takes only TCP and `rtspu://` only UDP.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct RtspAddress {
-    typed: String,
-    /// With the scheme `rtsp`, and without a name or password.
+    pub(crate) typed: String,
+    /// The address with the scheme `rtsp`.
     pub(super) url: Box<Url>,
-    pub(super) credentials: Option<(String, String)>,
-    /// In the order to try them.
+    /// The carriers that are allowed, in the order to try them.
     pub(super) carriers: &'static [Carrier],
-    /// Its query tunes a receiver, and there is nothing to describe before that.
+    /// The query tunes a receiver, and there is nothing to describe before that.
     pub(super) is_sat_ip: bool,
 }
 
@@ -39,9 +37,9 @@ impl FromStr for RtspAddress {
         let (scheme, rest) = text.trim().split_once("://").ok_or("it should start with rtsp://")?;
         let scheme = scheme.to_ascii_lowercase();
         let mut url = Url::parse(&format!("rtsp://{rest}")).map_err(|error| error.to_string())?;
-        let decoded = |text: &str| percent_decode_str(text).decode_utf8_lossy().into_owned();
-        let credentials = url.password().map(|password| (decoded(url.username()), decoded(password)));
-        url.set_password(None).and(url.set_username("")).map_err(|()| "it names no host")?;
+        if url.host_str().is_none_or(str::is_empty) {
+            return Err("it names no host".to_owned());
+        }
         if url.path().is_empty() {
             url.set_path("/");
         }
@@ -50,7 +48,6 @@ impl FromStr for RtspAddress {
         Ok(Self {
             typed: format!("{scheme}://{rest}"),
             url: Box::new(url),
-            credentials,
             carriers: match scheme.as_str() {
                 "rtspt" => &[Carrier::Tcp],
                 "rtspu" => &[Carrier::Udp],
@@ -65,6 +62,13 @@ impl FromStr for RtspAddress {
 impl fmt::Display for RtspAddress {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         f.write_str(&without_secrets(&self.typed))?;
-        self.url.query().filter(|_| self.is_sat_ip).map_or(Ok(()), |query| write!(f, "?{query}"))
+        let is_secret = |option: &&str| {
+            let name = option.split('=').next().unwrap_or_default().to_ascii_lowercase();
+            ["auth", "key", "pass", "pin", "secret", "token"].iter().any(|word| name.contains(word))
+        };
+        let options =
+            self.url.query().filter(|_| self.is_sat_ip).into_iter().flat_map(|query| query.split('&'));
+        let tuning = Vec::from_iter(options.filter(|option| !is_secret(option)));
+        if tuning.is_empty() { Ok(()) } else { write!(f, "?{}", tuning.join("&")) }
     }
 }

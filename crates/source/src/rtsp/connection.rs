@@ -1,167 +1,151 @@
-//! One TCP connection to an RTSP server: requests, their replies, and the datagrams in between.
+//! The requests to one RTSP server, their replies, and the frames in between.
 
-use crate::Stop;
-use crate::text::excerpt;
-use http_auth::{PasswordClient, PasswordParams};
-use rtsp_types::headers::{AUTHORIZATION, CSEQ, HeaderName, SESSION, USER_AGENT, WWW_AUTHENTICATE};
-use rtsp_types::{Message, Method, ParseError, Request, StatusCode, Version};
-use std::io::{ErrorKind, Read, Write};
-use std::net::{IpAddr, TcpStream};
-use std::time::{Duration, Instant};
+use super::message::{Incoming, Message, Parser};
+use crate::feed::{Failure, Line};
+use crate::headers::Headers;
+use crate::login::Login;
+use crate::patience::Patience;
+use crate::socket::tcp::{Tcp, resolve};
+use crate::stop::POLL;
+use std::collections::VecDeque;
+use std::fmt::Write;
+use std::net::SocketAddr;
+use std::time::Duration;
 use url::Url;
 
 const DEFAULT_PORT: u16 = 554;
-const CONNECT_TIME: Duration = Duration::from_secs(3);
-const REPLY_TIME: Duration = Duration::from_secs(8);
-const POLL: Duration = Duration::from_millis(50);
-/// An interleaved datagram has at most 64 kB, and a description far less.
-const MAX_MESSAGE_BYTES: usize = 256 << 10;
-
-pub type Reply = rtsp_types::Response<Vec<u8>>;
-
-/// What an RTSP server sends.
-pub enum Incoming {
-    Reply(Reply),
-    Datagram { channel: u8, payload: Vec<u8> },
-}
+/// Some servers start the stream before they answer PLAY. This many of its frames are kept.
+const MAX_EARLY_FRAMES: usize = 4096;
+const ANSWERED_METHODS: [&str; 7] =
+    ["ANNOUNCE", "GET_PARAMETER", "OPTIONS", "PLAY_NOTIFY", "REDIRECT", "SET_PARAMETER", "TEARDOWN"];
 
 pub struct Connection {
-    stream: TcpStream,
-    pub server: IpAddr,
+    tcp: Tcp,
+    pub server: SocketAddr,
+    /// The `Session` header as the server first gave it, with any timeout.
     pub session: Option<String>,
-    received: Vec<u8>,
+    pub parser: Parser,
+    early: VecDeque<Incoming>,
     sequence: u32,
-    user_agent: String,
-    credentials: Option<(String, String)>,
-    challenge: Option<PasswordClient>,
+    headers: Headers,
+    login: Option<Login>,
+    patience: Patience,
 }
 
 impl Connection {
-    pub fn open(url: &Url, credentials: Option<(String, String)>, user_agent: &str) -> Result<Self, String> {
-        let addresses = url.socket_addrs(|| Some(DEFAULT_PORT)).map_err(|error| error.to_string())?;
-        let mut outcome = Err("its host has no address".to_owned());
-        for address in addresses.into_iter().take(3) {
-            outcome = TcpStream::connect_timeout(&address, CONNECT_TIME)
-                .map_err(|error| format!("cannot connect: {error}"));
-            if outcome.is_ok() {
-                break;
-            }
-        }
-        let stream = outcome?;
-        stream.set_write_timeout(Some(CONNECT_TIME)).map_err(|error| error.to_string())?;
+    /// `url` may hold a name and a password.
+    pub fn open(url: &Url, headers: &Headers, line: &Line) -> Result<Self, Failure> {
+        let patience = line.patience.clone();
+        patience.renew();
+        let addresses =
+            resolve(url.host_str().unwrap_or_default(), url.port().unwrap_or(DEFAULT_PORT), &patience)?;
+        let tcp = Tcp::connect(&addresses, line.options.interface.as_deref(), &patience)?;
         Ok(Self {
-            server: stream.peer_addr().map_err(|error| error.to_string())?.ip(),
-            stream,
+            server: tcp.peer()?,
+            tcp,
             session: None,
-            received: Vec::new(),
+            parser: Parser::default(),
+            early: VecDeque::new(),
             sequence: 0,
-            user_agent: user_agent.to_owned(),
-            credentials,
-            challenge: None,
+            headers: headers.clone(),
+            login: Login::take_from(&mut url.clone()),
+            patience,
         })
     }
 
+    /// Connects again, for a session that has outlived its connection.
+    pub fn reopen(&mut self, line: &Line) -> Result<(), Failure> {
+        self.tcp = Tcp::connect(&[self.server], line.options.interface.as_deref(), &self.patience)?;
+        self.parser = Parser::default();
+        Ok(())
+    }
+
     /// Sends a request and waits for its reply. A demand for the password is met once.
-    pub fn ask(
-        &mut self,
-        method: &Method,
-        url: &Url,
-        headers: &[(HeaderName, &str)],
-        stop: &Stop,
-    ) -> Result<Reply, String> {
+    pub fn ask(&mut self, method: &str, url: &Url, headers: &[(&str, &str)]) -> Result<Message, Failure> {
         self.send(method, url, headers)?;
-        let reply = self.await_reply(stop)?;
-        if reply.status() != StatusCode::Unauthorized || self.credentials.is_none() {
+        let reply = self.await_reply(method)?;
+        if !self.meet_challenge(&reply)? {
             return Ok(reply);
         }
-        let challenge = reply.header(&WWW_AUTHENTICATE).map_or("", |value| value.as_str());
-        self.challenge = Some(PasswordClient::try_from(challenge).map_err(|cause| excerpt(&cause))?);
         self.send(method, url, headers)?;
-        self.await_reply(stop)
+        self.await_reply(method)
     }
 
-    pub fn send(&mut self, method: &Method, url: &Url, headers: &[(HeaderName, &str)]) -> Result<(), String> {
+    /// Returns whether `reply` demands a password that there is, so that the request is worth sending again.
+    pub fn meet_challenge(&mut self, reply: &Message) -> Result<bool, Failure> {
+        let Some(login) = self.login.as_mut().filter(|_| reply.code == 401) else { return Ok(false) };
+        login.hear(reply.headers("WWW-Authenticate")).map(|()| true).map_err(Failure::Refused)
+    }
+
+    pub fn send(&mut self, method: &str, url: &Url, headers: &[(&str, &str)]) -> Result<(), Failure> {
+        let mut url = url.clone();
+        Login::take_from(&mut url);
         self.sequence = self.sequence.wrapping_add(1);
-        let mut request = Request::builder(method.clone(), Version::V1_0).request_uri(url.clone());
-        request =
-            request.header(CSEQ, self.sequence.to_string()).header(USER_AGENT, self.user_agent.as_str());
-        if let Some(session) = &self.session {
-            request = request.header(SESSION, session.as_str());
+        let authorization = self.login.as_mut().and_then(|login| login.authorization(method, url.as_str()));
+        let mut request = format!("{method} {url} RTSP/1.0\r\nCSeq: {}\r\n", self.sequence);
+        let own = [("Session", self.session_id()), ("Authorization", authorization.as_deref())];
+        let own = own.into_iter().filter_map(|(name, value)| Some((name, value?)));
+        for (name, value) in self.headers.to_send().chain(own).chain(headers.iter().copied()) {
+            let _ = write!(request, "{name}: {value}\r\n");
         }
-        if let Some((challenge, (username, password))) =
-            self.challenge.as_mut().zip(self.credentials.as_ref())
-        {
-            let about = PasswordParams {
-                username,
-                password,
-                uri: url.as_str(),
-                method: method.into(),
-                body: Some(&[]),
-            };
-            request = request.header(AUTHORIZATION, challenge.respond(&about)?);
-        }
-        let request =
-            headers.iter().fold(request, |request, (name, value)| request.header(name.clone(), *value));
-        let mut bytes = Vec::new();
-        request.empty().write(&mut bytes).map_err(|error| error.to_string())?;
-        self.stream.write_all(&bytes).map_err(|error| format!("cannot write to the server: {error}"))
+        request += "\r\n";
+        Ok(self.tcp.write_all(request.as_bytes())?)
     }
 
-    /// `None` if nothing whole has come within `wait`.
-    pub fn next(&mut self, wait: Duration) -> Result<Option<Incoming>, String> {
-        if let Some(incoming) = self.take_message()? {
-            return Ok(Some(incoming));
-        }
-        let timed = self
-            .stream
-            .set_nonblocking(wait.is_zero())
-            .and(self.stream.set_read_timeout(Some(wait).filter(|wait| !wait.is_zero())));
-        let mut buffer = [0; 16 << 10];
-        match timed.and_then(|()| self.stream.read(&mut buffer)) {
-            Ok(0) => return Err("the server closed the connection".to_owned()),
-            Ok(length) => self.received.extend(&buffer[..length]),
-            Err(error)
-                if matches!(
-                    error.kind(),
-                    ErrorKind::WouldBlock | ErrorKind::TimedOut | ErrorKind::Interrupted
-                ) => {}
-            Err(error) => return Err(error.to_string()),
-        }
-        self.take_message()
+    /// `None` if nothing whole has come within `wait`. A request of the server's has been answered when it is given.
+    pub fn next(&mut self, wait: Duration) -> Result<Option<Incoming>, Failure> {
+        self.early.pop_front().map_or_else(|| self.read(wait), |incoming| Ok(Some(incoming)))
     }
 
-    /// Datagrams that come before the reply to PLAY are left out, which only delays the start a little.
-    fn await_reply(&mut self, stop: &Stop) -> Result<Reply, String> {
-        let deadline = Instant::now() + REPLY_TIME;
-        while Instant::now() < deadline && !stop.is_due() {
-            if let Some(Incoming::Reply(reply)) = self.next(POLL)? {
-                return Ok(reply);
+    fn read(&mut self, wait: Duration) -> Result<Option<Incoming>, Failure> {
+        let mut incoming = self.parser.pop().map_err(Failure::Refused)?;
+        if incoming.is_none() {
+            let mut buffer = [0; 16 << 10];
+            match self.tcp.read_within(&mut buffer, wait)? {
+                Some(0) => return Err(Failure::Transient("the server closed the connection".to_owned())),
+                Some(length) => self.parser.push(&buffer[..length]),
+                None => return Ok(None),
             }
+            incoming = self.parser.pop().map_err(Failure::Refused)?;
         }
-        Err("the server does not answer".to_owned())
+        if let Some(Incoming::Request(request)) = &incoming {
+            self.answer(request);
+        }
+        Ok(incoming)
     }
 
-    fn take_message(&mut self) -> Result<Option<Incoming>, String> {
+    fn answer(&mut self, request: &Message) {
+        let status =
+            if ANSWERED_METHODS.contains(&request.word.as_str()) { "200 OK" } else { "501 Not Implemented" };
+        let sequence = request.header("CSeq").and_then(|text| text.parse::<u64>().ok()).unwrap_or(0);
+        let session = self.session_id().map(|id| format!("Session: {id}\r\n")).unwrap_or_default();
+        // If this fails, so will the next read.
+        let _ =
+            self.tcp.write_all(format!("RTSP/1.0 {status}\r\nCSeq: {sequence}\r\n{session}\r\n").as_bytes());
+    }
+
+    fn await_reply(&mut self, method: &str) -> Result<Message, Failure> {
+        self.patience.renew();
         loop {
-            let (message, length) = match Message::<Vec<u8>>::parse(&self.received) {
-                Ok(parsed) => parsed,
-                Err(ParseError::Incomplete(_)) if self.received.len() <= MAX_MESSAGE_BYTES => {
-                    return Ok(None);
+            let unanswered = |failure: Failure| failure.of(&format!("{method} got no answer"));
+            self.patience.check().map_err(|error| unanswered(error.into()))?;
+            match self.read(POLL).map_err(unanswered)? {
+                Some(Incoming::Reply(reply)) if reply.code >= 200 => {
+                    // Some servers name the session before SETUP, and want it back from then on.
+                    if let Some(session) =
+                        reply.header("Session").filter(|_| method == "SETUP" || self.session.is_none())
+                    {
+                        self.session = Some(session.chars().filter(|letter| !letter.is_control()).collect());
+                    }
+                    return Ok(reply);
                 }
-                Err(_) => return Err("what the server sends is not RTSP".to_owned()),
-            };
-            self.received.drain(..length);
-            match message {
-                Message::Response(reply) => return Ok(Some(Incoming::Reply(reply))),
-                Message::Data(data) => {
-                    return Ok(Some(Incoming::Datagram {
-                        channel: data.channel_id(),
-                        payload: data.into_body(),
-                    }));
-                }
-                // A server's own requests, such as ANNOUNCE, need no answer for the stream to go on.
-                Message::Request(_) => {}
+                Some(other) if self.early.len() < MAX_EARLY_FRAMES => self.early.push_back(other),
+                _ => {}
             }
         }
+    }
+
+    fn session_id(&self) -> Option<&str> {
+        self.session.as_ref()?.split(';').next().map(str::trim).filter(|id| !id.is_empty())
     }
 }

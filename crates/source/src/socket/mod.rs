@@ -14,6 +14,7 @@ mod linux;
 #[cfg_attr(target_os = "linux", expect(dead_code, reason = "it is built here so that it can be tested"))]
 mod portable;
 mod received;
+pub(crate) mod tcp;
 
 #[cfg(target_os = "linux")]
 use linux as system;
@@ -84,7 +85,7 @@ impl Listener {
         Ok(listener)
     }
 
-    /// The address that it is bound to, with the port that the system chose if that was 0.
+    /// The address that the socket is bound to, with the port that the system chose if that was 0.
     pub fn local_address(&self) -> SocketAddr {
         self.socket.local_addr().unwrap_or(self.address.socket)
     }
@@ -207,6 +208,11 @@ impl Listener {
             sources => sources.iter().try_for_each(|&source| set(Some(source))),
         }
     }
+}
+
+/// The name of the interface that has this name or this address.
+pub(crate) fn interface_name(name_or_address: &str) -> Result<String, String> {
+    Interface::find(name_or_address).map(|interface| interface.name)
 }
 
 fn listening_socket(address: &UdpAddress, interface: Option<&Interface>) -> io::Result<Socket> {

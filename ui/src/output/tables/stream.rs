@@ -3,8 +3,8 @@
 use super::Table;
 use crate::output::{count, date, figure, fine_clock};
 use amplay_core::{
-    DatagramCounts, FecCode, FecSummary, Indicator, LegSummary, LegsSummary, RepairSummary,
-    RetransmissionSummary, StreamSummary,
+    DatagramCounts, FecCode, FecSummary, HlsSummary, Indicator, LegSummary, LegsSummary, RepairSummary,
+    RetransmissionSummary, SrtSummary, StreamSummary,
 };
 
 /// What came, and what was done about what did not.
@@ -33,6 +33,37 @@ pub fn transport(datagrams: &DatagramCounts, repair: Option<&RepairSummary>) -> 
         ("Two paths", repair.and_then(|repair| repair.legs.as_ref()).map(describe_legs)),
     ];
     labelled(rows)
+}
+
+/// What the protocol beneath the stream has counted.
+pub fn carrier(hls: Option<HlsSummary>, srt: Option<SrtSummary>) -> Table {
+    labelled([("HLS", hls.map(describe_hls)), ("SRT", srt.map(describe_srt))])
+}
+
+fn describe_hls(hls: HlsSummary) -> String {
+    let counts = listed(&[
+        (Some(hls.segments), "segments"),
+        (Some(hls.segments_failed), "failed"),
+        (Some(hls.segments_slow), "slow"),
+        (if_any(Some(hls.playlist_stops)), "stops of the playlist"),
+        (if_any(Some(hls.variant_changes)), "changes of variant"),
+    ]);
+    let variant = hls.variant_mbps.map(|mbps| format!("; variant of {mbps:.2} Mbit/s")).unwrap_or_default();
+    format!("{counts}{variant}; last fetched at {}", figure(hls.download_mbps, 1, " Mbit/s"))
+}
+
+fn describe_srt(srt: SrtSummary) -> String {
+    let counts = listed(&[
+        (Some(srt.received), "received"),
+        (Some(srt.lost), "lost"),
+        (Some(srt.resent), "resent"),
+        (Some(srt.dropped), "given up"),
+    ]);
+    format!(
+        "{counts}; round trip {}, latency {}",
+        figure(srt.round_trip_ms, 1, " ms"),
+        figure(srt.latency_ms, 0, " ms")
+    )
 }
 
 fn describe_fec(fec: &FecSummary) -> String {
@@ -150,6 +181,7 @@ pub fn facts(stream: &StreamSummary) -> Table {
     ];
     let mut table = labelled(rows);
     let after_stream = usize::from(stream.transport.is_some()) + usize::from(stream.began_at.is_some());
+    table.rows.splice(after_stream..after_stream, carrier(stream.hls, stream.srt).rows);
     table.rows.splice(after_stream..after_stream, transport(&stream.datagrams, stream.repair.as_ref()).rows);
     table
 }

@@ -37,13 +37,6 @@ pub fn parse(text: &str, names: &mut Names) -> Result<Lineup, String> {
     read(text, names)?.into_lineup()
 }
 
-/// What an RTSP server's description says to set up: the `a=control` of its first transport stream.
-pub fn control_of_stream(text: &str) -> Result<Option<String>, String> {
-    let description = read(text, &mut Names::any())?;
-    let stream = description.media.into_iter().find(|section| section.carries_ts);
-    Ok(stream.ok_or("it offers no MPEG-2 transport stream, but perhaps its tracks one by one")?.control)
-}
-
 fn read(text: &str, names: &mut Names) -> Result<Description, String> {
     let mut description = Description::default();
     for (number, line) in lines(text) {
@@ -74,7 +67,6 @@ impl Description {
                 let words: Vec<_> = value.split_whitespace().collect();
                 let as_written = || value_as_written(line).map(str::to_owned);
                 match name.trim() {
-                    "control" => self.current_section().control = as_written(),
                     "cat" | "x-plgroup" => self.heading = as_written().as_deref().and_then(tidy),
                     "group" => self.read_group(&words)?,
                     name => self.current_section().read_attribute(name, &words, names)?,

@@ -33,8 +33,6 @@ pub struct Section {
     pub carries_parity: bool,
     pub is_inactive: bool,
     pub is_encrypted: bool,
-    /// Its address in RTSP.
-    pub control: Option<String>,
     /// Its name in groups.
     pub mid: Option<String>,
     pub carries_resends: bool,
@@ -59,16 +57,7 @@ impl Section {
         let is_rtp = protocol.contains("RTP");
         let carries_ts =
             formats.contains(&"33") || protocol.contains("MP2T") || (!is_rtp && protocol.contains("UDP"));
-        Ok(Self {
-            line,
-            port,
-            is_rtp,
-            carries_ts,
-            is_encrypted,
-            control: None,
-            has_own_filters: false,
-            ..self.clone()
-        })
+        Ok(Self { line, port, is_rtp, carries_ts, is_encrypted, has_own_filters: false, ..self.clone() })
     }
 
     pub fn address(&self) -> Result<UdpAddress, String> {
