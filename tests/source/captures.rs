@@ -66,6 +66,12 @@ pub fn pcap(link_type: u32, frame: impl Fn(&[u8]) -> Vec<Vec<u8>>) -> Vec<u8> {
     pcap_as(u32::to_le_bytes, false, link_type, frames)
 }
 
+fn gzipped(file: &[u8]) -> Vec<u8> {
+    let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    gzip.write_all(file).unwrap();
+    gzip.finish().unwrap()
+}
+
 #[track_caller]
 pub fn assert_complete(file: &[u8]) {
     assert_eq!(read(file).unwrap().0, sent().into_iter().map(|timed| (0, timed)).collect::<Vec<_>>());
@@ -96,9 +102,7 @@ fn each_link_layer_is_read() {
 fn each_file_format_is_read() {
     let frames = || sent().into_iter().map(|(time_s, payload)| (time_s, ipv4(1, 5004, &payload)));
     assert_complete(&pcap_as(u32::to_be_bytes, true, RAW, frames()));
-    let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
-    gzip.write_all(&pcap_as(u32::to_le_bytes, true, RAW, frames())).unwrap();
-    assert_complete(&gzip.finish().unwrap());
+    assert_complete(&gzipped(&pcap_as(u32::to_le_bytes, true, RAW, frames())));
 
     let block = |kind: u32, words: &[u32], data: &[u8]| {
         let length = (12 + 4 * words.len() + data.len()) as u32;
@@ -286,5 +290,58 @@ fn parity_goes_with_its_stream_which_says_how_to_use_it_live() {
         [(5003, Some("fec=5003")), (5004, None), (5006, Some("fec=2022-1")), (6000, Some("fec=6000"))]
     {
         assert_eq!(flows_with_parity_on(port), ((2, 1, 0), option.map(str::to_owned)));
+    }
+}
+
+#[test]
+fn a_router_s_modified_pcap_is_read_in_either_byte_order() {
+    for word in [u32::to_le_bytes, u32::to_be_bytes] {
+        let mut file = [0xa1b2_cd34, 0x0002_0002, 0, 0, 65535, RAW].map(word).concat();
+        for (time_s, payload) in sent() {
+            let frame = ipv4(1, 5004, &payload);
+            let length = frame.len() as u32;
+            file.extend(
+                [time_s as u32, (time_s.fract() * 1e6) as u32, length, length, 3, 0].map(word).concat(),
+            );
+            file.extend(frame);
+        }
+        assert_complete(&file);
+    }
+}
+
+#[test]
+fn formats_that_cannot_be_read_are_refused_by_name_though_they_hold_packets() {
+    let tar = [&[b'x'; 257][..], b"ustar"].concat();
+    let heads: [(&[u8], &str); 9] = [
+        (b"\x28\xb5\x2f\xfd", "zstd"),
+        (b"\xfd7zXZ\0", "xz"),
+        (b"BZh91AY&SY", "bzip2"),
+        (b"\x04\x22\x4d\x18", "LZ4"),
+        (b"PK\x03\x04", "zip"),
+        (&tar, "tar"),
+        (b"snoop\0\0\0", "snoop"),
+        (b"GMBU", "Network Monitor"),
+        (b"#!rtpplay1.0 239.1.1.1/5004\n", "rtpdump"),
+    ];
+    for (head, name) in heads {
+        let file = [head, &DEMO_CLIP[..188 * 50]].concat();
+        for file in [gzipped(&file), file] {
+            let error = read(&file).unwrap_err();
+            assert!(error.contains(name) && error.contains("cannot be read"), "{error}");
+        }
+    }
+    assert!(read(&gzipped(&gzipped(&DEMO_CLIP[..188 * 50]))).unwrap_err().contains("gzipped twice"));
+}
+
+#[test]
+fn a_capture_without_a_magic_is_refused_and_a_stream_that_carries_datagrams_is_not() {
+    for wrap in [ipv6, |payload: &[u8]| ipv4(1, 5004, payload)] {
+        let packets: Vec<_> = sent().iter().map(|(_, payload)| wrap(payload)).collect();
+        let records: Vec<_> = packets.iter().flat_map(|packet| [&[9; 32], &packet[..]].concat()).collect();
+        assert!(read(&records).unwrap_err().contains("a capture in an unknown format"));
+
+        let mut mux = mux::Mux::default();
+        packets.iter().for_each(|packet| mux.unit(500, packet));
+        assert!(read(&[&b"leading junk"[..], &mux.take()].concat()).is_ok());
     }
 }

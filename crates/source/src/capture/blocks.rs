@@ -6,9 +6,7 @@
 
 use super::window::Window;
 use pcap_parser::traits::PcapNGPacketBlock;
-use pcap_parser::{
-    Block, OptionCode, PcapHeader, PcapNGOption, parse_block_be, parse_block_le, parse_pcap_header,
-};
+use pcap_parser::{Block, OptionCode, PcapNGOption, parse_block_be, parse_block_le};
 use std::io::{self, ErrorKind, Read};
 use std::time::Duration;
 
@@ -16,7 +14,7 @@ use std::time::Duration;
 const MAX_RECORD_BYTES: usize = 16 << 20;
 const MAX_INTERFACES: usize = 4096;
 const PCAP_FILE_HEADER_BYTES: usize = 24;
-const PCAP_RECORD_HEADER_BYTES: usize = 16;
+const PCAP_LINK_TYPE_AT: usize = 20;
 /// A pcapng block has at least its type, and its length at each end.
 const MIN_BLOCK_BYTES: usize = 12;
 pub const SECTION_MAGIC: [u8; 4] = [0x0a, 0x0d, 0x0d, 0x0a];
@@ -67,22 +65,43 @@ impl Interface {
     }
 }
 
+/// What the magic of a pcap file says about its records.
+#[derive(Clone, Copy)]
+struct PcapVariant {
+    is_big_endian: bool,
+    nanos_per_tick: u64,
+    record_header_bytes: usize,
+}
+
+impl PcapVariant {
+    fn of(head: &[u8]) -> Option<Self> {
+        let magic = *head.first_chunk()?;
+        let is_big_endian = magic[0] == 0xa1;
+        let magic = if is_big_endian { u32::from_be_bytes(magic) } else { u32::from_le_bytes(magic) };
+        let (nanos_per_tick, record_header_bytes) = match magic {
+            0xa1b2_c3d4 => (1000, 16),
+            0xa1b2_3c4d => (1, 16),
+            // The "modified" format of home routers adds an interface, a protocol and a packet type.
+            0xa1b2_cd34 => (1000, 24),
+            _ => return None,
+        };
+        Some(Self { is_big_endian, nanos_per_tick, record_header_bytes })
+    }
+}
+
 pub struct Records<R> {
     window: Window<R>,
     /// The length of the record that the window starts with, as far as it is known.
     length: usize,
-    /// `None` for pcapng.
-    pcap_header: Option<PcapHeader>,
+    /// The variant and the link type of a pcap file. `None` for pcapng.
+    pcap: Option<(PcapVariant, i32)>,
     is_big_endian: bool,
     interfaces: Vec<Interface>,
     pub is_recording: bool,
 }
 
 pub fn is_capture(head: &[u8]) -> bool {
-    let is_pcap = |magic| matches!(magic, 0xa1b2_c3d4_u32 | 0xa1b2_3c4d);
-    head.first_chunk().is_some_and(|&magic| {
-        magic == SECTION_MAGIC || is_pcap(u32::from_le_bytes(magic)) || is_pcap(u32::from_be_bytes(magic))
-    })
+    head.starts_with(&SECTION_MAGIC) || PcapVariant::of(head).is_some()
 }
 
 impl<R: Read> Records<R> {
@@ -90,17 +109,17 @@ impl<R: Read> Records<R> {
         let mut records = Self {
             window,
             length: 0,
-            pcap_header: None,
+            pcap: None,
             is_big_endian: false,
             interfaces: Vec::new(),
             is_recording: false,
         };
-        if !records.window.bytes().starts_with(&SECTION_MAGIC) {
+        if let Some(variant) = PcapVariant::of(records.window.bytes()) {
             records.fill_to(PCAP_FILE_HEADER_BYTES)?;
-            let (_, header) = parse_pcap_header(records.window.bytes())
-                .map_err(|_| damaged("its header is not that of a pcap file"))?;
-            records.is_big_endian = header.is_bigendian();
-            records.pcap_header = Some(header);
+            records.is_big_endian = variant.is_big_endian;
+            // The top bits of the link type field describe a frame check sequence.
+            let link_type = records.u32_at(PCAP_LINK_TYPE_AT) & 0xffff;
+            records.pcap = Some((variant, link_type as i32));
         }
         Ok(records)
     }
@@ -111,19 +130,17 @@ impl<R: Read> Records<R> {
         if !self.window.fill_to(1)? {
             return Ok(None);
         }
-        let Some(header) = &self.pcap_header else { return self.next_block().map(Some) };
-        let nanos_per_tick = if header.is_nanosecond_precision() { 1 } else { 1000 };
-        // The top bits of the link type field describe a frame check sequence.
-        let link_type = header.network.0 & 0xffff;
+        let Some((variant, link_type)) = self.pcap else { return self.next_block().map(Some) };
+        let PcapVariant { nanos_per_tick, record_header_bytes, .. } = variant;
 
-        self.fill_to(PCAP_RECORD_HEADER_BYTES)?;
+        self.fill_to(record_header_bytes)?;
         let seconds = u64::from(self.u32_at(0));
         let ticks = u64::from(self.u32_at(4));
         let captured_bytes = self.u32_at(8) as usize;
         let time = Duration::from_secs(seconds) + Duration::from_nanos(ticks * nanos_per_tick);
 
-        self.fill_to(PCAP_RECORD_HEADER_BYTES + captured_bytes)?;
-        let bytes = &self.window.bytes()[PCAP_RECORD_HEADER_BYTES..self.length];
+        self.fill_to(record_header_bytes + captured_bytes)?;
+        let bytes = &self.window.bytes()[record_header_bytes..self.length];
         Ok(Some(Record::Frame(Frame { time, interface: 0, link_type, is_recording: false, bytes })))
     }
 

@@ -1,7 +1,7 @@
 //! Reads TS files and captures as timed input, in constant memory.
 //!
-//! An [`InputFile`] sees its bytes through a `window`. A TS file has no arrival times, so `ts_file` paces
-//! it by its own clock. A capture passes these in turn:
+//! An [`InputFile`] sees its bytes through a `window`, and refuses the `formats` that it cannot read. A TS file
+//! has no arrival times, so `ts_file` paces it by its own clock. A capture passes these in turn:
 //!
 //! 1. `blocks` cuts pcap or pcapng into records, most of which are frames.
 //! 2. `frames` finds the UDP datagram or TCP segment in a frame, behind its `links` and `tunnels` and across IP fragments.
@@ -11,6 +11,7 @@
 pub(super) mod blocks;
 mod farewell;
 mod flows;
+mod formats;
 mod frames;
 mod links;
 mod sorter;
@@ -34,8 +35,6 @@ use std::ops::ControlFlow;
 use std::time::Duration;
 use window::Window;
 
-const GZIP_MAGIC: [u8; 3] = [0x1f, 0x8b, 8];
-
 /// A file that gives no input at all.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -52,6 +51,12 @@ pub enum FileError {
     /// The file is a capture of something else.
     #[error("no flow in this capture carries an MPEG-2 transport stream. {}", .0.join(" "))]
     NoFlows(Vec<String>),
+    /// The file is an archive, or is compressed with something other than gzip.
+    #[error("it is {0}, which cannot be read; unpack it first")]
+    Packed(&'static str),
+    /// The file is a capture in a format other than pcap and pcapng.
+    #[error("it is {0}, which cannot be read; convert it to pcapng first, as Wireshark's editcap does")]
+    OtherCapture(&'static str),
 }
 
 /// The next thing that a file holds.
@@ -99,11 +104,16 @@ pub struct InputFile<'a> {
 impl<'a> InputFile<'a> {
     /// Looks at the first bytes.
     pub fn new(input: impl Read + Send + 'a) -> Result<Self, FileError> {
-        let file = Self::peek(Box::new(input))?;
-        if file.window.bytes().starts_with(&GZIP_MAGIC) {
+        let mut file = Self::peek(Box::new(input))?;
+        if file.window.bytes().starts_with(formats::GZIP_MAGIC) {
             tracing::debug!("taking the file as gzip");
             let decoder = flate2::read::MultiGzDecoder::new(file.window.into_reader());
-            return Self::peek(Box::new(decoder));
+            file = Self::peek(Box::new(decoder))?;
+        }
+        // A live capture may take long to give more than its header.
+        if !file.is_capture() {
+            file.window.fill_to(formats::HEAD_BYTES)?;
+            formats::refuse_unreadable(file.window.bytes())?;
         }
         Ok(file)
     }
