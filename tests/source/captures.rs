@@ -195,7 +195,7 @@ fn a_damaged_file_is_read_up_to_the_damage() {
     }
     assert_eq!(read(b"").unwrap_err(), "it is empty");
     assert!(read(&[b'x'; 9000]).unwrap_err().starts_with("it is not an MPEG-2 transport stream"));
-    assert!(read(&pcap(127, |payload| vec![payload.to_vec()])).unwrap_err().contains("Link type 127"));
+    assert!(read(&pcap(147, |payload| vec![payload.to_vec()])).unwrap_err().contains("Link type 147"));
 }
 
 #[test]

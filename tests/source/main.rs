@@ -9,3 +9,4 @@ mod recording;
 mod sockets;
 #[path = "../support/mod.rs"]
 mod support;
+mod wifi;

@@ -2,11 +2,12 @@
 
 use super::blocks::Frame;
 use super::farewell::{Leave, leaves};
-use super::links::{Inner, Vlans, strip_link, strip_pppoe, strip_vlan_tags};
+use super::links::{FrameBody, Inner, Vlans, strip_link, strip_pppoe, strip_vlan_tags};
 use super::tunnels::{self, Tunnelled};
 use etherparse::defrag::IpDefragPool;
 use etherparse::{EtherType, IpNumber, LaxIpSlice, SlicedPacket, TcpHeaderSlice, UdpHeaderSlice};
 use std::net::{IpAddr, SocketAddr};
+use std::ops::ControlFlow;
 
 const UDP_HEADER_BYTES: usize = 8;
 /// The pieces of a datagram must lie within this many fragments of each other.
@@ -31,6 +32,9 @@ pub enum Skip {
     /// It does not complete its datagram.
     Fragment,
     Malformed,
+    EncryptedWifi,
+    /// The radio found the frame's checksum wrong.
+    DamagedWifi,
     TooManyTunnels,
     LinkType(i32),
 }
@@ -62,11 +66,23 @@ pub struct Frames {
 }
 
 impl Frames {
-    pub fn read<T>(&mut self, frame: &Frame, take: impl FnOnce(Segment) -> T) -> Result<T, Skip> {
-        let (linux_interface, inner) = strip_link(frame.link_type, frame.bytes)?;
+    /// Hands over each packet of the frame as a segment, or as the reason why it has none.
+    pub fn read(
+        &mut self,
+        frame: &Frame,
+        mut take: impl FnMut(Result<Segment, Skip>) -> ControlFlow<()>,
+    ) -> ControlFlow<()> {
+        let FrameBody { linux_interface, first, others } = match strip_link(frame.link_type, frame.bytes) {
+            Ok(body) => body,
+            Err(skip) => return take(Err(skip)),
+        };
         let link =
             Vantage { interface: frame.interface, linux_interface, vlans: Vlans::default(), tunnel: None };
-        self.descend(inner, link, 0, take)
+        for packet in std::iter::once(first).chain(others) {
+            self.descend(packet, link, 0, |segment| take(Ok(segment)))
+                .unwrap_or_else(|skip| take(Err(skip)))?;
+        }
+        ControlFlow::Continue(())
     }
 
     fn descend<T>(

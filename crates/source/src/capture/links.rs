@@ -1,6 +1,7 @@
 //! The headers between a frame's start and its IP packet.
 
 use super::frames::Skip;
+use super::wifi::{self, Radio, Subframes};
 use etherparse::EtherType;
 use pcap_parser::Linktype;
 
@@ -27,15 +28,36 @@ impl<'a> Inner<'a> {
     }
 }
 
-/// Passes the link header, and gives Linux's number for the interface if the header has it.
-pub fn strip_link(link_type: i32, frame: &[u8]) -> Result<(u32, Inner<'_>), Skip> {
+/// What follows a frame's link header.
+pub struct FrameBody<'a> {
+    /// Linux's number for the interface, or 0 if the header does not have it.
+    pub linux_interface: u32,
+    pub first: Inner<'a>,
+    /// Only Wi-Fi puts several packets in a frame.
+    pub others: Subframes<'a>,
+}
+
+pub fn strip_link(link_type: i32, frame: &[u8]) -> Result<FrameBody<'_>, Skip> {
     const OPENBSD_RAW: Linktype = Linktype(12);
+    const WIFI: Linktype = Linktype(105);
+    const WIFI_PRISM: Linktype = Linktype(119);
+    const WIFI_RADIOTAP: Linktype = Linktype(127);
+    const WIFI_AVS: Linktype = Linktype(163);
+    const PPI: Linktype = Linktype(192);
+    let of_wifi = |radio| {
+        wifi::packets(radio, frame).map(|(first, others)| FrameBody { linux_interface: 0, first, others })
+    };
     let (header_bytes, protocol_at) = match Linktype(link_type) {
         Linktype::ETHERNET => (14, Some(12)),
         Linktype::LINUX_SLL => (16, Some(14)),
         Linktype::LINUX_SLL2 => (20, Some(0)),
         Linktype::NULL | Linktype::LOOP => (4, None),
         Linktype::RAW | Linktype::IPV4 | Linktype::IPV6 | OPENBSD_RAW => (0, None),
+        WIFI => return of_wifi(Radio::None),
+        WIFI_RADIOTAP => return of_wifi(Radio::Radiotap),
+        WIFI_PRISM | WIFI_AVS => return of_wifi(Radio::PrismOrAvs),
+        // A PPI header names the link type of what follows it.
+        PPI if frame.get(4..8) == Some(&WIFI.0.to_le_bytes()) => return of_wifi(Radio::Ppi),
         _ => return Err(Skip::LinkType(link_type)),
     };
     let (header, rest) = frame.split_at_checked(header_bytes).ok_or(Skip::Malformed)?;
@@ -49,7 +71,7 @@ pub fn strip_link(link_type: i32, frame: &[u8]) -> Result<(u32, Inner<'_>), Skip
         }
         _ => 0,
     };
-    Ok((linux_interface, Inner { ether_type, bytes: rest }))
+    Ok(FrameBody { linux_interface, first: Inner { ether_type, bytes: rest }, others: Subframes::default() })
 }
 
 pub fn strip_vlan_tags(mut inner: Inner) -> (Vlans, Inner) {

@@ -4,7 +4,8 @@
 //! has no arrival times, so `ts_file` paces it by its own clock. A capture passes these in turn:
 //!
 //! 1. `blocks` cuts pcap or pcapng into records, most of which are frames.
-//! 2. `frames` finds the UDP datagram or TCP segment in a frame, behind its `links` and `tunnels` and across IP fragments.
+//! 2. `frames` finds the UDP datagram or TCP segment in a frame, behind its `links`, `wifi` and `tunnels`
+//!    and across IP fragments.
 //! 3. The `sorter` takes the stream out of `srt` and `tcp`, and counts what it refuses for the [notes](FileReport::notes).
 //! 4. `flows` gives what is left the number of its [`Flow`], and notes each `farewell` that ends one.
 
@@ -20,6 +21,7 @@ mod standard_input;
 mod tcp;
 mod ts_file;
 mod tunnels;
+mod wifi;
 mod window;
 
 pub(crate) use farewell::is_bye;
@@ -168,10 +170,12 @@ impl<'a> InputFile<'a> {
             let control = match record {
                 Record::Frame(frame) => {
                     reading.end = reading.end.max(frame.time);
-                    let sorted = frames.read(&frame, |segment| sorter.sort(&frame, segment, &mut take));
-                    sorted.unwrap_or_else(|skip| {
-                        sorter.skip_frame(frame.time, skip);
-                        ControlFlow::Continue(())
+                    frames.read(&frame, |found| match found {
+                        Ok(segment) => sorter.sort(&frame, segment, &mut take),
+                        Err(skip) => {
+                            sorter.skip_frame(frame.time, skip);
+                            ControlFlow::Continue(())
+                        }
                     })
                 }
                 Record::Statistics { time, dropped_by_host, is_recording } => {

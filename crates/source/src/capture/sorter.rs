@@ -145,6 +145,8 @@ impl Sorter {
                 self.skip("other than UDP and TCP (such as ICMP or IGMP)");
             }
             Skip::Fragment => {}
+            Skip::EncryptedWifi => self.skip("of encrypted Wi-Fi (decrypt the capture first)"),
+            Skip::DamagedWifi => self.skip("of Wi-Fi with a wrong checksum"),
             Skip::TooManyTunnels => self.skip("inside more than four tunnels"),
             Skip::Malformed => self.skip("with malformed or cut-off headers"),
             Skip::LinkType(link_type) => {
