@@ -63,6 +63,30 @@ fn each_tunnel_is_opened() {
 }
 
 #[test]
+fn vxlan_is_opened_whatever_its_flags() {
+    let tagged: Wrap = |packet| [&[2; 12][..], &[0x81, 0, 0, 5, 8, 0], packet].concat();
+    let kinds: [(u16, [u8; 8], Wrap); 6] = [
+        (9999, [0x88, 0x48, 0, 7, 0, 0, 1, 0], ethernet),
+        (9999, [0x88, 0, 0, 7, 0, 0, 1, 0], tagged),
+        (9999, [0x0c, 0, 0, 3, 0, 0, 1, 0], ethernet),
+        (4790, [0x0c, 0, 0, 1, 0, 0, 1, 0], <[u8]>::to_vec),
+        (4789, [0xff, 0xff, 0xff, 0xff, 0, 0, 1, 0xff], ethernet),
+        (8472, [0, 0, 0, 0, 0, 0, 1, 0], ethernet),
+    ];
+    for (port, header, wrap) in kinds {
+        assert_complete(&pcap(RAW, |payload| vec![over_udp(port, &header, &wrap(&ipv4(1, 5004, payload)))]));
+    }
+}
+
+#[test]
+fn a_stream_whose_bytes_resemble_a_tagged_frame_in_vxlan_is_a_stream() {
+    let mut packet = [&[0x47, 1, 0, 0x10][..], &[0x55; 184]].concat();
+    packet[20..22].copy_from_slice(&[0x81, 0]);
+    let (found, _) = read(&pcap(RAW, |_| vec![ipv4(1, 4789, &packet.repeat(7))])).unwrap();
+    assert_eq!(found.len(), sent().len());
+}
+
+#[test]
 fn a_stream_on_a_tunnel_s_port_is_a_stream() {
     for port in [4754, 4789, 6081, 6635, 37008] {
         assert_complete(&pcap(RAW, |payload| vec![ipv4(1, port, payload)]));

@@ -1,6 +1,6 @@
 //! The wrappers in which mirrored traffic reaches the machine that captures it.
 
-use super::links::Inner;
+use super::links::{Inner, strip_pppoe, strip_vlan_tags};
 use etherparse::{EtherType, IpNumber};
 
 pub const MPLS: [EtherType; 2] = [EtherType(0x8847), EtherType(0x8848)];
@@ -10,6 +10,8 @@ const ERSPAN_3: EtherType = EtherType(0x22eb);
 const GRE_PORT: u16 = 4754;
 const GENEVE_PORT: u16 = 6081;
 const MPLS_PORT: u16 = 6635;
+/// IANA's port, that of the generic protocol extension (GPE), and Linux's.
+const VXLAN_PORTS: [u16; 3] = [4789, 4790, 8472];
 
 /// What a tunnel carries, and the key, network or session that tells it from other tunnels.
 pub struct Tunnelled<'a> {
@@ -29,9 +31,7 @@ pub fn in_ip(protocol: IpNumber, payload: &[u8]) -> Option<Tunnelled<'_>> {
 #[inline]
 pub fn in_udp(port: u16, payload: &[u8]) -> Option<Tunnelled<'_>> {
     let tunnelled = match (port, payload) {
-        (_, &[0x08, 0, _, _, a, b, c, 0, ref frame @ ..]) => {
-            Tunnelled { id: u32::from_be_bytes([0, a, b, c]), inner: Inner::of_ethernet(frame)? }
-        }
+        _ if let Some(tunnelled) = vxlan(port, payload) => tunnelled,
         (_, [1, 0 | 1, 0, 1, tags @ ..]) => {
             Tunnelled { id: 0, inner: Inner::of_ethernet(skip_tzsp_tags(tags)?)? }
         }
@@ -46,6 +46,27 @@ pub fn in_udp(port: u16, payload: &[u8]) -> Option<Tunnelled<'_>> {
     };
     // A stream may itself be sent to one of those ports.
     can_carry_a_stream(tunnelled.inner).then_some(tunnelled)
+}
+
+/// RFC 7348, with any of the flags that its extensions add, such as group policy and GPE.
+#[inline]
+fn vxlan(port: u16, payload: &[u8]) -> Option<Tunnelled<'_>> {
+    const HAS_NETWORK: u8 = 0x08;
+    const HAS_NEXT_PROTOCOL: u8 = 0x04;
+    const GPE: u8 = HAS_NETWORK | HAS_NEXT_PROTOCOL;
+    let (&[flags, more_flags, _, next_protocol, a, b, c, reserved], rest) = payload.split_first_chunk()?;
+    if (flags & HAS_NETWORK == 0 || reserved != 0) && !VXLAN_PORTS.contains(&port) {
+        return None;
+    }
+    let inner = match (flags & GPE, next_protocol) {
+        (GPE, 1) => Inner { ether_type: EtherType::IPV4, bytes: rest },
+        (GPE, 2) => Inner { ether_type: EtherType::IPV6, bytes: rest },
+        _ => Inner::of_ethernet(rest)?,
+    };
+    // A stream's own bytes can pass for a header with other flags, so then more must bear it out.
+    let is_plain = [flags, more_flags, reserved] == [HAS_NETWORK, 0, 0];
+    let is_vxlan = is_plain || is_ip(strip_pppoe(strip_vlan_tags(inner).1));
+    is_vxlan.then_some(Tunnelled { id: u32::from_be_bytes([0, a, b, c]), inner })
 }
 
 /// Labels change on the way, so they tell no flow apart.
@@ -64,10 +85,14 @@ pub fn strip_mpls(mut bytes: &[u8]) -> Option<Inner<'_>> {
 
 fn can_carry_a_stream(inner: Inner) -> bool {
     const TAGS: [u16; 6] = [0x8100, 0x88a8, 0x9100, 0x8847, 0x8848, 0x8864];
+    is_ip(inner) || TAGS.contains(&inner.ether_type.0)
+}
+
+fn is_ip(inner: Inner) -> bool {
     match inner.ether_type {
         EtherType::IPV4 => matches!(inner.bytes, [0x45..=0x46, ..]),
         EtherType::IPV6 => matches!(inner.bytes, [0x60..=0x6f, ..]),
-        other => TAGS.contains(&other.0),
+        _ => false,
     }
 }
 
