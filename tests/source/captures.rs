@@ -184,6 +184,28 @@ fn a_short_snap_length_still_gives_rtp_counts() {
 }
 
 #[test]
+fn a_short_snap_length_gives_rtp_counts_with_a_dynamic_payload_type_too() {
+    let plain = [0x80, 96].as_slice();
+    let with_source_and_extension = [0x91, 96, 0, 0, 0, 5, 0xbe, 0xde, 0, 1, 0, 0, 0, 0].as_slice();
+    // Every third datagram is short enough to be captured whole, and may be the first.
+    for (header, first_whole) in [(plain, 0), (plain, 1), (with_source_and_extension, 1)] {
+        let frames =
+            sent().into_iter().enumerate().filter(|&(index, _)| index != 5).map(|(index, (time_s, rtp))| {
+                let packets = if index % 3 == first_whole { &rtp[12..200] } else { &rtp[12..] };
+                let mut frame = ipv4(1, 5004, &[&header[..2], &rtp[2..12], &header[2..], packets].concat());
+                frame.truncate(300);
+                (time_s, frame)
+            });
+        let (found, _) = read(&pcap_as(u32::to_le_bytes, false, RAW, frames)).unwrap();
+        let counts = run(fixed(1.0), found.into_iter().map(|(_, timed)| timed)).datagrams;
+        assert_eq!((counts.received, counts.lost, counts.other_sender), (Some(7), Some(1), Some(0)));
+    }
+    let other_rtp =
+        |rtp: &[u8]| vec![ipv4(1, 5004, &[plain, &rtp[2..12], &[0x65; 1316]].concat())[..300].to_vec()];
+    assert!(read(&pcap(RAW, other_rtp)).unwrap_err().contains("cut short by the snap length"));
+}
+
+#[test]
 fn a_damaged_file_is_read_up_to_the_damage() {
     let file = pcap(RAW, |payload| vec![ipv4(1, 5004, payload)]);
     for (damaged, count, note) in [

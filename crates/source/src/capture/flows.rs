@@ -54,6 +54,8 @@ pub struct Flow {
     /// When its last did.
     pub last_arrival: Duration,
     pub(super) srt_clock: srt::Clock,
+    /// Whether its media is given the static payload type, for the reason that `snapped` gives.
+    pub(super) is_relabelled: bool,
     /// So much of its TCP connection is not in the capture.
     pub(super) uncaptured_bytes: u64,
     /// Nobody expected it to go on past this time.
@@ -315,6 +317,7 @@ impl Flows {
             first_arrival: time,
             last_arrival: time,
             srt_clock: srt::Clock::default(),
+            is_relabelled: false,
             uncaptured_bytes: 0,
             farewell: None,
             parity_port: None,

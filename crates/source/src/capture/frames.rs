@@ -53,6 +53,8 @@ pub struct Segment<'a> {
     pub link: Vantage,
     pub payload: &'a [u8],
     pub is_truncated: bool,
+    /// The length of a UDP payload before the snap length cut it. For TCP, the captured length.
+    pub sent_bytes: usize,
     /// `None` for UDP.
     pub tcp: Option<Tcp>,
 }
@@ -159,6 +161,7 @@ fn udp([from, to]: [IpAddr; 2], link: Vantage, datagram: &[u8]) -> Result<Segmen
         link,
         payload: datagram.get(UDP_HEADER_BYTES..stated_bytes.min(datagram.len())).ok_or(Skip::Malformed)?,
         is_truncated: stated_bytes > datagram.len(),
+        sent_bytes: stated_bytes.saturating_sub(UDP_HEADER_BYTES),
         tcp: None,
     })
 }
@@ -176,6 +179,7 @@ fn tcp(
         link,
         payload: &segment[header.slice().len()..],
         is_truncated,
+        sent_bytes: segment.len() - header.slice().len(),
         tcp: Some(Tcp {
             sequence: header.sequence_number(),
             is_boundary: header.syn() || header.fin() || header.rst(),

@@ -6,7 +6,8 @@
 //! 1. `blocks` cuts pcap or pcapng into records, most of which are frames.
 //! 2. `frames` finds the UDP datagram or TCP segment in a frame, behind its `links`, `wifi` and `tunnels`
 //!    and across IP fragments.
-//! 3. The `sorter` takes the stream out of `srt` and `tcp`, and counts what it refuses for the [notes](FileReport::notes).
+//! 3. The `sorter` takes the stream out of `srt`, `tcp` and `snapped` datagrams, and counts what it refuses for
+//!    the [notes](FileReport::notes).
 //! 4. `flows` gives what is left the number of its [`Flow`], and notes each `farewell` that ends one.
 
 pub(super) mod blocks;
@@ -15,6 +16,7 @@ mod flows;
 mod formats;
 mod frames;
 mod links;
+mod snapped;
 mod sorter;
 mod srt;
 mod standard_input;

@@ -5,6 +5,7 @@ use super::blocks::Frame;
 use super::farewell::is_bye;
 use super::flows::{Carrier, Flows, Key, MAX_FLOWS, Stray};
 use super::frames::{Segment, Skip};
+use super::snapped;
 use super::srt;
 use super::tcp::{Connections, Content, Ends, Happening};
 use amplay_core::{Datagram, Input, Leg};
@@ -12,7 +13,6 @@ use std::collections::BTreeMap;
 use std::ops::ControlFlow::{self, Continue};
 use std::time::Duration;
 
-const RTP_HEADER_BYTES: usize = 12;
 const CUT_SHORT: &str = "cut short by the snap length";
 
 pub trait Take: FnMut(Captured) -> ControlFlow<()> {}
@@ -60,10 +60,9 @@ impl Sorter {
     }
 
     fn sort_udp(&mut self, frame: &Frame, udp: Segment, take: &mut impl Take) -> ControlFlow<()> {
-        // Of a truncated datagram only the RTP header can be believed.
         let header;
         let payload = if udp.is_truncated {
-            header = bare_rtp_header(udp.payload);
+            header = snapped::bare_header(udp.payload);
             let Some(header) = &header else {
                 self.skip(CUT_SHORT);
                 return Continue(());
@@ -76,8 +75,21 @@ impl Sorter {
             self.flows.bye(frame.time, &udp);
         }
         let key = if frame.is_recording { Key::of_recording(&udp) } else { Key::of(&udp, Carrier::Udp) };
-        match self.flows.number_of(frame.time, key, udp.source.ip(), payload) {
+        let relabel =
+            || snapped::has_packets_under_dynamic_type(&udp).then(|| snapped::with_static_type(payload));
+        let relabelled_header = udp.is_truncated.then(relabel).flatten();
+        let known = self.flows.all.len();
+        match self.flows.number_of(
+            frame.time,
+            key,
+            udp.source.ip(),
+            relabelled_header.as_deref().unwrap_or(payload),
+        ) {
             Ok(flow) => {
+                let is_relabelled = &mut self.flows.all[flow].is_relabelled;
+                *is_relabelled |= flow == known && relabelled_header.is_some();
+                let relabelled = is_relabelled.then(relabel).flatten();
+                let payload = relabelled.as_deref().unwrap_or(payload);
                 self.headers_only += u64::from(udp.is_truncated);
                 let leg = if frame.is_recording && frame.interface > 0 { Leg::Backup } else { Leg::Main };
                 let datagram = Datagram::new(frame.time, payload).with_origin(Some(udp.source)).on_leg(leg);
@@ -213,15 +225,4 @@ fn sort_tcp<'a>(
             None
         }
     }
-}
-
-/// The fixed RTP header, changed to announce no padding, extension or CSRCs, since those are cut off.
-fn bare_rtp_header(payload: &[u8]) -> Option<[u8; RTP_HEADER_BYTES]> {
-    const VERSION: u8 = 2;
-    let mut header = *payload.first_chunk::<RTP_HEADER_BYTES>()?;
-    if header[0] >> 6 != VERSION {
-        return None;
-    }
-    header[0] = VERSION << 6;
-    Some(header)
 }
