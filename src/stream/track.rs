@@ -189,7 +189,15 @@ impl Track {
         let had_ended = self.pes.has_ended();
         let header = PesHeader::parse(packet.payload()).filter(|_| packet.starts_unit());
         let dts = header.and_then(|header| header.timestamps).map(|timestamps| timestamps.dts);
-        let seam = Seam { skipped, follows_end: had_ended, precedes_start: packet.starts_unit(), dts };
+        let seam = Seam {
+            skipped,
+            counter: packet.continuity_counter(),
+            // A frame is complete only when the next starts. Sound is complete at its stated length.
+            open_units: self.video().is_some_and(FrameAssembler::has_open_frame).into(),
+            follows_end: had_ended,
+            precedes_start: packet.starts_unit(),
+            dts,
+        };
         let lost = self.loss.judge_seam(now, seam, self.interval_s(), multiplex);
         if lost == 0 {
             return;

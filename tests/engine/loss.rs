@@ -85,6 +85,70 @@ fn a_counter_that_never_steps_is_an_error_and_no_loss() {
     assert_eq!((stream.ts.continuity_errors, loss_percent(&stream.programs[0])), (199, 0.0));
 }
 
+/// Segments of `frames` frames, each with counters that start at `first`. A picture takes `picture_bytes`.
+fn segments(frames: usize, first: u8, picture_bytes: usize) -> Vec<Timed> {
+    let write = |mux: &mut mux::Mux, number: usize, dts| {
+        if number.is_multiple_of(frames) {
+            mux.restart_counters(first);
+        }
+        if (number % frames).is_multiple_of(10) {
+            mux.tables(&[(mux::MPEG2, mux::VIDEO_PID), (mux::MPEG_AUDIO, mux::AUDIO_PID)]);
+        }
+        let mut picture = video::mpeg2(number.is_multiple_of(frames), video::Structure::Frame);
+        picture.resize(picture_bytes, number as u8 | 0x80);
+        mux.video(mux::VIDEO_PID, Some((dts, dts)), &picture);
+        mux.audio(mux::AUDIO_PID, dts, 1);
+    };
+    frames_by(8 * frames, 25.0, write).collect()
+}
+
+#[test]
+fn counters_that_restart_together_are_errors_and_no_loss() {
+    // A picture that fills its last packet does not show its end. Segments of 9 frames have one PAT each.
+    let filling = 3 * 184 - 19;
+    for (frames, first, picture_bytes) in [(50, 0, 500), (50, 1, 500), (50, 0, filling), (9, 0, 500)] {
+        let sent = segments(frames, first, picture_bytes);
+        let file: Vec<_> = sent.iter().flat_map(|(_, bytes)| bytes.clone()).collect();
+        for stream in [run_file(&file), run(fixed(1.0), rtp(sent.clone())), run(fixed(1.0), sent)] {
+            assert!(stream.ts.continuity_errors >= 14);
+            assert_eq!((stream.ts.loss_percent, stream.health.media_loss_rate), (Some(0.0), Some(0.0)));
+            assert_unharmed(&stream.programs[0]);
+        }
+    }
+}
+
+#[test]
+fn a_segment_that_is_missing_between_restarts_is_loss() {
+    let mut sent = segments(50, 0, 500);
+    sent.drain(150..200);
+    let program = play(fixed(1.0), sent);
+    assert_eq!(program.damage.frames_missing, Some(50));
+    assert_near(loss_percent(&program), 12.5, 1.0);
+}
+
+#[test]
+fn loss_that_leaves_a_counter_at_zero_is_still_loss() {
+    // Each picture has three packets, and the one of frame 16 starts with a counter of 0.
+    for lost in [47..48, 45..48] {
+        let mut numbers = 0..;
+        let is_lost = |_, pid| pid == mux::VIDEO_PID && lost.contains(&numbers.next().unwrap());
+        let sent = without_packets(segments(50, 0, 500)[..50].to_vec(), is_lost);
+        assert_near(loss_percent(&play(fixed(1.0), sent)), 100.0 * lost.len() as f64 / 200.0, 1e-9);
+    }
+}
+
+#[test]
+fn tracks_whose_counters_keep_in_step_do_not_make_their_loss_a_restart() {
+    let tracks = [257, 258, 259].map(|pid| (mux::MPEG_AUDIO, pid));
+    let sent = frames_by(100, 25.0, |mux, _, dts| {
+        mux.tables(&tracks);
+        tracks.iter().for_each(|&(_, pid)| mux.audio(pid, dts, 1));
+    });
+    // The counters go on with 0 after these three frames.
+    let is_lost = |time_s, pid| (257..=259).contains(&pid) && (1.15..1.27).contains(&time_s);
+    assert_near(loss_percent(&play(fixed(1.0), without_packets(sent.collect(), is_lost))), 3.0, 1e-9);
+}
+
 #[test]
 fn sound_that_stops_is_a_fault_until_it_returns() {
     let is_silent = |time_s, pid| pid == audio_pid(1) && (5.0..15.0).contains(&time_s);

@@ -61,6 +61,11 @@ impl Mux {
         self.counters.values_mut().for_each(|counter| *counter = (*counter + steps) & 15);
     }
 
+    /// Every continuity counter starts afresh, so that each PID's next packet has this one.
+    pub fn restart_counters(&mut self, first: u8) {
+        self.counters.values_mut().for_each(|counter| *counter = (first + 15) & 15);
+    }
+
     pub fn skip_pid(&mut self, pid: u16, steps: u8) {
         self.counters.entry(pid).and_modify(|counter| *counter = (*counter + steps) & 15);
     }

@@ -5,7 +5,7 @@
 mod roles;
 
 use super::continuity::{Continuity, ContinuityCheck};
-use super::loss::Multiplex;
+use super::loss::{Break, Multiplex};
 use super::packet::{PACKET_BYTES, Packet, Pid, SYNC_BYTE};
 use super::pes::PesHeader;
 use super::sniff::Doubt;
@@ -36,6 +36,8 @@ pub struct PidState {
     doubt: Doubt,
     continuity: ContinuityCheck,
     counts: PidCounts,
+    /// The multiplex's position at this PID's last packet with payload.
+    position: u64,
 }
 
 impl PidState {
@@ -48,7 +50,14 @@ impl PidState {
             has_stale_marks: false,
             last_seen,
         };
-        Self { pid, role, doubt: Doubt::default(), continuity: ContinuityCheck::default(), counts }
+        Self {
+            pid,
+            role,
+            doubt: Doubt::default(),
+            continuity: ContinuityCheck::default(),
+            counts,
+            position: 0,
+        }
     }
 
     pub fn pid(&self) -> Pid {
@@ -68,9 +77,20 @@ impl PidState {
 
     /// Returns `skipped`.
     #[cold]
-    fn break_continuity(&mut self, skipped: u8, multiplex: &mut Multiplex, parsed: &mut Parsed) -> u8 {
+    fn break_continuity(
+        &mut self,
+        packet: Packet,
+        skipped: u8,
+        multiplex: &mut Multiplex,
+        parsed: &mut Parsed,
+    ) -> u8 {
         self.counts.continuity_errors += 1;
-        multiplex.break_continuity(skipped);
+        multiplex.break_continuity(Break {
+            counter: packet.continuity_counter(),
+            skipped,
+            previous_position: self.position,
+            is_in_track: self.track().is_some(),
+        });
         parsed.observations.push(Observation::ContinuityError(self.pid));
         if skipped > 0 {
             self.role.lose_data();
@@ -199,7 +219,8 @@ impl Demux {
     fn pass_slice_data(&mut self, now: ClockTime, packets: &[[u8; PACKET_BYTES]]) -> usize {
         let first = Packet(&packets[0]);
         let Some(index) = self.index(first.pid()).filter(|_| first.is_plain_continuation()) else { return 0 };
-        let PidState { role: Role::Media(track), continuity, counts, .. } = &mut self.states[index] else {
+        let PidState { role: Role::Media(track), continuity, counts, position, .. } = &mut self.states[index]
+        else {
             return 0;
         };
         if !continuity.is_next(first) {
@@ -211,6 +232,7 @@ impl Demux {
             counts.packets += passed as u64;
             counts.last_seen = now;
             self.multiplex.receive_packets(passed as u64 - 1);
+            *position = self.multiplex.position();
         }
         passed
     }
@@ -227,10 +249,15 @@ impl Demux {
         let skipped = match continuity {
             Continuity::InOrder | Continuity::Duplicate { is_allowed: true } => 0,
             Continuity::Duplicate { is_allowed: false } => {
-                state.break_continuity(0, &mut self.multiplex, parsed)
+                state.break_continuity(packet, 0, &mut self.multiplex, parsed)
             }
-            Continuity::Broken { missing } => state.break_continuity(missing, &mut self.multiplex, parsed),
+            Continuity::Broken { missing } => {
+                state.break_continuity(packet, missing, &mut self.multiplex, parsed)
+            }
         };
+        if packet.has_payload() {
+            state.position = self.multiplex.position();
+        }
         if let Some((base, value)) = packet.pcr().zip(packet.exact_pcr()) {
             let is_discontinuous = packet.flags_discontinuity();
             self.multiplex.read_pcr(now, pid, base, is_discontinuous);

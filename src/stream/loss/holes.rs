@@ -3,6 +3,7 @@
 //! All three are a step in the timestamps that is longer than usual. It is a hole if there is other
 //! evidence of loss at that place, or if the input was silent for about as long.
 
+use super::Seam;
 use super::multiplex::Multiplex;
 use crate::stream::packet::Timestamp;
 use crate::time::ClockTime;
@@ -13,6 +14,8 @@ pub const MAX_PLAYED_HOLE_S: f64 = 0.4;
 pub const MAX_CATCH_UP_S: f64 = 10.0;
 /// A frame that repeats a field takes half a step more, and is no hole.
 const MIN_HOLE_UNITS: f64 = 0.7;
+/// A unit that is later than its turn by less than this follows no lost field.
+const MAX_TURN_ERROR_UNITS: f64 = 0.4;
 /// The usual step is not known before so many.
 const MIN_STEPS: u64 = 4;
 /// The longest step that is usual shrinks by this with each unit.
@@ -93,6 +96,12 @@ impl Holes {
         let (Some(jump_s), Some(mark)) = (self.excess_s(dts, interval_s), self.mark) else { return false };
         let evidence = Evidence { elapsed_s: now - mark.arrival, ..evidence };
         jump_s < -tolerance_s(interval_s) || jump_s > evidence.longest_hole_s(interval_s) + interval_s
+    }
+
+    /// Whether the timestamp after the seam leaves no room for a missing unit.
+    pub fn is_on_turn(&self, seam: Seam, interval_s: f64) -> bool {
+        let excess_s = seam.dts.and_then(|dts| self.excess_s(dts, interval_s));
+        excess_s.is_some_and(|excess_s| excess_s < (seam.open_units + MAX_TURN_ERROR_UNITS) * interval_s)
     }
 
     /// The hole before a unit that has become complete.

@@ -7,11 +7,14 @@
 //!   numbers, from the transport error flag, or from the PCR if the rate is constant.
 //! - `packets` takes a track's usual share of those.
 //! - `holes` finds the time that is missing between a track's timestamps.
+//! - `breaks` knows which other counters broke at the same place, as they all do where segments are joined.
 
+mod breaks;
 mod holes;
 mod multiplex;
 mod packets;
 
+pub use breaks::Break;
 pub use holes::MAX_PLAYED_HOLE_S;
 pub use multiplex::Multiplex;
 
@@ -36,6 +39,10 @@ pub struct Loss {
 pub struct Seam {
     /// The steps that the continuity counter skipped.
     pub skipped: u8,
+    /// The value that the counter went on with.
+    pub counter: u8,
+    /// The units before the seam that have begun and are not yet complete.
+    pub open_units: f64,
     /// A PES packet had ended before it.
     pub follows_end: bool,
     /// A PES packet starts after it.
@@ -95,8 +102,20 @@ impl TrackLoss {
             ..Evidence::default()
         };
         let is_splice = seam.dts.is_some_and(|dts| self.holes.is_splice(now, dts, interval_s, evidence));
-        if is_broken && gap.certain == 0 && is_splice {
+        let may_be_join = is_broken && gap.certain == 0;
+        if may_be_join && self.is_restart(seam, interval_s, multiplex) {
+            tracing::debug!(at_s = now.seconds(), "continuity counters restarted");
+            multiplex.breaks.mark_restart();
+            // A whole segment may still be missing, which the timestamps will show.
+            if !is_splice && !self.holes.is_on_turn(seam, interval_s) {
+                self.holes.add(Evidence { is_ragged: false, ..evidence });
+            }
+            return 0;
+        }
+        if may_be_join && is_splice {
             tracing::debug!(at_s = now.seconds(), "continuity broke at a splice");
+            // A piece cut out of a file looks the same, so the stream as a whole still counts what was skipped.
+            multiplex.count_track_loss(seam.skipped.into());
             return 0;
         }
         let estimate = self.packets.estimate(seam, gap, multiplex);
@@ -104,10 +123,21 @@ impl TrackLoss {
         evidence.is_measured = estimate.is_measured;
         self.holes.add(evidence);
         self.unreported.lost += estimate.lost;
+        multiplex.count_track_loss(estimate.lost);
         self.unreported.bursts += u64::from(is_broken || estimate.is_new_burst);
-        multiplex.count_uncounted(estimate.lost - u64::from(seam.skipped));
         // A correction is for an earlier seam.
         if is_broken || estimate.is_new_burst { estimate.lost } else { 0 }
+    }
+
+    /// Whether the counter has started afresh, as it does in each segment from some packagers.
+    ///
+    /// Loss leaves a counter at any one value once in 16 times. So the tables must bear the restart out, or the
+    /// track itself must show that nothing is missing.
+    fn is_restart(&self, seam: Seam, interval_s: f64, multiplex: &Multiplex) -> bool {
+        let tables = multiplex.breaks.tables_resumed_at(seam.counter);
+        let starts_with_tables = tables >= 2 && seam.counter <= 1;
+        let is_seamless = seam.follows_end && self.holes.is_on_turn(seam, interval_s);
+        seam.precedes_start && (starts_with_tables || (is_seamless && (tables > 0 || seam.counter == 0)))
     }
 
     /// Call it for each unit as it becomes complete.
@@ -131,7 +161,7 @@ impl TrackLoss {
             let further = self.packets.fill_hole(emptied_s.max(0.0), interval_s, hole.evidence, multiplex);
             loss.lost += further;
             loss.bursts += u64::from(hole.evidence.lost == 0 && further > 0);
-            multiplex.count_uncounted(further);
+            multiplex.count_track_loss(further);
         }
         loss
     }

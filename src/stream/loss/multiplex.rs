@@ -1,5 +1,6 @@
 //! What the stream as a whole is known to be short of, whichever tracks it belonged to.
 
+use super::breaks::{Break, Breaks};
 use super::holes::MAX_CATCH_UP_S;
 use crate::stream::packet::{Pid, Timestamp};
 use crate::time::ClockTime;
@@ -51,9 +52,8 @@ pub struct Multiplex {
     missing: Gap,
     /// What the PCR last showed to be missing lay after this position.
     shortfall_from: u64,
-    breaks: u64,
-    skipped_by_counters: u64,
-    uncounted: u64,
+    pub(super) breaks: Breaks,
+    lost_by_tracks: u64,
     flagged_splices: u64,
     silence_s: f64,
     reading: Option<PcrMark>,
@@ -78,14 +78,13 @@ impl Multiplex {
         self.missing.certain = self.missing.certain.saturating_add(count);
     }
 
-    pub fn break_continuity(&mut self, skipped: u8) {
-        self.breaks += 1;
-        self.skipped_by_counters += u64::from(skipped);
+    pub fn break_continuity(&mut self, broken: Break) {
+        self.breaks.add(self.position, broken);
     }
 
-    /// Adds lost packets that a track's counter could not show.
-    pub(super) fn count_uncounted(&mut self, packets: u64) {
-        self.uncounted = self.uncounted.saturating_add(packets);
+    /// Adds what a track has found that it lost.
+    pub(super) fn count_track_loss(&mut self, packets: u64) {
+        self.lost_by_tracks = self.lost_by_tracks.saturating_add(packets);
     }
 
     pub fn read_pcr(&mut self, now: ClockTime, pid: Pid, pcr: Timestamp, is_discontinuous: bool) {
@@ -93,7 +92,7 @@ impl Multiplex {
         if self.reading.is_some_and(|last| last.pid != pid && now - last.arrival < PCR_ABSENCE_S) {
             return;
         }
-        let (position, certain, breaks) = (self.position, self.missing.certain, self.breaks);
+        let (position, certain, breaks) = (self.position, self.missing.certain, self.breaks.count());
         let reading = PcrMark { pid, pcr, arrival: now, position, certain, breaks };
         let Some(last) = self.reading.replace(reading) else { return };
         if last.pid == pid && !is_discontinuous && last.certain == certain {
@@ -115,7 +114,7 @@ impl Multiplex {
 
     /// The best estimate of the packets that all PIDs have lost. Stuffing has no counter, and is left out.
     pub fn lost_packets(&self) -> u64 {
-        self.skipped_by_counters.saturating_add(self.uncounted)
+        self.lost_by_tracks.saturating_add(self.breaks.lost_outside_tracks())
     }
 
     #[inline]
