@@ -1,5 +1,5 @@
 use crate::support::*;
-use amplay_core::{EventKind, StreamSummary};
+use amplay_core::{EventKind, Receiver, StreamSummary};
 
 fn with_clock(clock: impl Fn(usize, f64) -> f64) -> StreamSummary {
     run(
@@ -41,8 +41,42 @@ fn one_corrupt_timestamp_is_not_followed() {
 
 #[test]
 fn a_long_loss_is_cut_out_and_shortens_the_latency() {
-    let mut receiver = amplay_core::Receiver::new(fixed(4.0));
+    let mut receiver = Receiver::new(fixed(4.0));
     feed(&mut receiver, through("blackout:10:2", rtp(programme(30))), |_| ());
     assert_eq!(receiver.sample().underflows, 0);
     assert_near(receiver.sample().latency_s, 1.96, 0.001);
+}
+
+/// Plays B pictures whose DTS a muxer has made from the PTS and forced to rise. `restamp` gives the PTS that it
+/// writes, from the true one and that DTS.
+fn with_squeezed_dts(lead_s: f64, restamp: fn(f64, f64) -> f64) -> Receiver {
+    let gop = video::gop("D0 P4 R2 B1 B3 P8 R6 B5 B7");
+    let mut dts = 0.0_f64;
+    let stream = frames_by(450, 25.0, |mux, number, turn| {
+        let picture = gop[number % 9];
+        let pts = turn + (picture.shown as f64 - (number % 9) as f64) / 25.0;
+        dts = (pts - lead_s).max(dts + 1.0 / 90_000.0);
+        mux.tables(&[(mux::H264, mux::VIDEO_PID)]);
+        mux.video(mux::VIDEO_PID, Some((restamp(pts, dts), dts)), &video::h264_frame(picture.coding, number));
+    });
+    let mut receiver = Receiver::new(fixed(1.0));
+    feed(&mut receiver, stream, |_| ());
+    receiver
+}
+
+#[test]
+fn decode_times_that_are_a_tick_apart_do_not_change_the_frame_rate() {
+    let kept = |pts, _| pts;
+    let receivers = [
+        with_squeezed_dts(0.0, kept),
+        with_squeezed_dts(0.001, kept),
+        with_squeezed_dts(0.2, kept),
+        with_squeezed_dts(0.0, f64::max),
+    ];
+    for receiver in receivers {
+        let program = receiver.summary("").programs.remove(0);
+        let figures = (program.video.unwrap().fps, program.playout.underflows, program.damage.share);
+        assert_eq!(figures, (Some(25.0), Some(0), Some(0.0)));
+        assert_near(receiver.sample().buffer_s, 1.0, 0.2);
+    }
 }

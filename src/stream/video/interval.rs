@@ -23,6 +23,10 @@ impl FrameInterval {
     pub fn observe(&mut self, dts: Option<Timestamp>) {
         self.frames_since_last = self.frames_since_last.saturating_add(1);
         let Some(dts) = dts else { return };
+        // A muxer that forces timestamps to rise puts frames a tick apart. They share the next real step.
+        if self.last.is_some_and(|last| is_squeezed(dts.seconds_since(last))) {
+            return;
+        }
         let frames = f64::from(std::mem::take(&mut self.frames_since_last));
         let Some(step_s) = self.last.replace(dts).map(|last| dts.seconds_since(last) / frames) else {
             return;
@@ -74,6 +78,10 @@ impl FrameInterval {
         let ordinary = || sorted.iter().filter(|&&step_s| is_ordinary(step_s, median_s));
         self.recent_s = Some(ordinary().sum::<f64>() / ordinary().count() as f64);
     }
+}
+
+fn is_squeezed(step_s: f64) -> bool {
+    step_s > 0.0 && step_s < *PLAUSIBLE_S.start()
 }
 
 /// Wide enough for 3:2 pulldown, and too narrow for a lost frame.
