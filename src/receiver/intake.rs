@@ -18,6 +18,12 @@ impl Receiver {
     /// Each caller knows which kind it gives, so once this is inlined the `match` costs nothing.
     #[inline(always)]
     pub fn handle(&mut self, input: Input) {
+        self.take(input);
+        self.tell_twin(|twin| twin.take_as_twin(input));
+    }
+
+    #[inline(always)]
+    pub(super) fn take(&mut self, input: Input) {
         match input {
             Input::Datagram(datagram) => self.take_datagram(datagram),
             Input::LiveBytes(arrival, bytes) => self.take_bytes(arrival, bytes, Timing::Tcp),
@@ -63,7 +69,6 @@ impl Receiver {
         if pushed == Pushed::RefusedRepair && self.start_repair() {
             return self.take_datagram(datagram);
         }
-        self.tell_twin(|twin| twin.take_datagram(datagram));
         self.after_media(self.transport.first_arrival());
     }
 
@@ -108,7 +113,6 @@ impl Receiver {
     }
 
     fn take_time(&mut self, now: Duration) {
-        self.tell_twin(|twin| twin.take_time(now));
         self.play_until(now.into());
     }
 
@@ -117,13 +121,11 @@ impl Receiver {
         if self.end.is_some() {
             return;
         }
-        self.tell_twin(|twin| twin.take_stop(at));
         self.end_measurement();
     }
 
     fn take_end(&mut self, at: Duration) {
         self.take_time(at);
-        self.tell_twin(|twin| twin.take_end(at));
         if self.end.is_none() {
             self.transport.finish(&mut self.stages.sink(&mut self.log));
             self.end_measurement();
@@ -144,7 +146,6 @@ impl Receiver {
     /// Gives the arrival time to use, which never goes back. `None` once measuring has ended.
     #[inline(always)]
     fn before_media(&mut self, arrival: Duration) -> Option<ClockTime> {
-        self.tell_twin(|twin| twin.take_time(arrival));
         let arrival = ClockTime::from(arrival);
         self.play_until(arrival);
         if self.trail.is_due(self.now) {

@@ -66,6 +66,7 @@ const MAX_TRANSMITS: usize = 64;
 /// receiver.handle(Input::End(Duration::ZERO));
 /// assert_eq!(receiver.summary("example").datagrams.not_media, Some(1));
 /// ```
+#[derive(Clone)]
 pub struct Receiver {
     settings: Settings,
     keeps_media: bool,

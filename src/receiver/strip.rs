@@ -7,7 +7,7 @@ use crate::time::ClockTime;
 /// Frames differ in size, and so arrive unevenly by up to about this much.
 const MAX_SPREAD_S: f64 = 0.5;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Strip {
     /// Where the last frame ended.
     end: Option<ClockTime>,

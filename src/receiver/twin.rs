@@ -1,10 +1,13 @@
 //! The score without repair, from a second receiver that takes only the originals on the main leg.
 //!
-//! Until repair first plays a part, the two would do the same. So the twin is copied from the receiver at
-//! that moment, and a stream without repair never has one.
+//! Until repair first plays a part, the two would do the same. So the twin is cloned from the receiver at
+//! that moment, and a stream without repair never has one. From then on the twin gets the same input, and its
+//! transport refuses whatever is repair.
 
 use super::Receiver;
+use crate::input::Input;
 
+#[derive(Clone)]
 pub enum Twin {
     NotYet,
     Running(Box<Receiver>),
@@ -30,11 +33,11 @@ impl Receiver {
         self.transport.set_requests(self.settings.requests);
     }
 
-    /// Returns `false` in a twin, which never does.
+    /// Returns `false` in a twin, which never repairs.
     pub(super) fn start_repair(&mut self) -> bool {
         match self.twin {
             Twin::Itself => return false,
-            Twin::NotYet => self.twin = Twin::Running(Box::new(self.copy_without_repair())),
+            Twin::NotYet => self.twin = Twin::Running(Box::new(self.clone_as_twin())),
             Twin::Running(_) | Twin::Unwanted => {}
         }
         self.transport.allow_repair();
@@ -55,23 +58,24 @@ impl Receiver {
         }
     }
 
-    /// The copy only measures.
-    fn copy_without_repair(&self) -> Self {
-        let mut twin = Self {
-            twin: Twin::Itself,
-            transport: self.transport.without_repair(),
-            stages: self.stages.clone(),
-            programs: self.programs.clone(),
-            log: self.log.clone(),
-            trail: self.trail.clone(),
-            now: self.now,
-            next_event: self.next_event,
-            next_sweep: self.next_sweep,
-            start: self.start,
-            tuned: self.tuned,
-            end: self.end,
-            ..Self::plain(self.settings.without_repair())
-        };
+    /// Kept out of line, so that a caller of `handle` inlines only one copy of the intake.
+    #[inline(never)]
+    pub(super) fn take_as_twin(&mut self, input: Input) {
+        // A twin has no screen.
+        if !matches!(input, Input::Screen(..)) {
+            self.take(input);
+        }
+    }
+
+    /// The twin only measures, so it lets go of media and of what was to be sent.
+    fn clone_as_twin(&self) -> Self {
+        let mut twin = self.clone();
+        twin.twin = Twin::Itself;
+        twin.settings = self.settings.without_repair();
+        twin.transport.drop_repair();
+        twin.transmits.clear();
+        twin.keeps_media = false;
+        twin.has_screen = false;
         twin.stages.stop_keeping_media();
         twin.programs.iter_mut().for_each(|program| program.stop_keeping_media(self.now));
         twin

@@ -36,9 +36,11 @@ impl Transport {
         self.allows_repair = true;
     }
 
-    /// A copy that goes on without repair. Call it before repair is allowed.
-    pub fn without_repair(&self) -> Self {
-        Self { fec: None, legs: None, retransmission: None, ..self.clone() }
+    /// Forgets the means of repair that were expected. Call it before repair is allowed.
+    pub fn drop_repair(&mut self) {
+        self.fec = None;
+        self.legs = None;
+        self.retransmission = None;
     }
 
     pub fn expect(&mut self, expected: ExpectedRepair) {

@@ -48,7 +48,7 @@ pub struct Reception {
     pub jitter_s: f64,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Reporter {
     due: Option<ClockTime>,
     last_reported: Reception,

@@ -124,6 +124,25 @@ fn the_score_without_repair_is_that_of_a_receiver_that_gets_only_the_originals()
 }
 
 #[test]
+fn with_nothing_repaired_the_score_without_repair_is_the_same_across_any_break() {
+    for news in [amplay_core::Input::Reconnection, amplay_core::Input::Discontinuity] {
+        let mut settings = fixed(1.0);
+        settings.expected.resends = true;
+        let mut receiver = Receiver::new(settings);
+        // The counters skip in mid-frame, which is loss unless the receiver is told of the break.
+        let mut sent = Broadcast::of(8).datagrams();
+        sent.remove(702);
+        let sent: Vec<_> = rtp(sent).collect();
+        feed(&mut receiver, sent[..702].to_vec(), |_| ());
+        receiver.handle(news(at(sent[702].0)));
+        feed(&mut receiver, sent[702..].to_vec(), |_| ());
+        let program = receiver.summary("").programs.remove(0);
+        let without = program.without_repair.unwrap();
+        assert_eq!((without.loss_percent, without.mos), (Some(0.0), program.mos.overall));
+    }
+}
+
+#[test]
 fn in_a_group_reports_go_to_the_group_and_only_while_there_is_a_sender() {
     let group: SocketAddr = ([239, 1, 1, 1], 5005).into();
     let mut receiver = asking(Requests::rist_in_group(group, 99));
