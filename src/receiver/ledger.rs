@@ -1,5 +1,6 @@
 //! What one programme has received and done without, whatever the policy that plays it.
 
+use super::loss::LossCount;
 use crate::health::gop::Gops;
 use crate::qoe::damage::{Damage, Verdict};
 use crate::qoe::errored::{ErroredSeconds, SecondCounts};
@@ -17,12 +18,9 @@ const MAX_VERDICTS: usize = 1024;
 /// Each only grows, so that two readings give the figures of the time between.
 #[derive(Clone, Copy, Default)]
 pub struct Totals {
-    /// These count the TS packets of the video and all audio tracks.
-    pub received: u64,
-    pub lost: u64,
-    /// These are of the video alone.
-    pub video_received: u64,
-    pub video_lost: u64,
+    /// The TS packets of the video and all audio tracks.
+    pub packets: LossCount,
+    pub video_packets: LossCount,
     pub video_bursts: u64,
     pub frames: u64,
     pub bytes: u64,
@@ -37,10 +35,8 @@ pub struct Totals {
 impl Totals {
     fn since(self, earlier: Self) -> Self {
         Self {
-            received: self.received - earlier.received,
-            lost: self.lost - earlier.lost,
-            video_received: self.video_received - earlier.video_received,
-            video_lost: self.video_lost - earlier.video_lost,
+            packets: self.packets.since(earlier.packets),
+            video_packets: self.video_packets.since(earlier.video_packets),
             video_bursts: self.video_bursts - earlier.video_bursts,
             frames: self.frames - earlier.frames,
             bytes: self.bytes - earlier.bytes,
@@ -51,26 +47,14 @@ impl Totals {
         }
     }
 
-    pub fn loss_percent(self) -> f64 {
-        percent(self.lost, self.received)
-    }
-
-    pub fn video_loss_percent(self) -> f64 {
-        percent(self.video_lost, self.video_received)
-    }
-
     pub fn mean_video_burst(self) -> Option<f64> {
-        (self.video_bursts > 0).then(|| (self.video_lost as f64 / self.video_bursts as f64).max(1.0))
+        (self.video_bursts > 0).then(|| (self.video_packets.lost as f64 / self.video_bursts as f64).max(1.0))
     }
 
     pub fn damaged_share(self) -> Option<f64> {
         (self.frames_sent > 0)
             .then(|| (self.frames_missing + self.frames_damaged) as f64 / self.frames_sent as f64)
     }
-}
-
-fn percent(lost: u64, received: u64) -> f64 {
-    100.0 * lost as f64 / (lost + received).max(1) as f64
 }
 
 /// What the verdicts on frames are added to.
@@ -135,15 +119,13 @@ impl Ledger {
         if self.trail.is_due(now) {
             self.trail.mark(now, self.memory_s, self.books.totals);
         }
-        self.books.totals.received += unit.loss.received;
-        self.books.totals.lost += unit.loss.lost;
+        self.books.totals.packets.add(unit.loss.received, unit.loss.lost);
     }
 
     pub fn add_video(&mut self, unit: &AccessUnit) {
         let UnitKind::Picture(picture) = unit.content.kind else { return };
         let totals = &mut self.books.totals;
-        totals.video_received += unit.loss.received;
-        totals.video_lost += unit.loss.lost;
+        totals.video_packets.add(unit.loss.received, unit.loss.lost);
         totals.video_bursts += unit.loss.bursts;
         totals.frames += 1;
         totals.bytes += unit.content.bytes as u64;

@@ -3,7 +3,7 @@
 //! Input enters at the `intake`, goes through the `transport` and the `stages` after it, and comes out
 //! as access units. `programs` gives each unit to its `program`, which enters it in its `ledger`,
 //! times it and hands it to a `viewer`. Between inputs, the viewers run from one step to the next.
-//! `carrier` adds up what HLS and SRT tell of themselves. `reports` only reads.
+//! `carrier` adds up what HLS and SRT tell of themselves. `loss` and `reports` only read.
 //!
 //! One thing flows back: in `gaps`, the viewers' patience sets how long the transport waits. A stream with
 //! repair has a `twin` that goes without it.
@@ -248,10 +248,6 @@ impl Receiver {
 
     fn demux(&self) -> &Demux {
         self.stages.parser().demux()
-    }
-
-    fn tally(&self) -> Tally {
-        Tally::of(&self.transport, self.demux(), &self.log)
     }
 
     #[cold]

@@ -18,7 +18,7 @@ impl Receiver {
             tr101290: probes.tr101290.indicators(has_packets, &log),
             delay_factor_max_ms: probes.delay_factor.max_s().map(milliseconds),
             delay_factor_ms: probes.delay_factor.last_s().map(milliseconds),
-            media_loss_rate: duration_s.map(|duration_s| self.lost_or_misplaced_packets() / duration_s),
+            media_loss_rate: duration_s.map(|duration_s| self.loss().lost_or_misplaced_packets / duration_s),
             jitter_mean_ms: jitter.map(|jitter| milliseconds(jitter.mean_s)),
             jitter_max_ms: jitter.map(|jitter| milliseconds(jitter.max_s)),
             loss_bursts: self.transport.is_rtp().then(|| probes.bursts.report()),
@@ -26,17 +26,6 @@ impl Receiver {
             events: log.report(self.start.unwrap_or(self.now)),
             clocks: probes.tr101290.clocks().summaries(),
         }
-    }
-
-    /// What the media loss rate of RFC 4445 counts.
-    fn lost_or_misplaced_packets(&self) -> f64 {
-        let packets = self.demux().counts();
-        if !self.transport.is_rtp() {
-            return packets.missing as f64;
-        }
-        let datagrams = self.transport.counts();
-        let packets_per_datagram = packets.packets as f64 / datagrams.received.max(1) as f64;
-        (self.transport.missing() + datagrams.reordered) as f64 * packets_per_datagram
     }
 
     fn pid_summaries(&self) -> Vec<PidSummary> {

@@ -76,7 +76,7 @@ impl Receiver {
         // Bytes over frames gives the video's own bitrate, however unevenly the frames arrived.
         let mbps = totals.bytes as f64 * 8e-6 * fps / totals.frames as f64;
         let mut quality = VideoQuality::new(mbps, size, fps);
-        quality.loss_percent = totals.video_loss_percent();
+        quality.loss_percent = totals.video_packets.percent();
         quality.burst_packets = totals.mean_video_burst().unwrap_or(quality.burst_packets);
         quality.concealment = self.settings.concealment;
         Some(quality)
@@ -113,12 +113,6 @@ impl Receiver {
     fn initial_delay_s(&self, viewer: &Viewer) -> Option<f64> {
         let waited_s = viewer.meter()?.began() - self.tuned?;
         Some(waited_s + self.settings.playout.output_delay.as_secs_f64())
-    }
-
-    /// The missing sequence numbers that this host's own drops do not explain.
-    fn lost_in_network(&self) -> Option<u64> {
-        let dropped_by_host = self.dropped_by_host.unwrap_or(0);
-        self.transport.is_rtp().then(|| self.transport.missing().saturating_sub(dropped_by_host))
     }
 }
 

@@ -67,23 +67,25 @@ impl Receiver {
 
     fn stream_sample(&self) -> Sample {
         let lately = self.tally_over(self.settings.playout.window.as_secs_f64());
+        let loss_percent = self.start.map(|_| lately.loss.percent());
+        let loss = self.loss().datagrams;
         let repair = self.transport.repair_summary(self.report_time());
         Sample {
             time_s: self.start.map_or(0.0, |start| self.now - start),
             policy: self.settings.playout.policy,
             state: self.state(),
-            loss_percent: self.start.map(|_| lately.loss_percent()),
+            loss_percent,
             rtp_jitter_ms: self.transport.jitter().map(|jitter| milliseconds(jitter.current_s)),
             received: (self.delivery == Delivery::Datagrams).then_some(self.transport.counts().received),
-            lost: self.lost_in_network(),
+            lost: loss.map(|loss| loss.in_network),
             dropped_by_host: self.dropped_by_host,
-            repaired: self.transport.report().repaired,
-            unrepaired: self.transport.is_rtp().then(|| self.log.total(EventKind::Loss)),
+            repaired: loss.map(|loss| loss.repaired),
+            unrepaired: loss.map(|loss| loss.given_up),
             round_trip_ms: repair.as_ref().and_then(|repair| repair.retransmission.as_ref()?.round_trip_ms),
             repair_overhead_percent: repair.map(|repair| repair.overhead_percent()),
             continuity_errors: self.log.total(EventKind::ContinuityError),
             mbps: self.live_mbps(),
-            stream_loss_percent: self.start.map(|_| lately.loss_percent()),
+            stream_loss_percent: loss_percent,
             ..Sample::default()
         }
     }
@@ -104,7 +106,7 @@ impl Receiver {
         let seconds = program.is_playable().then(|| ledger.seconds(program.starved_until(now)));
         let has_pictures = totals.frames_sent > 0;
         let mos = lately.zip(initial_delay_s).map(|(lately, delay_s)| {
-            Mos::with_rate_score(lately.still_ratio(), recent.loss_percent(), delay_s, lately.rate_score)
+            Mos::with_rate_score(lately.still_ratio(), recent.packets.percent(), delay_s, lately.rate_score)
         });
         let mos_viewer = lately.zip(initial_delay_s).and_then(|(lately, delay_s)| {
             let start_up_s = delay_s.min(window_s - lately.elapsed_s).max(0.0);
@@ -121,7 +123,11 @@ impl Receiver {
             mos_rate: mos.map(|mos| mos.rate),
             g1071: self.video_quality(program, ledger.since(now - G1071_WINDOW_S)).map(|video| video.score()),
             underflow_ratio: lately.map(|lately| lately.still_ratio()),
-            loss_percent: if totals.received > 0 { Some(recent.loss_percent()) } else { stream.loss_percent },
+            loss_percent: if totals.packets.sent > 0 {
+                Some(recent.packets.percent())
+            } else {
+                stream.loss_percent
+            },
             initial_delay_s,
             rate_min: lately.map(|lately| lately.rates.min),
             rate_max: lately.map(|lately| lately.rates.max),

@@ -54,11 +54,13 @@ impl Receiver {
         if self.delivery != Delivery::Datagrams {
             return DatagramCounts::default();
         }
+        let loss = self.loss().datagrams;
         DatagramCounts {
-            lost: self.lost_in_network(),
+            lost: loss.map(|loss| loss.in_network),
             dropped_by_host: self.dropped_by_host,
-            too_late: self.transport.is_rtp().then(|| self.log.total(EventKind::TooLate)),
+            too_late: loss.map(|loss| loss.too_late),
             other_sender: Some(self.log.total(EventKind::OtherSender)),
+            repaired: loss.map(|loss| loss.repaired),
             ..self.transport.report()
         }
     }
@@ -72,7 +74,7 @@ impl Receiver {
             packet_bytes: framing.stride,
             skipped_bytes: framing.skipped_bytes,
             mbps: self.mean_mbps(packets),
-            loss_percent: self.start.map(|_| self.tally().loss_percent()),
+            loss_percent: self.start.map(|_| self.loss().count.percent()),
         }
     }
 
@@ -90,7 +92,7 @@ impl Receiver {
         let totals = program.ledger().totals();
         // A programme that gives no units has no loss of its own to tell.
         let loss_percent =
-            if totals.received > 0 { totals.loss_percent() } else { self.tally().loss_percent() };
+            if totals.packets.sent > 0 { totals.packets.percent() } else { self.loss().count.percent() };
         let played = run.zip(initial_delay_s);
         let mos = played.map(|(run, delay_s)| {
             Mos::with_rate_score(run.still_ratio(), loss_percent, delay_s, run.rate_score)
