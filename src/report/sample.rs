@@ -119,4 +119,10 @@ impl Sample {
     pub fn is_receiving(&self) -> bool {
         self.mbps > Some(0.0)
     }
+
+    /// Whether pictures are being played now. False for radio, during a stall, and while the sound goes on alone.
+    pub fn is_playing_video(&self) -> bool {
+        let has_had_pictures = self.frames_missing.is_some();
+        self.rate.is_some() && has_had_pictures && self.picture_absent_s == Some(0.0)
+    }
 }

@@ -160,3 +160,20 @@ fn a_shadow_with_a_short_buffer_is_not_starved_by_the_wait_of_a_long_one() {
     let shadow = &receiver.shadow_samples()[0];
     assert_eq!((shadow.lost, shadow.underflows), (Some(1), 0));
 }
+
+#[test]
+fn a_sample_says_whether_video_is_playing() {
+    let without_video_from = |end_s: f64| {
+        let mut receiver = Receiver::new(fixed(1.0));
+        let is_lost = |time_s, pid| pid == mux::VIDEO_PID && time_s >= end_s;
+        feed(&mut receiver, broadcast::without_packets(programme(10).collect(), is_lost), |_| ());
+        receiver
+    };
+    let samples = [0.0, 5.0, 10.0].map(|end_s| without_video_from(end_s).sample());
+    assert!(samples.iter().all(|sample| sample.rate.is_some()));
+    assert_eq!(samples.map(|sample| sample.is_playing_video()), [false, false, true]);
+
+    let mut stalled = without_video_from(10.0);
+    stalled.advance(at(12.0));
+    assert!(!stalled.sample().is_playing_video());
+}
