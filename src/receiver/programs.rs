@@ -191,7 +191,8 @@ impl Programs {
 
     fn share_memory(&mut self) {
         let with_video = self.all.iter().filter(|program| program.video_pid().is_some()).count();
-        if self.with_video.replace(with_video) != Some(with_video) {
+        if self.with_video != Some(with_video) {
+            self.with_video = Some(with_video);
             self.all
                 .iter_mut()
                 .for_each(|program| program.set_max_bytes(MAX_BUFFERED_BYTES / with_video.max(1)));

@@ -35,9 +35,10 @@ impl Listing {
 
     /// Tells `changed` of each item that has come or gone, and whether it is now listed.
     pub fn follow(&mut self, tables: &Tables, mut changed: impl FnMut(Item, bool)) {
-        if std::mem::replace(&mut self.revision, tables.revision()) == tables.revision() {
+        if self.revision == tables.revision() {
             return;
         }
+        self.revision = tables.revision();
         let mut outdated = std::mem::take(&mut self.programs);
         for map in tables.programs() {
             self.programs.insert(map.number, map.clone());

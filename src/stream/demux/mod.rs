@@ -321,10 +321,10 @@ impl Demux {
     /// Call it about ten times a second while packets come.
     pub fn sweep(&mut self, now: ClockTime, parsed: &mut Parsed) {
         self.limit_unfinished_frames();
-        if std::mem::replace(&mut self.swept_position, self.multiplex.position()) == self.multiplex.position()
-        {
+        if self.swept_position == self.multiplex.position() {
             return;
         }
+        self.swept_position = self.multiplex.position();
         for track in self.states.iter_mut().filter_map(PidState::track_mut) {
             track.watch_for_pause(now, &mut self.multiplex, &mut parsed.units);
         }

@@ -49,7 +49,9 @@ impl Av1 {
         let shows_earlier = bits.read_bool("show_existing_frame").ok()?;
         let is_key = bits.read::<u8>(2, "frame_type").ok()? == KEY_FRAME && !shows_earlier;
         let is_shown = bits.read_bool("show_frame").ok()? || shows_earlier;
-        if std::mem::replace(&mut self.is_in_unit, !is_shown) {
+        let continues_unit = self.is_in_unit;
+        self.is_in_unit = !is_shown;
+        if continues_unit {
             return Some(Header::Slice(None));
         }
         let kind = if is_key { PictureKind::Intra } else { PictureKind::Predicted };

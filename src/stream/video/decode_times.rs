@@ -57,7 +57,8 @@ impl DecodeTimes {
         if step_s.abs() > MAX_REORDER_S {
             self.latest.clear();
         } else if is_impossible && self.are_stated() {
-            let is_frequent = std::mem::take(&mut self.frames_since_fault) <= MAX_FRAMES_BETWEEN;
+            let is_frequent = self.frames_since_fault <= MAX_FRAMES_BETWEEN;
+            self.frames_since_fault = 0;
             self.faults = if is_frequent { self.faults + 1 } else { 1 };
         }
     }

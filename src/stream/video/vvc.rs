@@ -60,7 +60,9 @@ impl Syntax for Vvc {
 impl Vvc {
     fn slice(&mut self, nal_type: u8, body: &[u8]) -> Header {
         let has_own_picture_header = body.first().is_some_and(|flags| flags & 0x80 != 0);
-        if !std::mem::take(&mut self.awaits_slice) && !has_own_picture_header {
+        let starts_picture = self.awaits_slice || has_own_picture_header;
+        self.awaits_slice = false;
+        if !starts_picture {
             return Header::Slice(None);
         }
         let is_intra = matches!(nal_type, IDR_WITH_LEADING | IDR | CRA);

@@ -183,9 +183,10 @@ impl ReedSolomon {
                 return None;
             }
         };
-        if self.points.replace(points).is_none() {
+        if self.points.is_none() {
             tracing::debug!(?points, "Reed-Solomon variant found");
         }
+        self.points = Some(points);
         Some((block.first + u64::from(place), datagram))
     }
 }
