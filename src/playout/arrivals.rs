@@ -1,4 +1,4 @@
-//! How frames have been arriving. It is kept whatever the policy, so a new one starts informed.
+//! How frames have been arriving. Every policy keeps this record, so that a new policy starts informed.
 //!
 //! `amp` goes by whole GOPs, as frames differ too much in size to be timed one by one: Y is the time
 //! between two intra frames' arrivals, G the frames between them, and T the frame interval. `auto` goes
@@ -57,7 +57,7 @@ pub struct Arrivals {
     mean_interarrival_s: Option<f64>,
     delays: VecDeque<DelaySlot>,
     least_delay_s: f64,
-    /// It is used up by the first frame.
+    /// What another channel learnt of the path. The first frame uses it up.
     known_path: Option<PathMemory>,
     calm_since: ClockTime,
 }

@@ -19,7 +19,7 @@ pub struct Frame {
     /// The source time that was cut out of media time before this frame.
     pub cut_s: f64,
     pub is_random_access: bool,
-    /// It stands for sound alone, while a picture that should move stands still.
+    /// Whether the frame stands for sound alone, while a picture that should move stands still.
     pub is_frozen: bool,
     pub bytes: usize,
 }

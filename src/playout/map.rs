@@ -35,7 +35,7 @@ impl Segment {
 /// When a moment of the media is played.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Showing {
-    /// It has its place.
+    /// Playout has given the moment a time.
     At {
         /// When it is played.
         time: ClockTime,

@@ -4,7 +4,7 @@
 //! at the `buffer` and sets the rate up to the next, and the `map` is extended by that much. With
 //! nothing to step to, it stalls until the law's threshold is reached again.
 //!
-//! It scores nothing and logs nothing: what it did is [taken](Playout::take_events) as events.
+//! Playout scores nothing and logs nothing: what it did is [taken](Playout::take_events) as events.
 
 pub mod amp;
 pub mod arrivals;
@@ -61,7 +61,7 @@ pub struct Playout {
     rate: f64,
     /// While playing, this is when the buffer's position is reached.
     next_step: ClockTime,
-    /// It ran dry at this time, and no frame has come since.
+    /// When the buffer ran dry, if no frame has come since.
     dry_since: Option<ClockTime>,
     is_draining: bool,
     skipped_frames: u64,

@@ -66,7 +66,7 @@ impl From<Policy> for &str {
 pub struct PlayoutSettings {
     /// The policy in force.
     pub policy: Policy,
-    /// The parameters of `amp`. Its L is also the default threshold of `fixed`.
+    /// The parameters of `amp`, whose L is also the default threshold of `fixed`.
     pub amp: AmpParameters,
     /// The threshold of `fixed`.
     pub fixed_buffer: Option<Duration>,
@@ -74,7 +74,7 @@ pub struct PlayoutSettings {
     pub max_latency: Duration,
     /// The latency that `auto` keeps however calm the path is.
     pub min_latency: Duration,
-    /// What another channel on the same path has learnt. It counts only before the first frame.
+    /// What another channel on the same path has learnt. A change after the first frame has no effect.
     pub known_path: Option<PathMemory>,
     /// How far back the live scores look.
     pub window: Duration,

@@ -33,9 +33,9 @@ pub enum Diagnosis {
         /// For how long.
         seconds: f64,
     },
-    /// It plays, and this costs the most.
+    /// The programme plays, and this costs it the most.
     Cost(Cost),
-    /// It plays, and nothing costs much.
+    /// The programme plays, and nothing costs it much.
     Healthy,
 }
 
@@ -80,7 +80,7 @@ impl Diagnosis {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Obstacle {
-    /// It is some other kind of data.
+    /// What arrives is some other kind of data.
     NotTransportStream,
     /// The stream has no programme, or not the one that was asked for.
     #[non_exhaustive]
@@ -91,7 +91,7 @@ pub enum Obstacle {
     /// The programme that comes nearest to playing cannot.
     #[non_exhaustive]
     Unplayable {
-        /// Its number.
+        /// The programme's number.
         program: u16,
         /// What it lacks.
         status: Availability,

@@ -6,12 +6,12 @@ use serde::Serialize;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub enum Concealment {
-    /// It patches the damaged slice, and frames have one slice.
+    /// The decoder patches the damaged slice, and each frame has one slice.
     #[default]
     Slicing,
-    /// It patches the damaged slice, and frames have several.
+    /// The decoder patches the damaged slice, and each frame has several.
     MultiSlice,
-    /// It holds the last good frame.
+    /// The decoder holds the last good frame.
     Freezing,
     /// The mix of coefficients that reproduces Shimokawa et al. (2021).
     Shimokawa,
@@ -41,7 +41,7 @@ impl Concealment {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct VideoQuality {
-    /// Of the video alone.
+    /// The bitrate of the video alone.
     pub mbps: f64,
     /// Width and height in pixels.
     pub size: (u32, u32),

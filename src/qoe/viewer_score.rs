@@ -19,7 +19,7 @@ const FULL_HD_PIXELS: f64 = 1920.0 * 1080.0;
 pub struct Viewing {
     /// The video's codec.
     pub codec: Codec,
-    /// Of the video alone.
+    /// The bitrate of the video alone.
     pub mbps: f64,
     /// Width and height in pixels.
     pub size: (u32, u32),

@@ -183,7 +183,7 @@ impl Ledger {
         &self.books.sound
     }
 
-    /// While playout is starved, the silence so far counts as lost. It may yet prove to be a delay.
+    /// While playout is starved, the silence so far counts as lost, though it may yet prove to be a delay.
     pub fn seconds(&self, starved_until: Option<ClockTime>) -> SecondCounts {
         self.seconds_until(starved_until).counts()
     }

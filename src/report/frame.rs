@@ -8,13 +8,13 @@ use serde::Serialize;
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Fate {
-    /// It can.
+    /// The frame can be shown as it was sent.
     Whole,
-    /// It is damaged, since part of it was lost.
+    /// Part of the frame was lost.
     Cut,
-    /// It is damaged, since it is predicted from a frame that is missing or damaged.
+    /// The frame is predicted from one that is missing or damaged.
     BadReference,
-    /// None of it came.
+    /// None of the frame came.
     Missing,
 }
 
@@ -25,14 +25,14 @@ pub struct FrameRecord {
     /// About when it arrived, on the axis of [`Sample::time_s`](crate::Sample::time_s). Frames that
     /// came in a bunch are spread out.
     pub time_s: f64,
-    /// The time that it stands for.
+    /// The playing time of the frame or the run.
     pub length_s: f64,
     /// More than one only for missing frames.
     pub frames: u64,
     /// Unknown where its header was lost.
     pub kind: Option<PictureKind>,
-    /// What came of it.
+    /// The bytes that arrived.
     pub bytes: usize,
-    /// What became of it.
+    /// Whether the frame is whole, damaged or missing.
     pub fate: Fate,
 }

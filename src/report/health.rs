@@ -17,7 +17,7 @@ pub struct Health {
     pub media_loss_rate: Option<f64>,
     /// The mean of the RFC 3550 interarrival jitter.
     pub jitter_mean_ms: Option<f64>,
-    /// Its highest value.
+    /// The highest value of that jitter.
     pub jitter_max_ms: Option<f64>,
     /// Runs of datagrams that playout had to do without. They need RTP to be seen.
     pub loss_bursts: Option<LossBursts>,
@@ -41,9 +41,9 @@ pub struct ClockSummary {
     pub interval_mean_ms: Option<f64>,
     /// The longest.
     pub interval_max_ms: Option<f64>,
-    /// The furthest that one was from the time of its place in the stream. It needs a constant rate.
+    /// The furthest that a PCR was from the time of its place in the stream. Unknown without a constant rate.
     pub accuracy_max_ns: Option<f64>,
-    /// How much their delay varied within the last second, from peak to peak. It needs arrival times.
+    /// How much the PCRs' delay varied within the last second, from peak to peak. Unknown without arrival times.
     pub jitter_ms: Option<f64>,
     /// The most of any second.
     pub jitter_max_ms: Option<f64>,
@@ -55,9 +55,9 @@ pub struct ClockSummary {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Indicator {
-    /// Its number in the report, such as `1.4`.
+    /// The check's number in TR 101 290, such as `1.4`.
     pub id: &'static str,
-    /// Its name there.
+    /// The check's name in TR 101 290.
     pub name: &'static str,
     /// `None` for a check that is left out.
     pub count: Option<u64>,

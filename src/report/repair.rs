@@ -6,9 +6,9 @@ use serde::Serialize;
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct RepairSummary {
-    /// Its parity.
+    /// The stream's parity.
     pub fec: Option<FecSummary>,
-    /// Its two paths.
+    /// The two paths that carry the stream.
     pub legs: Option<LegsSummary>,
     /// What was asked for again.
     pub retransmission: Option<RetransmissionSummary>,
@@ -52,7 +52,7 @@ pub struct RetransmissionSummary {
     pub received: u64,
     /// From a request to its answer, smoothed.
     pub round_trip_ms: Option<f64>,
-    /// Their bytes over those of the originals that came.
+    /// The bytes of the resends over those of the originals that came.
     pub overhead_percent: f64,
 }
 
@@ -72,19 +72,19 @@ pub enum FecCode {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct FecSummary {
-    /// The code of the latest.
+    /// The code of the latest parity.
     pub code: FecCode,
     /// The width L of a 2022-1 matrix.
     pub columns: Option<u8>,
-    /// Its height D, which only column parity tells.
+    /// The height D of a 2022-1 matrix, which only column parity tells.
     pub rows: Option<u8>,
     /// The datagrams and the parities in a Reed-Solomon block.
     pub block: Option<[u8; 2]>,
     /// Parity datagrams that fitted the stream's numbers.
     pub received: u64,
-    /// Those that were found not to match its bytes. Not all are checked.
+    /// Parity datagrams that did not match the stream's bytes. Not all are checked.
     pub wrong: u64,
-    /// Their bytes over those of the media that came.
+    /// The bytes of the parity over those of the media that came.
     pub overhead_percent: f64,
 }
 
@@ -94,9 +94,9 @@ pub struct FecSummary {
 pub struct LegsSummary {
     /// The source's own address.
     pub main: LegSummary,
-    /// The second.
+    /// The backup address.
     pub backup: LegSummary,
-    /// How much later the backup's copies come. It is negative if they come first.
+    /// How much later the backup's copies come, or negative if they come first.
     pub skew_ms: Option<f64>,
 }
 
@@ -104,9 +104,9 @@ pub struct LegsSummary {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct LegSummary {
-    /// Datagrams that came on it.
+    /// Datagrams that came on this path.
     pub received: u64,
-    /// Datagrams that did not.
+    /// Datagrams that this path did not bring.
     pub lost: u64,
     /// Whether any came in the last second.
     pub is_up: bool,

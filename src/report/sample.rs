@@ -44,7 +44,7 @@ pub struct Sample {
     pub latency_s: Option<f64>,
     /// Buffer fullness, n.
     pub buffer_frames: f64,
-    /// The same as playing time.
+    /// Buffer fullness as playing time.
     pub buffer_s: f64,
     /// The playback threshold, P.
     pub threshold_frames: Option<f64>,
@@ -56,7 +56,7 @@ pub struct Sample {
     pub capacity_frames: Option<f64>,
     /// Underflows since the start.
     pub underflows: u64,
-    /// Their total length.
+    /// The total length of those underflows.
     pub underflow_s: f64,
     /// The longest time between two frames that ended in the last 0.1 s.
     pub interarrival_ms: Option<f64>,

@@ -31,9 +31,9 @@ impl Summary {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct StreamSummary {
-    /// Where it came from.
+    /// Where the stream came from.
     pub source: String,
-    /// Its name in a channel list.
+    /// The stream's name in a channel list.
     pub channel: Option<String>,
     /// `rtp` or `udp`, as its bytes show; `srt`; `tcp` for a live byte stream or HLS; or `file`.
     pub transport: Option<&'static str>,
@@ -45,17 +45,17 @@ pub struct StreamSummary {
     pub datagrams: DatagramCounts,
     /// Transport stream counts.
     pub ts: TsCounts,
-    /// Its programmes, in the order of the PAT.
+    /// The programmes, in the order of the PAT.
     pub programs: Vec<ProgramSummary>,
-    /// Its faults.
+    /// The stream's faults.
     pub health: Health,
     /// What a reader must know to trust the figures.
     pub notes: Vec<String>,
-    /// Its means of repair, if it has any.
+    /// The stream's means of repair, if it has any.
     pub repair: Option<RepairSummary>,
     /// When a flow of a capture began, in seconds since the Unix epoch.
     pub began_at: Option<f64>,
-    /// When its last packet came.
+    /// When the flow's last packet came.
     pub ended_at: Option<f64>,
     /// Only a stream that comes by HLS has this.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -79,13 +79,13 @@ pub struct DatagramCounts {
     pub reordered: Option<u64>,
     /// Dropped because the socket's buffer was full.
     pub dropped_by_host: Option<u64>,
-    /// Of those reordered, the ones that playout had already given up.
+    /// Reordered datagrams that playout had already given up.
     pub too_late: Option<u64>,
     /// From a second sender, and ignored.
     pub other_sender: Option<u64>,
     /// FEC, RTCP and anything else without a transport stream.
     pub not_media: Option<u64>,
-    /// Of those lost or dropped, the ones that repair brought in time.
+    /// Lost or dropped datagrams that repair brought in time.
     pub repaired: Option<u64>,
 }
 
@@ -112,17 +112,17 @@ pub struct TsCounts {
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Availability {
-    /// It has picture or sound to play.
+    /// The programme has picture or sound to play.
     Playable,
-    /// It is scrambled.
+    /// The programme is scrambled.
     Scrambled,
-    /// Its PMT has not come.
+    /// The programme's PMT has not come.
     NoPmt,
-    /// Its PMT lists no video or audio of a known type.
+    /// The PMT lists no video or audio of a known type.
     NoMedia,
-    /// Nothing has come on the PIDs that it lists.
+    /// Nothing has come on the PIDs that the PMT lists.
     NoData,
-    /// Its video has had no frame that decoding can start on.
+    /// The video has had no frame that decoding can start on.
     NoIntra,
 }
 
@@ -144,17 +144,17 @@ impl Availability {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct ProgramSummary {
-    /// Its number in the PAT, or 0 for streams found without tables.
+    /// The programme's number in the PAT, or 0 for streams found without tables.
     pub number: u16,
-    /// Its name in the SDT, or in ATSC's table of channels.
+    /// The programme's name in the SDT, or in ATSC's table of channels.
     pub name: Option<String>,
     /// Whether it can be played.
     pub status: Availability,
     /// Whether it is the one that a player shows.
     pub selected: bool,
-    /// Its video.
+    /// The video track.
     pub video: Option<VideoSummary>,
-    /// Its audio tracks.
+    /// The audio tracks.
     pub audio: Vec<AudioSummary>,
     /// How it played.
     pub playout: PlayoutSummary,
@@ -164,7 +164,7 @@ pub struct ProgramSummary {
     pub damage: DamageSummary,
     /// How it would have gone on the same path with no repair. `None` for a stream that has none.
     pub without_repair: Option<Unrepaired>,
-    /// Its subtitles.
+    /// The subtitle tracks.
     pub subtitles: Vec<SubtitleSummary>,
     /// What it lists and cannot play as listed. There are at most 16.
     pub track_problems: Vec<TrackProblem>,
@@ -182,11 +182,11 @@ pub struct DamageSummary {
     pub frames_damaged: Option<u64>,
     /// Those two over all frames that were sent.
     pub share: Option<f64>,
-    /// Of the audio track that is played. Unknown if the sound is scrambled.
+    /// The time missing from the audio track that is played. Unknown if the sound is scrambled.
     pub sound_missing_s: Option<f64>,
     /// Seconds with any frame missing or damaged, or any sound missing.
     pub errored_s: Option<u64>,
-    /// Of those, the ones that lost 30 % or more of their picture or their sound.
+    /// Errored seconds that lost 30 % or more of their picture or their sound.
     pub severely_errored_s: Option<u64>,
     /// Seconds from the first of ten severely errored ones in a row, until ten others in a row.
     pub unavailable_s: Option<u64>,
@@ -198,13 +198,13 @@ pub struct DamageSummary {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct VideoSummary {
-    /// Its PID.
+    /// The track's PID.
     pub pid: u16,
-    /// Its codec.
+    /// The track's codec.
     pub codec: Codec,
-    /// In pixels.
+    /// The width in pixels.
     pub width: Option<u32>,
-    /// In pixels, of a whole frame.
+    /// The height of a whole frame, in pixels.
     pub height: Option<u32>,
     /// Frames a second.
     pub fps: Option<f64>,
@@ -238,11 +238,11 @@ pub struct GopSummary {
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct AudioSummary {
-    /// Its PID.
+    /// The track's PID.
     pub pid: u16,
-    /// Its codec.
+    /// The track's codec.
     pub codec: Codec,
-    /// Its ISO 639 code.
+    /// The ISO 639 code of the track's language.
     pub language: Option<String>,
     /// Whether it is the one that a player plays.
     pub selected: bool,

@@ -11,7 +11,7 @@ pub enum Continuity {
     Duplicate {
         is_allowed: bool,
     },
-    /// The count of missing packets is modulo 16. It is zero for a counter that is stuck.
+    /// The count of missing packets is modulo 16, and zero for a counter that is stuck.
     Broken {
         missing: u8,
     },

@@ -12,7 +12,7 @@ const LIBRARY_CODES: [(&[u8; 3], &[u8; 3]); 20] = [
     (b"per", b"fas"), (b"rum", b"ron"), (b"slo", b"slk"), (b"tib", b"bod"), (b"wel", b"cym"),
 ];
 
-/// A language. It is read from a code of two or three letters, such as `de`, `deu` or `ger`.
+/// A language, read from a code of two or three letters, such as `de`, `deu` or `ger`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Language([u8; 3]);
 

@@ -7,7 +7,7 @@ use crate::report::event::{EventKind, Splice};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct SectionId {
     pub table_id: u8,
-    /// The programme of a PMT, and the service of an EIT. It is zero in a short section, as are the rest.
+    /// The programme of a PMT, and the service of an EIT. In a short section, this and the fields below are zero.
     pub extension: u16,
     /// The network of an SDT, and the transport stream of an EIT.
     pub scope: u16,

@@ -21,7 +21,7 @@ pub enum PictureKind {
 pub enum Cut {
     #[default]
     Nowhere,
-    /// Its PES packet had just ended. If the next frame did come, it had a further one.
+    /// The loss came just after a PES packet ended. If no frame is missing, this frame had a further PES packet.
     AfterEnd,
     Inside,
 }
@@ -33,9 +33,9 @@ pub struct Picture {
     pub is_reference: bool,
     /// No picture after it is predicted from one before it: an IDR picture, or a closed GOP's first.
     pub closes_gop: bool,
-    /// It is a recovery point, and the picture is whole so many frames later.
+    /// For a recovery point, the frames until the picture is whole.
     pub recovery_frames: Option<u32>,
-    /// It is an intra picture or a recovery point, after the headers that a decoder needs.
+    /// Whether this is an intra picture or a recovery point, after the headers that a decoder needs.
     pub is_random_access: bool,
     /// Where its second field starts, in bytes, if it is coded as two.
     pub second_field_at: Option<u32>,

@@ -221,7 +221,7 @@ impl Track {
         for content in self.complete.drain(..) {
             let dts = content.timestamps.map(|timestamps| timestamps.dts);
             let loss = match content.kind {
-                // It is the rest of a unit that has been accounted for.
+                // Salvaged sound is the rest of a unit whose loss has been counted.
                 UnitKind::SalvagedSound => Loss::default(),
                 _ => self.loss.complete_unit(arrival, dts, interval_s, multiplex),
             };

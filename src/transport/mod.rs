@@ -95,7 +95,7 @@ pub struct Counts {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pushed {
     Taken,
-    /// It is parity, a resend or a second copy, and repair is not [allowed](Transport::allow_repair).
+    /// The datagram is parity, a resend or a second copy, and repair is not [allowed](Transport::allow_repair).
     RefusedRepair,
 }
 

@@ -145,7 +145,7 @@ impl Reorder {
             self.slots.pop_front();
             self.next += 1;
             self.held_bytes -= payload.len();
-            // It may itself have filled a gap, behind which others have waited longer.
+            // This payload may itself have filled a gap, behind which others have waited longer.
             let overtaker = self.slots.iter().take(MAX_LOOK_AHEAD).flatten().next();
             let due = overtaker.map_or(arrival, |held| held.arrival.min(arrival));
             sink(Output::Payload { arrival, due, bytes: &payload, was_held: true });

@@ -107,7 +107,7 @@ impl Transport {
         unasked_s.max(self.retransmission.as_ref().map_or(0.0, |it| it.usual_time_s()))
     }
 
-    /// Of the missing datagrams, those that repair has brought in time.
+    /// The missing datagrams that repair has brought in time.
     pub fn repaired(&self) -> u64 {
         let repaired = self.sequence.as_ref().map_or(0, |sequence| sequence.repaired());
         self.repaired_before_restart + repaired.saturating_sub(self.in_flight_on_main())
@@ -215,7 +215,7 @@ impl Transport {
                 self.restore(now, number, header.timestamp, payload, sink);
                 self.after_media(now, datagram, header.sequence, sink);
             }
-            // Its sender may have restarted while the main leg is down.
+            // The backup's sender may have restarted while the main leg is down.
             None if now - self.last_arrival >= RIVAL_SILENCE_S => {
                 self.put_on_probation(Candidate { arrival: now, header, payload: payload.to_vec() }, sink);
                 self.is_sender_of_backup = self.sender == Some(header.sender);

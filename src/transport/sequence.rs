@@ -80,9 +80,9 @@ pub fn seconds_between(earlier: u32, later: u32) -> f64 {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Novelty {
     Newest,
-    /// It is new, but a later one came first.
+    /// The datagram is new, but a later one came first.
     Overtaken,
-    /// It is new, but repair has already brought its like.
+    /// The datagram is new, but repair has already brought a copy.
     Forestalled,
     Duplicate,
 }
@@ -202,7 +202,7 @@ impl Sequence {
         }
     }
 
-    /// Returns whether the datagram was missing. It stays so, until it comes itself.
+    /// Returns whether the datagram was missing. A repaired datagram counts as missing until the original comes.
     pub fn record_repair(&mut self, now: ClockTime, number: SequenceNumber, timestamp: u32) -> bool {
         let is_new = self.insert(now, number, timestamp);
         if is_new {
@@ -243,7 +243,7 @@ impl Sequence {
         self.received
     }
 
-    /// Of those missing, the ones that repair has brought.
+    /// The missing datagrams that repair has brought.
     pub fn repaired(&self) -> u64 {
         self.repaired
     }

@@ -22,7 +22,7 @@ pub enum Coding {
 #[derive(Clone, Copy)]
 pub struct Picture {
     pub coding: Coding,
-    /// Its place in display order, counted from the GOP's first frame to be shown.
+    /// The frame's place in display order, counted from the GOP's first frame to be shown.
     pub shown: usize,
 }
 
@@ -77,7 +77,7 @@ pub fn mpeg2_frame(coding: Coding, _: usize) -> Vec<u8> {
     bytes
 }
 
-/// It follows a message whose zeros need escaping.
+/// An SEI whose recovery point follows a message with zeros that need escaping.
 pub fn h264_recovery_point(frames: u32) -> Vec<u8> {
     nal(&[0x06], &format!("{:08b} {:08b} {:032b} {:08b} {:08b} {:0<16}", 5, 4, 0, 6, 2, golomb(frames)))
 }
@@ -91,7 +91,7 @@ pub fn h264_sps() -> Vec<u8> {
     nal(&[0x67, 77, 0, 40], &format!("1 1 011 010 0 {width} {height} 0 0 1 1 111{crop} 0"))
 }
 
-/// A picture of two slices. It is never an IDR picture.
+/// A picture of two slices, which is never an IDR picture.
 pub fn h264(is_intra: bool, number: usize, structure: Structure) -> Vec<u8> {
     let (kind, field) = (golomb(if is_intra { 7 } else { 5 }), ["0", "10", "11"][structure as usize]);
     let slice = |first_block| {

@@ -1,8 +1,8 @@
 //! The clocks of a stream: each PID's PCRs against each other, their places and their arrivals.
 //!
-//! A clock's *transit* is a PCR's arrival less its value. Its spread within a second is the jitter, and its slope is
-//! the `offset` between the two ends' clocks. `accuracy` needs no arrivals. A jump starts a new *stretch*, and
-//! nothing is compared across one.
+//! A clock's *transit* is a PCR's arrival less its value. The transit's spread within a second is the jitter,
+//! and its slope is the `offset` between the two ends' clocks. `accuracy` needs no arrivals. A jump starts a new
+//! *stretch*, and nothing is compared across one.
 
 mod accuracy;
 mod offset;
@@ -157,7 +157,7 @@ fn follows_on(step_s: f64, waited_s: f64) -> bool {
     step_s >= 0.0 && (step_s <= MAX_INTERVAL_S || is_pause)
 }
 
-/// It leaves the values in another order. There must be some.
+/// Reorders the values, which must not be empty.
 fn median(values: &mut [f64]) -> f64 {
     *values.select_nth_unstable_by(values.len() / 2, f64::total_cmp).1
 }

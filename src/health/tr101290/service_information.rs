@@ -40,7 +40,7 @@ struct Seen {
     first: ClockTime,
     last: ClockTime,
     position: u64,
-    /// It is an EIT section whose other half has been reported missing.
+    /// Whether this is an EIT section whose other half has been reported missing.
     is_alone: bool,
 }
 
@@ -149,7 +149,7 @@ impl ServiceInformation {
         faults
     }
 
-    /// It goes by this half's repeat before last, so that an outage of both is not taken for the lack of one.
+    /// Judges by this half's previous arrival, so that an outage of both halves is not taken for the lack of one.
     fn lacks_other_half(&self, id: SectionId, before: Seen) -> bool {
         let limit_s = match id.table_id {
             _ if id.number > 1 || self.sections.len() == MAX_SECTIONS => return false,

@@ -20,7 +20,7 @@ const MAX_REORDER_S: f64 = 2.0;
 /// A reference picture between two anchors.
 #[derive(Clone)]
 struct Inner {
-    /// It is shown this long before the later anchor.
+    /// How long before the later anchor the picture is shown.
     lead_s: f64,
     is_spoilt: bool,
 }

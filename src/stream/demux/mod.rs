@@ -24,7 +24,7 @@ pub struct PidCounts {
     pub packets: u64,
     pub continuity_errors: u64,
     pub is_scrambled: bool,
-    /// Its packets are marked as scrambled, and are not.
+    /// Whether the packets are marked as scrambled though their payload is clear.
     pub has_stale_marks: bool,
     pub last_seen: ClockTime,
 }

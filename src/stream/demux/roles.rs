@@ -23,7 +23,7 @@ const MAX_SNIFFED_TRACKS: usize = 64;
 pub enum Role {
     /// Neither a table nor its own bytes have said yet.
     Unknown,
-    /// It is listed as something that is not followed.
+    /// The tables list the PID as something that is not followed.
     Ignored,
     Sections(SectionReader),
     Media(Box<Track>),

@@ -1,7 +1,7 @@
 //! Groups the continuity counters that break at one place in the multiplex.
 //!
 //! Where two pieces of a stream are joined, the counters of all PIDs break and nothing is missing. Only a track
-//! can tell a join from loss, as only a track has timestamps. Its verdict then holds for the tables and data that
+//! can tell a join from loss, as only a track has timestamps. The track's verdict holds for the tables and data that
 //! broke at the same place, before it or after.
 
 /// The latest breaks: each is the first packet of its PID since the group began.

@@ -1,6 +1,6 @@
 //! Tells the time that loss has taken out of a track from a splice, and from an uneven frame rate.
 //!
-//! All three are a step in the timestamps that is longer than usual. It is a hole if there is other
+//! All three are a step in the timestamps that is longer than usual. The step is a hole if there is other
 //! evidence of loss at that place, or if the input was silent for about as long.
 
 use super::Seam;
@@ -24,9 +24,9 @@ const STEP_MEMORY: f64 = 0.999;
 /// What has happened to a track between two of its units.
 #[derive(Clone, Copy, Default)]
 pub struct Evidence {
-    /// Its continuity counter skipped.
+    /// The track's continuity counter skipped.
     pub is_broken: bool,
-    /// It did so within a PES packet, which a splicer would not do.
+    /// The counter skipped within a PES packet, which a splicer would not do.
     pub is_ragged: bool,
     /// The multiplex had a gap in which it can have lost packets.
     pub has_gap: bool,

@@ -43,9 +43,9 @@ pub struct Seam {
     pub counter: u8,
     /// The units before the seam that have begun and are not yet complete.
     pub open_units: f64,
-    /// A PES packet had ended before it.
+    /// A PES packet had ended before the seam.
     pub follows_end: bool,
-    /// A PES packet starts after it.
+    /// A PES packet starts after the seam.
     pub precedes_start: bool,
     /// The decode time of the PES packet that starts after it.
     pub dts: Option<Timestamp>,
@@ -156,7 +156,7 @@ impl TrackLoss {
         tracing::debug!(at_s = now.seconds(), length_s = hole.length_s, "hole in a track");
         loss.hole_s = hole.length_s;
         if !hole.evidence.is_measured {
-            // Of a unit whose start alone is gone, the rest has come and been counted.
+            // If a unit lost only its start, the rest of it has come and been counted.
             let emptied_s = hole.length_s - if hole.evidence.is_ragged { interval_s } else { 0.0 };
             let further = self.packets.fill_hole(emptied_s.max(0.0), interval_s, hole.evidence, multiplex);
             loss.lost += further;

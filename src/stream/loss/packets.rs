@@ -7,7 +7,7 @@ use super::multiplex::{Gap, Multiplex};
 pub const COUNTER_CYCLE: u64 = 16;
 /// A track's habits are those of the last one to two spells of this many units.
 const SPELL_UNITS: u32 = 64;
-/// It has none before this many.
+/// A track has no habits until it has had this many units.
 const MIN_UNITS: u32 = 16;
 /// A hole this long has frames of the mean size. A shorter one may hold only the smallest.
 const REPRESENTATIVE_HOLE_S: f64 = 1.0;
@@ -83,7 +83,7 @@ pub struct Estimate {
     pub lost: u64,
     /// The size of the gap in the multiplex was known.
     pub is_measured: bool,
-    /// It is no correction of an earlier estimate.
+    /// Whether this is new loss, and not a correction of an earlier estimate.
     pub is_new_burst: bool,
 }
 

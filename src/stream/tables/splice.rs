@@ -9,7 +9,8 @@ const TIME_SIGNAL: u8 = 0x06;
 const SEGMENTATION_DESCRIPTOR: u8 = 0x02;
 const BANDWIDTH_RESERVATION: u8 = 0x07;
 const CANCELLED: u8 = 0x80;
-/// Of a break, an advert, a placement opportunity or a block of adverts. The next type ends each.
+/// The segmentation types that start a break, an advert, a placement opportunity or a block of adverts.
+/// The type one higher ends each.
 const BREAK_STARTS: [u8; 7] = [0x22, 0x30, 0x32, 0x34, 0x36, 0x44, 0x46];
 
 /// `None` for a heartbeat, and for a message that is cut short.

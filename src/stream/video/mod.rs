@@ -71,7 +71,7 @@ pub struct FrameAssembler {
     stuffed_to: Option<u64>,
     interval: FrameInterval,
     decode_times: DecodeTimes,
-    /// It has shown an intra picture or a recovery point that decoding can start on.
+    /// Whether the stream has had an intra picture or a recovery point that decoding can start on.
     has_had_entry: bool,
     format: Format,
     counted: u64,

@@ -11,7 +11,7 @@ const HEADER_BYTES: usize = 16;
 /// The standard stops at 20 a side, and some devices go further.
 const MAX_COUNT: u8 = 64;
 const MAX_PENDING: usize = 256;
-/// Of the parities that find all their datagrams there, one in this many is checked against them.
+/// A parity with no datagram missing is checked against them once in this many times.
 const CHECK_EVERY: u64 = 16;
 /// After a mismatch, this many in a row must match. Fewer could do so by being all stuffing.
 const MATCHES_TO_TRUST: u8 = 16;

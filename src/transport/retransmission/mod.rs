@@ -69,7 +69,7 @@ struct Heard<T> {
 #[derive(Clone, Default)]
 pub struct Retransmission {
     requests: Option<Requests>,
-    /// It has never asked, and somebody else does.
+    /// Whether another receiver asks for the resends, and this one never has.
     overhears: bool,
     schedule: Schedule,
     media_host: Option<Heard<IpAddr>>,

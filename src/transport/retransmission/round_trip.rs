@@ -1,6 +1,6 @@
 //! The time from a request to its answer, smoothed as TCP does (RFC 6298).
 
-/// It is assumed until an answer has come.
+/// The round trip that is assumed until an answer has come.
 const FIRST_GUESS_S: f64 = 0.15;
 /// Timers are coarse, so an answer gets at least this much more than the usual time.
 const MIN_MARGIN_S: f64 = 0.015;

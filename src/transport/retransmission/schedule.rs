@@ -10,7 +10,7 @@ use crate::time::ClockTime;
 use crate::transport::sequence::SequenceNumber;
 use std::collections::BTreeMap;
 
-/// Of a longer gap only the end is asked for.
+/// Only the end of a longer gap is asked for.
 const MAX_PENDING: usize = 8192;
 /// A datagram is asked for during so many round trips.
 const ROUNDS: std::ops::RangeInclusive<f64> = 4.0..=12.0;
@@ -37,7 +37,7 @@ const MIN_DATAGRAMS_PER_SECOND: f64 = 50.0;
 #[derive(Clone)]
 struct Pending {
     opened: ClockTime,
-    /// It was sent so many datagrams before the one that showed its absence.
+    /// How far back this datagram is from the one whose arrival showed the gap.
     places_back: u64,
     requests: u32,
     /// The round trips that have passed without an answer, up to the last request.
