@@ -142,7 +142,7 @@ impl Sender {
         Ok(Sent { duration_s, sent: self.sent, dropped_by_path: self.transmission.dropped() })
     }
 
-    /// It returns early if it is stopped.
+    /// Returns early if the sender is told to stop.
     fn run_until(&mut self, end: Duration) -> io::Result<()> {
         loop {
             let next_poll = self.poll_interval().map(|interval| self.now() + interval);

@@ -54,7 +54,7 @@ struct Service {
 struct Connection {
     task: JoinHandle<()>,
     opened: Instant,
-    /// Its request has come, and the handler has not yet answered.
+    /// Whether a request has come, and the handler has not yet answered.
     is_waiting_for_us: Arc<AtomicBool>,
 }
 

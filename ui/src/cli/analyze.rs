@@ -134,7 +134,7 @@ impl Run {
             let flow = reading.flows.get(number);
             let silence_of = |number: usize| reading.flows.get(number)?.last_silence(reading.end);
             let silence = match self.merge.filter(|merge| merge.main == number) {
-                // It has stopped only if both copies have.
+                // A merged stream has stopped only if both copies have.
                 Some(merge) => silence_of(number)
                     .zip(silence_of(merge.backup))
                     .map(|(main, backup)| main.start.max(backup.start)..main.end.max(backup.end)),

@@ -2,7 +2,7 @@
 
 use super::network::{LinkId, Network, bps};
 
-/// Of one session, or the sum over several. Rates are in bit/s, and the burst is in bits.
+/// The traffic of one session, or the sum over several. Rates are in bit/s, and the burst is in bits.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Traffic {
     pub sessions: f64,

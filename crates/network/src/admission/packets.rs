@@ -1,6 +1,6 @@
-//! Chunks as packets through FIFO queues of unlimited size. It knows nothing of either bound.
+//! Chunks as packets through FIFO queues of unlimited size. The model knows nothing of either bound.
 //!
-//! It is a discrete-event simulation, whose one event is a packet's `Arrival` at a link. A packet at the
+//! This discrete-event simulation's one event is a packet's `Arrival` at a link. A packet at the
 //! first link releases the next of its chunk, and a chunk's last packet has the client ask for the next.
 
 use super::network::{LinkId, Network, PACKET_BITS};

@@ -46,7 +46,7 @@ struct Length {
     crowding: u64,
 }
 
-/// Of the widest paths, one with the fewest hops. A narrow last mile makes most paths equally wide, so a
+/// Finds the widest path with the fewest hops. A narrow last mile makes most paths equally wide, so a
 /// tie that is left goes to the path whose links have the most room.
 pub fn widest(network: &Network, client: NodeId, spare_bps: impl Fn(LinkId) -> f64) -> Option<Vec<LinkId>> {
     let narrowness = |link| Reverse(spare_bps(link) as u64);

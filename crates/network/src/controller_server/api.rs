@@ -8,7 +8,7 @@ use std::net::Ipv4Addr;
 use std::time::Duration;
 
 pub const MAX_BODY_BYTES: usize = 32 << 20;
-/// Of the hosts that one request asks for.
+/// One request may start a search for at most this many hosts.
 pub const MAX_SEARCHES: usize = 64;
 const ARP_TIME: Duration = Duration::from_millis(200);
 

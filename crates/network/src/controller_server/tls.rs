@@ -59,7 +59,7 @@ impl Tls {
     }
 }
 
-/// It touches no socket, so the reader and the writer never wait for each other.
+/// A TLS session that touches no socket, so the reader and the writer never wait for each other.
 pub(super) struct Session(Mutex<ServerConnection>);
 
 impl Session {

@@ -9,7 +9,7 @@ use std::path::Path;
 
 pub struct Session {
     pub record: Record,
-    /// `None` while the network has no room for it. It keeps its lease, and is placed ahead of any newcomer.
+    /// `None` while the network has no room. The session keeps its lease, and is placed ahead of any newcomer.
     pub placed: Option<SessionId>,
 }
 

@@ -119,7 +119,7 @@ impl LiveNetwork {
         Ok(serde_json::from_slice(&body)?)
     }
 
-    /// Of parallel cables the widest counts, as it is the one that the controller uses. The file has the last word.
+    /// Where cables run in parallel the widest counts, as the controller uses that one. The file has the last word.
     fn cables_of(&self, Topology { links, hosts }: Topology) -> Vec<Cable> {
         let host_at: BTreeMap<_, _> =
             hosts.into_iter().filter_map(|host| Some((host.address?.to_string(), host))).collect();

@@ -20,7 +20,7 @@ pub struct Record {
 pub struct Store(Connection);
 
 impl Store {
-    /// It stays locked, so that two servers cannot book the same links.
+    /// Opens the database and keeps it locked, so that two servers cannot book the same links.
     pub fn open(path: &Path) -> Result<Self> {
         let opened = Connection::open(path).map_err(anyhow::Error::from).and_then(Self::prepare);
         opened

@@ -94,9 +94,9 @@ pub struct Flow {
     pub upkeep_due_s: f64,
     /// Whether packets came out in the last round, at every exit whose switch answered.
     pub is_delivering: bool,
-    /// Nothing entered in the last round. Its figures then stay as they were.
+    /// Nothing entered in the last round. The flow's figures then stay as they were.
     pub is_idle: bool,
-    /// Its first switch counts no packets, so it lasts until that switch times its entry out.
+    /// The first switch counts no packets, so the flow lasts until that switch times its entry out.
     pub is_uncounted: bool,
     pub rate: Option<Rate>,
     pub damping: Damping,
@@ -132,7 +132,7 @@ impl Flow {
         self.rules.iter_mut().find(|rule| rule.hop.entry == entry)
     }
 
-    /// Its entries are about to change, after which their counts start from a new point.
+    /// Call this before the flow's entries change, as their counts then start from a new point.
     pub fn unsettle(&mut self) {
         self.settled_s = None;
         for rule in &mut self.rules {

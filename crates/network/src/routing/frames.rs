@@ -113,7 +113,7 @@ pub fn lldp(port: Port) -> Vec<u8> {
     ethernet(NEAREST_BRIDGE, LLDP, &[&chassis[..], &port, &time_to_live_and_end].concat())
 }
 
-/// It only has to be counted at both ends of a link.
+/// A frame whose only purpose is to be counted at both ends of a link.
 pub fn probe() -> Vec<u8> {
     ethernet(Mac(*b"\x02probe"), PROBE, b"amplay link probe")
 }

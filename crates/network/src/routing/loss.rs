@@ -46,7 +46,7 @@ struct Interval {
     end_s: f64,
     span_s: f64,
     sent: u64,
-    /// Sent and not received. It is negative for a receiver surplus that nothing has yet made up for.
+    /// Packets sent and not received. The count is negative for a receiver surplus that nothing has yet made up for.
     missing: i64,
     /// How far the receiver's count got ahead, which can only be an error.
     error: u64,

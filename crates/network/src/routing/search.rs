@@ -113,7 +113,8 @@ impl RouteSearch<'_> {
         (route.exits == self.exits).then_some(route)
     }
 
-    /// Of some short routes with room, the one with least. Each next one avoids the tightest link of the last.
+    /// Tries some short routes that have room, and picks the one with the least. Each try avoids the tightest
+    /// link of the try before.
     pub fn fullest(&self) -> Option<Route> {
         let mut avoided = Vec::new();
         let mut best: Option<(f64, Route)> = None;

@@ -37,7 +37,7 @@ pub fn port_label(number: u32) -> String {
 pub struct PortState {
     pub description: PortDescription,
     pub up_since_s: f64,
-    /// It stays so until the port goes down, since a link that falls silent is still no place to flood.
+    /// This stays set until the port goes down, since a link that falls silent is still no place to flood.
     pub leads_to_switch: bool,
     pub counters: Option<PortCounters>,
 }
@@ -287,7 +287,7 @@ impl Topology {
         by_number || self.port(port).is_some_and(|state| state.description.name == wanted)
     }
 
-    /// Of the cable between these ports: as set for one of them, as set for all, or the ports' own speed.
+    /// The capacity of the cable between these ports: as set for one of them, as set for all, or the ports' own speed.
     pub fn capacity_mbps(&self, ends: &[Port], capacities: &[Capacity]) -> f64 {
         let names_it = |set: &&Capacity| {
             set.port.as_ref().is_some_and(|wanted| ends.iter().any(|&end| self.is_called(end, wanted)))

@@ -11,7 +11,7 @@ const SHORTEST_PERIOD_S: f64 = 1.0 / 3.0;
 const LONGEST_PERIOD_S: f64 = 20.0;
 /// The queue holds this long at the link's rate: 5 MB at 10 Mbit/s.
 const QUEUE_S: f64 = 4.0;
-/// Of a longer silence, only this much at its end can still matter to the queue.
+/// Only this much at the end of a silence can still matter to the queue.
 const MEMORY_S: f64 = 600.0;
 
 #[derive(Default)]
@@ -34,7 +34,7 @@ impl Bottleneck {
         link_bps: f64,
         random: &mut Rng,
     ) -> Option<f64> {
-        // It is ON half the time, so it sends at twice its mean.
+        // The cross traffic is ON half the time, so it sends at twice its mean.
         let peak_load = 2.0 * mean_bps / link_bps;
         let transmission_s = bits / link_bps;
         let own_load = transmission_s / (at_s - self.now_s).max(1e-6);

@@ -1,4 +1,4 @@
-//! What a RIST sender has sent lately, and what of it a request gets. It reads no clock.
+//! What a RIST sender has sent lately, and what of it a request gets. Nothing here reads a clock.
 
 use super::request::missing_numbers;
 use std::collections::VecDeque;

@@ -47,11 +47,11 @@ pub struct Flow {
     /// Whether the first was RTP.
     pub is_rtp: bool,
     key: Key,
-    /// It is a flow's return after so many farewells.
+    /// How often the flow had ended with a farewell before this part began.
     returns: usize,
     /// When its first packet came, from the Unix epoch.
     pub first_arrival: Duration,
-    /// When its last did.
+    /// When its last packet came.
     pub last_arrival: Duration,
     pub(super) srt_clock: srt::Clock,
     /// Whether its media is given the static payload type, for the reason that `snapped` gives.
@@ -90,7 +90,7 @@ impl Flow {
         [parity, srt, uncaptured].into_iter().flatten().collect()
     }
 
-    /// Its URL, and as much more as tells it from the other flows.
+    /// The flow's URL, with whatever else is needed to tell it from the other flows.
     pub fn label(&self, all: &[Flow]) -> String {
         let rivals = || all.iter().filter(|other| other.destination == self.destination);
         let server = |port| SocketAddr::new(self.sender, port);
@@ -198,7 +198,7 @@ pub enum Stray {
 pub struct Flows {
     pub all: Vec<Flow>,
     numbers: HashMap<Key, usize>,
-    /// By a key with port 0. It has `None` for a group with flows on several ports.
+    /// Each group's only flow, by a key with port 0. `None` for a group with flows on several ports.
     alone_in_group: HashMap<Key, Option<usize>>,
     /// The flow of the last datagram is tried first, which saves most look-ups.
     last: usize,
@@ -247,7 +247,7 @@ impl Flows {
         self.numbers.get(&key).copied()
     }
 
-    /// Its connection has closed.
+    /// Ends a flow whose connection has closed.
     pub fn close(&mut self, number: usize) {
         let flow = &mut self.all[number];
         flow.farewell = Some(flow.last_arrival);

@@ -19,17 +19,17 @@ const MAX_TUNNELS: usize = 4;
 pub struct Vantage {
     /// The capture's number for the interface.
     pub interface: u32,
-    /// Linux's own number for the interface, in a capture of all of them. Otherwise it is 0.
+    /// Linux's own number for the interface, in a capture of all interfaces, and 0 in any other.
     pub linux_interface: u32,
     pub vlans: Vlans,
-    /// Of the innermost tunnel.
+    /// The ID of the innermost tunnel.
     pub tunnel: Option<u32>,
 }
 
 pub enum Skip {
-    /// It may be IGMP or MLD, with these leaves.
+    /// The packet is neither UDP nor TCP. If it is IGMP or MLD, these are its leaves.
     OtherProtocol(Vec<Leave>),
-    /// It does not complete its datagram.
+    /// The packet is an IP fragment that does not complete its datagram.
     Fragment,
     Malformed,
     EncryptedWifi,
@@ -42,7 +42,7 @@ pub enum Skip {
 #[derive(Clone, Copy)]
 pub struct Tcp {
     pub sequence: u32,
-    /// It has SYN, FIN or RST.
+    /// Whether the segment has SYN, FIN or RST.
     pub is_boundary: bool,
 }
 

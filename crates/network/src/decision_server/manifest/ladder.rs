@@ -33,7 +33,7 @@ struct Rung {
     kind: Kind,
     /// Rungs that have the same are alternatives to each other.
     choice: usize,
-    /// Its set has the role `main`, or none.
+    /// Whether the rung's set has the role `main`, or none.
     is_main: bool,
     /// With the layers below it. `None` if it is never handed out.
     bps: Option<u64>,

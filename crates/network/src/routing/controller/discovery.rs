@@ -60,7 +60,7 @@ impl Controller {
         });
     }
 
-    /// Of the switches that are connected, and only those ports that are up.
+    /// Looks only at ports that are up, on switches that are connected.
     pub(super) fn ports_where(&self, is_wanted: impl Fn(Port, &PortState) -> bool) -> Vec<Port> {
         let mut ports = Vec::new();
         for (&datapath, switch) in self.topology.switches.iter().filter(|(_, switch)| switch.is_connected) {

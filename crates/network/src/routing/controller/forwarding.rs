@@ -110,7 +110,8 @@ impl Controller {
         }
     }
 
-    /// To some ports only. It is remembered like a flood, since two of them may be joined behind the switches.
+    /// Sends a frame to some ports only. The frame is remembered like a flood, since two ports may be joined
+    /// behind the switches.
     pub(super) fn pass_on(&mut self, origin: Port, source: Mac, ports: &[Port], bytes: &[u8]) {
         if !ports.is_empty()
             && self.floods.charge(self.now_s, source).is_some_and(|count| count <= MAX_FLOODS_A_HOST)

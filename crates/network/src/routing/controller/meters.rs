@@ -89,7 +89,7 @@ impl Meters {
 }
 
 impl Controller {
-    /// The ID of the meter for the flow's first entry. It has none without a reservation, or if the switch refuses.
+    /// The ID of the meter for the flow's first entry. There is none without a reservation, or if the switch refuses.
     pub(super) fn provide_meter(&mut self, key: &FlowKey) -> Poll<Option<u32>> {
         let Some((reservation, flow)) = self.reservations.of(key).zip(self.flows.get(key)) else {
             return Poll::Ready(None);

@@ -39,7 +39,7 @@ const SLOT_S: f64 = 1.0 / SLOTS_A_SECOND as f64;
 const SLOTS_A_PORT_POLL: u64 = 5;
 /// Links are probed in three of the slots between two port polls.
 const PROBE_SLOTS_A_SECOND: f64 = 3.0 * (SLOTS_A_SECOND / SLOTS_A_PORT_POLL) as f64;
-/// Of notices, moves and ended flows, the latest this many are kept.
+/// The controller keeps this many of the latest notices, moves and ended flows.
 const MAX_HISTORY: usize = 1000;
 
 /// Times count from any start, and never go back.
@@ -111,7 +111,7 @@ impl Controller {
         self.channels.take_outputs()
     }
 
-    /// What has happened that an operator would want to know. It may quote a switch.
+    /// What has happened that an operator would want to know. A notice may quote a switch.
     pub fn take_notices(&mut self) -> Vec<String> {
         self.notices.drain(..).collect()
     }

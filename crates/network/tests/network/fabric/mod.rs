@@ -106,7 +106,7 @@ impl Fabric {
         self.switches[switch].ports.get_mut(&port).unwrap()
     }
 
-    /// Of the direction that starts there.
+    /// Sets the loss of the direction that starts at this port.
     pub fn set_loss(&mut self, switch: usize, port: u32, share: f64) {
         if let Peer::Switch { loss, .. } = &mut self.port(switch, port).peer {
             *loss = share;
