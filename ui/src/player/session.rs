@@ -500,7 +500,7 @@ impl Session {
 
     fn update(&self, update: Update) {
         // While pictures come, they redraw the window often enough.
-        let has_pictures = matches!(&update, Update::Report(report, _) if report.summary.is_none() && report.sample.g1071.is_some() && report.sample.rate.is_some());
+        let has_pictures = matches!(&update, Update::Report(report, _) if report.summary.is_none() && report.sample.is_playing_video());
         if self.setup.has_window && self.updates.try_send(update).is_ok() && !has_pictures {
             self.screen.wake();
         }
