@@ -2,15 +2,7 @@
 
 use crate::support::*;
 use std::io::{BufRead, BufReader, Write};
-use std::net::{TcpListener, TcpStream};
-
-fn free_tcp_port() -> u16 {
-    TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port()
-}
-
-fn await_port(port: u16) {
-    wait_for("the server", || TcpStream::connect(("127.0.0.1", port)).is_ok());
-}
+use std::net::TcpListener;
 
 fn without_proxy() -> Place {
     let mut place = Place::new();
@@ -54,7 +46,7 @@ GLib.MainLoop().run()
 
 #[test]
 fn rtsp_plays_over_both_transports_and_connects_again() {
-    let (place, port) = (Place::new(), free_tcp_port());
+    let (place, port) = (Place::new(), free_port());
     std::fs::write(place.path("server.py"), RTSP_SERVER).unwrap();
     let start_server = || {
         let server = place.start(&format!("/usr/bin/python3 server.py {port}"));
@@ -122,7 +114,7 @@ fn start_nginx(place: &Place, port: u16, upstream: u16) -> Running {
 
 #[test]
 fn live_hls_and_http_go_on_after_nginx_is_killed_and_restarted() {
-    let (place, port, upstream) = (without_proxy(), free_tcp_port(), free_tcp_port());
+    let (place, port, upstream) = (without_proxy(), free_port(), free_port());
     let live = "ffmpeg -v error -re -stream_loop -1 -i clip.ts -c copy";
     let _segmenter = place.start(&format!("{live} -f hls -hls_time 1 -hls_list_size 6 stream.m3u8"));
     let start_servers = || {
@@ -146,7 +138,7 @@ fn live_hls_and_http_go_on_after_nginx_is_killed_and_restarted() {
 
 #[test]
 fn a_list_by_url_leads_to_recorded_hls_which_ends() {
-    let (place, port) = (without_proxy(), free_tcp_port());
+    let (place, port) = (without_proxy(), free_port());
     place
         .run("ffmpeg -v error -i clip.ts -t 3 -c copy -f hls -hls_time 1 -hls_playlist_type vod film.m3u8")
         .succeeded();
