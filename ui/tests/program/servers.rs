@@ -1,14 +1,9 @@
 //! RTSP, HLS, HTTP and SRT, against real servers that go away and come back.
 
+use crate::real_servers::*;
 use crate::support::*;
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
-
-fn without_proxy() -> Place {
-    let mut place = Place::new();
-    place.prefix = "env no_proxy=* NO_PROXY=*".to_owned();
-    place
-}
 
 /// Waits for the player to run dry, has the server come back, and gives the summary once it plays again.
 fn play_through_outage<T>(player: Running, restart: impl FnOnce() -> T) -> serde_json::Value {
@@ -21,38 +16,10 @@ fn play_through_outage<T>(player: Running, restart: impl FnOnce() -> T) -> serde
     stream
 }
 
-const RTSP_SERVER: &str = r#"
-import sys, gi
-gi.require_version("GstRtspServer", "1.0")
-from gi.repository import GLib, Gst, GstRtsp, GstRtspServer as Rtsp
-Gst.init(None)
-server = Rtsp.RTSPServer(address="127.0.0.1", service=sys.argv[1])
-UDP, TCP = GstRtsp.RTSPLowerTrans.UDP, GstRtsp.RTSPLowerTrans.TCP
-for path, carriers in ("/any", UDP | TCP), ("/tcp", TCP):
-    factory = Rtsp.RTSPMediaFactory()
-    factory.set_launch("( multifilesrc location=clip.ts loop=true ! tsparse set-timestamps=true alignment=7 ! rtpmp2tpay name=pay0 )")
-    factory.set_protocols(carriers)
-    role = "viewer, media.factory.access=(boolean)true, media.factory.construct=(boolean)true"
-    factory.add_role_from_structure(Gst.Structure.from_string(role)[0])
-    server.get_mount_points().add_factory(path, factory)
-auth, token = Rtsp.RTSPAuth(), Rtsp.RTSPToken()
-token.set_string("media.factory.role", "viewer")
-auth.set_supported_methods(GstRtsp.RTSPAuthMethod.DIGEST)
-auth.add_digest("me", "a=b", token)
-server.set_auth(auth)
-server.attach(None)
-GLib.MainLoop().run()
-"#;
-
 #[test]
 fn rtsp_plays_over_both_transports_and_connects_again() {
     let (place, port) = (Place::new(), free_port());
-    std::fs::write(place.path("server.py"), RTSP_SERVER).unwrap();
-    let start_server = || {
-        let server = place.start(&format!("/usr/bin/python3 server.py {port}"));
-        await_port(port);
-        server
-    };
+    let start_server = || start_rtsp_server(&place, port);
     let server = start_server();
     place.run(&format!("amplay play --headless rtsp://127.0.0.1:{port}/any")).assert_fails(1, "401");
     let players = [("rtspu", "any"), ("rtspt", "any"), ("rtsp", "tcp")]
@@ -95,33 +62,15 @@ fn sat_ip_is_tuned_without_a_description_and_played_by_its_stream_id() {
     player.await_stderr("playing");
 }
 
-/// It serves the folder, and passes `/live` on from this port.
-fn start_nginx(place: &Place, port: u16, upstream: u16) -> Running {
-    let folder = place.path("").display().to_string();
-    let temporary: String = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
-        .map(|kind| format!("{kind}_temp_path {folder};"))
-        .concat();
-    let config = format!(
-        "daemon off; master_process off; pid nginx.pid; events {{}} http {{ {temporary} log_format agents $http_user_agent; \
-         access_log access.log agents; server {{ listen 127.0.0.1:{port}; root {folder}; \
-         location /live {{ proxy_pass http://127.0.0.1:{upstream}; proxy_buffering off; }} }} }}"
-    );
-    std::fs::write(place.path("nginx.conf"), config).unwrap();
-    let nginx = place.start(&format!("/usr/sbin/nginx -p {folder} -c nginx.conf -e stderr"));
-    await_port(port);
-    nginx
-}
-
 #[test]
 fn live_hls_and_http_go_on_after_nginx_is_killed_and_restarted() {
-    let (place, port, upstream) = (without_proxy(), free_port(), free_port());
+    let (place, port, upstream) = (Place::without_proxy(), free_port(), free_port());
     let live = "ffmpeg -v error -re -stream_loop -1 -i clip.ts -c copy";
     let _segmenter = place.start(&format!("{live} -f hls -hls_time 1 -hls_list_size 6 stream.m3u8"));
     let start_servers = || {
         let encoder = place.start(&format!("{live} -f mpegts -listen 1 http://127.0.0.1:{upstream}"));
-        let is_listening = || !place.run(&format!("ss -Hltn sport = {upstream}")).stdout.is_empty();
-        wait_for("the encoder", is_listening);
-        (start_nginx(&place, port, upstream), encoder)
+        await_listener(&place, upstream);
+        (start_nginx(&place, port, upstream, ""), encoder)
     };
     let servers = start_servers();
     wait_for("segments", || place.read("stream.m3u8").matches("#EXTINF").count() >= 3);
@@ -138,13 +87,13 @@ fn live_hls_and_http_go_on_after_nginx_is_killed_and_restarted() {
 
 #[test]
 fn a_list_by_url_leads_to_recorded_hls_which_ends() {
-    let (place, port) = (without_proxy(), free_port());
+    let (place, port) = (Place::without_proxy(), free_port());
     place
         .run("ffmpeg -v error -i clip.ts -t 3 -c copy -f hls -hls_time 1 -hls_playlist_type vod film.m3u8")
         .succeeded();
     let list = "#EXTM3U\nfile:///etc/passwd\n#EXTINF:-1,Film\n#EXTVLCOPT:http-user-agent=Box/1\nfilm.m3u8\n";
     ["list.m3u", "get"].iter().for_each(|name| std::fs::write(place.path(name), list).unwrap());
-    let _nginx = start_nginx(&place, port, 1);
+    let _nginx = start_nginx(&place, port, 1, "");
     for name in ["list.m3u", "get"] {
         let run = place.run(&format!("amplay play --headless --json http://127.0.0.1:{port}/{name}"));
         assert!(run.stderr.contains("line 2: 'file://' is not supported"), "{}", run.stderr);
@@ -171,4 +120,56 @@ fn an_srt_listener_waits_for_the_next_caller() {
     };
     call("-t 2").finish().succeeded();
     play_through_outage(player, || call(""));
+}
+
+#[test]
+fn an_srt_caller_sends_its_whole_stream_id_and_says_why_it_is_not_let_in() {
+    let (place, port) = (Place::new(), free_port());
+    let address = format!("srt://127.0.0.1:{port}");
+    let absent =
+        place.start(&format!("amplay play --headless srt://127.0.0.1:{}?conntimeo=500", free_port()));
+    let listener = place.start(&format!(
+        "ffmpeg -v verbose -re -i clip.ts -c copy -f mpegts {address}?mode=listener&passphrase=0123456789"
+    ));
+    await_listener(&place, port);
+    let refused = place.run(&format!("amplay play --headless {address}?passphrase=9876543210"));
+    refused.assert_fails(1, "the passphrase is wrong");
+    assert!(!refused.stderr.contains("9876543210"));
+    let player = place
+        .start_player(&format!("{address}?streamid=#!::r=news,m=request&passphrase=0123456789&latency=300"));
+    player.await_stderr("playing");
+    listener.await_stderr("#!::r=news,m=request");
+    assert_eq!(number(&player.interrupt().stream(), "/srt/latency_ms"), 300.0);
+    absent.finish().assert_fails(1, "no SRT peer answers");
+}
+
+#[test]
+fn srt_reports_the_loss_that_it_has_repaired() {
+    let (place, port) = (Place::new(), free_port());
+    let _sender = start_srt_sender(&place, &format!("srt://127.0.0.1:{port}?mode=listener"));
+    await_listener(&place, port);
+    // A go-between drops every fifth packet of data, twenty times, and no resend.
+    let between = std::net::UdpSocket::bind("127.0.0.1:0").unwrap();
+    let player = place.start_player(&format!("srt://{}?latency=2000", between.local_addr().unwrap()));
+    between.set_read_timeout(Some(std::time::Duration::from_secs(5))).unwrap();
+    std::thread::spawn(move || {
+        let (mut buffer, mut caller, mut data_packets) = ([0; 2000], None, 0);
+        while let Ok((length, origin)) = between.recv_from(&mut buffer) {
+            let is_new_data = origin.port() == port && buffer[0] & 0x80 == 0 && buffer[4] & 0x04 == 0;
+            data_packets += u32::from(is_new_data);
+            caller = caller.or(Some(origin));
+            let destination =
+                if origin.port() == port { caller.unwrap() } else { ([127, 0, 0, 1], port).into() };
+            if !(is_new_data && data_packets % 5 == 0 && data_packets <= 100) {
+                let _ = between.send_to(&buffer[..length], destination);
+            }
+        }
+    });
+    wait_for("playback", || player.output("err").matches("playing").count() >= 3);
+    let stream = player.interrupt().stream();
+    let counts =
+        ["/srt/lost", "/srt/dropped", "/ts/continuity_errors"].map(|pointer| number(&stream, pointer));
+    assert_eq!(counts, [20.0, 0.0, 0.0], "{stream}");
+    assert!(number(&stream, "/srt/resent") >= 20.0 && number(&stream, "/srt/received") > 100.0, "{stream}");
+    assert!(number(&stream, "/srt/round_trip_ms") > 0.0);
 }

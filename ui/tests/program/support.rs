@@ -38,6 +38,10 @@ impl Place {
         place
     }
 
+    pub fn without_proxy() -> Self {
+        Self { prefix: "env no_proxy=* NO_PROXY=*".to_owned(), ..Self::new() }
+    }
+
     pub fn with_stored(names: &[&str]) -> Self {
         let place = Self::new();
         for name in names {
@@ -109,6 +113,11 @@ impl Running {
 
     pub fn output(&self, name: &str) -> String {
         std::fs::read_to_string(self.outputs.path().join(name)).unwrap()
+    }
+
+    pub fn has_ended(&self) -> bool {
+        let status = std::fs::read_to_string(format!("/proc/{}/stat", self.child.id())).unwrap_or_default();
+        status.rsplit(") ").next().is_some_and(|fields| fields.starts_with('Z'))
     }
 
     pub fn await_stderr(&self, text: &str) {
