@@ -5,6 +5,8 @@ mod admit_manifests;
 mod controller;
 #[cfg(feature = "player")]
 mod embedding;
+#[cfg(feature = "player")]
+mod every_source;
 mod files;
 #[cfg(feature = "player")]
 mod live;
@@ -15,11 +17,13 @@ mod pinned;
 #[cfg(feature = "player")]
 mod probe;
 mod prometheus;
+mod real_servers;
 mod released;
 #[cfg(feature = "player")]
 mod repair;
 #[cfg(feature = "player")]
 mod servers;
+mod slow_servers;
 mod support;
 mod testbed;
 #[cfg(feature = "player")]
