@@ -71,9 +71,10 @@ fn a_wrong_source_names_its_cause() {
 
 #[test]
 fn secrets_stay_out_of_a_sources_name() {
-    let lineup = Lineup::open("HTTP://user:secret@192.0.2.1/a@b.ts?token=secret").unwrap();
-    assert_eq!(lineup.channels[0].source.to_string(), "http://192.0.2.1/a@b.ts");
+    // A lookup would ask the server, and resolving does not.
+    let name = |typed| amplay_source::Source::resolve(typed).unwrap().to_string();
+    assert_eq!(name("HTTP://user:secret@192.0.2.1/a@b.ts?token=secret"), "http://192.0.2.1/a@b.ts");
     for typed in ["http://user:se/cr?et@192.0.2.1/a", "rtsp://user:secret@192.0.2.1/a?token=secret"] {
-        assert!(Lineup::open(typed).unwrap().channels[0].source.to_string().ends_with("://192.0.2.1/a"));
+        assert!(name(typed).ends_with("://192.0.2.1/a"));
     }
 }

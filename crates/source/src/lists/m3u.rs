@@ -16,7 +16,7 @@ struct Parser<'a> {
     /// What the directives since the last address say of the next.
     next: Description,
     extinf_line: Option<usize>,
-    /// The description of the last address.
+    /// The description of the last address, unless a directive has come since.
     last: Option<Description>,
     /// The latest `#genre#` heading.
     heading: Option<String>,
@@ -41,6 +41,7 @@ pub fn parse(text: &str, base: Base, names: &mut Names) -> Result<Lineup, String
     };
     for (number, line) in lines(text) {
         if let Some(directive) = line.strip_prefix('#') {
+            parser.last = None;
             parser.read_directive(number, directive.trim_start())?;
         } else {
             parser.read_entry(number, line)?;
@@ -53,7 +54,7 @@ pub fn parse(text: &str, base: Base, names: &mut Names) -> Result<Lineup, String
 impl Parser<'_> {
     fn read_entry(&mut self, number: usize, line: &str) -> Result<(), String> {
         let mut description = std::mem::take(&mut self.next);
-        let is_described = self.extinf_line.take().is_some();
+        self.extinf_line = None;
         match split_name(line) {
             Some((heading, "#genre#")) => self.heading = tidy(heading),
             Some((name, addresses)) => {
@@ -65,7 +66,7 @@ impl Parser<'_> {
             }
             None => {
                 // A further address with a label is another source of the channel above it.
-                let is_other_source = !is_described && split_label(line).1.is_some();
+                let is_other_source = split_label(line).1.is_some();
                 description = self.last.take().filter(|_| is_other_source).unwrap_or(description);
                 self.last = Some(description.clone());
                 self.entries.add(number, line, description)?;
