@@ -84,3 +84,14 @@ fn what_the_engine_hands_out_is_sent_from_the_main_socket() {
     let (_, origin) = peer.recv_from(&mut report).unwrap();
     assert_eq!((origin, report[1]), (reception.local_addresses()[0], 201));
 }
+
+#[test]
+fn rist_main_profile_is_named() {
+    let (mut reception, peer) = two_sockets();
+    peer.send_to(&[0x10, 0x10, 0x88, 0xb6, 0, 0, 0, 1, 0, 0, 0, 0], reception.local_addresses()[0]).unwrap();
+    let mut inbox = Inbox::default();
+    while inbox.payloads.is_empty() {
+        reception.read(&mut Batch::default(), Instant::now(), &mut inbox).unwrap();
+    }
+    assert!(matches!(&inbox.notices[..], [Notice::Advice(advice)] if advice.contains("RIST Main Profile")));
+}
