@@ -3,9 +3,13 @@
 mod addresses;
 mod captures;
 mod carriers;
+mod hls;
+mod http;
 mod lists;
+mod mock;
 mod reception;
 mod recording;
+mod rtsp;
 mod sockets;
 #[path = "../support/mod.rs"]
 mod support;
