@@ -52,6 +52,16 @@ printf '<playlist><trackList><track><location>rtp://%%40239.1.1.1:2</location><t
 printf 'rtp://@:2?fec=prompeg=l=5:d=5&fec=9&backup=:8\n' | seed text repair
 printf 'loss:1+burst:1:2+jitter:5+reorder:1:5+duplicate:9+outage:1:2+blackout:3:1+ramp:1:2:3+pareto:9+trace:f:1\n0 1\n2 3\n' | seed text path
 printf '<MPD><BaseURL>a/</BaseURL><Period><AdaptationSet mimeType="video/mp4"><Role value="main"/><SegmentTemplate timescale="2"><SegmentTimeline><S d="4" r="2"/></SegmentTimeline></SegmentTemplate><Representation id="a" bandwidth="5"/><Representation id="b" dependencyId="a" codecs="x.1" bandwidth="9"/></AdaptationSet><AdaptationSet contentType="audio"><Representation bandwidth="2"/></AdaptationSet></Period></MPD>' | seed text manifest
+printf '#EXTM3U\n#EXT-X-MEDIA-SEQUENCE:1\n#EXT-X-KEY:METHOD=AES-128,URI="k",IV=0x1\n#EXT-X-MAP:URI="m",BYTERANGE="1@2"\n#EXTINF:1,\n#EXT-X-BYTERANGE:1@2\na\n%.0s' 1 2 | seed servers media
+printf '#EXTM3U\n#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="a",NAME="b",URI="c"\n#EXT-X-STREAM-INF:BANDWIDTH=1,CODECS="avc1",AUDIO="a"\nd\n%.0s' 1 2 | seed servers master
+printf 'RTSP/1.0 200 OK\r\nContent-Length: 3\r\n\r\nv=0\na=range:clock=20200101T200000Z-20200101T200001Z\nm=video 0 RTP/AVP 33\n$\0\0\1\200' | seed servers rtsp
+tiny -f mpegts | seed servers clip
+for _ in 1 2; do head -c 7520 corpus/servers/seed-clip; done | seed servers segments
+{
+    head -c 940 corpus/servers/seed-clip
+    printf 'ID3\4\0\0\0\0\0\65com.apple.streaming.transportStreamTimestamp\0\0\0\0\0\0\0\0\1'
+    printf '\377\361L\200\1\37\374a%.0s' {1..110}
+} | head -c 1880 | seed servers packed
 seed text network <../assets/networks/mesh.toml
 # An LLDP frame that makes a link, an IGMP report, and a datagram to that group.
 {
@@ -62,7 +72,7 @@ seed text network <../assets/networks/mesh.toml
 cargo run --quiet --manifest-path ../Cargo.toml -p amplay -- demo --headless --duration 0.3 --record corpus/file/seed.pcapng >/dev/null 2>&1
 
 targets=("$@")
-[ $# -gt 0 ] || targets=(datagrams repair elementary tables file carriers text openflow)
+[ $# -gt 0 ] || targets=(datagrams repair elementary tables file carriers text servers openflow)
 
 # Naming the host keeps libFuzzer's instrumentation out of the build scripts. Without a sanitizer
 # this builds on stable Rust; the parsers have no unsafe code to check.

@@ -53,3 +53,12 @@ pub use subscriber::{Notice, Subscriber};
 pub use text::read_text;
 pub use web::roots_of_trust;
 pub use xml::may_be_deeper_than;
+
+/// Runs the parsers of what servers send, which are otherwise reached only through a socket. The fuzz target calls this.
+#[doc(hidden)]
+pub fn parse_as_from_a_server(bytes: &[u8]) {
+    content::Content::of(bytes);
+    hls::parse_any(bytes);
+    rtsp::parse_any(bytes);
+    web::parse_any(bytes);
+}

@@ -336,3 +336,31 @@ impl Hls {
         Ok(())
     }
 }
+
+/// Takes `bytes` as two copies of a playlist, and as a segment of the picture and one of the sound.
+pub(crate) fn parse_any(bytes: &[u8]) {
+    let (first, second) = bytes.split_at(bytes.len() / 2);
+    let mut window = window::Window::default();
+    for (half, url) in
+        [first, second].into_iter().zip(std::iter::repeat("http://tv.example/".parse()).flatten())
+    {
+        if let Ok(Playlist::Media(segments)) = playlist::parse(&Page { url, text: crate::text::decode(half) })
+        {
+            window.update(segments.clone(), Duration::ZERO);
+            window.advance(Duration::ZERO);
+            window.change_to(segments, Duration::ZERO);
+        }
+    }
+    let mut mixer = Mixer::default();
+    mixer.set_lanes(1);
+    let mut picture = first.to_vec();
+    if segment::trim_to_packets(&mut picture).is_ok() {
+        Counters::default().renumber(&mut picture, true);
+        mixer.push_picture(picture);
+    }
+    if let Ok(sound) = sound::Sound::of_segment(second.to_vec()) {
+        mixer.push_sound(0, sound, Some("en"));
+    }
+    mixer.take(|_| false);
+    mixer.take_rest();
+}

@@ -66,3 +66,15 @@ impl Protocol for Rtsp {
         Err(cause.unwrap_or_else(|| Failure::Refused("the address allows no transport".to_owned())))
     }
 }
+
+/// Takes `bytes` as what a server sends, and as a description.
+pub(crate) fn parse_any(bytes: &[u8]) {
+    let mut parser = message::Parser::default();
+    parser.push(bytes);
+    while let Ok(Some(_)) = parser.pop() {}
+    if let Ok(description::Description { range: Some(range), .. }) =
+        description::parse(&crate::text::decode(bytes))
+    {
+        description::recording_length(&range, i64::MAX);
+    }
+}

@@ -193,3 +193,11 @@ impl Protocol for Datagrams {
         Err(Failure::Transient(cause))
     }
 }
+
+/// Takes `bytes` as two connections of one live stream.
+pub(crate) fn parse_any(bytes: &[u8]) {
+    let (first, second) = bytes.split_at(bytes.len() / 2);
+    let mut position = overlap::Position::default();
+    position.advance(first);
+    overlap::Overlap::after(position).push(second, std::time::Duration::ZERO);
+}
