@@ -31,7 +31,7 @@ pub enum Input<'a> {
     Carrier(Duration, CarrierNews),
     /// Something has become of a picture, in a receiver [with a screen](crate::Receiver::with_screen).
     Screen(Duration, ScreenEvent),
-    /// It is this late. Media that follows with an earlier time is a backlog, and the initial
+    /// The clock has reached this time. Media that follows with an earlier time is a backlog, and the initial
     /// delay then counts from now.
     Time(Duration),
     /// The viewer has switched off, so measuring ends. What is still being repaired is not lost.

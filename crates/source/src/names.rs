@@ -15,19 +15,19 @@ pub struct Names {
 }
 
 impl Names {
-    /// It asks the system, and prefers IPv4.
+    /// Asks the system, and prefers IPv4.
     pub fn of_system() -> Self {
         Self::by(|name| {
             (name, 0).to_socket_addrs().ok()?.map(|address| address.ip()).min_by_key(IpAddr::is_ipv6)
         })
     }
 
-    /// It knows no name, and sends nothing.
+    /// Knows no name, and sends nothing.
     pub fn none() -> Self {
         Self::by(|_| None)
     }
 
-    /// It takes every name for this machine's, which is enough to check an address's form.
+    /// Takes every name for this machine's, which is enough to check an address's form.
     pub fn any() -> Self {
         Self::by(|_| Some(Ipv4Addr::LOCALHOST.into()))
     }

@@ -1,6 +1,6 @@
 //! A guard for an XML parser that takes stack for each level of nesting.
 
-/// It never counts too few levels: what only looks like a tag, in a comment or a value, closes nothing.
+/// The count of levels is never too low: what only looks like a tag, in a comment or a value, closes nothing.
 pub fn may_be_deeper_than(text: &str, limit: usize) -> bool {
     let mut depth = 0_usize;
     let mut rest = text;

@@ -21,7 +21,7 @@ const LANGUAGE_DESCRIPTOR: u8 = 0x0a;
 /// One rendition's sound, waiting for its place.
 #[derive(Default)]
 struct Lane {
-    /// Its entry in the PMT, from its first segment on.
+    /// The rendition's entry in the PMT, from its first segment on.
     listing: Option<Listing>,
     units: VecDeque<Unit>,
     counter: u8,

@@ -145,7 +145,7 @@ impl Sessions {
     }
 }
 
-/// Its `o=` line without the version. Senders that give all their sessions id 0 are told apart by their addresses.
+/// A session's `o=` line without the version. Senders that give all their sessions id 0 are told apart by their addresses.
 fn identity(description: &str) -> String {
     let line = |key| description.lines().find_map(|line| line.trim().strip_prefix(key)).unwrap_or_default();
     let words: Vec<_> = line("o=").split_whitespace().collect();

@@ -20,9 +20,9 @@ const NO_SIGNAL: &str = "the tuner has no signal";
 
 /// How the server has ended a stream.
 enum Farewell {
-    /// It has announced that the content is over.
+    /// The server has announced that the content is over.
     EndOfStream,
-    /// It has sent an RTCP BYE, as it does both at the end and when it shuts down.
+    /// The server has sent an RTCP BYE, as it does both at the end and when it shuts down.
     Bye,
     Fault(Failure),
 }

@@ -32,13 +32,16 @@ const MAX_HOPS: u8 = 4;
 /// Some servers of live streams state a huge length. A file this long is believed only if it is marked as one.
 const DOUBTFUL_LENGTH: u64 = 256 << 20;
 
+/// An answer whose body is still to be read, with the client that got it.
+type FirstAnswer = (Client, Answer);
+
 /// What earlier requests have left for a channel's feed. It plays no part when channels are compared.
 #[derive(Clone, Default)]
 pub(crate) struct Visit {
     /// The cookies that came with the channel's list.
     pub cookies: Option<Arc<CookieStore>>,
     /// The answer that showed what the address is. Some addresses are good for only one request.
-    pub first_answer: Option<Arc<Mutex<Option<(Client, Answer)>>>>,
+    pub first_answer: Option<Arc<Mutex<Option<FirstAnswer>>>>,
     hops: u8,
 }
 

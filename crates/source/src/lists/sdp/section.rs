@@ -33,10 +33,10 @@ pub struct Section {
     pub carries_parity: bool,
     pub is_inactive: bool,
     pub is_encrypted: bool,
-    /// Its name in groups.
+    /// The name that `a=group` knows the section by.
     pub mid: Option<String>,
     pub carries_resends: bool,
-    /// Its sender answers the requests of RFC 4585.
+    /// The section's sender answers the requests of RFC 4585.
     pub takes_nacks: bool,
     /// Where its RTCP goes, if a host is named.
     pub rtcp: Option<SocketAddr>,
