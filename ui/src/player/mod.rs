@@ -6,6 +6,7 @@ mod pipeline;
 mod recording;
 mod screen;
 mod session;
+mod setup;
 mod shadows;
 mod sound;
 mod tuner;
@@ -14,5 +15,6 @@ mod wall;
 
 pub use command::{Change, Command, Remote, Update, memorable};
 pub use screen::Screen;
-pub use session::{Session, Setup};
+pub use session::Session;
+pub use setup::Setup;
 pub use wall::Tile;

@@ -1,0 +1,55 @@
+//! Passes a channel's figures on to the log, the metrics, the window and the run's summary.
+
+use super::Session;
+use crate::output::status_line;
+use crate::player::Update;
+use crate::player::viewing::Viewing;
+use crate::snapshot::Snapshot;
+use crate::telemetry::Telemetry;
+use amplay_core::{State, StreamSummary};
+use gstamp::Report;
+
+/// The summary covers this many sources, the latest.
+const MAX_STREAMS: usize = 256;
+
+impl Session {
+    pub(super) fn take_report(&mut self, mut report: Report, telemetry: &mut Telemetry) {
+        self.unlogged = Some(report.sample.clone());
+        self.has_explained_obstacle |= report.obstacle.is_some();
+        if let Some((summary, Viewing { channel, .. })) = report.summary.as_mut().zip(self.viewing.as_ref()) {
+            summary.source = channel.source.to_string();
+            summary.channel = channel.name.clone();
+            let samples = Vec::from_iter(self.unlogged.take());
+            if let Some(log) = &mut self.log {
+                log.write(&summary.source, summary.channel.as_deref(), &samples);
+            }
+            telemetry.publish(vec![Snapshot { summary: summary.clone(), samples, failure: None }]);
+            if !self.setup.has_window {
+                status_line::show(&report.sample);
+            }
+        }
+        // While nothing comes and nothing plays, the window is told once, and then left to rest.
+        let is_still = match report.sample.state {
+            State::Waiting => report.sample.time_s == 0.0,
+            state => state == State::Ended,
+        };
+        let resting = is_still.then(|| (report.sample.state, report.obstacle.clone()));
+        if !is_still || (report.summary.is_some() && self.resting != resting) {
+            self.resting = resting;
+            let shadows = self.viewing.as_ref().map(Viewing::shadow_samples).unwrap_or_default();
+            self.update(Update::Report(Box::new(report), shadows));
+        }
+    }
+
+    pub(super) fn keep_summary(&mut self, summary: StreamSummary) {
+        self.resting = None;
+        if let Some((log, last)) = self.log.as_mut().zip(self.unlogged.take()) {
+            log.write(&summary.source, summary.channel.as_deref(), &[last]);
+        }
+        if self.streams.len() == MAX_STREAMS {
+            self.streams.remove(0);
+        }
+        self.streams.push(summary);
+        self.screen.clear();
+    }
+}
