@@ -6,6 +6,8 @@ mod formats;
 #[allow(dead_code, reason = "these tests use only a part")]
 mod mux;
 mod playbin;
+#[path = "../../../tests/support/ports.rs"]
+mod ports;
 mod released_api;
 mod rig;
 mod subtitles;

@@ -96,7 +96,7 @@ fn sighup_reads_the_list_again_and_keeps_what_stays() {
 #[test]
 fn shards_split_a_list_with_nothing_left_out_or_doubled() {
     let place = Place::new();
-    let urls: Vec<_> = (2..102).map(|host| format!("rtp://127.0.9.{host}:{}", 21_000 + host)).collect();
+    let urls: Vec<_> = (2..102).map(|host| format!("rtp://127.0.9.{host}:{}", 19_000 + host)).collect();
     std::fs::write(place.path("a.m3u"), urls.join("\n")).unwrap();
     let shards = [1, 2, 3].map(|part| {
         sources(&place.run(&format!("amplay monitor a.m3u --shard {part}/3 --duration 0.1 --json")).json())
@@ -104,7 +104,7 @@ fn shards_split_a_list_with_nothing_left_out_or_doubled() {
     assert!(shards.iter().all(|shard| shard.len() > 20));
     assert_eq!((shards.concat().len(), urls.iter().all(|url| shards.concat().contains(url))), (100, true));
     place.run("amplay monitor a.m3u --shard 4/3").assert_fails(2, "I at most N");
-    place.run("amplay monitor clip.ts").assert_fails(1, "RTP and UDP only");
+    place.run("amplay monitor clip.ts").assert_fails(1, "monitor takes live sources");
     place.run("amplay monitor a.m3u --label source=x").assert_fails(2, "use the label 'source'");
 }
 

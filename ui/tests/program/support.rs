@@ -1,8 +1,13 @@
 #![allow(dead_code, reason = "a build without the player uses only a part")]
 
+#[path = "../../../tests/support/ports.rs"]
+mod ports;
+
+pub use ports::free_port;
+
 use serde_json::Value;
 use std::fs::File;
-use std::net::{TcpListener, TcpStream, UdpSocket};
+use std::net::TcpStream;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
 use std::time::{Duration, Instant};
@@ -191,24 +196,6 @@ pub fn wait_for(what: &str, mut is_done: impl FnMut() -> bool) {
 /// A file that release 6701982 wrote, or an input that must never change.
 pub fn stored(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored").join(name)
-}
-
-/// An even port that is this test's alone, with the six after it, for both UDP and TCP.
-///
-/// The ports lie below those that the system hands out. Holding the last port of each block keeps other tests,
-/// in this process or in another, away from the block.
-pub fn free_port() -> u16 {
-    const BLOCK: u16 = 8;
-    let claim = |first: u16| {
-        let claim = TcpListener::bind(("127.0.0.1", first + BLOCK - 1)).ok()?;
-        let is_free =
-            |port| UdpSocket::bind(("0.0.0.0", port)).is_ok() && TcpListener::bind(("0.0.0.0", port)).is_ok();
-        (first..first + BLOCK - 1).all(is_free).then(|| {
-            std::mem::forget(claim);
-            first
-        })
-    };
-    (20_000..32_000).step_by(BLOCK.into()).find_map(claim).expect("a block of ports is free")
 }
 
 pub fn await_port(port: u16) {
