@@ -74,8 +74,8 @@ fn streams_from_other_senders_play_when_joined_late() {
         "gst-launch-1.0 filesrc location=clip.ts ! tsparse set-timestamps=true alignment=7 ! rtpmp2tpay ! udpsink host=127.0.0.1 port=PORT",
     ];
     for sender in senders {
-        let (place, socket) = (Place::new(), UdpSocket::bind("127.0.0.1:0").unwrap());
-        let port = socket.local_addr().unwrap().port();
+        let (place, port) = (Place::new(), free_port());
+        let socket = UdpSocket::bind(("127.0.0.1", port)).unwrap();
         let _sender = place.start(&sender.replace("PORT", &port.to_string()));
         socket.set_read_timeout(Some(std::time::Duration::from_secs(60))).unwrap();
         (0..45).for_each(|_| assert!(socket.recv(&mut [0; 2048]).unwrap() > 0));
@@ -113,37 +113,44 @@ fn lists_and_session_descriptions_name_what_to_play() {
     }
 }
 
-/// Plays what `send` writes after a reply with these further headers.
-fn play_over_http(
-    place: &Place,
-    options: &str,
-    headers: &str,
-    send: impl FnOnce(&mut TcpStream) + Send + 'static,
-) -> Value {
+/// Starts a player, and answers its request with a head that has these further headers.
+fn start_over_http(place: &Place, headers: &str) -> (Running, TcpStream) {
     let server = TcpListener::bind("127.0.0.1:0").unwrap();
+    server.set_nonblocking(true).unwrap();
     let url = format!("http://{}/live", server.local_addr().unwrap());
-    let head = format!("HTTP/1.0 200 OK\r\nContent-Type: text/plain\r\n{headers}\r\n");
-    std::thread::spawn(move || {
-        let (mut client, _) = server.accept().unwrap();
-        assert!(client.read(&mut [0; 4096]).unwrap() > 0);
-        client.write_all(head.as_bytes()).unwrap();
-        send(&mut client);
-    });
     let limits = "--policy fixed --buffer 0.5 --low-frames 40 --high-frames 60 --capacity-frames 200";
-    place.run(&format!("env no_proxy=* amplay play {url} --headless --json {limits} {options}")).stream()
+    let player = place.start(&format!("env no_proxy=* amplay play {url} --headless --json {limits}"));
+    let mut accepted = None;
+    wait_for("the request", || {
+        accepted = server.accept().ok();
+        accepted.is_some()
+    });
+    let (mut client, _) = accepted.unwrap();
+    assert!(client.read(&mut [0; 4096]).unwrap() > 0);
+    write!(client, "HTTP/1.0 200 OK\r\nContent-Type: text/plain\r\n{headers}\r\n").unwrap();
+    (player, client)
+}
+
+fn play_over_http(place: &Place, headers: &str, body: &[u8]) -> Value {
+    let (player, mut client) = start_over_http(place, headers);
+    client.write_all(body).unwrap();
+    drop(client);
+    player.finish().stream()
 }
 
 #[test]
 fn a_live_http_stream_is_timed_as_it_comes() {
     let place = Place::new();
     let clip = std::fs::read(place.path("clip.ts")).unwrap();
-    let stream = play_over_http(&place, "--duration 6.5", "", move |client| {
-        let (first, second) = clip[..clip.len() / 3].split_at(clip.len() / 6);
-        client.write_all(first).unwrap();
-        std::thread::sleep(std::time::Duration::from_secs(5));
-        client.write_all(second).unwrap();
-        std::thread::sleep(std::time::Duration::from_secs(9));
-    });
+    let (player, mut client) = start_over_http(&place, "");
+    let (first, second) = clip[..clip.len() / 2].split_at(clip.len() / 6);
+    client.write_all(first).unwrap();
+    // The status line comes once a second.
+    wait_for("two seconds of underflow", || player.output("err").matches(" underflow ").count() >= 3);
+    let lines_playing = player.output("err").matches(" playing ").count();
+    client.write_all(second).unwrap();
+    wait_for("playing to go on", || player.output("err").matches(" playing ").count() > lines_playing);
+    let stream = player.interrupt().stream();
     assert_eq!((&stream["transport"], &stream["datagrams"]["received"]), (&"tcp".into(), &Value::Null));
     assert!(!stream["notes"].to_string().contains("perfect network"), "{stream}");
     assert_eq!(number(&stream, "/programs/0/playout/underflows"), 1.0);
@@ -154,7 +161,7 @@ fn a_live_http_stream_is_timed_as_it_comes() {
 fn a_file_that_is_served_at_once_without_a_length_does_not_overflow_the_buffer() {
     let place = Place::new();
     let clip = std::fs::read(place.path("clip.ts")).unwrap();
-    let stream = play_over_http(&place, "", "", move |client| client.write_all(&clip).unwrap());
+    let stream = play_over_http(&place, "", &clip);
     assert_played(&stream, 300.0);
     assert_eq!(number(&stream, "/programs/0/playout/skipped_frames"), 0.0);
 }
@@ -167,7 +174,7 @@ fn files_http_and_srt_play() {
 
     let body = std::fs::read(place.path("short.ts")).unwrap();
     let length = format!("Content-Length: {}\r\n", body.len());
-    let download = play_over_http(&place, "", &length, move |client| client.write_all(&body).unwrap());
+    let download = play_over_http(&place, &length, &body);
     assert_played(&download, 48.0);
     assert_eq!(download["transport"], "file");
 

@@ -5,7 +5,6 @@ use crate::support::*;
 use serde_json::Value;
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpListener;
-use std::time::Duration;
 
 const ASSETS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../assets");
 
@@ -44,7 +43,7 @@ fn it_finds_the_impaired_channel_and_misses_no_push_while_it_is_away() {
     );
     std::fs::write(place.path("prometheus.yml"), config).unwrap();
     place.run(&format!("promtool check rules {ASSETS}/alerts.yml")).succeeded();
-    let address = &TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string();
+    let address = &format!("127.0.0.1:{}", free_port());
     let line = format!(
         "prometheus --config.file prometheus.yml --storage.tsdb.path data --web.listen-address {address} --web.enable-remote-write-receiver"
     );
@@ -80,7 +79,8 @@ fn it_finds_the_impaired_channel_and_misses_no_push_while_it_is_away() {
 
     prometheus.signal("TERM");
     prometheus.finish();
-    std::thread::sleep(Duration::from_secs(30));
+    let rows_at_stop = place.read("log.csv").lines().count();
+    wait_for("pushes to queue", || place.read("log.csv").lines().count() >= rows_at_stop + 3);
     let _prometheus = place.start(&line);
     let rows_by_now = place.read("log.csv").lines().count();
     await_series(
