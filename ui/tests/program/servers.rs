@@ -95,13 +95,16 @@ fn a_list_by_url_leads_to_recorded_hls_which_ends() {
     ["list.m3u", "get"].iter().for_each(|name| std::fs::write(place.path(name), list).unwrap());
     let _nginx = start_nginx(&place, port, 1, "");
     for name in ["list.m3u", "get"] {
-        let run = place.run(&format!("amplay play --headless --json http://127.0.0.1:{port}/{name}"));
+        let run = place
+            .run(&format!("amplay play --headless --json --record {name}.ts http://127.0.0.1:{port}/{name}"));
         assert!(run.stderr.contains("line 2: 'file://' is not supported"), "{}", run.stderr);
         let stream = run.stream();
         assert!(
             stream["channel"] == "Film" && number(&stream, "/programs/0/video/frames") >= 72.0,
             "{stream}"
         );
+        let recorded = place.run(&format!("amplay analyze {name}.ts --json")).stream();
+        assert_eq!(recorded["ts"]["packets"], stream["ts"]["packets"]);
     }
     assert!(place.read("access.log").contains("Box/1"));
     place

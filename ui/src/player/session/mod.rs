@@ -3,6 +3,8 @@
 
 mod figures;
 mod lineup;
+#[cfg(test)]
+mod tests;
 mod tuning;
 
 use super::viewing::Viewing;
@@ -116,32 +118,41 @@ impl Session {
         self.log = log;
         self.stop = self.stop.clone().or_after(limit);
         while !self.stop.is_due() {
-            if !self.setup.has_window {
-                self.readiness.call_once(|| ());
-            }
-            let reports = self
-                .viewing
-                .as_ref()
-                .map_or_else(crossbeam_channel::never, |viewing| viewing.pipeline.reports.clone());
-            let commands = self.commands.clone();
-            crossbeam_channel::select! {
-                recv(reports) -> report => if let Ok(report) = report {
-                    self.take_report(report, telemetry);
-                },
-                recv(commands) -> command => match command {
-                    Ok(command) => self.obey(command),
-                    Err(_) => self.commands = crossbeam_channel::never(),
-                },
-                default(POLL) => {}
-            }
-            self.poll_viewing();
-            self.poll_opening();
-            if self.wall_shown.elapsed() >= Duration::from_secs(1) {
-                self.wall_shown = Instant::now();
-                self.follow_announcements();
-                self.show_wall();
-            }
+            self.take_turn(telemetry);
         }
+        self.finish()
+    }
+
+    /// Waits a moment for a report or a command, and then sees to all else that has happened.
+    fn take_turn(&mut self, telemetry: &mut Telemetry) {
+        if !self.setup.has_window {
+            self.readiness.call_once(|| ());
+        }
+        let reports = self
+            .viewing
+            .as_ref()
+            .map_or_else(crossbeam_channel::never, |viewing| viewing.pipeline.reports.clone());
+        let commands = self.commands.clone();
+        crossbeam_channel::select! {
+            recv(reports) -> report => if let Ok(report) = report {
+                self.take_report(report, telemetry);
+            },
+            recv(commands) -> command => match command {
+                Ok(command) => self.obey(command),
+                Err(_) => self.commands = crossbeam_channel::never(),
+            },
+            default(POLL) => {}
+        }
+        self.poll_viewing();
+        self.poll_opening();
+        if self.wall_shown.elapsed() >= Duration::from_secs(1) {
+            self.wall_shown = Instant::now();
+            self.follow_announcements();
+            self.show_wall();
+        }
+    }
+
+    fn finish(mut self) -> (Summary, Result<()>) {
         self.close();
         self.readiness.call_once(|| ());
         status_line::clear();
