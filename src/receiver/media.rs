@@ -5,8 +5,10 @@
 //! due, as by then any jump in the timestamps is known. Every audio track is queued, so that a change
 //! of track is heard at once.
 
+use super::program::Subtitles;
 use crate::playout::Playout;
 use crate::stream::codec::Codec;
+use crate::stream::dvb_subtitles;
 use crate::stream::packet::Pid;
 use crate::stream::pes::Timestamps;
 use crate::stream::timeline::{MAX_AUDIO_SKEW_S, Placed, Timeline};
@@ -20,6 +22,8 @@ pub const DECODE_LEAD_S: f64 = 0.25;
 const MAX_AUDIO_UNITS: usize = 8192;
 /// Each has at most 64 kB.
 const MAX_SUBTITLE_UNITS: usize = 1024;
+/// A decoder holds teletext for 40 ms (EN 300 472), and no data but stills for over 1 s (ISO/IEC 13818-1).
+const MAX_TELETEXT_LEAD_S: f64 = 1.0;
 /// Pictures that do not lead are not limited by playout's buffer.
 const MAX_VIDEO_UNITS: usize = 1 << 18;
 /// Without this limit, one wrong timestamp would silence all that is queued before it.
@@ -83,6 +87,15 @@ impl MediaUnit {
             channels: None,
         })
     }
+
+    /// `None` if the unit has nothing of this track.
+    fn of_subtitles(unit: &AccessUnit, time: MediaTime, track: Subtitles) -> Option<Self> {
+        let mut media = Self::of(unit, time, Some(time)).filter(|_| unit.pid == track.pid)?;
+        if unit.codec == Codec::DvbSubtitles {
+            media.data = Arc::new(dvb_subtitles::extract(&media.data, track.page.ids)?);
+        }
+        Some(media)
+    }
 }
 
 #[derive(Clone)]
@@ -124,8 +137,8 @@ impl Sound {
 #[derive(Clone, Copy)]
 pub struct Played {
     pub audio: Option<Pid>,
-    pub subtitles: Option<Pid>,
-    /// Of a programme that is not, nothing is.
+    pub subtitles: Option<Subtitles>,
+    /// Only the selected programme's units go to the decoders.
     pub is_selected: bool,
 }
 
@@ -195,10 +208,12 @@ impl MediaQueue {
         self.subtitles.retain(|(unit, near)| {
             let locate =
                 |timestamps: Timestamps| timeline.locate(timestamps.pts, *near, MediaTime::DISTANT_PAST);
-            let time = unit.content.timestamps.and_then(locate).unwrap_or(*near);
+            let is_credible =
+                |time: &MediaTime| unit.codec != Codec::Teletext || *time - *near <= MAX_TELETEXT_LEAD_S;
+            let time = unit.content.timestamps.and_then(locate).filter(is_credible).unwrap_or(*near);
             let is_due = time <= position + DECODE_LEAD_S;
-            if is_due && played.is_selected && played.subtitles == Some(unit.pid) {
-                self.released.extend(MediaUnit::of(unit, time, Some(time)));
+            if let Some(track) = played.subtitles.filter(|_| is_due && played.is_selected) {
+                self.released.extend(MediaUnit::of_subtitles(unit, time, track));
             }
             !is_due
         });

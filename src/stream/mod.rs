@@ -15,6 +15,7 @@ pub mod audio;
 pub mod codec;
 mod continuity;
 pub mod demux;
+pub mod dvb_subtitles;
 pub mod framer;
 pub mod language;
 pub mod loss;

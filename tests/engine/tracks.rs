@@ -262,6 +262,66 @@ fn b_pictures_without_decode_times_keep_their_rate_and_play_evenly() {
     );
 }
 
+const PAGE: u8 = 0x10;
+const COLOURS: u8 = 0x12;
+const END: u8 = 0x80;
+
+/// A packet of DVB subtitles, with an empty segment of each kind and page.
+fn dvb_packet(segments: &[(u8, u8)]) -> Vec<u8> {
+    let segments = segments.iter().flat_map(|&(kind, page)| [0x0f, kind, 0, page, 0, 0]);
+    [0x20, 0].into_iter().chain(segments).chain([0xff]).collect()
+}
+
+/// Sends the packets with frame 20, stamped `lead_s` later. Gives what the chosen track gets, and with which frame.
+fn subtitles_given(
+    descriptor: &[u8],
+    number: u16,
+    lead_s: f64,
+    packets: &[Vec<u8>],
+) -> Vec<(Vec<u8>, usize)> {
+    let stream = frames_by(200, 25.0, |mux, frame, dts| {
+        mux.described_tables(&[], &[(MPEG2, VIDEO_PID, &[]), (6, 400, descriptor)]);
+        picture(mux, frame % GOP == 0, dts);
+        packets.iter().filter(|_| frame == 20).for_each(|packet| mux.private(400, dts + lead_s, packet));
+    });
+    let mut settings = Settings::default();
+    settings.subtitles = Some(number);
+    let played = play_media(settings, stream);
+    let pictures = played.times(TrackKind::Video);
+    let frame_at =
+        |time_s: f64| pictures.iter().position(|picture_s| (picture_s - time_s).abs() < 0.001).unwrap();
+    let subtitles = played.units.iter().filter(|(unit, _)| unit.codec.kind() == TrackKind::Subtitles);
+    subtitles.map(|(unit, time_s)| (unit.as_ref().to_vec(), frame_at(*time_s))).collect()
+}
+
+#[test]
+fn languages_of_dvb_subtitles_on_one_pid_get_their_own_and_their_shared_pages() {
+    let both = b"\x59\x10eng\x10\0\x01\0\x09cym\x10\0\x02\0\x09";
+    let packets =
+        [dvb_packet(&[(PAGE, 1), (PAGE, 2), (COLOURS, 9), (END, 9)]), dvb_packet(&[(PAGE, 2), (END, 2)])];
+    let own = |page| (dvb_packet(&[(PAGE, page), (COLOURS, 9), (END, 9)]), 45);
+    assert_eq!(subtitles_given(both, 1, 1.0, &packets), [own(1)]);
+    assert_eq!(subtitles_given(both, 2, 1.0, &packets), [own(2), (packets[1].clone(), 45)]);
+}
+
+#[test]
+fn dvb_subtitles_with_no_end_or_with_a_wrongly_listed_page_are_given_whole() {
+    let (stuffing, cut_short) = (dvb_packet(&[]), vec![0x20, 0, 0x0f, PAGE, 0, 7, 9, 9]);
+    let given = subtitles_given(
+        b"\x59\x08eng\x10\0\x01\0\x01",
+        1,
+        1.0,
+        &[dvb_packet(&[(PAGE, 7)]), stuffing, cut_short],
+    );
+    assert_eq!(given, [(dvb_packet(&[(PAGE, 7), (END, 7)]), 45)]);
+}
+
+#[test]
+fn teletext_that_is_stamped_seconds_ahead_goes_with_the_picture_that_it_came_with() {
+    let frame = |lead_s| subtitles_given(b"\x56\x05eng\x10\x88", 1, lead_s, &[vec![0x10]])[0].1;
+    assert_eq!([0.4, 2.0, 5.0].map(frame), [30, 19, 19]);
+}
+
 #[test]
 fn subtitles_are_listed_and_only_the_chosen_ones_are_given_with_their_picture() {
     let stream = || {
@@ -275,7 +335,7 @@ fn subtitles_are_listed_and_only_the_chosen_ones_are_given_with_their_picture() 
             frame.extend(b"\0\0\x01\xb2GA94\x03\x41\xff\xfc\x94\x20\xff");
             mux.video(VIDEO_PID, Some((dts, dts)), &frame);
             if number == 20 {
-                mux.private(400, dts + 1.0, &[0x20]);
+                mux.private(400, dts + 1.0, &dvb_packet(&[(PAGE, 1), (END, 1)]));
                 mux.private(401, dts + 9999.0, &[0x10]);
             }
         })

@@ -74,7 +74,7 @@ pub fn subtitles_of(map: &ProgramMap, captioned_video: Option<Pid>) -> impl Iter
     let listed = map.streams().iter().filter_map(|stream| Some((stream, stream.codec?)));
     let listed = listed
         .flat_map(|(stream, codec)| stream.subtitles.iter().map(move |&page| (stream.pid, codec, page)));
-    let page = SubtitlePage { language: None, number: None, is_for_hard_of_hearing: true };
+    let page = SubtitlePage { language: None, number: None, ids: None, is_for_hard_of_hearing: true };
     let all = listed.take(MAX_SUBTITLES).chain(captioned_video.map(|pid| (pid, Codec::Cea608, page)));
     (1..).zip(all).map(|(number, (pid, codec, page))| Subtitles { number, pid, codec, page })
 }

@@ -180,11 +180,8 @@ impl Program {
 
     pub fn release_media(&mut self, is_selected: bool) {
         if !self.media.is_empty() {
-            let played = Played {
-                audio: self.played_audio_pid(),
-                subtitles: self.played_subtitles().map(|track| track.pid),
-                is_selected,
-            };
+            let played =
+                Played { audio: self.played_audio_pid(), subtitles: self.played_subtitles(), is_selected };
             self.media.release(self.viewers[0].playout(), self.timing.timeline(), played);
         }
     }

@@ -3,6 +3,7 @@
 use super::other::Other;
 use super::section::{descriptors, entries, length12};
 use crate::stream::codec::{Codec, TrackKind};
+use crate::stream::dvb_subtitles::PageIds;
 use crate::stream::language::Language;
 use crate::stream::packet::Pid;
 
@@ -50,6 +51,8 @@ pub struct SubtitlePage {
     pub language: Option<Language>,
     /// Teletext's, as a viewer types it.
     pub number: Option<u16>,
+    /// DVB's pages, where the PID has those of other subtitles too.
+    pub ids: Option<PageIds>,
     pub is_for_hard_of_hearing: bool,
 }
 
@@ -122,7 +125,7 @@ pub fn streams(pmt: &[u8]) -> Option<Vec<ElementaryStream>> {
             language,
             purpose: purpose(described, language),
             channels: extension(described, OPUS_CHANNELS).and_then(|body| body.first().copied()),
-            subtitles: descriptors(described).flat_map(|(tag, body)| subtitle_pages(tag, body)).collect(),
+            subtitles: subtitles(described),
         }
     };
     Some(entries(rest).map(stream).collect())
@@ -271,10 +274,24 @@ fn purpose(described: &[u8], language: Option<Language>) -> Purpose {
     by_audio_type.max(by_class).max(by_mode)
 }
 
+/// Remultiplexers often list page ids that the segments do not have, so ids count only where they tell subtitles apart.
+fn subtitles(described: &[u8]) -> Box<[SubtitlePage]> {
+    let mut pages: Box<[_]> =
+        descriptors(described).flat_map(|(tag, body)| subtitle_pages(tag, body)).collect();
+    if pages.windows(2).all(|pair| pair[0].ids == pair[1].ids) {
+        pages.iter_mut().for_each(|page| page.ids = None);
+    }
+    pages
+}
+
 fn subtitle_pages(tag: u8, body: &[u8]) -> Vec<SubtitlePage> {
     let bitmaps = |entry: &[u8; 8]| SubtitlePage {
         language: Language::from_code(entry),
         number: None,
+        ids: Some(PageIds {
+            composition: u16::from_be_bytes([entry[4], entry[5]]),
+            ancillary: u16::from_be_bytes([entry[6], entry[7]]),
+        }),
         is_for_hard_of_hearing: matches!(entry[3], 0x20..=0x26),
     };
     let teletext = |entry: &[u8; 5]| {
@@ -285,6 +302,7 @@ fn subtitle_pages(tag: u8, body: &[u8]) -> Vec<SubtitlePage> {
         let page = SubtitlePage {
             language: Language::from_code(entry),
             number,
+            ids: None,
             is_for_hard_of_hearing: flags >> 3 == 5,
         };
         matches!(flags >> 3, 2 | 5).then_some(page)
