@@ -12,7 +12,8 @@ use std::ops::Range;
 const MIN_FREEZE_S: f64 = 0.21;
 /// A decoder and a window get this long to give their first picture.
 const FIRST_PICTURE_S: f64 = 1.0;
-/// A sign of trouble in this machine explains a freeze that begins up to this much later.
+/// A sign of trouble in this machine explains a freeze that begins up to this much later. A hold-up also
+/// explains one that ended up to this much earlier.
 const AFTERMATH_S: f64 = 0.5;
 
 #[derive(Clone, Copy, Default)]
@@ -96,8 +97,14 @@ impl Freezes {
     }
 
     /// The whole program did not run for a while, so even an underflow is this machine's doing.
+    ///
+    /// The program's threads wake in any order, so a picture may have ended the freeze before this is told.
     pub fn hold_up(&mut self, at: ClockTime) {
         self.held_up = Some(at);
+        for freeze in self.recent.iter_mut().filter(|freeze| at - freeze.span.end <= AFTERMATH_S) {
+            self.past.by_machine_s += freeze.frozen.length_s - freeze.frozen.by_machine_s;
+            freeze.frozen.by_machine_s = freeze.frozen.length_s;
+        }
     }
 
     pub fn overall(&self, now: Moment) -> Frozen {

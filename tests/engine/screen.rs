@@ -92,3 +92,27 @@ fn pictures_that_are_shown_after_the_input_has_ended_are_counted() {
     assert_eq!(program.playout.screen.unwrap().pictures_shown, 250);
     assert_eq!(program.playout.frozen_s, Some(0.0));
 }
+
+#[test]
+fn a_hold_up_is_blamed_whether_it_is_told_before_or_after_the_next_picture() {
+    use ScreenEvent::{HeldUp, Shown};
+    fn held_up(now_s: f64, waking: &'static [Option<ScreenEvent>]) -> &'static [Option<ScreenEvent>] {
+        match now_s {
+            8.0..10.0 => &[],
+            10.0..10.1 => waking,
+            _ => SHOWN,
+        }
+    }
+    let blamed_s = |behave| watch("clean", behave).0.playout.screen.unwrap().frozen_by_machine_s;
+    assert_near(blamed_s(|now_s| held_up(now_s, &[Some(HeldUp), None, Some(Shown)])), 2.0, 0.02);
+    let after: Behaviour = |now_s| match now_s {
+        10.1..10.2 => &[None, Some(Shown), Some(HeldUp)],
+        _ => held_up(now_s, SHOWN),
+    };
+    assert_near(blamed_s(after), 2.0, 0.02);
+    let unrelated: Behaviour = |now_s| match now_s {
+        12.0..12.1 => &[None, Some(Shown), Some(HeldUp)],
+        _ => held_up(now_s, SHOWN),
+    };
+    assert_eq!(blamed_s(unrelated), 0.0);
+}

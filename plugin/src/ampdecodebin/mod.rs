@@ -20,6 +20,7 @@ mod imp;
 mod input;
 mod playback;
 pub mod properties;
+mod pulse;
 mod reporter;
 mod sink_pad;
 mod source_pad;

@@ -1,7 +1,8 @@
 //! The engine, and the little else that the element's threads share.
 
-use super::AmpDecodeBin;
-use amplay_core::media::{ClockTime, MediaTime, MediaUnit, TrackKind};
+use super::pulse::Pulse;
+use super::{AmpDecodeBin, CAT};
+use amplay_core::media::{ClockTime, MediaTime, MediaUnit, ScreenEvent, TrackKind};
 use amplay_core::{Receiver, Settings, State};
 use gst::prelude::*;
 use parking_lot::{Condvar, Mutex, MutexGuard};
@@ -44,6 +45,7 @@ pub struct Playback {
     pub takes_live_input: bool,
     /// What arrived before this is stale.
     pub tuned_at: Option<Instant>,
+    pub pulse: Pulse,
     paused_at: Option<Instant>,
     due: [VecDeque<MediaUnit>; 2],
     subtitles: VecDeque<MediaUnit>,
@@ -67,6 +69,7 @@ impl Default for Playback {
             serves_playbin: false,
             takes_live_input: false,
             tuned_at: None,
+            pulse: Pulse::default(),
             paused_at: None,
             due: Default::default(),
             subtitles: VecDeque::new(),
@@ -107,6 +110,7 @@ impl Playback {
     /// What a viewer has let pass is no loss, so the scores start again with the stream.
     pub fn play(&mut self) {
         self.is_playing = true;
+        self.pulse = Pulse::default();
         let was_long = self.paused_at.take().is_some_and(|since| since.elapsed() > MAX_BRIDGED_PAUSE);
         if was_long && self.takes_live_input && !self.input_has_ended {
             let known_path = self.receiver.path_memory();
@@ -122,6 +126,7 @@ impl Playback {
         self.input_has_ended = false;
         self.takes_live_input = false;
         self.tuned_at = None;
+        self.pulse = Pulse::default();
         self.flow = Ok(());
         self.stalled_until = ClockTime::default();
         self.configure(|_| ());
@@ -149,6 +154,13 @@ impl Playback {
         let is_over =
             self.receiver.state() == State::Ended || (kind == Kind::Video && !self.receiver.holds_video());
         self.input_has_ended && is_over && self.due[kind as usize].is_empty()
+    }
+
+    fn notice_hold_up(&mut self, now: Duration) {
+        if let Some(length) = self.pulse.beat(now) {
+            gst::info!(CAT, "held up for {length:?}");
+            self.receiver.note_screen(now, ScreenEvent::HeldUp);
+        }
     }
 
     /// Returns whether there was any.
@@ -201,6 +213,7 @@ impl Shared {
         }
         let deadline = playback.receiver.next_deadline();
         let generation = playback.generation;
+        playback.notice_hold_up(now);
         drive(&mut playback);
         if playback.receiver.state() == State::Underflow {
             playback.stalled_until = now.into();

@@ -2,20 +2,15 @@
 
 use super::playback::running_time;
 use super::{AmpDecodeBin, CAT};
-use amplay_core::media::ScreenEvent;
 use amplay_core::{Availability, FrameRecord, Obstacle, Sample, State, StreamSummary, TrackCause};
 use gst::prelude::*;
 use gst::subclass::prelude::*;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 const REPORT_INTERVAL: Duration = Duration::from_millis(100);
 const REPORTS_PER_MESSAGE: u64 = 10;
 /// Input that gives nothing to play for this many seconds gets a warning.
 const PATIENCE_S: u64 = 2;
-/// A sleep that takes this much too long shows that the whole program was held up.
-const MIN_HOLD_UP: Duration = Duration::from_millis(250);
-/// What arrived meanwhile gets this long to be read, or playout would run dry with it waiting in a socket.
-const CATCH_UP: Duration = Duration::from_millis(50);
 
 /// The live figures at one moment.
 #[derive(Clone, Debug)]
@@ -66,6 +61,9 @@ impl Reporter<'_> {
         let now = running_time(self.element)?;
         let mut report = None;
         self.element.imp().playback.update_playing(now, |playback| {
+            if !playback.pulse.catch_up_left(now).is_zero() {
+                return;
+            }
             playback.receiver.advance(now);
             if self.take_turn(now) {
                 let has_summary = self.reports.is_multiple_of(REPORTS_PER_MESSAGE);
@@ -96,15 +94,9 @@ impl Reporter<'_> {
             .receiver
             .next_deadline()
             .map_or(self.next_report, |deadline| deadline.min(self.next_report));
-        let sleep =
-            now.filter(|_| !playback.is_flushing).map_or(REPORT_INTERVAL, |now| wake.saturating_sub(now));
-        let fell_asleep = Instant::now();
+        let until_wake = |now| wake.saturating_sub(now).max(playback.pulse.catch_up_left(now));
+        let sleep = now.filter(|_| !playback.is_flushing).map_or(REPORT_INTERVAL, until_wake);
         shared.wait_briefly(playback, sleep.min(REPORT_INTERVAL));
-        if fell_asleep.elapsed() > REPORT_INTERVAL + MIN_HOLD_UP {
-            gst::info!(CAT, obj = self.element, "held up for {:?}", fell_asleep.elapsed());
-            self.element.note_screen(ScreenEvent::HeldUp);
-            std::thread::sleep(CATCH_UP);
-        }
     }
 
     fn publish(&mut self, mut report: Report) {
