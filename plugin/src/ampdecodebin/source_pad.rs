@@ -6,6 +6,7 @@
 use super::decoder::clock_time;
 use super::filler::Filler;
 use super::playback::{Kind, OWN_LATENCY, running_time};
+use super::streams::is_in_playbin3;
 use super::{AmpDecodeBin, CAT};
 use amplay_core::State;
 use gst::prelude::*;
@@ -270,6 +271,12 @@ impl SourcePad {
     fn add_pad(&self, element: &AmpDecodeBin, pad: gst::Pad) {
         self.is_unwanted.store(false, Relaxed);
         if element.add_pad(&pad).is_ok() {
+            // At an instant change of URI, playbin3 takes a pad whose events it has not seen for one of any kind.
+            // The events would wait for the first buffer, which for sound comes after the first picture.
+            if is_in_playbin3(element) {
+                self.needs_segment.store(true, Relaxed);
+                self.send_segment(&pad);
+            }
             *self.pad.lock() = Some(pad);
             announce_pads_if_complete(element);
             let _ = element.post_message(gst::message::Latency::builder().src(element).build());

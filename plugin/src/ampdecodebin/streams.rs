@@ -95,11 +95,19 @@ impl Streams {
         let program = playback.receiver.summary("").programs.into_iter().find(|program| program.selected);
         let wanted = [Kind::Video, Kind::Audio].map(|kind| playback.lists(kind));
         drop(playback);
-        let (tracks, selected) = program.map(|program| tracks_of(&program, wanted)).unwrap_or_default();
+        let (mut tracks, selected) = program.map(|program| tracks_of(&program, wanted)).unwrap_or_default();
+        if is_in_playbin3(element) {
+            suit_playbin3(&mut tracks, &selected);
+        }
 
         let mut messages = Vec::new();
         let mut published = self.0.lock();
-        let is_new = published.tracks != tracks;
+        let is_new = published.tracks.len() != tracks.len()
+            || tracks.iter().any(|track| !published.tracks.contains(track));
+        if !is_new {
+            // The collection keeps its order when other sound is chosen.
+            tracks.clone_from(&published.tracks);
+        }
         let collection = published.collection.clone().filter(|_| !is_new).unwrap_or_else(|| {
             let streams = tracks.iter().map(|track| stream(element, track));
             let collection = gst::StreamCollection::builder(None).streams(streams).build();
@@ -123,13 +131,17 @@ impl Streams {
     pub fn select(&self, element: &AmpDecodeBin, event: &gst::event::SelectStreams) -> bool {
         let ids = event.streams();
         let is_named = |track: &&Track| ids.iter().any(|id| id.as_str() == stream_id(element, track));
-        let chosen: Vec<_> = self.0.lock().tracks.iter().filter(is_named).map(|track| track.choice).collect();
+        let tracks = self.0.lock().tracks.clone();
+        let chosen: Vec<_> = tracks.iter().filter(is_named).map(|track| track.choice).collect();
         if chosen.is_empty() {
             return false;
         }
         element.configure(|settings| {
-            settings.subtitles = None;
-            settings.subtitle_language = None;
+            // Leaving subtitles out switches them off only if there were some to choose.
+            if tracks.iter().any(|track| matches!(track.choice, Choice::Subtitles(_))) {
+                settings.subtitles = None;
+                settings.subtitle_language = None;
+            }
             for choice in chosen {
                 match choice {
                     Choice::Audio(pid) => settings.audio_pid = pid,
@@ -142,7 +154,20 @@ impl Streams {
     }
 }
 
-/// Subtitles are never among those selected: they are drawn on the picture, and playbin3 would wait for their pad.
+/// `playbin` is also made of this type, if `USE_PLAYBIN3` is set.
+pub fn is_in_playbin3(element: &AmpDecodeBin) -> bool {
+    std::iter::successors(element.parent(), |parent| parent.parent())
+        .any(|ancestor| ancestor.type_().name() == "GstPlayBin3")
+}
+
+/// playbin3 selects the first track of each kind unasked, and plays nothing until each has a pad. So the sound
+/// that plays goes before the other sound, and subtitles, which have no pad, are left to the properties.
+fn suit_playbin3(tracks: &mut Vec<Track>, selected: &[Choice]) {
+    tracks.retain(|track| !matches!(track.choice, Choice::Subtitles(_)));
+    tracks.sort_by_key(|track| !selected.contains(&track.choice));
+}
+
+/// Gives the tracks, and those that are selected. Subtitles are drawn on the picture, and so are never selected.
 fn tracks_of(program: &ProgramSummary, [has_video, has_audio]: [bool; 2]) -> (Vec<Track>, Vec<Choice>) {
     let track = |choice, place, codec: &str, language: Option<&str>| {
         let mut tags = gst::TagList::new();

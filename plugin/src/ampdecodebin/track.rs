@@ -230,8 +230,11 @@ impl Track<'_> {
         } else {
             gst::element_error!(element, gst::CoreError::MissingPlugin, ("{text}"));
         }
-        element.imp().source_pads[self.kind as usize].is_given_up.store(true, Relaxed);
-        announce_pads_if_complete(element);
+        // playbin3 waits for a pad of each kind that is listed, so in a playbin the track gets one for its gaps.
+        if !element.imp().playback.lock().serves_playbin {
+            element.imp().source_pads[self.kind as usize].is_given_up.store(true, Relaxed);
+            announce_pads_if_complete(element);
+        }
     }
 
     /// Plays out what the decoder holds, and stops it.

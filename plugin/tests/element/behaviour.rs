@@ -10,7 +10,7 @@ fn demo() -> Rig {
 }
 
 /// Runs a stock GStreamer tool with the built plugin on its path.
-fn stock_tool(tool: &str, arguments: &str, ranks: &str) -> Output {
+pub fn stock_tool(tool: &str, arguments: &str, ranks: &str) -> Output {
     let folder = tempfile::tempdir().unwrap();
     let library = std::env::current_exe().unwrap().with_file_name("libgstamp.so");
     std::os::unix::fs::symlink(library, folder.path().join("libgstamp.so")).unwrap();
@@ -30,10 +30,10 @@ fn stock_tools_load_it_and_play_through_it() {
     assert!(launched.status.success() && String::from_utf8(launched.stdout).unwrap().contains("amp-qoe"));
 }
 
-#[test]
-fn a_missing_decoder_is_an_error_that_names_the_package() {
+/// The ranks that leave GStreamer with no decoder for this media type.
+pub fn without_decoders(media_type: &str) -> String {
     init();
-    let caps = gst::Caps::new_empty_simple("video/x-h264");
+    let caps = gst::Caps::new_empty_simple(media_type);
     let decoders =
         gst::ElementFactory::factories_with_type(gst::ElementFactoryType::DECODER, gst::Rank::MARGINAL);
     let ranks: Vec<_> = decoders
@@ -41,8 +41,13 @@ fn a_missing_decoder_is_an_error_that_names_the_package() {
         .filter(|factory| factory.can_sink_any_caps(&caps))
         .map(|factory| format!("{}:0", factory.name()))
         .collect();
-    let launched =
-        stock_tool("gst-launch-1.0", "filesrc location=demo.ts ! ampdecodebin ! fakesink", &ranks.join(","));
+    ranks.join(",")
+}
+
+#[test]
+fn a_missing_decoder_is_an_error_that_names_the_package() {
+    let ranks = without_decoders("video/x-h264");
+    let launched = stock_tool("gst-launch-1.0", "filesrc location=demo.ts ! ampdecodebin ! fakesink", &ranks);
     assert_eq!(launched.status.code(), Some(1));
     assert!(String::from_utf8(launched.stderr).unwrap().contains(
         "Cannot decode h264 video: GStreamer lacks a decoder. Install the package gstreamer1.0-libav."

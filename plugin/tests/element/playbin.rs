@@ -1,15 +1,17 @@
 //! `ampsrc` under `playbin` and `playbin3`, as applications use them.
 
+use crate::behaviour::{stock_tool, without_decoders};
+use crate::ports::free_port;
 use crate::rig::*;
 use amplay_source::{InputFile, Stop};
 use gst::prelude::*;
-use std::net::UdpSocket;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 const PLAYBINS: [&str; 2] = ["playbin", "playbin3"];
+const TWO_LANGUAGES: &str = "-map 0 -map 1 -map 1 -metadata:s:a:0 language=eng -metadata:s:a:1 language=fra";
 
 struct Channel {
     uri: String,
@@ -18,7 +20,7 @@ struct Channel {
 
 impl Channel {
     fn send(file: PathBuf, is_looped: bool) -> Self {
-        let address = UdpSocket::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
+        let address = format!("127.0.0.1:{}", free_port());
         let stop = Stop::default().or_after(Some(Duration::from_secs(300)));
         let sender = amplay_sim::Sender::open(
             &format!("rtp://{address}").parse().unwrap(),
@@ -193,12 +195,10 @@ fn a_hundred_instant_changes_of_channel_all_play() {
         return eprintln!("Not run: this GStreamer has no instant-uri.");
     }
     player.pipeline.set_property("instant-uri", true);
-    let sink = player.pipeline.property::<gst::Element>("video-sink").static_pad("sink").unwrap();
+    let sink = player.pipeline.property("video-sink");
     for (channel, width) in channels.iter().zip([64, 96]).cycle().skip(1).take(100) {
         player.pipeline.set_property("uri", &channel.uri);
-        player.wait_for("other channel", |_| {
-            sink.current_caps().is_some_and(|caps| caps.structure(0).unwrap().get("width") == Ok(width))
-        });
+        player.wait_for("other channel", |_| width_at(&sink) == Some(width));
         player.play(2, 1);
     }
 }
@@ -219,8 +219,7 @@ fn the_options_of_one_uri_do_not_stay_for_the_next() {
 
 #[test]
 fn playbin3_lists_the_tracks_with_their_tags_and_selects_one() {
-    let languages = "-map 0 -map 1 -map 1 -metadata:s:a:0 language=eng -metadata:s:a:1 language=fra";
-    let channel = Channel::of(4, &format!("{languages} {MPEG2}"));
+    let channel = Channel::of(4, &format!("{TWO_LANGUAGES} {MPEG2}"));
     let mut player = Player::start("playbin3", &channel.uri);
     player.play(10, 10);
     let collection = player.messages.iter().rev().find_map(|message| match message.view() {
@@ -240,4 +239,82 @@ fn playbin3_lists_the_tracks_with_their_tags_and_selects_one() {
     player.play(10, 10);
     let group = |pad: &gst::Pad| pad.sticky_event::<gst::event::StreamStart>(0).unwrap().group_id();
     assert_eq!(group(&video), group(&audio));
+}
+
+fn width_at(sink: &gst::Element) -> Option<i32> {
+    sink.static_pad("sink")?.current_caps()?.structure(0)?.get("width").ok()
+}
+
+#[test]
+fn a_channel_with_subtitles_plays_with_them_on_or_off_and_so_does_the_next() {
+    let folder = tempfile::tempdir().unwrap();
+    let subtitled = Channel::send(crate::subtitles::write_clip(folder.path()), true);
+    let next = Channel::of(4, MPEG2);
+    for (playbin, options, shown) in
+        [("playbin", "", -1), ("playbin3", "", -1), ("playbin3", "?subtitles=1", 1)]
+    {
+        let mut player = Player::start(playbin, &format!("{}{options}", subtitled.uri));
+        player.play(10, 0);
+        let mut inside = player.pipeline.downcast_ref::<gst::Bin>().unwrap().iterate_recurse();
+        let source = inside.find(|element| element.type_().name() == "GstAmpSrc").unwrap();
+        assert_eq!(source.property::<i32>("subtitles"), shown);
+
+        if player.pipeline.has_property("instant-uri") {
+            player.pipeline.set_property("instant-uri", true);
+        } else {
+            player.pipeline.set_state(gst::State::Ready).unwrap();
+        }
+        player.pipeline.set_property("uri", &next.uri);
+        player.pipeline.set_state(gst::State::Playing).unwrap();
+        player
+            .wait_for("next channel", |player| width_at(&player.pipeline.property("video-sink")) == Some(64));
+        player.play(10, 10);
+    }
+}
+
+#[test]
+fn playbin3_keeps_to_the_language_that_was_asked_for() {
+    let channel = Channel::of(4, &format!("{TWO_LANGUAGES} {MPEG2}"));
+    let mut player = Player::start("playbin3", &format!("{}?audio-language=fr", channel.uri));
+    player.play(50, 50);
+    let sink = player.pipeline.property::<gst::Element>("audio-sink").static_pad("sink").unwrap();
+    assert!(sink.stream_id().unwrap().ends_with("audio-2"));
+}
+
+#[test]
+fn a_new_uri_changes_the_channel_of_a_playing_source_and_a_wrong_one_does_not() {
+    init();
+    let channels = [MPEG2.to_owned(), format!("{MPEG2} -s 96x64")].map(|options| Channel::of(4, &options));
+    let links = "name=source source.video ! sink.video_raw_sink source.audio ! sink.audio_raw_sink";
+    let pipeline = gst::parse::launch(&format!("playsink name=sink ampsrc uri={} {links}", channels[0].uri));
+    let pipeline = pipeline.unwrap();
+    let [source, sink] =
+        ["source", "sink"].map(|name| pipeline.downcast_ref::<gst::Bin>().unwrap().by_name(name).unwrap());
+    let mut player = Player::around(pipeline, &sink);
+    player.play(10, 10);
+    for (channel, width) in [(&channels[1], 96), (&channels[0], 64)] {
+        source.set_property("uri", &channel.uri);
+        player.wait_for("other channel", |_| width_at(&sink.property("video-sink")) == Some(width));
+        player.play(10, 10);
+    }
+    source.set_property("uri", "amp+udp://no-port");
+    player.wait_for("warning", |player| player.has_warned("The channel stays as it was"));
+    player.play(10, 10);
+    assert_eq!(source.property::<String>("uri"), channels[0].uri);
+}
+
+#[test]
+fn sound_that_has_no_decoder_does_not_hold_up_the_picture() {
+    let channel = Channel::of(4, MPEG2);
+    // The tenth picture ends the run. Tabs keep the sink's description in one argument.
+    let sinks = "audio-sink=fakesink video-sink=\"identity\terror-after=10\t!\tfakesink\"";
+    for playbin in PLAYBINS {
+        let arguments = format!("{playbin} uri={} {sinks}", channel.uri);
+        let launched = stock_tool("gst-launch-1.0", &arguments, &without_decoders("audio/mpeg"));
+        let said = String::from_utf8([launched.stdout, launched.stderr].concat()).unwrap();
+        assert!(
+            said.contains("Cannot decode mpeg-audio") && said.contains("Failed after iterations"),
+            "{said}"
+        );
+    }
 }

@@ -52,7 +52,7 @@ fn caption(frame: usize) -> Vec<u8> {
 }
 
 /// Its frames are all intra, and there is a flash in the corner while the subtitles should show.
-fn write_clip(folder: &Path) -> std::path::PathBuf {
+pub fn write_clip(folder: &Path) -> std::path::PathBuf {
     let picture = format!(
         "color=s=720x576:r=25,drawbox=w=16:h=16:c=white:t=fill:enable='between(n,{},{})'",
         SHOWN.start,
