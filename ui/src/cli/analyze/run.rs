@@ -1,0 +1,149 @@
+//! A receiver for each flow of a file, fed in virtual time.
+
+use crate::offline::Sampler;
+use crate::output::log::Log;
+use amplay_core::{Input, Leg, Receiver, Settings, StreamSummary, Summary};
+use amplay_source::{Captured, FileReport, Flow};
+use std::time::Duration;
+
+/// A report charts this many flows, and gives the others as tables.
+const MAX_CHARTED_FLOWS: usize = 64;
+/// Keeping a flow's start takes over a megabyte. Later flows are repaired from their first parity on.
+const MAX_FLOWS_AWAITING_PARITY: usize = 16;
+
+/// The numbers of two flows, counted from 0.
+#[derive(Clone, Copy)]
+pub struct Merge {
+    pub main: usize,
+    pub backup: usize,
+}
+
+pub struct FlowRun {
+    receiver: Receiver,
+    pub sampler: Option<Sampler>,
+}
+
+pub struct Run {
+    settings: Settings,
+    pub flows: Vec<FlowRun>,
+    pub log: Option<Log>,
+    is_charted: bool,
+    file: String,
+    host_drops: Option<u64>,
+    merge: Option<Merge>,
+    /// The last flow that was said to have resends.
+    resent_flow: Option<usize>,
+}
+
+impl Run {
+    pub fn new(
+        file: String,
+        settings: Settings,
+        log: Option<Log>,
+        is_charted: bool,
+        merge: Option<Merge>,
+    ) -> Self {
+        Self {
+            settings,
+            flows: Vec::new(),
+            log,
+            is_charted,
+            file,
+            host_drops: None,
+            merge,
+            resent_flow: None,
+        }
+    }
+
+    fn flow_at(&mut self, number: usize, now: Duration) -> &mut Receiver {
+        while number >= self.flows.len() {
+            let is_charted = self.is_charted && self.flows.len() < MAX_CHARTED_FLOWS;
+            let mut sampler =
+                (self.log.is_some() || is_charted).then(|| Sampler::new(Sampler::step(self.log.is_some())));
+            sampler.iter_mut().for_each(|sampler| sampler.is_charted = is_charted);
+            let mut settings = self.settings;
+            settings.expected.parity = self.flows.len() < MAX_FLOWS_AWAITING_PARITY;
+            settings.expected.backup = self.merge.is_some_and(|merge| merge.main == self.flows.len());
+            settings.expected.resends |= self.resent_flow == Some(self.flows.len());
+            self.flows.push(FlowRun { receiver: Receiver::new(settings), sampler });
+        }
+        let FlowRun { receiver, sampler } = &mut self.flows[number];
+        if let Some(sampler) = sampler {
+            sampler.run_until(receiver, now, |samples| {
+                if let Some(log) = &mut self.log {
+                    log.write(&format!("{}#{}", self.file, number + 1), None, samples);
+                }
+            });
+        }
+        receiver
+    }
+
+    /// Inlined, as copying each `Captured` took 3 % of a run.
+    #[inline(always)]
+    pub fn take(&mut self, captured: Captured) {
+        match captured {
+            Captured::Input(_, Input::HostDrops(count)) => *self.host_drops.get_or_insert(0) += count,
+            Captured::Input(number, Input::Datagram(datagram))
+                if let Some(merge) = self.merge.filter(|merge| merge.backup == number) =>
+            {
+                self.flow_at(merge.main, datagram.arrival)
+                    .handle(Input::Datagram(datagram.on_leg(Leg::Backup)))
+            }
+            Captured::Input(number, input) => {
+                self.flow_at(number, input.time().unwrap_or_default()).handle(input)
+            }
+            Captured::HasResends(number) => self.resent_flow = Some(number),
+            Captured::AskedForResends => self.settings.expected.resends = true,
+            _ => {}
+        }
+        if let Some(first) = self.flows.first_mut()
+            && let Some(count) = self.host_drops.take()
+        {
+            first.receiver.handle(Input::HostDrops(count));
+        }
+    }
+
+    pub fn summarize(&mut self, reading: FileReport) -> Summary {
+        let mut streams = Vec::new();
+        for number in 0..self.flows.len() {
+            let flow = reading.flows.get(number);
+            let silence_of = |number: usize| reading.flows.get(number)?.last_silence(reading.end);
+            let silence = match self.merge.filter(|merge| merge.main == number) {
+                // A merged stream has stopped only if both copies have.
+                Some(merge) => silence_of(number)
+                    .zip(silence_of(merge.backup))
+                    .map(|(main, backup)| main.start.max(backup.start)..main.end.max(backup.end)),
+                None => silence_of(number),
+            };
+            // A recording knows when the viewer stopped.
+            match reading.stopped_at.or(silence.as_ref().map(|silence| silence.end)) {
+                Some(end) => self.flow_at(number, end).handle(Input::Stop(end)),
+                None => self.flows[number].receiver.finish(),
+            }
+            let source = flow.map_or_else(|| self.file.clone(), |flow| flow.label(&reading.flows));
+            let mut stream = self.flows[number].receiver.summary(&source);
+            if let Some(silence) = silence.filter(|_| reading.stopped_at.is_none()) {
+                let silent_s = (silence.end - silence.start).as_secs_f64();
+                let note =
+                    format!("The flow stopped {silent_s:.1} s before any leave, BYE or end of the capture.");
+                stream.notes.insert(0, note);
+            }
+            flow.into_iter().for_each(|flow| describe_flow(&mut stream, flow));
+            streams.push(stream);
+        }
+        let mut summary = Summary::new(streams);
+        summary.notes = reading.notes;
+        summary
+    }
+}
+
+/// Adds what only the capture knows.
+fn describe_flow(stream: &mut StreamSummary, flow: &Flow) {
+    stream.notes.splice(..0, flow.notes());
+    stream.began_at = Some(flow.first_arrival.as_secs_f64());
+    stream.ended_at = Some(flow.last_arrival.as_secs_f64());
+    if flow.is_srt() {
+        stream.transport = Some("srt");
+        stream.ssrc = None;
+    }
+}
