@@ -22,6 +22,7 @@
 
 #![warn(missing_docs)]
 
+mod content;
 mod datagram;
 mod depacketizer;
 mod health;
@@ -35,6 +36,7 @@ mod stream;
 mod time;
 mod transport;
 
+pub use content::rules::{ContentRules, Holds};
 pub use datagram::{Datagram, Delivery};
 pub use depacketizer::Depacketizer;
 pub use input::{CarrierNews, Input};
@@ -43,13 +45,16 @@ pub use playout::amp::{AmpParameters, ParameterError};
 pub use playout::arrivals::PathMemory;
 pub use playout::policy::{PlayoutSettings, Policy};
 pub use playout::state::State;
-pub use qoe::diagnosis::{Cost, Diagnosis, Obstacle};
+pub use qoe::diagnosis::{Cost, Diagnosis, Grade, Obstacle, Origin, Verdict};
 pub use qoe::g1071::{Concealment, VideoQuality};
 pub use qoe::product::Mos;
-pub use qoe::viewer_score::Viewing;
+pub use qoe::viewer_score::{ViewerBasis, Viewing};
 pub use receiver::Receiver;
 pub use receiver::settings::Settings;
 pub use report::carrier::{HlsSummary, SrtSummary};
+pub use report::content::{
+    ContentKind, ContentRun, ContentSummary, DecoderFault, SoundSummary, UncheckedTrack,
+};
 pub use report::event::{Event, EventKind, Splice};
 pub use report::frame::{Fate, FrameRecord};
 pub use report::health::{ClockSummary, Health, Indicator, LossBursts, PidSummary};
@@ -72,9 +77,15 @@ pub use transport::{Carriage, ExpectedRepair, Leg, Requests};
 ///
 /// Make the receiver [`with_media`](Receiver::with_media), give each unit that it
 /// [has ready](Receiver::take_media) to a decoder, and look the result up in its [map](Receiver::map).
+///
+/// A receiver that is [checking content](Receiver::checking_content) gives a [`Specimen`](media::Specimen) of each
+/// unit, and takes a [`Finding`](media::Finding) for what its caller's decoder makes of it.
 pub mod media {
+    pub use crate::content::finding::{Finding, Glance, Seen, SoundBlock};
     pub use crate::playout::map::{PlayoutMap, Showing};
+    pub use crate::receiver::checks::Suspicion;
     pub use crate::receiver::media::MediaUnit;
+    pub use crate::receiver::program::Specimen;
     pub use crate::receiver::screen::ScreenEvent;
     pub use crate::stream::codec::TrackKind;
     pub use crate::time::{ClockTime, MediaTime};

@@ -78,6 +78,7 @@ time_axis! {
 
 time_axis! {
     /// A place in a programme. Unlike a timestamp, it starts near zero and never wraps or jumps.
+    #[derive(serde::Serialize, serde::Deserialize)]
     MediaTime
 }
 

@@ -1,5 +1,6 @@
 //! The product-form MOS of Li, Yeh and Lu (2018).
 
+use super::diagnosis::Grade;
 use serde::Serialize;
 
 pub const BEST: f64 = 5.0;
@@ -44,13 +45,7 @@ impl Mos {
 
     /// The word of the five-grade scale of ITU-T P.800 that is nearest to a score.
     pub fn grade(score: f64) -> &'static str {
-        match score {
-            4.5.. => "Excellent",
-            3.5.. => "Good",
-            2.5.. => "Fair",
-            1.5.. => "Poor",
-            _ => "Bad",
-        }
+        Grade::of(score).word()
     }
 }
 

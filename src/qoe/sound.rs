@@ -17,6 +17,9 @@ pub struct Sound {
     /// The picture has gone on this long since.
     waited_s: f64,
     waited_frames: u32,
+    /// The absences that are over: their sum, and the longest.
+    past_absent_s: f64,
+    longest_absence_s: f64,
     longest_lump_s: f64,
     pts: Option<Timestamp>,
 }
@@ -31,6 +34,7 @@ impl Sound {
     /// The programme has no sound to wait for any more.
     pub fn stop_waiting(&mut self) {
         self.missing_s = self.missing_s();
+        self.end_absence();
         self.waited_s = 0.0;
         self.waited_frames = 0;
     }
@@ -47,6 +51,7 @@ impl Sound {
             self.missing_s += lost_s;
         } else {
             self.missing_s += lost_s.max(absent_s - unit.interval_s);
+            self.end_absence();
         }
         self.pts = pts.or(self.pts);
         self.waited_s = 0.0;
@@ -62,5 +67,19 @@ impl Sound {
 
     pub fn missing_s(&self) -> f64 {
         self.missing_s + self.absent_s()
+    }
+
+    /// How long in all the picture has gone on without the sound.
+    pub fn all_absent_s(&self) -> f64 {
+        self.past_absent_s + self.absent_s()
+    }
+
+    pub fn longest_absence_s(&self) -> f64 {
+        self.longest_absence_s.max(self.absent_s())
+    }
+
+    fn end_absence(&mut self) {
+        self.past_absent_s = self.all_absent_s();
+        self.longest_absence_s = self.longest_absence_s();
     }
 }

@@ -2,8 +2,38 @@
 
 use super::product::{BEST, rate_score};
 use crate::stream::codec::Codec;
+use serde::Serialize;
 
 const FULL_HD_PIXELS: f64 = 1920.0 * 1080.0;
+/// At this quantiser, coding takes half of the picture's worth.
+const HALF_QP: f64 = 41.9;
+const QP_SPREAD: f64 = 5.2;
+
+/// What a viewer score knows of the picture's quality.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum ViewerBasis {
+    /// The bitrate alone, which cannot tell easy content from starved content.
+    Bitrate,
+    /// The quantiser, as a decoder has read it.
+    Quantiser,
+}
+
+impl ViewerBasis {
+    pub(crate) fn of(qp: Option<f64>) -> Self {
+        if qp.is_some() { Self::Quantiser } else { Self::Bitrate }
+    }
+}
+
+/// The share of the picture's worth that coding at this quantiser leaves.
+pub fn coding_term(qp: f64) -> f64 {
+    1.0 / (1.0 + ((qp - HALF_QP) / QP_SPREAD).exp())
+}
+
+pub fn qp_of_coding_term(term: f64) -> f64 {
+    HALF_QP + QP_SPREAD * (1.0 / term - 1.0).ln()
+}
 
 /// The inputs of the viewer score.
 ///
@@ -35,6 +65,8 @@ pub struct Viewing {
     pub played_s: f64,
     /// The part of the [`Mos`](crate::Mos) for the playout rate, which is 5 at normal speed.
     pub rate_score: f64,
+    /// The mean quantiser on the scale of H.264. Where it is known, the codec and the bitrate play no part.
+    pub qp: Option<f64>,
 }
 
 impl Viewing {
@@ -51,6 +83,7 @@ impl Viewing {
             waited_s: 0.0,
             played_s: 60.0,
             rate_score,
+            qp: None,
         }
     }
 
@@ -62,6 +95,15 @@ impl Viewing {
 
     fn picture(&self) -> f64 {
         let size = f64::from(self.size.0) * f64::from(self.size.1) / FULL_HD_PIXELS;
+        let (coding, detail) = match self.qp {
+            Some(qp) => (coding_term(qp), size / (size + 0.105)),
+            None => (self.coding_by_bitrate(size), size / (size + 0.09)),
+        };
+        let motion = 1.0 - (-self.fps / 6.0).exp();
+        coding * detail * motion
+    }
+
+    fn coding_by_bitrate(&self, size: f64) -> f64 {
         let efficiency = match self.codec {
             Codec::Mpeg2 | Codec::Mpeg4 => 0.36,
             // The score was not fitted on the later two, which are at least as good.
@@ -70,10 +112,7 @@ impl Viewing {
         };
         let worth_kbps = self.mbps * 1e3 * efficiency;
         let need_kbps = 1100.0 * (size * self.fps / 30.0).powf(0.32);
-        let coding = 1.0 / (1.0 + (need_kbps / worth_kbps).powf(1.5));
-        let detail = size / (size + 0.09);
-        let motion = 1.0 - (-self.fps / 6.0).exp();
-        coding * detail * motion
+        1.0 / (1.0 + (need_kbps / worth_kbps).powf(1.5))
     }
 
     fn flow(&self) -> f64 {

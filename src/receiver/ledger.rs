@@ -8,9 +8,10 @@ use crate::qoe::sound::Sound;
 use crate::qoe::trail::Trail;
 use crate::report::frame::Fate;
 use crate::stream::loss::MAX_PLAYED_HOLE_S;
+use crate::stream::packet::Pid;
 use crate::stream::unit::{AccessUnit, UnitKind};
 use crate::time::ClockTime;
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 
 /// A caller that never takes them loses the oldest.
 const MAX_VERDICTS: usize = 1024;
@@ -30,6 +31,8 @@ pub struct Totals {
     pub frames_damaged: u64,
     /// The holes that are too long to be played through.
     pub long_holes: u64,
+    /// How long the picture has gone on without the main sound. This falls if that sound proves only late.
+    pub sound_absent_s: f64,
 }
 
 impl Totals {
@@ -44,6 +47,7 @@ impl Totals {
             frames_missing: self.frames_missing - earlier.frames_missing,
             frames_damaged: self.frames_damaged - earlier.frames_damaged,
             long_holes: self.long_holes - earlier.long_holes,
+            sound_absent_s: (self.sound_absent_s - earlier.sound_absent_s).max(0.0),
         }
     }
 
@@ -62,6 +66,8 @@ impl Totals {
 struct Books {
     totals: Totals,
     sound: Sound,
+    /// The tracks that have come and are not played, without those of narration.
+    other_sounds: BTreeMap<Pid, Sound>,
     expects_sound: bool,
     seconds: ErroredSeconds,
     /// `None` unless they are wanted.
@@ -79,6 +85,8 @@ impl Books {
         let span_s = verdict.frames as f64 * verdict.interval_s;
         if self.expects_sound && verdict.fate != Fate::Missing {
             self.sound.wait(span_s);
+            self.other_sounds.values_mut().for_each(|sound| sound.wait(span_s));
+            self.totals.sound_absent_s = self.sound.all_absent_s();
         }
         self.seconds.pass(span_s, verdict.fate != Fate::Whole || self.sound.absent_s() > 0.0);
         if let Some(verdicts) = &mut self.verdicts {
@@ -97,6 +105,7 @@ pub struct Ledger {
     gops: Gops,
     trail: Trail<Totals>,
     memory_s: f64,
+    longest_picture_absence_s: f64,
     /// When the track that times the programme last gave a unit.
     last_arrival: Option<ClockTime>,
 }
@@ -139,7 +148,20 @@ impl Ledger {
     pub fn lose_picture(&mut self, span_s: f64) {
         if span_s > 0.0 {
             self.books.seconds.pass(span_s, true);
+            self.longest_picture_absence_s = self.longest_picture_absence_s.max(span_s);
         }
+    }
+
+    /// Takes a unit of an audio track that is not played, and that should go on for as long as the picture does.
+    pub fn add_other_sound(&mut self, unit: &AccessUnit) {
+        if let UnitKind::Sound { cut_s } = unit.content.kind {
+            self.books.other_sounds.entry(unit.pid).or_default().hear(unit, cut_s);
+        }
+    }
+
+    /// Waits no more for the other audio tracks that are now played, unlisted or scrambled.
+    pub fn keep_other_sounds(&mut self, is_kept: impl Fn(Pid) -> bool) {
+        self.books.other_sounds.retain(|&pid, _| is_kept(pid));
     }
 
     /// Takes a unit of the audio track that is played.
@@ -181,6 +203,15 @@ impl Ledger {
 
     pub fn sound(&self) -> &Sound {
         &self.books.sound
+    }
+
+    pub fn other_sounds(&self) -> impl Iterator<Item = (Pid, &Sound)> {
+        self.books.other_sounds.iter().map(|(&pid, sound)| (pid, sound))
+    }
+
+    /// The longest time that the sound went on without the picture, among those that are over.
+    pub fn longest_picture_absence_s(&self) -> f64 {
+        self.longest_picture_absence_s
     }
 
     /// While playout is starved, the silence so far counts as lost, though it may yet prove to be a delay.

@@ -3,18 +3,20 @@
 //! Input enters at the `intake`, goes through the `transport` and the `stages` after it, and comes out
 //! as access units. `programs` gives each unit to its `program`, which enters it in its `ledger`,
 //! times it and hands it to a `viewer`. Between inputs, the viewers run from one step to the next.
-//! `carrier` adds up what HLS and SRT tell of themselves. `loss` and `reports` only read.
+//! `carrier` adds up what HLS and SRT tell of themselves. `checks` hands units out to be decoded, and takes back what
+//! they showed. `loss` and `reports` only read.
 //!
 //! One thing flows back: in `gaps`, the viewers' patience sets how long the transport waits. A stream with
 //! repair has a `twin` that goes without it.
 
 pub(crate) mod carrier;
+pub mod checks;
 mod gaps;
 mod intake;
 mod ledger;
 mod loss;
 pub mod media;
-mod program;
+pub mod program;
 mod programs;
 mod reports;
 pub mod screen;
@@ -130,7 +132,12 @@ impl Receiver {
 
     /// A receiver that also keeps picture and sound, for [`take_media`](Self::take_media).
     pub fn with_media(settings: Settings) -> Self {
-        Self { keeps_media: true, stages: Stages::new(true), ..Self::new(settings) }
+        Self {
+            keeps_media: true,
+            stages: Stages::new(true),
+            programs: Programs::keeping_media(),
+            ..Self::new(settings)
+        }
     }
 
     /// As [`with_media`](Self::with_media), for a player that [tells](Self::note_screen) what becomes of

@@ -3,7 +3,7 @@
 //! Tables can list far more than ever comes. So a programme is *dormant*, and takes no memory or time here, until a
 //! unit comes on one of its PIDs or it is asked for.
 
-use super::program::Program;
+use super::program::{Program, Uses};
 use super::settings::Settings;
 use super::stages::TABLE_WAIT_S;
 use crate::health::events::EventLog;
@@ -52,6 +52,7 @@ pub struct Programs {
     carried: BTreeSet<Pid>,
     selected: Option<usize>,
     shadows: Vec<Policy>,
+    uses: Uses,
     unclaimed: Unclaimed,
     /// `all` is as this revision of the tables has it.
     revision: u64,
@@ -62,6 +63,21 @@ pub struct Programs {
 impl Programs {
     pub fn with_shadows(shadows: &[Policy]) -> Self {
         Self { shadows: shadows.to_vec(), ..Self::default() }
+    }
+
+    pub fn keeping_media() -> Self {
+        Self { uses: Uses { plays: true, checks: false }, ..Self::default() }
+    }
+
+    /// Call it before any unit has come.
+    pub fn check_content(&mut self) {
+        self.uses.checks = true;
+    }
+
+    /// No unit's bytes are wanted from now on.
+    pub fn stop_decoding(&mut self, now: ClockTime) {
+        self.uses = Uses::default();
+        self.all.iter_mut().for_each(|program| program.stop_decoding(now));
     }
 
     pub fn shadows(&self) -> &[Policy] {
@@ -80,7 +96,7 @@ impl Programs {
     ) -> impl Iterator<Item = Cow<'a, Program>> {
         let listed = tables.programs().iter().map(|map| match self.position(map.number) {
             Some(index) => Cow::Borrowed(&self.all[index]),
-            None => Cow::Owned(Program::new(map, settings, &[])),
+            None => Cow::Owned(Program::new(map, settings, &[], Uses::default())),
         });
         let has_left =
             |program: &&Program| tables.programs().iter().all(|map| map.number != program.number());
@@ -89,6 +105,14 @@ impl Programs {
 
     fn position(&self, number: u16) -> Option<usize> {
         self.all.iter().position(|program| program.number() == number)
+    }
+
+    pub fn numbered(&self, number: u16) -> Option<&Program> {
+        self.all.iter().find(|program| program.number() == number)
+    }
+
+    pub fn numbered_mut(&mut self, number: u16) -> Option<&mut Program> {
+        self.all.iter_mut().find(|program| program.number() == number)
     }
 
     pub fn iter_mut(&mut self) -> impl Iterator<Item = &mut Program> {
@@ -168,7 +192,7 @@ impl Programs {
     fn wake(&mut self, tables: &Tables, settings: &Settings, is_needed: impl Fn(&ProgramMap) -> bool) {
         let needed =
             tables.programs().iter().filter(|map| is_needed(map) && self.position(map.number).is_none());
-        let woken: Vec<_> = needed.map(|map| Program::new(map, settings, &self.shadows)).collect();
+        let woken: Vec<_> = needed.map(|map| Program::new(map, settings, &self.shadows, self.uses)).collect();
         if woken.is_empty() {
             return;
         }

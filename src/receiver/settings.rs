@@ -1,5 +1,6 @@
 //! What can be set on a receiver.
 
+use crate::content::rules::ContentRules;
 use crate::playout::policy::{PlayoutSettings, Policy};
 use crate::qoe::g1071::Concealment;
 use crate::stream::language::Language;
@@ -37,6 +38,8 @@ pub struct Settings {
     pub expected: ExpectedRepair,
     /// Whom to ask for missing datagrams, if anyone. See [`poll_output`](super::Receiver::poll_output).
     pub requests: Option<Requests>,
+    /// When a picture or a sound is at fault, in a receiver that is [checking content](super::Receiver::checking_content).
+    pub content: ContentRules,
 }
 
 impl Default for Settings {
@@ -53,6 +56,7 @@ impl Default for Settings {
             feedback: None,
             requests: None,
             expected: ExpectedRepair::default(),
+            content: ContentRules::default(),
         }
     }
 }

@@ -77,7 +77,7 @@ impl Receiver {
         twin.keeps_media = false;
         twin.has_screen = false;
         twin.stages.stop_keeping_media();
-        twin.programs.iter_mut().for_each(|program| program.stop_keeping_media(self.now));
+        twin.programs.stop_decoding(self.now);
         twin
     }
 }

@@ -1,6 +1,7 @@
 //! What a receiver has measured, as plain data. A value that is not known is `None`.
 
 pub mod carrier;
+pub mod content;
 pub mod event;
 pub mod frame;
 pub mod health;

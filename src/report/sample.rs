@@ -1,7 +1,10 @@
 //! The live figures of one programme at one moment: a row of the log, a point on the charts.
 
+use super::content::{ContentKind, DecoderFault};
 use crate::playout::policy::Policy;
 use crate::playout::state::State;
+use crate::qoe::diagnosis::Grade;
+use crate::qoe::viewer_score::ViewerBasis;
 use serde::Serialize;
 
 /// The live figures of one programme. Scores and their inputs cover the live window.
@@ -112,6 +115,52 @@ pub struct Sample {
     pub repair_overhead_percent: Option<f64>,
     /// How long the sound has now gone on without the picture. Zero while it comes, and unknown for radio.
     pub picture_absent_s: Option<f64>,
+    /// The grade of the programme's [`Verdict`](crate::Verdict).
+    pub verdict: Option<Grade>,
+    /// The video's PID while that is scrambled, or else the sound's while all of it is.
+    pub scrambled_pid: Option<u16>,
+    /// The longest that the picture has now gone on without a further sound track that had come before.
+    pub other_sound_absent_s: Option<f64>,
+    /// That track, while it is absent.
+    pub other_sound_absent_pid: Option<u16>,
+    /// What `mos_viewer` knows of the picture's quality.
+    pub viewer_basis: Option<ViewerBasis>,
+    /// The quantiser that `mos_viewer` goes by, which stands for the whole live window.
+    pub viewer_qp: Option<f64>,
+    /// The mean quantiser of the last 5 s, or of the last GOP that was sampled.
+    pub qp: Option<f64>,
+    /// How long ago the video arrived that `qp` was read from.
+    pub qp_age_s: Option<f64>,
+    /// The worst fault of the content that holds now.
+    pub content_fault: Option<ContentKind>,
+    /// How long that has held.
+    pub content_fault_s: Option<f64>,
+    /// The PID of that fault, if it is in a sound track other than the main one.
+    pub content_fault_pid: Option<u16>,
+    /// How long ago the last picture or the last sound that was checked arrived, whichever is older.
+    pub content_age_s: Option<f64>,
+    /// Why the picture or the main sound is not known now, in a receiver that checks content.
+    pub content_unchecked: Option<DecoderFault>,
+    /// Black picture since the start.
+    pub black_s: Option<f64>,
+    /// Still picture since the start.
+    pub still_s: Option<f64>,
+    /// Silence of the main sound since the start.
+    pub silent_s: Option<f64>,
+    /// Dead air since the start.
+    pub dead_air_s: Option<f64>,
+    /// The main sound's loudness over the last 0.4 s. Silence reads -70.
+    pub momentary_lufs: Option<f64>,
+    /// The main sound's loudness over the last 3 s.
+    pub short_term_lufs: Option<f64>,
+    /// The main sound's gated loudness over the last minute.
+    pub minute_lufs: Option<f64>,
+    /// The main sound's highest true peak since the start.
+    pub true_peak_dbtp: Option<f64>,
+    /// What a peak meter of the left channel shows. Other sound than a stereo pair has the same on both sides.
+    pub left_dbfs: Option<f64>,
+    /// What a peak meter of the right channel shows.
+    pub right_dbfs: Option<f64>,
 }
 
 impl Sample {

@@ -1,10 +1,13 @@
 //! The figures of a whole run.
 
 use super::carrier::{HlsSummary, SrtSummary};
+use super::content::ContentSummary;
 use super::health::Health;
 use super::repair::{RepairSummary, Unrepaired};
 use super::tracks::{SubtitleSummary, TrackProblem};
 use crate::playout::policy::Policy;
+use crate::qoe::diagnosis::Verdict;
+use crate::qoe::viewer_score::ViewerBasis;
 use crate::stream::codec::Codec;
 use serde::Serialize;
 
@@ -170,6 +173,10 @@ pub struct ProgramSummary {
     pub track_problems: Vec<TrackProblem>,
     /// The PID of its clock, which [`Health::clocks`] has the figures of.
     pub pcr_pid: Option<u16>,
+    /// The run in one word, with its cause.
+    pub verdict: Verdict,
+    /// What its picture and sound were like. `None` where nothing is decoded.
+    pub content: Option<ContentSummary>,
 }
 
 /// What loss took from a programme, from its first frame that can be decoded.
@@ -314,4 +321,6 @@ pub struct Scores {
     pub g1071: Option<f64>,
     /// For picture quality, waits and damage together: see [`Viewing`](crate::Viewing).
     pub viewer: Option<f64>,
+    /// What the viewer score knows of the picture's quality.
+    pub viewer_basis: Option<ViewerBasis>,
 }

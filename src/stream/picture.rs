@@ -37,6 +37,8 @@ pub struct Picture {
     pub recovery_frames: Option<u32>,
     /// Whether this is an intra picture or a recovery point, after the headers that a decoder needs.
     pub is_random_access: bool,
+    /// The frame itself brings those headers.
+    pub has_format: bool,
     /// Where its second field starts, in bytes, if it is coded as two.
     pub second_field_at: Option<u32>,
     /// How much later than the first that field is shown, if it has a timestamp of its own.

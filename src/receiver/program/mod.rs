@@ -5,15 +5,18 @@
 
 mod choice;
 mod sound_clock;
+mod specimens;
 mod timing;
 
 pub use choice::Subtitles;
+pub use specimens::Specimen;
 
 use super::ledger::Ledger;
 use super::media::{MediaQueue, MediaUnit, Played};
 use super::screen::ScreenEvent;
 use super::settings::Settings;
 use super::viewer::{Patience, Viewer};
+use crate::content::ContentWatch;
 use crate::health::events::EventLog;
 use crate::playout::policy::{PlayoutSettings, Policy};
 use crate::playout::state::State;
@@ -22,13 +25,14 @@ use crate::report::event::EventKind;
 use crate::stream::codec::{Codec, TrackKind};
 use crate::stream::demux::Demux;
 use crate::stream::packet::Pid;
-use crate::stream::tables::ProgramMap;
+use crate::stream::tables::{ProgramMap, Purpose};
 use crate::stream::timeline::Step;
 use crate::stream::track::Track;
 use crate::stream::unit::{AccessUnit, UnitKind};
 use crate::time::ClockTime;
 use choice::Wishes;
 use sound_clock::SoundClock;
+use specimens::Specimens;
 use timing::{Timed, Timing};
 
 /// The picture is absent once the sound has gone on this long without it.
@@ -41,6 +45,20 @@ struct Video {
     /// The PMT has moved the video to another PID or codec.
     has_moved: bool,
     has_captions: bool,
+}
+
+/// What the bytes of a programme's units are decoded for.
+#[derive(Clone, Copy, Default)]
+pub struct Uses {
+    pub plays: bool,
+    pub checks: bool,
+}
+
+/// What a programme has only while its content is checked.
+#[derive(Clone, Default)]
+struct Checks {
+    specimens: Specimens,
+    content: ContentWatch,
 }
 
 #[derive(Clone)]
@@ -58,11 +76,14 @@ pub struct Program {
     supply: Supply,
     /// Never empty.
     viewers: Vec<Viewer>,
+    /// Stays empty unless the programme `plays`.
     media: MediaQueue,
+    plays: bool,
+    checks: Option<Box<Checks>>,
 }
 
 impl Program {
-    pub fn new(map: &ProgramMap, settings: &Settings, shadows: &[Policy]) -> Self {
+    pub fn new(map: &ProgramMap, settings: &Settings, shadows: &[Policy], uses: Uses) -> Self {
         let policies = [settings.playout.policy].into_iter().chain(shadows.iter().copied());
         let mut program = Self {
             map: ProgramMap::default(),
@@ -78,6 +99,8 @@ impl Program {
                 .map(|policy| Viewer::new(PlayoutSettings { policy, ..settings.playout }))
                 .collect(),
             media: MediaQueue::default(),
+            plays: uses.plays,
+            checks: uses.checks.then(Box::default),
         };
         program.configure(settings);
         program.update_map(map);
@@ -140,10 +163,12 @@ impl Program {
             self.ledger.count_packets(now, unit);
         }
         match kind {
+            TrackKind::Subtitles if !self.plays => {}
             TrackKind::Subtitles => self.media.push_subtitles(unit, self.timing.timeline().newest()),
             TrackKind::Video => self.accept_video(now, unit, log),
             TrackKind::Audio => self.accept_audio(now, unit, log),
         }
+        self.place_specimens(unit.arrival);
         true
     }
 
@@ -151,6 +176,10 @@ impl Program {
     pub fn check_tracks(&mut self, demux: &Demux) {
         // Sound is missed only where there is a track of it that could be decoded.
         self.ledger.expect_sound(self.lists_clear_audio(demux));
+        let played = self.played_audio_pid();
+        let is_awaited =
+            |pid| played != Some(pid) && self.map.stream(pid).is_some() && !demux.is_scrambled(pid);
+        self.ledger.keep_other_sounds(is_awaited);
         let video = self.video.pid.and_then(|pid| demux.track(pid));
         self.timing.set_video_paused(video.is_none_or(Track::is_paused));
         self.video.has_captions = video.and_then(Track::video).is_some_and(|video| video.has_captions());
@@ -207,12 +236,27 @@ impl Program {
         self.viewers[0].leave_screen(now);
     }
 
-    pub fn stop_keeping_media(&mut self, now: ClockTime) {
+    pub fn take_specimen(&mut self) -> Option<Specimen> {
+        self.checks.as_mut()?.specimens.take()
+    }
+
+    pub fn content(&self) -> Option<&ContentWatch> {
+        self.checks.as_ref().map(|checks| &checks.content)
+    }
+
+    pub fn content_mut(&mut self) -> Option<&mut ContentWatch> {
+        self.checks.as_mut().map(|checks| &mut checks.content)
+    }
+
+    pub fn stop_decoding(&mut self, now: ClockTime) {
+        self.plays = false;
+        self.checks = None;
         self.media = MediaQueue::default();
         self.leave_screen(now);
     }
 
     pub fn stop_measuring(&mut self, now: ClockTime) {
+        self.place_specimens(ClockTime::DISTANT_FUTURE);
         self.ledger.finish(self.starved_until(now));
         self.viewers.iter_mut().for_each(|viewer| viewer.stop_measuring(now));
     }
@@ -273,6 +317,11 @@ impl Program {
 
     pub fn has_video(&self) -> bool {
         self.video.pid.is_some() && self.ledger.totals().frames > 0
+    }
+
+    /// Whether the programme is sound alone, or sound with slides.
+    pub fn has_no_moving_video(&self) -> bool {
+        self.video.pid.is_none() || (self.timing.shows_stills() && self.timing.has_started_video())
     }
 
     pub fn holds_video(&self) -> bool {
@@ -361,6 +410,10 @@ impl Program {
         let timed = self.timing.place_video(unit);
         self.follow_timing(now, &timed, unit, log);
         let Some(placed) = timed.placed else { return };
+        if let Some(checks) = &mut self.checks {
+            checks.content.begin_at(placed.present.unwrap_or(placed.decode));
+            checks.specimens.push_video(unit, &placed, &self.map);
+        }
         let frame = Frame {
             arrival: unit.arrival,
             decode: placed.decode,
@@ -370,7 +423,8 @@ impl Program {
             is_frozen: false,
             bytes: unit.content.bytes,
         };
-        if !timed.leads || self.push_frame(now, frame, unit.pid, log) {
+        let is_decoded = !timed.leads || self.push_frame(now, frame, unit.pid, log);
+        if is_decoded && self.plays {
             self.media.push_video(unit, &placed, self.supply.max_bytes);
         }
     }
@@ -385,6 +439,8 @@ impl Program {
             if !self.timing.sound_leads() {
                 self.sound_clock.watch(unit, self.timing.timeline());
             }
+        } else if self.map.stream(unit.pid).is_some_and(|stream| stream.purpose != Purpose::Narration) {
+            self.ledger.add_other_sound(unit);
         }
         let shifted = self.sound_clock.offset_s().map(|offset_s| unit.shifted_by(offset_s));
         let unit = shifted.as_ref().unwrap_or(unit);
@@ -392,8 +448,22 @@ impl Program {
         if self.audio_pid == Some(unit.pid) && unit.content.kind != UnitKind::SalvagedSound {
             let timed = self.timing.place_sound(unit, self.video.pid.is_some());
             self.follow_timing(now, &timed, unit, log);
+            if let Some((checks, placed)) = self.checks.as_mut().zip(timed.placed) {
+                checks.content.begin_at(placed.decode);
+            }
         }
-        self.media.push_audio(unit, self.timing.timeline().newest(), self.supply.max_bytes / 8);
+        if let Some(checks) = &mut self.checks {
+            checks.specimens.push_sound(unit, &self.map);
+        }
+        if self.plays {
+            self.media.push_audio(unit, self.timing.timeline().newest(), self.supply.max_bytes / 8);
+        }
+    }
+
+    fn place_specimens(&mut self, now: ClockTime) {
+        if let Some(checks) = &mut self.checks {
+            checks.specimens.place_sound(now, self.timing.timeline(), &self.map);
+        }
     }
 
     fn follow_timing(&mut self, now: ClockTime, timed: &Timed, unit: &AccessUnit, log: &mut EventLog) {

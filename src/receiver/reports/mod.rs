@@ -4,11 +4,13 @@ mod health;
 mod sample;
 mod summary;
 mod tracks;
+mod verdict;
 
 use super::Receiver;
 use super::ledger::Totals;
 use super::program::Program;
 use super::viewer::Viewer;
+use crate::content::Reckoning;
 use crate::health::Timing;
 use crate::qoe::g1071::VideoQuality;
 use crate::qoe::meter::Experience;
@@ -17,6 +19,27 @@ use crate::stream::packet::PACKET_BYTES;
 use crate::stream::track::Track;
 use crate::time::ClockTime;
 use std::borrow::Cow;
+
+/// Sound that is listed and missing counts as this much of a wait.
+const MISSING_SOUND_WEIGHT: f64 = 0.5;
+
+/// What decoding adds to the viewer score, for the time that the score covers.
+#[derive(Clone, Copy, Default)]
+struct Decoded {
+    qp: Option<f64>,
+    dead_air_s: f64,
+}
+
+impl Decoded {
+    /// Without a window, the whole run is meant.
+    fn of(content: Option<&Reckoning>, window_s: Option<f64>) -> Self {
+        let of = |content: &Reckoning| Self {
+            qp: content.scored_qp(window_s),
+            dead_air_s: content.dead_air_s(window_s),
+        };
+        content.map(of).unwrap_or_default()
+    }
+}
 
 impl Receiver {
     /// Figures stand still once measuring has stopped.
@@ -89,6 +112,7 @@ impl Receiver {
         totals: Totals,
         run: Experience,
         start_up_s: f64,
+        decoded: Decoded,
     ) -> Option<f64> {
         // With no frame in the window there is no bitrate either, and the waiting decides the score.
         let coded = if totals.frames > 0 { totals } else { program.ledger().totals() };
@@ -97,8 +121,11 @@ impl Receiver {
             Viewing::new(self.video_track(program)?.codec(), quality.mbps, quality.size, quality.fps);
         viewing.damaged_share = totals.damaged_share().unwrap_or(0.0);
         viewing.stalls = run.stalls() + totals.long_holes;
-        viewing.waited_s = start_up_s + run.still_s();
-        viewing.played_s = run.elapsed_s - run.still_s();
+        let moving_s = run.elapsed_s - run.still_s();
+        let wasted_s = (decoded.dead_air_s + MISSING_SOUND_WEIGHT * totals.sound_absent_s).min(moving_s);
+        viewing.waited_s = start_up_s + run.still_s() + wasted_s;
+        viewing.played_s = moving_s - wasted_s;
+        viewing.qp = decoded.qp;
         viewing.rate_score = run.rate_score;
         Some(viewing.score())
     }

@@ -1,10 +1,12 @@
 //! The live figures, which cover the last minute or so.
 
-use super::{Receiver, mbps, milliseconds};
+use super::{Decoded, Receiver, mbps, milliseconds};
 use crate::datagram::Delivery;
 use crate::playout::Playout;
+use crate::qoe::diagnosis::Verdict;
 use crate::qoe::product::Mos;
 use crate::qoe::trail::SPACING_S;
+use crate::qoe::viewer_score::ViewerBasis;
 use crate::receiver::loss::Tally;
 use crate::receiver::program::Program;
 use crate::receiver::settings::G1071_WINDOW_S;
@@ -70,7 +72,7 @@ impl Receiver {
         let loss_percent = self.start.map(|_| lately.loss.percent());
         let loss = self.loss().datagrams;
         let repair = self.transport.repair_summary(self.report_time());
-        Sample {
+        let sample = Sample {
             time_s: self.start.map_or(0.0, |start| self.now - start),
             policy: self.settings.playout.policy,
             state: self.state(),
@@ -87,7 +89,8 @@ impl Receiver {
             mbps: self.live_mbps(),
             stream_loss_percent: loss_percent,
             ..Sample::default()
-        }
+        };
+        Sample { verdict: self.start.and_then(|_| Verdict::grade_of(&sample)), ..sample }
     }
 
     fn viewer_sample(&self, program: &Program, viewer: &Viewer) -> Sample {
@@ -108,11 +111,15 @@ impl Receiver {
         let mos = lately.zip(initial_delay_s).map(|(lately, delay_s)| {
             Mos::with_rate_score(lately.still_ratio(), recent.packets.percent(), delay_s, lately.rate_score)
         });
+        let content = self.content(program);
+        let decoded = Decoded::of(content.as_ref(), Some(window_s));
+        let other_sounds = ledger.other_sounds().map(|(pid, sound)| (pid.number(), sound.absent_s()));
+        let other_sound = other_sounds.max_by(|a, b| a.1.total_cmp(&b.1));
         let mos_viewer = lately.zip(initial_delay_s).and_then(|(lately, delay_s)| {
             let start_up_s = delay_s.min(window_s - lately.elapsed_s).max(0.0);
-            self.viewer_score(program, recent, lately, start_up_s)
+            self.viewer_score(program, recent, lately, start_up_s, decoded)
         });
-        Sample {
+        let mut sample = Sample {
             program: Some(program.number()),
             policy: playout.settings().policy,
             state: playout.state(),
@@ -159,8 +166,16 @@ impl Receiver {
             mos_without_repair: self
                 .in_twin(program)
                 .and_then(|(twin, program)| twin.viewer_sample(program, program.viewer()).mos),
+            scrambled_pid: self.scrambled_pid(program),
+            other_sound_absent_s: other_sound.map(|(_, seconds)| seconds),
+            other_sound_absent_pid: other_sound.filter(|&(_, seconds)| seconds > 0.0).map(|(pid, _)| pid),
+            viewer_basis: mos_viewer.map(|_| ViewerBasis::of(decoded.qp)),
+            viewer_qp: decoded.qp,
             ..stream
-        }
+        };
+        content.iter().for_each(|content| content.describe(&mut sample));
+        sample.verdict = Verdict::grade_of(&sample);
+        sample
     }
 
     /// While datagrams wait behind a gap, the span ends at the last one that was parsed.

@@ -1,10 +1,13 @@
 //! The figures of the whole run.
 
-use super::Receiver;
 use super::tracks::{audio_summaries, subtitle_summaries};
+use super::verdict::Grounds;
+use super::{Decoded, Receiver};
+use crate::content::Reckoning;
 use crate::datagram::Delivery;
 use crate::qoe::g1071::VideoQuality;
 use crate::qoe::product::Mos;
+use crate::qoe::viewer_score::ViewerBasis;
 use crate::receiver::program::Program;
 use crate::report::event::EventKind;
 use crate::report::repair::Unrepaired;
@@ -40,7 +43,7 @@ impl Receiver {
         }
     }
 
-    fn transport_name(&self) -> &'static str {
+    pub(super) fn transport_name(&self) -> &'static str {
         match self.delivery {
             Delivery::Datagrams if self.carrier.srt.is_some() => "srt",
             Delivery::Datagrams if self.transport.is_rtp() => "rtp",
@@ -80,80 +83,108 @@ impl Receiver {
 
     fn program_summaries(&self) -> Vec<ProgramSummary> {
         let reported = self.all_programs().filter(|program| self.is_reported(program));
-        let mut summaries: Vec<_> = reported.map(|program| self.program_summary(&program)).collect();
+        let summarize = |program: &Program| self.program_summary(program, self.content(program).as_ref());
+        let mut summaries: Vec<_> = reported.map(|program| summarize(&program)).collect();
         summaries.shrink_to_fit();
         summaries
     }
 
-    fn program_summary(&self, program: &Program) -> ProgramSummary {
-        let meter = program.viewer().meter();
-        let run = meter.map(|meter| meter.overall(self.report_time()));
-        let initial_delay_s = self.initial_delay_s(program.viewer());
-        let totals = program.ledger().totals();
-        // A programme that gives no units has no loss of its own to tell.
-        let loss_percent =
-            if totals.packets.sent > 0 { totals.packets.percent() } else { self.loss().count.percent() };
-        let played = run.zip(initial_delay_s);
-        let mos = played.map(|(run, delay_s)| {
-            Mos::with_rate_score(run.still_ratio(), loss_percent, delay_s, run.rate_score)
-        });
-        let quality = self.video_quality(program, totals);
-        let frozen = run.and_then(|run| run.frozen);
-        let pictures = program.viewer().pictures();
+    fn program_summary(&self, program: &Program, content: Option<&Reckoning>) -> ProgramSummary {
+        let playout = self.playout_summary(program);
+        let quality = self.video_quality(program, program.ledger().totals());
+        let decoded = Decoded::of(content, None);
+        let scores = self.scores(program, decoded);
+        let damage = self.damage_summary(program);
+        let status = self.availability(program);
+        let content_summary = content.map(Reckoning::summary);
+        let content = content.zip(content_summary.as_ref());
         ProgramSummary {
             number: program.number(),
             name: self.demux().tables().name(program.number()).map(str::to_owned),
-            status: self.availability(program),
+            status,
             selected: self.selected_program() == Some(program.number()),
             video: self.video_summary(program, quality),
             audio: audio_summaries(program),
-            playout: PlayoutSummary {
-                policy: self.settings.playout.policy,
-                initial_delay_s,
-                underflows: run.map(|run| run.underflows),
-                underflow_s: run.map(|run| run.underflow_s),
-                underflow_ratio: run.map(|run| run.still_ratio()),
-                loss_percent: Some(loss_percent),
-                rate_min: run.map(|run| run.rates.min),
-                rate_max: run.map(|run| run.rates.max),
-                mean_latency_s: meter.and_then(|meter| {
-                    Some(meter.mean_latency_s()? - self.drift_s(program, program.viewer()) / 2.0)
-                }),
-                skipped_frames: meter.map(|_| program.playout().skipped_frames()),
-                frozen_s: frozen.map(|frozen| frozen.length_s),
-                screen: frozen.map(|frozen| ScreenSummary {
-                    frozen_by_machine_s: frozen.by_machine_s,
-                    pictures_shown: pictures.shown,
-                    pictures_late: pictures.late,
-                    pictures_not_decoded: pictures.not_decoded,
-                    pictures_missed: pictures.missed,
-                }),
-            },
-            mos: Scores {
-                overall: mos.map(|mos| mos.overall),
-                underflow: mos.map(|mos| mos.underflow),
-                loss: mos.map(|mos| mos.loss),
-                delay: mos.map(|mos| mos.delay),
-                rate: mos.map(|mos| mos.rate),
-                g1071: quality.map(|quality| quality.score()),
-                viewer: played.and_then(|(run, delay_s)| self.viewer_score(program, totals, run, delay_s)),
-            },
-            damage: self.damage_summary(program),
+            verdict: self.verdict(
+                program,
+                &Grounds { status, playout: &playout, scores: &scores, damage: &damage, content },
+            ),
+            playout,
+            mos: scores,
+            damage,
             subtitles: subtitle_summaries(program),
             track_problems: self.track_problems(program),
             pcr_pid: program.map().pcr_pid.map(|pid| pid.number()),
-            without_repair: self.twin().map(|_| self.unrepaired(program).unwrap_or_default()),
+            without_repair: self.twin().map(|_| self.unrepaired(program, decoded).unwrap_or_default()),
+            content: content_summary,
         }
     }
 
-    fn unrepaired(&self, program: &Program) -> Option<Unrepaired> {
+    /// A programme that gives no units has no loss of its own to tell, and gets the stream's.
+    fn loss_percent(&self, program: &Program) -> f64 {
+        let packets = program.ledger().totals().packets;
+        if packets.sent > 0 { packets.percent() } else { self.loss().count.percent() }
+    }
+
+    fn playout_summary(&self, program: &Program) -> PlayoutSummary {
+        let meter = program.viewer().meter();
+        let run = meter.map(|meter| meter.overall(self.report_time()));
+        let frozen = run.and_then(|run| run.frozen);
+        let pictures = program.viewer().pictures();
+        PlayoutSummary {
+            policy: self.settings.playout.policy,
+            initial_delay_s: self.initial_delay_s(program.viewer()),
+            underflows: run.map(|run| run.underflows),
+            underflow_s: run.map(|run| run.underflow_s),
+            underflow_ratio: run.map(|run| run.still_ratio()),
+            loss_percent: Some(self.loss_percent(program)),
+            rate_min: run.map(|run| run.rates.min),
+            rate_max: run.map(|run| run.rates.max),
+            mean_latency_s: meter.and_then(|meter| {
+                Some(meter.mean_latency_s()? - self.drift_s(program, program.viewer()) / 2.0)
+            }),
+            skipped_frames: meter.map(|_| program.playout().skipped_frames()),
+            frozen_s: frozen.map(|frozen| frozen.length_s),
+            screen: frozen.map(|frozen| ScreenSummary {
+                frozen_by_machine_s: frozen.by_machine_s,
+                pictures_shown: pictures.shown,
+                pictures_late: pictures.late,
+                pictures_not_decoded: pictures.not_decoded,
+                pictures_missed: pictures.missed,
+            }),
+        }
+    }
+
+    fn scores(&self, program: &Program, decoded: Decoded) -> Scores {
+        let run = program.viewer().meter().map(|meter| meter.overall(self.report_time()));
+        let played = run.zip(self.initial_delay_s(program.viewer()));
+        let totals = program.ledger().totals();
+        let mos = played.map(|(run, delay_s)| {
+            Mos::with_rate_score(run.still_ratio(), self.loss_percent(program), delay_s, run.rate_score)
+        });
+        let viewer =
+            played.and_then(|(run, delay_s)| self.viewer_score(program, totals, run, delay_s, decoded));
+        Scores {
+            overall: mos.map(|mos| mos.overall),
+            underflow: mos.map(|mos| mos.underflow),
+            loss: mos.map(|mos| mos.loss),
+            delay: mos.map(|mos| mos.delay),
+            rate: mos.map(|mos| mos.rate),
+            g1071: self.video_quality(program, totals).map(|quality| quality.score()),
+            viewer,
+            viewer_basis: viewer.map(|_| ViewerBasis::of(decoded.qp)),
+        }
+    }
+
+    /// The twin decodes nothing, and its content is the same, so it is scored with what this receiver was told.
+    fn unrepaired(&self, program: &Program, decoded: Decoded) -> Option<Unrepaired> {
         let (twin, program) = self.in_twin(program)?;
-        let ProgramSummary { mos, playout, damage, .. } = twin.program_summary(program);
+        let scores = twin.scores(program, decoded);
         Some(Unrepaired {
-            mos: mos.overall,
-            viewer: mos.viewer,
-            loss_percent: playout.loss_percent,
-            damaged_share: damage.share,
+            mos: scores.overall,
+            viewer: scores.viewer,
+            loss_percent: Some(twin.loss_percent(program)),
+            damaged_share: program.ledger().totals().damaged_share(),
         })
     }
 
@@ -267,9 +298,7 @@ impl Receiver {
             let absent_s = program.ledger().sound().absent_s();
             if absent_s > 0.0 {
                 let number = program.number();
-                notes.push(format!(
-                    "Programme {number} has had no sound for {absent_s:.0} s. No score covers sound."
-                ));
+                notes.push(format!("Programme {number} has had no sound for {absent_s:.0} s."));
             }
         }
         let playing = self.reported_programs().filter(|program| program.is_playable());

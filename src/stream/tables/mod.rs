@@ -136,6 +136,14 @@ impl Tables {
         self.names.get(number)
     }
 
+    pub fn is_radio(&self, number: u16) -> bool {
+        self.names.is_radio(number)
+    }
+
+    pub fn is_atsc(&self) -> bool {
+        self.names.has_atsc_table() || !self.guide_pids.is_empty()
+    }
+
     pub fn is_emm_pid(&self, pid: Pid) -> bool {
         self.emm_pids.values().any(|pids| pids.binary_search(&pid).is_ok())
     }

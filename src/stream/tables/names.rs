@@ -1,14 +1,19 @@
-//! The names of programmes, from DVB's SDT and ATSC's virtual channel tables.
+//! The names of programmes, and which of them are radio, from DVB's SDT and ATSC's virtual channel tables.
 
 use super::section::{Section, descriptors, entries};
 use super::{MAX_PROGRAMS, dvb_text};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 const MAX_NAMES: usize = 4 * MAX_PROGRAMS;
+/// The service types of digital radio, FM radio and advanced digital radio (EN 300 468, table 87).
+const DVB_RADIO: [u8; 3] = [0x02, 0x07, 0x0a];
+const ATSC_AUDIO: u8 = 0x03;
 
 #[derive(Clone, Default)]
 pub struct Names {
     names: BTreeMap<u16, String>,
+    radios: BTreeSet<u16>,
+    has_atsc_table: bool,
     /// By table and section.
     crcs: BTreeMap<(u8, u8), u32>,
 }
@@ -18,6 +23,14 @@ impl Names {
         self.names.get(&program).map(String::as_str)
     }
 
+    pub fn is_radio(&self, program: u16) -> bool {
+        self.radios.contains(&program)
+    }
+
+    pub fn has_atsc_table(&self) -> bool {
+        self.has_atsc_table
+    }
+
     pub fn read_sdt(&mut self, section: &Section) {
         const SERVICE_DESCRIPTOR: u8 = 0x48;
         if self.is_repeat(section) {
@@ -25,8 +38,11 @@ impl Names {
         }
         for ([high, low, _], described) in entries(section.body.get(3..).unwrap_or_default()) {
             let service = descriptors(described).find(|&(tag, _)| tag == SERVICE_DESCRIPTOR);
-            if let Some(name) = service.and_then(|(_, body)| service_name(body)) {
-                self.add(u16::from_be_bytes([high, low]), name);
+            if let Some((_, body)) = service
+                && let Some(name) = service_name(body)
+            {
+                let is_radio = body.first().is_some_and(|kind| DVB_RADIO.contains(kind));
+                self.add(u16::from_be_bytes([high, low]), name, is_radio);
             }
         }
     }
@@ -37,13 +53,14 @@ impl Names {
         if self.is_repeat(section) {
             return;
         }
+        self.has_atsc_table = true;
         let mut rest = channels;
         for _ in 0..*count {
             let Some((channel, after)) = rest.split_first_chunk::<32>() else { break };
             let word = |at: usize| u16::from_be_bytes([channel[at], channel[at + 1]]);
             let (stream, program, described_bytes) = (word(22), word(24), word(30) & 0x3ff);
             if stream == section.extension {
-                self.add(program, dvb_text::decode_utf16(&channel[..14]));
+                self.add(program, dvb_text::decode_utf16(&channel[..14]), channel[27] & 0x3f == ATSC_AUDIO);
             }
             rest = after.get(usize::from(described_bytes)..).unwrap_or_default();
         }
@@ -53,7 +70,12 @@ impl Names {
         self.crcs.insert((section.table_id, section.number), section.crc) == Some(section.crc)
     }
 
-    fn add(&mut self, program: u16, name: String) {
+    fn add(&mut self, program: u16, name: String, is_radio: bool) {
+        if !is_radio {
+            self.radios.remove(&program);
+        } else if self.radios.len() < MAX_NAMES {
+            self.radios.insert(program);
+        }
         if !name.is_empty() && (self.names.len() < MAX_NAMES || self.names.contains_key(&program)) {
             self.names.insert(program, name);
         }

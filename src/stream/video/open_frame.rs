@@ -73,6 +73,6 @@ impl OpenFrame {
 
     pub fn picture(&self, is_format_known: bool) -> Picture {
         let is_entry = self.picture.kind == PictureKind::Intra || self.picture.recovery_frames.is_some();
-        Picture { is_random_access: is_format_known && is_entry, ..self.picture }
+        Picture { is_random_access: is_format_known && is_entry, has_format: self.has_format, ..self.picture }
     }
 }
