@@ -3,6 +3,7 @@
 mod auto;
 mod carriers;
 mod clocks;
+mod content;
 mod damage;
 mod diagnosis;
 mod feedback;

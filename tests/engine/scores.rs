@@ -103,3 +103,16 @@ fn a_long_hole_is_a_stall_for_the_viewer_score_even_where_the_buffer_hides_it() 
     assert_eq!(program.playout.underflows, Some(0));
     assert_near((program.mos.viewer.unwrap() - 1.0) / (without_stall - 1.0), (-0.12_f64).exp(), 0.001);
 }
+
+#[test]
+fn with_a_quantiser_the_viewer_score_ignores_the_bitrate() {
+    for (size, qp, expected) in
+        [((1920, 1080), 25.0, 4.431), ((1920, 1080), 42.0, 2.765), ((720, 576), 25.0, 3.486)]
+    {
+        for mbps in [0.1, 20.0] {
+            let mut viewing = amplay_core::Viewing::new(amplay_core::Codec::H264, mbps, size, 25.0);
+            viewing.qp = Some(qp);
+            assert_near(viewing.score(), expected, 0.001);
+        }
+    }
+}
