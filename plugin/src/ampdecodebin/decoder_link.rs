@@ -1,10 +1,10 @@
 //! What ties one decoder's output to the element: a pad of our own, and the retimer behind it.
 
 use super::AmpDecodeBin;
-use super::playback::{Kind, Playback};
+use super::playback::{Kind, Playback, running_time};
 use super::source_pad::SourcePad;
 use amplay_core::State;
-use amplay_core::media::{MediaTime, MediaUnit};
+use amplay_core::media::{Finding, MediaTime, MediaUnit, Seen};
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 use parking_lot::Mutex;
@@ -64,6 +64,16 @@ impl DecoderLink {
             }
             ready(playback).map(Some).or((playback.receiver.state() == State::Ended).then_some(None))
         })
+    }
+
+    /// Tells the content checks what the decoder has given, unless media time has started afresh since.
+    pub fn note_finding(&self, at: MediaTime, seen: Seen) {
+        let now = running_time(&self.element);
+        let mut playback = self.element.imp().playback.lock();
+        let program = playback.receiver.selected_program().filter(|_| playback.generation == self.generation);
+        if let Some((now, program)) = now.zip(program) {
+            playback.receiver.note_finding(now, &Finding::new(program, self.pid, at, seen));
+        }
     }
 
     /// The pad that a decoder pushes to.

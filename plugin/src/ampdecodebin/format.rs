@@ -1,5 +1,6 @@
 //! What a parser and a decoder are told that a unit is, and the form in which they take its bytes.
 
+use amplay_content::framing::opus_packets;
 use amplay_core::Codec;
 use amplay_core::media::MediaUnit;
 
@@ -122,24 +123,6 @@ fn opus_caps(channel_code: u8) -> gst::Caps {
     caps.field("channel-mapping", gst::Array::new(order.iter().copied())).build()
 }
 
-/// In a transport stream, each Opus packet has a header with its length.
-fn opus_packets(mut bytes: &[u8]) -> impl Iterator<Item = &[u8]> {
-    const START_TRIM: u8 = 0x10;
-    const END_TRIM: u8 = 0x08;
-    const EXTENSION: u8 = 0x04;
-    std::iter::from_fn(move || {
-        let &[0x7f, flags @ 0xe0..=0xff] = bytes.split_off(..2)? else { return None };
-        let full_bytes = bytes.iter().take_while(|&&byte| byte == 0xff).count();
-        let length = 255 * full_bytes + usize::from(*bytes.split_off(..=full_bytes)?.last()?);
-        bytes.split_off(..2 * (flags & (START_TRIM | END_TRIM)).count_ones() as usize)?;
-        if flags & EXTENSION != 0 {
-            let extension_bytes = *bytes.split_off_first()?;
-            bytes.split_off(..extension_bytes.into())?;
-        }
-        bytes.split_off(..length)
-    })
-}
-
 /// Takes the start codes and escapes out, and gives each OBU its size.
 fn av1_temporal_unit(bytes: &[u8]) -> Vec<u8> {
     const HAS_EXTENSION: u8 = 0x04;
@@ -190,13 +173,6 @@ mod tests {
         assert_eq!(mpeg_audio_layer(&[0xff, 0xfd, 0x44, 0]), Some(2));
         assert_eq!(mpeg_audio_layer(&[9, 0xff, 0xfd, 0x10, 0xff, 0xfb, 0x54, 7, 0xff, 0xfb, 0x56]), Some(3));
         assert_eq!(mpeg_audio_layer(&[9, 0xff, 0xfd, 0x10]), None);
-    }
-
-    #[test]
-    fn opus_packets_lose_their_headers_and_one_that_is_cut_short_is_left_out() {
-        let long = [&[0x7f, 0xf0, 0xff, 1, 9, 9][..], &[5; 256]].concat();
-        let bytes = [&long[..], &[0x7f, 0xe0, 1, 6], &[0x7f, 0xe0, 3, 7]].concat();
-        assert_eq!(opus_packets(&bytes).collect::<Vec<_>>(), [&[5; 256][..], &[6]]);
     }
 
     #[test]

@@ -5,7 +5,7 @@ use super::reporter::{self, Report};
 use super::sink_pad::Upstream;
 use super::source_pad::SourcePad;
 use super::streams::Streams;
-use super::{CAT, properties, track};
+use super::{CAT, checks, properties, track};
 use gst::glib;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
@@ -159,10 +159,11 @@ impl AmpDecodeBin {
             playback.is_flushing = false;
             playback.restart();
         });
-        let jobs: [(_, fn(&super::AmpDecodeBin)); 3] = [
+        let jobs: [(_, fn(&super::AmpDecodeBin)); 4] = [
             ("amp-playout", reporter::run),
             ("amp-video", |element| track::run(element, Kind::Video)),
             ("amp-audio", |element| track::run(element, Kind::Audio)),
+            ("amp-checks", checks::run),
         ];
         for (name, job) in jobs {
             let element = self.obj().clone();

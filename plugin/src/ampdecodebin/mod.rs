@@ -6,16 +6,19 @@
 //!     d. ! videoconvert ! autovideosink  d. ! audioconvert ! autoaudiosink
 //! ```
 //!
-//! Buffers enter at `sink_pad`, and go as `input` to the engine, which `playback` shares between three
+//! Buffers enter at `sink_pad`, and go as `input` to the engine, which `playback` shares between four
 //! threads. `reporter` keeps it moving when no data comes. Each of two `track` threads feeds a `decoder`,
 //! whose output comes through a `decoder_link`. `video_output`, which adds the `subtitles`, or `audio_output` retimes it by
 //! the engine's map and pushes it on a `source_pad`. `streams` tells applications what there is to choose from.
+//! The content checks get `glances` at the pictures, and the rest from the `checks` thread.
 
 mod audio_output;
+mod checks;
 mod decoder;
 mod decoder_link;
 mod filler;
 mod format;
+mod glances;
 mod imp;
 mod input;
 mod playback;

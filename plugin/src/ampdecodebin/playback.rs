@@ -55,7 +55,7 @@ pub struct Playback {
 impl Default for Playback {
     fn default() -> Self {
         Self {
-            receiver: Receiver::with_screen(Settings::default()),
+            receiver: Receiver::with_screen(Settings::default()).checking_content(),
             generation: 0,
             is_playing: false,
             is_flushing: false,
@@ -122,7 +122,7 @@ impl Playback {
 
     /// Forgets the stream, and keeps the settings.
     pub fn restart(&mut self) {
-        self.receiver = Receiver::with_screen(*self.receiver.settings());
+        self.receiver = Receiver::with_screen(*self.receiver.settings()).checking_content();
         self.input_has_ended = false;
         self.takes_live_input = false;
         self.tuned_at = None;

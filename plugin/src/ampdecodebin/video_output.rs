@@ -2,6 +2,7 @@
 
 use super::decoder::{clock_time, media_time};
 use super::decoder_link::{DecoderLink, Retimer};
+use super::glances::Glances;
 use super::playback::running_time;
 use super::subtitles::Subtitles;
 use amplay_core::State;
@@ -19,11 +20,13 @@ pub struct VideoOutput {
     /// The last picture's media time, and how long it lasts.
     last: Option<(MediaTime, f64)>,
     last_shown: ClockTime,
+    glances: Glances,
     subtitles: Subtitles,
 }
 
 impl Retimer for VideoOutput {
     fn set_caps(&mut self, caps: &gst::Caps) {
+        self.glances.set_caps(caps);
         self.subtitles.set_video_caps(caps);
     }
 
@@ -39,6 +42,7 @@ impl Retimer for VideoOutput {
             return;
         }
         link.element.note_screen(ScreenEvent::Decoded(media));
+        self.glances.take(link, media, length_s, &buffer);
         let mut buffer = Some(self.subtitles.draw(link, media, buffer));
         // The first picture is something to look at while the buffer fills. Playback starts later all the same.
         if let Some(first) = buffer.take_if(|_| is_before_start(link, media)) {
