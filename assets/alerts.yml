@@ -33,6 +33,23 @@ groups:
         annotations:
           summary: "Programme {{ $labels.program }} has sound and no picture on {{ $labels.source }} {{ $labels.channel }}"
 
+      - alert: AmplayContentFault
+        expr: amplay_content_fault_seconds > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: "Programme {{ $labels.program }} has the fault {{ $labels.indicator }} on {{ $labels.source }} {{ $labels.channel }}"
+          description: "The fault came with the content. Its hold time has passed already."
+
+      - alert: AmplayContentUnchecked
+        expr: amplay_content_checked == 0 and on (job, instance, source) amplay_stream_up == 1
+        for: 5m
+        labels:
+          severity: info
+        annotations:
+          summary: "Picture and sound of programme {{ $labels.program }} are not known on {{ $labels.source }} {{ $labels.channel }}"
+          description: "Its decoder fails, or --decode-cpu is too small for the list."
+
       - alert: AmplaySpoiltFrames
         expr: amplay_damaged_ratio > 0.05
         for: 2m

@@ -1,6 +1,6 @@
 //! One stream at one moment, as the table, the wall and the metrics all see it.
 
-use amplay_core::{Diagnosis, ProgramSummary, Sample, State, StreamSummary};
+use amplay_core::{Diagnosis, Grade, ProgramSummary, Sample, StreamSummary, Verdict};
 use amplay_source::printable;
 
 pub struct Snapshot {
@@ -29,20 +29,16 @@ impl Snapshot {
         })
     }
 
-    /// What is most wrong, in a few words.
-    pub fn main_fault(&self, sample: &Sample) -> Option<String> {
-        self.failure.clone().or_else(|| Diagnosis::of(&self.summary, sample).fault())
-    }
-
-    /// Sorts worst first. A stream that is down or has lost its sound or picture is worse than any score; one that is
-    /// starting has no rank yet.
-    pub fn rank(&self, sample: &Sample) -> f64 {
-        match (self.is_up(), sample.mos, sample.state) {
-            (false, ..) => -2.0,
-            _ if sample.sound_absent_s > Some(0.0) || sample.picture_absent_s > Some(0.0) => -0.5,
-            (_, Some(mos), _) => mos,
-            (_, None, State::Waiting) => -1.0,
-            (_, None, _) => f64::INFINITY,
+    /// A source that has failed is worse than any stream that comes.
+    pub fn verdict(&self, sample: &Sample) -> Verdict {
+        let mut verdict = Verdict::of(&self.summary, sample);
+        if let Some(failure) = &self.failure {
+            verdict.grade = Some(Grade::Bad);
+            verdict.cause = Some(failure.clone());
+            verdict.origin = None;
+            verdict.diagnosis = Diagnosis::NoData;
+            verdict.rank = f64::NEG_INFINITY;
         }
+        verdict
     }
 }

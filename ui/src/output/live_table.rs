@@ -1,27 +1,17 @@
 //! A table on standard error that is redrawn each second, and the monitor's rows for it.
 
 use super::tables::Table;
-use super::{count, figure, percent};
+use super::{count, figure, percent, verdict_word};
 use crate::snapshot::Snapshot;
+use amplay_core::Sample;
 use console::Term;
 
 /// Where it cannot be redrawn, it is printed this seldom, and this short.
 const PLAIN_EVERY: u64 = 10;
 const PLAIN_ROWS: usize = 20;
-const HEADER: [&str; 12] = [
-    "MOS",
-    "Viewer",
-    "G.1071",
-    "Channel",
-    "Source",
-    "Prog.",
-    "Mbit/s",
-    "Loss",
-    "Spoilt",
-    "Underflows",
-    "Buffer",
-    "Main fault",
-];
+const SCORES_HEADER: [&str; 7] = ["Verdict", "MOS", "Viewer", "G.1071", "Channel", "Source", "Prog."];
+const DELIVERY_HEADER: [&str; 5] = ["Mbit/s", "Loss", "Spoilt", "Underflows", "Buffer"];
+const CONTENT_HEADER: [&str; 3] = ["LUFS", "QP", "Checked"];
 
 #[derive(Default)]
 pub struct LiveTable {
@@ -59,13 +49,19 @@ impl LiveTable {
 
 /// Worst first.
 pub fn streams(snapshots: &[Snapshot], max_rows: usize) -> String {
-    let mut entries: Vec<_> = snapshots
-        .iter()
-        .flat_map(|snapshot| snapshot.samples.iter().map(move |sample| (snapshot, sample)))
-        .collect();
-    entries.sort_by(|a, b| a.0.rank(a.1).total_cmp(&b.0.rank(b.1)));
-    let rows = entries.iter().take(max_rows).map(|&(snapshot, sample)| {
-        [
+    let judged = snapshots.iter().flat_map(|snapshot| {
+        snapshot.samples.iter().map(move |sample| (snapshot, sample, snapshot.verdict(sample)))
+    });
+    let mut entries = Vec::from_iter(judged);
+    entries.sort_by(|a, b| a.2.rank.total_cmp(&b.2.rank));
+    let is_checked = |sample: &Sample| sample.content_age_s.is_some() || sample.content_unchecked.is_some();
+    let has_content = entries.iter().any(|(_, sample, _)| is_checked(sample));
+    let content_columns = if has_content { CONTENT_HEADER.len() } else { 0 };
+    let header =
+        [&SCORES_HEADER[..], &DELIVERY_HEADER, &CONTENT_HEADER[..content_columns], &["Main fault"]].concat();
+    let rows = entries.iter().take(max_rows).map(|(snapshot, sample, verdict)| {
+        let delivery = [
+            verdict_word(verdict),
             figure(sample.mos, 2, ""),
             figure(sample.mos_viewer, 2, ""),
             figure(sample.g1071, 2, ""),
@@ -77,13 +73,21 @@ pub fn streams(snapshots: &[Snapshot], max_rows: usize) -> String {
             percent(sample.damaged_share),
             sample.underflows.to_string(),
             figure(sample.program.map(|_| sample.buffer_s), 1, " s"),
-            snapshot.main_fault(sample).unwrap_or_default(),
-        ]
+        ];
+        let content = [
+            figure(sample.short_term_lufs, 1, ""),
+            figure(sample.qp, 0, ""),
+            figure(sample.content_age_s, 0, " s ago"),
+        ];
+        delivery
+            .into_iter()
+            .chain(content.into_iter().take(content_columns))
+            .chain([verdict.cause.clone().unwrap_or_default()])
     });
     let up = snapshots.iter().filter(|snapshot| snapshot.is_up()).count();
     let hidden = match entries.len().saturating_sub(max_rows) {
         0 => String::new(),
         count => format!("; {count} better rows are not shown"),
     };
-    format!("{} of {} streams are up{hidden}\n{}", up, snapshots.len(), Table::new(&HEADER, rows).to_text())
+    format!("{} of {} streams are up{hidden}\n{}", up, snapshots.len(), Table::new(&header, rows).to_text())
 }

@@ -1,17 +1,17 @@
 //! The live figures on one line of standard error.
 
-use super::{clock, count, figure, percent};
-use amplay_core::{Mos, Sample};
+use super::{clock, count, figure, percent, verdict_word};
+use amplay_core::{Sample, Verdict};
 use std::io::{IsTerminal, Write};
 
 /// On a terminal it redraws in place; elsewhere each call adds a line.
-pub fn show(sample: &Sample) {
+pub fn show(sample: &Sample, verdict: &Verdict) {
     let line = format!(
-        "{} {:<9} MOS {} {:<9} viewer {}  G.1071 {}  buffer {:.1} s  rate {}  latency {}  underflows {}  lost {}{}  spoilt {}{}{}",
+        "{} {:<9} {:<9} MOS {}  viewer {}  G.1071 {}  buffer {:.1} s  rate {}  latency {}  underflows {}  lost {}{}  spoilt {}{}",
         clock(sample.time_s),
         sample.state.name(),
+        verdict_word(verdict),
         figure(sample.mos, 2, ""),
-        sample.mos.map_or("", Mos::grade),
         figure(sample.mos_viewer, 2, ""),
         figure(sample.g1071, 2, ""),
         sample.buffer_s,
@@ -25,8 +25,7 @@ pub fn show(sample: &Sample) {
             .map(|count| format!("  repaired {count}"))
             .unwrap_or_default(),
         percent(sample.damaged_share),
-        if sample.sound_absent_s > Some(0.0) { "  no sound" } else { "" },
-        if sample.picture_absent_s > Some(0.0) { "  no picture" } else { "" },
+        verdict.cause.as_ref().map(|cause| format!("  {cause}")).unwrap_or_default(),
     );
     // Wrapping is off while it is drawn, as a wrapped line could not be drawn over.
     draw(&if std::io::stderr().is_terminal() {

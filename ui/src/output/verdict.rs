@@ -1,8 +1,8 @@
 //! What a reader of an analysis wants first: which programme is worst, when, and why.
 
-use super::{fine_clock, percent, tables};
+use super::{fine_clock, percent, tables, verdict_word};
 use crate::offline::Sampler;
-use amplay_core::{Availability, Cost, Mos, ProgramSummary, Sample, StreamSummary, Summary};
+use amplay_core::{Availability, Cost, Diagnosis, ProgramSummary, Sample, StreamSummary, Summary};
 
 /// A smaller fall of the live MOS marks no moment.
 const NOTABLE_FALL: f64 = 0.1;
@@ -24,10 +24,11 @@ pub fn of(summary: &Summary, samplers: &[Option<Sampler>]) -> Vec<String> {
     let with_media = all.filter(|judged| judged.program.status != Availability::NoMedia);
     let (scored, unscored): (Vec<_>, Vec<_>) =
         with_media.partition(|judged| judged.program.mos.overall.is_some());
-    let mut lines = match scored.iter().min_by(|a, b| a.rank().total_cmp(&b.rank())) {
-        Some(worst) => worst.explain(scored.len()),
-        None => vec!["No programme can be scored.".to_owned()],
-    };
+    let mut lines =
+        match scored.iter().min_by(|a, b| a.program.verdict.rank.total_cmp(&b.program.verdict.rank)) {
+            Some(worst) => worst.explain(scored.len()),
+            None => vec!["No programme can be scored.".to_owned()],
+        };
     if !unscored.is_empty() {
         let named =
             unscored.iter().map(|judged| format!("{} ({})", judged.name(), judged.program.status.describe()));
@@ -61,11 +62,6 @@ impl Judged<'_> {
         format!("programme {} of {}", tables::program_name(self.program), tables::title(self.stream))
     }
 
-    /// No score covers a track that is gone, so that is worse than any.
-    fn rank(&self) -> f64 {
-        if self.absence().is_some() { -1.0 } else { self.program.mos.overall.unwrap_or_default() }
-    }
-
     fn samples(&self) -> Vec<&Sample> {
         self.sampler.map(|sampler| sampler.of_program(self.program.number)).unwrap_or_default()
     }
@@ -77,34 +73,46 @@ impl Judged<'_> {
             let absences = samples.iter().filter_map(|sample| Some((pick(sample)?, sample.time_s)));
             let (length_s, end_s) = absences.max_by(|a, b| a.0.total_cmp(&b.0))?;
             let start = fine_clock((end_s - length_s).max(0.0));
-            (length_s > LONG_ABSENCE_S).then(|| {
-                format!("It has no {track} for {length_s:.0} s from {start}, which no score covers.")
-            })
+            (length_s > LONG_ABSENCE_S)
+                .then(|| format!("It has no {track} for {length_s:.0} s from {start}."))
         };
         longest("picture", |sample| sample.picture_absent_s)
             .or_else(|| longest("sound", |sample| sample.sound_absent_s))
     }
 
     fn explain(&self, among: usize) -> Vec<String> {
-        let mos = self.program.mos.overall.unwrap_or_default();
+        let verdict = &self.program.verdict;
         let lead =
-            if among > 1 { format!("The worst of {among} is") } else { "The only score is of".to_owned() };
-        let headline = format!("{lead} {}: MOS {mos:.2}, {}.", self.name(), Mos::grade(mos));
-        let absence = self.absence();
-        let cost = Cost::worst(&self.whole_run());
-        let why = match cost {
-            Some(cost) => Some(format!("What costs it the most: {}.", cost.brief())),
-            None => absence.is_none().then(|| "Nothing costs it much.".to_owned()),
+            if among > 1 { format!("The worst of {among} is") } else { "The only verdict is on".to_owned() };
+        let cause = verdict.cause.as_ref().map(|cause| format!(" ({cause})")).unwrap_or_default();
+        let headline = format!("{lead} {}: {}{cause}.", self.name(), verdict_word(verdict));
+        let origin = verdict.origin.map(|origin| format!("Where the fault lies: {}.", origin.describe()));
+        let when = match verdict.diagnosis {
+            Diagnosis::Cost(_) => self.worst_moment(),
+            Diagnosis::Content { .. } => self.start_of_content_fault(),
+            _ => None,
         };
-        let share = self
-            .program
-            .damage
-            .share
-            .filter(|&share| share > 0.0 && !matches!(cost, Some(Cost::Damage { .. })));
+        let is_of_damage = matches!(verdict.diagnosis, Diagnosis::Cost(Cost::Damage { .. }));
+        let share = self.program.damage.share.filter(|&share| share > 0.0 && !is_of_damage);
         let damage =
             share.map(|share| format!("{} of its frames are missing or damaged.", percent(Some(share))));
-        let detail = [absence, why, damage, cost.and_then(|_| self.worst_moment())];
+        let mos = self.program.mos.overall.map(|mos| format!("Its delivery has a MOS of {mos:.2}."));
+        let unchecked = self
+            .program
+            .content
+            .is_none()
+            .then(|| "Picture and sound were not checked; --decode does that.".to_owned());
+        let detail = [origin, when, self.absence(), damage, mos, unchecked];
         vec![headline, detail.into_iter().flatten().collect::<Vec<_>>().join(" ")]
+    }
+
+    fn start_of_content_fault(&self) -> Option<String> {
+        let Diagnosis::Content { kind, seconds, pid, .. } = self.program.verdict.diagnosis else {
+            return None;
+        };
+        let mut runs = self.program.content.as_ref()?.runs.iter();
+        let run = runs.find(|run| (run.kind, run.duration_s, run.pid) == (kind, seconds, pid))?;
+        Some(format!("It begins at {}.", fine_clock(run.start_s)))
     }
 
     /// The live MOS looks back a minute, so its steepest fall marks the trouble better than its lowest point does.
@@ -130,19 +138,5 @@ impl Judged<'_> {
             .filter(|event| event.kind.is_fault())
             .max_by_key(|event| event.count)?;
         Some(format!("Its stream's largest fault is at {}: {fault}.", fine_clock(fault.at_s)))
-    }
-
-    /// The figures of the run, in the form that a diagnosis takes.
-    fn whole_run(&self) -> Sample {
-        let ProgramSummary { mos, playout, damage, .. } = self.program;
-        let mut sample = Sample::default();
-        (sample.mos_underflow, sample.underflow_ratio) = (mos.underflow, playout.underflow_ratio);
-        (sample.mos_loss, sample.loss_percent) = (mos.loss, playout.loss_percent);
-        (sample.mos_delay, sample.initial_delay_s) = (mos.delay, playout.initial_delay_s);
-        (sample.mos_rate, sample.rate_min, sample.rate_max) = (mos.rate, playout.rate_min, playout.rate_max);
-        (sample.lost, sample.dropped_by_host) =
-            (self.stream.datagrams.lost, self.stream.datagrams.dropped_by_host);
-        sample.damaged_share = damage.share;
-        sample
     }
 }

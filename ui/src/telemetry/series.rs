@@ -1,7 +1,7 @@
 //! Snapshots as Prometheus series.
 
 use crate::snapshot::Snapshot;
-use amplay_core::{ClockSummary, Sample, StreamSummary};
+use amplay_core::{ClockSummary, ContentKind, Grade, Sample, StreamSummary};
 use amplay_web::metrics::{Collection, Labels, Metric};
 
 /// The labels that the metrics use themselves.
@@ -90,6 +90,21 @@ const OF_PROGRAMS: [Metric<Sample>; 22] = [
 ];
 
 #[rustfmt::skip]
+const OF_CONTENT: [Metric<Sample>; 11] = [
+    ("amplay_content_checked", "Whether picture and main sound are known now. Absent where nothing is decoded.", |s| (s.content_age_s.is_some() || s.content_unchecked.is_some()).then(|| s.content_unchecked.is_none().into())),
+    ("amplay_content_age_seconds", "How long ago the last picture or sound that was checked arrived, whichever is older.", |s| s.content_age_s),
+    ("amplay_black_seconds", "Black picture since the start.", |s| s.black_s),
+    ("amplay_still_seconds", "Still picture since the start.", |s| s.still_s),
+    ("amplay_silent_seconds", "Silence of the main sound since the start.", |s| s.silent_s),
+    ("amplay_dead_air_seconds", "Silence with a black or still picture since the start.", |s| s.dead_air_s),
+    ("amplay_loudness_short_term_lufs", "The main sound's loudness over the last 3 s. Silence reads -70.", |s| s.short_term_lufs),
+    ("amplay_loudness_minute_lufs", "The main sound's gated loudness over the last minute.", |s| s.minute_lufs),
+    ("amplay_true_peak_dbtp", "The main sound's highest true peak since the start.", |s| s.true_peak_dbtp),
+    ("amplay_quantiser", "The mean quantiser on the scale of H.264, of the last 5 s or the last GOP that was sampled.", |s| s.qp),
+    ("amplay_quantiser_age_seconds", "How long ago the video arrived that the quantiser was read from.", |s| s.qp_age_s),
+];
+
+#[rustfmt::skip]
 const OF_CLOCKS: [Metric<ClockSummary>; 2] = [
     ("amplay_pcr_jitter_seconds", "How much the delay of the PCRs varied within the last second, from peak to peak.", |s| Some(s.jitter_ms? / 1e3)),
     ("amplay_clock_offset_ratio", "How much faster the sender's clock runs than this machine's.", |s| Some(s.offset_ppm? / 1e6)),
@@ -142,6 +157,9 @@ fn add_stream(all: &mut Collection, snapshot: &Snapshot) {
             continue;
         };
         all.add_all(&OF_PROGRAMS, &labels, sample);
+        add_content(all, &labels, sample);
+        let grade = snapshot.verdict(sample).grade.map(Grade::score);
+        all.add("amplay_verdict", "The verdict, from 1 for bad to 5 for excellent.", &labels, grade);
         let parts = [
             ("underflow", sample.mos_underflow),
             ("loss", sample.mos_loss),
@@ -156,5 +174,18 @@ fn add_stream(all: &mut Collection, snapshot: &Snapshot) {
                 score,
             );
         }
+    }
+}
+
+fn add_content(all: &mut Collection, labels: &[(&str, &str)], sample: &Sample) {
+    all.add_all(&OF_CONTENT, labels, sample);
+    for &kind in ContentKind::ALL {
+        let lasted_s = sample.content_fault_s.filter(|_| sample.content_fault == Some(kind));
+        all.add(
+            "amplay_content_fault_seconds",
+            "How long the worst fault of the content has lasted, under its kind. The other kinds are zero.",
+            &[labels, &[("indicator", kind.name())]].concat(),
+            lasted_s.or(sample.content_age_s.map(|_| 0.0)),
+        );
     }
 }

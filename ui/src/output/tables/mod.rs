@@ -1,18 +1,21 @@
 //! Summaries as tables of text, for the terminal, the HTML report and the dashboard alike.
 
+mod content;
 mod programs;
 mod stream;
 
+pub use content::*;
 pub use programs::*;
 pub use stream::*;
 
 use amplay_core::StreamSummary;
 use amplay_source::printable;
 
-/// How the three scores differ, for wherever they stand side by side.
-pub const SCORES_EXPLAINED: [&str; 3] = [
+/// How the verdict and the three scores differ, for wherever they stand side by side.
+pub const SCORES_EXPLAINED: [&str; 4] = [
+    "The verdict is the one word to go by: it covers the delivery and, where that is decoded, the content.",
     "MOS rates the delivery: stalls, packet loss, start and speed.",
-    "Viewer rates what is seen: picture quality, waits and spoilt frames.",
+    "Viewer rates what is seen: picture quality, waits, spoilt frames, dead air and missing sound.",
     "G.1071 rates bitrate and packet loss.",
 ];
 
@@ -23,10 +26,13 @@ pub struct Table {
 }
 
 impl Table {
-    pub fn new<const N: usize>(header: &[&'static str], rows: impl IntoIterator<Item = [String; N]>) -> Self {
+    pub fn new(header: &[&'static str], rows: impl IntoIterator<Item: IntoIterator<Item = String>>) -> Self {
         Self {
             header: header.to_vec(),
-            rows: rows.into_iter().map(|row| row.iter().map(|cell| printable(cell)).collect()).collect(),
+            rows: rows
+                .into_iter()
+                .map(|row| row.into_iter().map(|cell| printable(&cell)).collect())
+                .collect(),
         }
     }
 

@@ -1,8 +1,10 @@
 //! The tables that have a row for each programme, or for each run of a comparison.
 
 use super::{Table, title};
-use crate::output::{UNKNOWN, count, figure, percent};
-use amplay_core::{AudioSummary, Mos, ProgramSummary, StreamSummary, SubtitleSummary, Summary};
+use crate::output::{UNKNOWN, count, figure, percent, verdict_word};
+use amplay_core::{
+    AudioSummary, Grade, ProgramSummary, StreamSummary, SubtitleSummary, Summary, ViewerBasis,
+};
 use amplay_source::printable;
 
 pub fn program_name(program: &ProgramSummary) -> String {
@@ -51,14 +53,15 @@ pub fn programs(stream: &StreamSummary) -> Table {
         let video = program.video.as_ref();
         let audio = program.audio.iter().map(audio_name);
         let is_out_of_scope = video.is_some_and(|video| video.g1071_in_scope == Some(false));
+        let is_by_bitrate = program.mos.viewer_basis == Some(ViewerBasis::Bitrate);
         [
             program_name(program),
             program.status.describe().to_owned(),
             count(video_format(program)),
             count(video.and_then(|video| video.frames)),
             audio.reduce(|all, next| format!("{all}, {next}")).unwrap_or(UNKNOWN.to_owned()),
-            program.mos.overall.map_or(UNKNOWN.to_owned(), |mos| format!("{mos:.2} {}", Mos::grade(mos))),
-            figure(program.mos.viewer, 2, ""),
+            figure(program.mos.overall, 2, ""),
+            figure(program.mos.viewer, 2, if is_by_bitrate { " (by bitrate)" } else { "" }),
             figure(program.mos.g1071, 2, if is_out_of_scope { " (not H.264 SD/HD)" } else { "" }),
         ]
     };
@@ -233,10 +236,13 @@ pub fn lineup(summary: &Summary) -> Table {
         rows.extend(programs.map(|program| (stream, program)));
     }
     let mos = |program: Option<&ProgramSummary>| program.and_then(|program| program.mos.overall);
-    rows.sort_by(|a, b| mos(a.1).unwrap_or(-1.0).total_cmp(&mos(b.1).unwrap_or(-1.0)));
+    let rank =
+        |program: Option<&ProgramSummary>| program.map_or(f64::NEG_INFINITY, |program| program.verdict.rank);
+    rows.sort_by(|a, b| rank(a.1).total_cmp(&rank(b.1)));
     let row = |(stream, program): (&StreamSummary, Option<&ProgramSummary>)| {
         let idle = if stream.ts.packets == 0 { "no transport stream" } else { "no programme" };
         [
+            program.map_or(Grade::Bad.word().to_owned(), |program| verdict_word(&program.verdict)),
             figure(mos(program), 2, ""),
             figure(program.and_then(|program| program.mos.viewer), 2, ""),
             figure(program.and_then(|program| program.mos.g1071), 2, ""),
@@ -248,10 +254,12 @@ pub fn lineup(summary: &Summary) -> Table {
             figure(program.and_then(|program| program.damage.sound_missing_s), 1, " s"),
             figure(program.and_then(|program| program.playout.underflow_s), 1, " s"),
             stream.ts.continuity_errors.to_string(),
+            program.and_then(|program| program.verdict.cause.clone()).unwrap_or_default(),
         ]
     };
     Table::new(
         &[
+            "Verdict",
             "MOS",
             "Viewer",
             "G.1071",
@@ -263,6 +271,7 @@ pub fn lineup(summary: &Summary) -> Table {
             "No sound",
             "Underflow",
             "CC errors",
+            "Main fault",
         ],
         rows.into_iter().map(row),
     )

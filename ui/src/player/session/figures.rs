@@ -6,7 +6,7 @@ use crate::player::Update;
 use crate::player::viewing::Viewing;
 use crate::snapshot::Snapshot;
 use crate::telemetry::Telemetry;
-use amplay_core::{State, StreamSummary};
+use amplay_core::{State, StreamSummary, Verdict};
 use gstamp::Report;
 
 /// The summary covers this many sources, the latest.
@@ -25,7 +25,7 @@ impl Session {
             }
             telemetry.publish(vec![Snapshot { summary: summary.clone(), samples, failure: None }]);
             if !self.setup.has_window {
-                status_line::show(&report.sample);
+                status_line::show(&report.sample, &Verdict::of(summary, &report.sample));
             }
         }
         // While nothing comes and nothing plays, the window is told once, and then left to rest.
