@@ -4,6 +4,7 @@ mod cli;
 mod contender;
 #[cfg(feature = "player")]
 mod dashboard;
+mod decoding;
 mod monitor;
 mod offline;
 mod output;

@@ -3,6 +3,7 @@
 mod admit;
 mod analyze;
 mod compare;
+mod content_options;
 mod controller;
 #[cfg(feature = "player")]
 mod demo;
@@ -52,6 +53,10 @@ enum Command {
     #[command(subcommand)]
     Score(score::Score),
     Generate(generate::Generate),
+    /// Decodes for the monitor or the wall that started it
+    #[cfg(feature = "decode")]
+    #[command(hide = true, after_help = "It is started by:\n  amplay monitor channels.m3u --decode")]
+    Decoder,
 }
 
 impl Cli {
@@ -73,6 +78,8 @@ impl Cli {
             Command::Admit(admit) => admit.run(),
             Command::Score(score) => score.run(),
             Command::Generate(generate) => generate.run(),
+            #[cfg(feature = "decode")]
+            Command::Decoder => crate::decoding::serve(),
         }
     }
 }

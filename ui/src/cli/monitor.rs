@@ -1,5 +1,6 @@
 //! `amplay monitor`.
 
+use super::content_options::ContentOptions;
 use super::fleet_options::FleetOptions;
 use super::options::{PolicyOptions, duration, log_file, number, seconds};
 use crate::monitor::{Evidence, Folder, Lists, MAX_STREAMS, Monitor as Streams};
@@ -17,10 +18,10 @@ use std::time::{Duration, Instant};
 
 const TICK: Duration = Duration::from_secs(1);
 
-/// Scores every programme of many streams, without decoding
+/// Scores every programme of many streams
 #[derive(clap::Args)]
 #[command(
-    after_help = "SIGHUP has the lists read again.\n\nExample:\n  amplay monitor channels.m3u --shard 1/2 --metrics 9464"
+    after_help = "SIGHUP has the lists read again.\n\nExamples:\n  amplay monitor channels.m3u --shard 1/2 --metrics 9464\n  amplay monitor channels.m3u --decode --decode-cpu 2"
 )]
 pub struct Monitor {
     /// Addresses of any protocol that play takes; .m3u, .xspf and .sdp files or their URLs; sap:// for what is announced
@@ -29,6 +30,12 @@ pub struct Monitor {
     /// Watch only part I of the streams, when they are split N ways
     #[arg(long, value_name = "I/N", value_parser = shard)]
     shard: Option<Shard>,
+    /// Check picture and sound too, by decoding intra pictures, sound and now and then a whole GOP
+    #[arg(long)]
+    decode: bool,
+    /// The CPU time that decoding may take, in cores. When that runs out, the channels take turns
+    #[arg(long, value_name = "CORES", default_value = "0.75", value_parser = number(0.01..=256.0), requires = "decode")]
+    decode_cpu: f64,
     /// The interface to receive on
     #[arg(long, value_name = "NAME")]
     interface: Option<String>,
@@ -56,6 +63,8 @@ pub struct Monitor {
     #[command(flatten)]
     policy: PolicyOptions,
     #[command(flatten)]
+    content: ContentOptions,
+    #[command(flatten)]
     fleet: FleetOptions,
 }
 
@@ -81,7 +90,10 @@ impl Monitor {
         let stop = Stop::on_signals()?;
         let must_reload = Arc::new(AtomicBool::new(false));
         signal_hook::flag::register(signal_hook::consts::SIGHUP, must_reload.clone())?;
-        let mut streams = Streams::new(self.policy.settings()?, self.interface.clone());
+        let mut settings = self.policy.settings()?;
+        settings.content = self.content.rules_if(self.decode)?;
+        let mut streams =
+            Streams::new(settings, self.interface.clone()).decoding(self.decode.then_some(self.decode_cpu));
         let is_on_web = self.sources.iter().any(|source| source.to_ascii_lowercase().starts_with("http"));
         let start_stop = stop.clone().or_after(self.duration.filter(|_| is_on_web));
         let mut lists = Lists::read(&self.sources, self.interface.clone(), &start_stop)?;

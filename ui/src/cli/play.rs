@@ -1,5 +1,6 @@
 //! `amplay play`.
 
+use super::content_options::ContentOptions;
 use super::fleet_options::FleetOptions;
 use super::options::{PolicyOptions, duration, keep_apart, log_file, look_up};
 use crate::dashboard::{self, Extras};
@@ -15,6 +16,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 const WALL_SIZE: u16 = 256;
+/// The wall's pictures and meters take at most this share of a core, so that the channel on screen keeps the rest.
+const WALL_CORES: f64 = 0.25;
 /// How long a window gets to close once the run is over and its summary is out.
 const WINDOW_GRACE: Duration = Duration::from_secs(2);
 
@@ -74,8 +77,13 @@ pub struct WatchOptions {
     /// Record to a .pcapng file, with arrival times, or to a .ts file
     #[arg(long, value_name = "FILE", value_parser = record_file)]
     record: Option<PathBuf>,
+    /// Leave picture and sound unchecked, which spares a little CPU time
+    #[arg(long)]
+    no_content_checks: bool,
     #[command(flatten)]
     policy: PolicyOptions,
+    #[command(flatten)]
+    content: ContentOptions,
     #[command(flatten)]
     fleet: FleetOptions,
 }
@@ -143,12 +151,16 @@ impl WatchOptions {
         }
         let has_window = !self.headless && has_display;
         let preferences = if has_window { Preferences::of_user() } else { Preferences::default() };
+        let mut settings = self.policy.settings_after(&preferences)?;
+        settings.content = self.content.rules();
+        settings.content.is_enabled = !self.no_content_checks;
         let setup = Setup {
-            settings: self.policy.settings_after(&preferences)?,
+            settings,
             has_window,
             volume: preferences.volume,
             record: self.record.clone(),
             wall_size: WALL_SIZE.into(),
+            wall_cores: settings.content.is_enabled.then_some(WALL_CORES),
             ..Setup::default()
         };
         Ok((setup, preferences))

@@ -68,11 +68,14 @@ pub enum Score {
 #[derive(clap::Args)]
 pub struct ViewerOptions {
     /// The video's codec: mpeg2, mpeg4, h264 or hevc
-    #[arg(long, value_name = "NAME", value_parser = video_codec)]
-    codec: Codec,
+    #[arg(long, value_name = "NAME", value_parser = video_codec, required_unless_present = "qp")]
+    codec: Option<Codec>,
     /// The bitrate of the video alone
-    #[arg(long, value_name = "X", value_parser = number(0.001..=1e5))]
-    mbps: f64,
+    #[arg(long, value_name = "X", value_parser = number(0.001..=1e5), required_unless_present = "qp")]
+    mbps: Option<f64>,
+    /// The mean quantiser on the scale of H.264, which then takes the place of codec and bitrate
+    #[arg(long, value_name = "X", value_parser = number(0.0..=51.0))]
+    qp: Option<f64>,
     /// The picture size in pixels
     #[arg(long, value_name = "WxH", value_parser = size)]
     size: (u32, u32),
@@ -98,7 +101,13 @@ pub struct ViewerOptions {
 
 impl ViewerOptions {
     fn run(self) -> Result<()> {
-        let mut viewing = Viewing::new(self.codec, self.mbps, self.size, self.fps);
+        let mut viewing = Viewing::new(
+            self.codec.unwrap_or(Codec::H264),
+            self.mbps.unwrap_or_default(),
+            self.size,
+            self.fps,
+        );
+        viewing.qp = self.qp;
         viewing.damaged_share = self.damaged_share;
         viewing.stalls = self.stalls;
         viewing.waited_s = self.waited;

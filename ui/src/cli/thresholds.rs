@@ -1,8 +1,8 @@
 //! The limits that `analyze` can hold a stream to, for scripts.
 
-use super::options::number;
+use super::options::{named, number};
 use crate::output::tables;
-use amplay_core::{Availability, ProgramSummary, StreamSummary, Summary};
+use amplay_core::{Availability, Grade, ProgramSummary, StreamSummary, Summary};
 
 /// The error that ends the program with exit code 3.
 #[derive(Debug, thiserror::Error)]
@@ -12,6 +12,9 @@ pub struct Breached(pub usize);
 #[derive(clap::Args)]
 #[command(next_help_heading = "Thresholds (exit code 3 if one is not met, or cannot be judged)")]
 pub struct Thresholds {
+    /// The worst verdict that a programme may have. It covers the content only with --decode
+    #[arg(long, value_name = "WORD", ignore_case = true, value_parser = grade())]
+    min_verdict: Option<Grade>,
     /// The lowest MOS that a programme may have
     #[arg(long, value_name = "SCORE", value_parser = number(0.0..=5.0))]
     min_mos: Option<f64>,
@@ -35,6 +38,10 @@ pub struct Thresholds {
     priority: u8,
 }
 
+fn grade() -> impl clap::builder::TypedValueParser<Value = Grade> {
+    named(["bad", "poor", "fair", "good", "excellent"].into_iter().zip(Grade::ALL).collect())
+}
+
 enum Limit {
     AtLeast(Option<f64>),
     AtMost(Option<f64>),
@@ -53,7 +60,8 @@ impl Thresholds {
                 stream.programs.iter().filter(|program| program.status != Availability::NoMedia).peekable();
             let asks_for_programs = [self.min_mos, self.min_viewer, self.max_spoilt, self.max_errored]
                 .iter()
-                .any(Option::is_some);
+                .any(Option::is_some)
+                || self.min_verdict.is_some();
             if programs.peek().is_none() && asks_for_programs {
                 breaches.push(format!("{title}: there is no programme to judge."));
             }
@@ -100,7 +108,16 @@ impl Thresholds {
                 AtMost(self.max_errored),
             ),
         ];
-        figures.into_iter().filter_map(breach)
+        self.of_verdict(program).into_iter().chain(figures.into_iter().filter_map(breach))
+    }
+
+    fn of_verdict(&self, ProgramSummary { verdict, .. }: &ProgramSummary) -> Option<String> {
+        let least = self.min_verdict.filter(|&least| verdict.grade < Some(least))?;
+        let cause = verdict.cause.as_ref().map(|cause| format!(" ({cause})")).unwrap_or_default();
+        Some(match verdict.grade {
+            Some(grade) => format!("the verdict is {}, below {}{cause}", grade.word(), least.word()),
+            None => format!("the verdict is not known{cause}"),
+        })
     }
 }
 

@@ -1,4 +1,4 @@
-//! Many streams at once, played out virtually and never decoded.
+//! Many streams at once, played out virtually. If they are decoded, that is done apart and in turns.
 
 #[cfg(feature = "player")]
 mod backlog;
@@ -14,6 +14,7 @@ pub use backlog::{Forwarded, Forwarding};
 pub use evidence::{Evidence, Folder};
 pub use lists::Lists;
 
+use crate::decoding::{Rota, start_rota};
 use crate::snapshot::Snapshot;
 use amplay_core::{Settings, StreamSummary};
 use amplay_source::{Channel, FeedOptions, Headers, Source};
@@ -49,6 +50,7 @@ pub struct Monitor {
     interface: Option<String>,
     /// A passive monitor asks for no resends, not even of a RIST sender.
     is_passive: bool,
+    rota: Option<Rota>,
     workers: Vec<Worker>,
     /// By each stream's label, which is its `source` in summaries, logs and metrics.
     places: HashMap<String, Place>,
@@ -58,7 +60,20 @@ impl Monitor {
     pub fn new(settings: Settings, interface: Option<String>) -> Self {
         // Up to eight sockets for each stream soon pass the usual soft limit; if this fails, opening says so.
         let _ = rlimit::increase_nofile_limit(9 * MAX_STREAMS as u64);
-        Self { settings, interface, is_passive: false, workers: Vec::new(), places: HashMap::new() }
+        Self {
+            settings,
+            interface,
+            is_passive: false,
+            rota: None,
+            workers: Vec::new(),
+            places: HashMap::new(),
+        }
+    }
+
+    /// Has a new monitor check the content too, if it is given cores for that.
+    pub fn decoding(mut self, cores: Option<f64>) -> Self {
+        self.rota = cores.and_then(start_rota);
+        self
     }
 
     #[cfg(feature = "player")]
@@ -89,7 +104,8 @@ impl Monitor {
             wanted.into_iter().enumerate().filter(|(_, (identity, _))| !known.contains(identity))
         {
             let label = self.free_label(&channel.source);
-            let worker = self.assign(self.open(label.clone(), channel));
+            let stream = self.open(label.clone(), channel);
+            let worker = self.assign(stream);
             self.places.insert(label, Place { identity, headers: channel.headers.clone(), order, worker });
         }
         dropped
@@ -133,13 +149,14 @@ impl Monitor {
         labels.find(|label| !self.places.contains_key(label)).unwrap_or_default()
     }
 
-    fn open(&self, label: String, channel: &Channel) -> Watched {
+    fn open(&mut self, label: String, channel: &Channel) -> Watched {
         let mut settings = self.settings;
         (settings.expected, settings.requests) = channel.source.repair();
         // A monitor only watches, but a RIST sender needs a receiver that answers.
         let is_rist = channel.source.udp_address().is_some_and(|address| address.is_rist);
         settings.requests = settings.requests.filter(|_| is_rist && !self.is_passive);
-        Watched::open(label, channel, &FeedOptions::for_playout(&settings, self.interface.clone()), settings)
+        let options = FeedOptions::for_playout(&settings, self.interface.clone());
+        Watched::open(label, channel, &options, settings, self.rota.as_mut().map(Rota::add_stream))
     }
 
     /// In the order of the list.
@@ -152,6 +169,14 @@ impl Monitor {
     #[cfg(feature = "player")]
     pub fn identity_of(&self, label: &str) -> Option<&str> {
         self.places.get(label).map(|place| place.identity.as_str())
+    }
+
+    /// The latest picture of each programme, by its stream's label.
+    #[cfg(feature = "player")]
+    pub fn thumbnails(&self) -> HashMap<String, Vec<std::sync::Arc<amplay_content::Thumbnail>>> {
+        let of_stream =
+            |stream: &Watched| Some((stream.source.clone(), stream.intake.as_ref()?.thumbnails()));
+        self.ask(move |streams| streams.iter().filter_map(of_stream).collect()).into_iter().collect()
     }
 
     fn order_of(&self, summary: &StreamSummary) -> Option<usize> {

@@ -2,6 +2,7 @@
 
 use super::evidence::Exhibit;
 use super::recent::Recent;
+use crate::decoding::Intake;
 use crate::snapshot::Snapshot;
 use amplay_core::{Input, Receiver, Settings, StreamSummary, Transmit};
 use amplay_source::{Batch, Channel, Feed, FeedOptions, Notice, Subscriber, clock};
@@ -67,14 +68,23 @@ pub struct Watched {
     destination: SocketAddr,
     feed: Feed,
     probe: Probe,
+    /// Only a stream whose content is checked has one.
+    pub intake: Option<Intake>,
 }
 
 impl Watched {
-    pub fn open(source: String, channel: &Channel, options: &FeedOptions, settings: Settings) -> Self {
+    pub fn open(
+        source: String,
+        channel: &Channel,
+        options: &FeedOptions,
+        settings: Settings,
+        intake: Option<Intake>,
+    ) -> Self {
         let feed = Feed::persistent(channel, options);
         let now = clock::now();
+        let receiver = Receiver::new(settings);
         let probe = Probe {
-            receiver: Receiver::new(settings),
+            receiver: if intake.is_some() { receiver.checking_content() } else { receiver },
             epoch: now,
             read_until: now,
             advice: Vec::from_iter(feed.failure()),
@@ -83,7 +93,14 @@ impl Watched {
             #[cfg(feature = "player")]
             backlog: Default::default(),
         };
-        Self { source, channel: channel.name.clone(), destination: channel.source.destination(), feed, probe }
+        Self {
+            source,
+            channel: channel.name.clone(),
+            destination: channel.source.destination(),
+            feed,
+            probe,
+            intake,
+        }
     }
 
     /// Whether its datagrams can be left in their socket for a while: there is room, and nobody waits for them.
@@ -98,7 +115,11 @@ impl Watched {
     /// Returns how many datagrams were waiting.
     pub fn read(&mut self, batch: &mut Batch, now: Instant) -> usize {
         let _span = tracing::debug_span!("stream", source = self.source).entered();
-        self.feed.read(batch, now, &mut self.probe).datagrams
+        let datagrams = self.feed.read(batch, now, &mut self.probe).datagrams;
+        if let Some(intake) = &self.intake {
+            intake.exchange(&mut self.probe.receiver, self.probe.read_until.saturating_sub(self.probe.epoch));
+        }
+        datagrams
     }
 
     pub fn take_advice(&mut self) -> Vec<String> {

@@ -15,7 +15,11 @@ table{border-collapse:collapse;margin:1em 0;font-variant-numeric:tabular-nums}\
 td,th{padding:.25em 1.4em .25em 0;text-align:left;border-bottom:1px solid #e4e6ea;vertical-align:top}\
 th,.note,figcaption{color:#57606a}.row{display:flex;flex-wrap:wrap;gap:0 2.5em;align-items:start}\
 .verdict{background:#f3f5f8;border-left:4px solid #0072b2;padding:.3em 1.2em;margin:1.2em 0}.verdict p{margin:.5em 0}\
-.verdict p:first-child{font-size:1.15em;font-weight:600}figure{margin:.8em 0 0}figcaption span{margin-left:.8em;white-space:nowrap}";
+.verdict p:first-child{font-size:1.15em;font-weight:600}figure{margin:.8em 0 0}figcaption span{margin-left:.8em;white-space:nowrap}\
+.film{display:grid;grid-template-columns:11em 1fr;gap:3px 0;margin:1em 0;font-size:.87em;color:#57606a;align-items:center}\
+.cells{display:grid;grid-auto-flow:column;grid-auto-columns:1fr;gap:2px}.cells img{width:100%;display:block}\
+.lane{position:relative;height:14px;background:#f3f5f8}.lane i{position:absolute;height:100%;min-width:2px;background:#aab2bd}\
+.lane .fault{background:#d55e00}.stills{gap:0 1em}.stills img{display:block;height:110px}.stills .fault b{color:#b34700}";
 
 pub(super) type Pick = fn(&Sample) -> Option<f64>;
 
@@ -125,7 +129,7 @@ pub(super) fn page(title: &str, body: &str) -> String {
     let title = text(title);
     format!(
         "<!doctype html>\n<html lang=en><meta charset=utf-8><meta name=viewport content=\"width=device-width\">\
-         <meta http-equiv=Content-Security-Policy content=\"default-src 'none'; style-src 'unsafe-inline'\">\
+         <meta http-equiv=Content-Security-Policy content=\"default-src 'none'; style-src 'unsafe-inline'; img-src data:\">\
          <title>{title}</title><style>{STYLE}</style>\n<h1>{title}</h1>\n{body}\n</html>\n"
     )
 }

@@ -1,6 +1,7 @@
 //! Results as text, JSON, HTML and logs.
 
 mod chart;
+mod filmstrip;
 pub mod html;
 pub mod live_table;
 pub mod log;
@@ -11,7 +12,7 @@ pub mod status_line;
 pub mod tables;
 mod verdict;
 
-use amplay_core::Summary;
+use amplay_core::{Summary, Verdict};
 use amplay_source::printable;
 use anyhow::{Context, Result};
 use std::io::{self, ErrorKind, IsTerminal, Write};
@@ -96,7 +97,11 @@ pub fn print_summary(summary: &Summary, as_json: bool) -> Result<()> {
     for (index, stream) in summary.streams.iter().enumerate() {
         let tables = [
             tables::facts(stream),
+            tables::verdicts(stream),
             tables::programs(stream),
+            tables::content(stream),
+            tables::sound(stream),
+            tables::content_runs(stream),
             tables::subtitles(stream),
             tables::playout(stream),
             tables::damage(stream),
@@ -121,6 +126,11 @@ pub fn print_summary(summary: &Summary, as_json: bool) -> Result<()> {
 
 pub fn paragraphs(notes: &[String]) -> String {
     notes.iter().map(|note| printable(note) + "\n").collect()
+}
+
+/// A good word says so if it speaks only for the delivery.
+pub fn verdict_word(verdict: &Verdict) -> String {
+    format!("{}{}", verdict.word(), if verdict.is_of_delivery_only() { " delivery" } else { "" })
 }
 
 pub fn figure(value: Option<f64>, decimals: usize, unit: &str) -> String {

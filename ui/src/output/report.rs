@@ -3,7 +3,8 @@
 use super::html::{
     BUFFER, LATENCY, MOS, Pick, RATE, SCORE_AXIS, curve, figure, known_values, notes, page, table, text,
 };
-use super::{tables, verdict};
+use super::{filmstrip, tables, verdict};
+use crate::decoding::Filmstrips;
 use crate::offline::Sampler;
 use amplay_core::{Availability, ProgramSummary, StreamSummary, Summary};
 
@@ -19,6 +20,15 @@ const REPAIR_FIGURE: Figure = (
         ("repaired", |sample| Some(sample.repaired? as f64)),
     ],
 );
+
+const CONTENT_FIGURES: [Figure; 2] = [
+    (
+        "Loudness, LUFS",
+        [-30.0, -16.0],
+        &[("last 3 s", |sample| sample.short_term_lufs), ("last minute", |sample| sample.minute_lufs)],
+    ),
+    ("Quantiser, on the scale of H.264", [20.0, 45.0], &[("mean of the last 5 s", |sample| sample.qp)]),
+];
 
 const PROGRAM_FIGURES: [Figure; 8] = [
     (
@@ -48,7 +58,12 @@ const PROGRAM_FIGURES: [Figure; 8] = [
     ("Stream bitrate, Mbit/s", [0.0, 1.0], &[("bitrate", |sample| sample.mbps)]),
 ];
 
-pub fn analysis(file: &str, summary: &Summary, samplers: &[Option<Sampler>]) -> String {
+pub fn analysis(
+    file: &str,
+    summary: &Summary,
+    samplers: &[Option<Sampler>],
+    filmstrips: &[Filmstrips],
+) -> String {
     let verdict: String =
         verdict::of(summary, samplers).iter().map(|line| format!("<p>{}</p>", text(line))).collect();
     let mut body = format!("<div class=verdict>{verdict}</div>");
@@ -57,11 +72,15 @@ pub fn analysis(file: &str, summary: &Summary, samplers: &[Option<Sampler>]) -> 
     if summary.streams.len() > 1 {
         body += &table(&tables::lineup(summary));
     }
-    for (stream, sampler) in summary.streams.iter().zip(samplers) {
+    for ((stream, sampler), filmstrips) in summary.streams.iter().zip(samplers).zip(filmstrips) {
         body += &format!("<h2>{}</h2>{}", text(&tables::title(stream)), notes(&stream.notes));
         let overview = [
             tables::facts,
+            tables::verdicts,
             tables::programs,
+            tables::content,
+            tables::sound,
+            tables::content_runs,
             tables::subtitles,
             tables::playout,
             tables::damage,
@@ -72,6 +91,9 @@ pub fn analysis(file: &str, summary: &Summary, samplers: &[Option<Sampler>]) -> 
         body.extend(overview.map(|make| table(&make(stream))));
         for program in &stream.programs {
             body += &format!("<h3>Programme {}</h3>", text(&tables::program_name(program)));
+            if let Some(content) = &program.content {
+                body += &filmstrip::section(content, filmstrips.get(&program.number));
+            }
             body += &charts(stream, program, sampler.as_ref())
                 .unwrap_or_else(|reason| notes(&[format!("No charts: {reason}.")]));
         }
@@ -96,7 +118,11 @@ fn charts(
     }
     let (mut drawn, mut zero, mut unknown) = (String::new(), Vec::new(), Vec::new());
     let of_repair = stream.repair.as_ref().map(|_| &REPAIR_FIGURE);
-    for &(title, axis, picks) in PROGRAM_FIGURES.iter().chain(of_repair) {
+    // The tables say why a figure of the content is not known.
+    let is_known =
+        |(_, _, picks): &&Figure| samples.iter().filter_map(|sample| picks[0].1(sample)).count() > 1;
+    let of_content = CONTENT_FIGURES.iter().filter(is_known);
+    for &(title, axis, picks) in of_content.chain(&PROGRAM_FIGURES).chain(of_repair) {
         let curves: Vec<_> = picks.iter().map(|&(name, pick)| (name, curve(&samples, pick))).collect();
         let subject = title.split(',').next().unwrap_or(title).to_lowercase();
         if curves.iter().all(|(_, curve)| known_values(curve).count() < 2) {

@@ -18,6 +18,8 @@ pub struct Setup {
     pub wall_size: usize,
     /// The wall also watches the channels that take bandwidth.
     pub wall_watches_all: bool,
+    /// The CPU time for decoding the wall's channels. Without any, the wall knows only their delivery.
+    pub wall_cores: Option<f64>,
     /// Only the first source is recorded.
     pub record: Option<PathBuf>,
 }

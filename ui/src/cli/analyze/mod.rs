@@ -2,6 +2,7 @@
 
 mod run;
 
+use super::content_options::ContentOptions;
 use super::options::{PolicyOptions, duration, keep_apart, log_file};
 use super::thresholds::{Breached, Thresholds};
 use crate::offline::open_file_or_pipe;
@@ -18,11 +19,14 @@ use std::time::Duration;
 /// Scores every flow and programme of a TS file or a capture, in virtual time
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  amplay analyze headend.pcapng --html report.html\n  amplay analyze - --duration 60 --min-mos 4.5"
+    after_help = "Examples:\n  amplay analyze headend.pcapng --html report.html\n  amplay analyze - --duration 60 --min-mos 4.5\n  amplay analyze promo.ts --decode --min-verdict good"
 )]
 pub struct Analyze {
     /// A transport stream, or a pcap or pcapng capture; any of them may be gzipped, and - is standard input
     file: PathBuf,
+    /// Decode picture and sound too: find black, frozen, silent, loud and starved stretches
+    #[arg(long)]
+    decode: bool,
     /// Write a report with charts, as one self-contained file
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
@@ -41,6 +45,8 @@ pub struct Analyze {
     #[command(flatten)]
     policy: PolicyOptions,
     #[command(flatten)]
+    content: ContentOptions,
+    #[command(flatten)]
     thresholds: Thresholds,
 }
 
@@ -55,7 +61,8 @@ fn flow_pair(text: &str) -> Result<Merge, &'static str> {
 impl Analyze {
     pub fn run(self) -> Result<()> {
         keep_apart(&self.file, [&self.html, &self.log])?;
-        let settings = self.policy.settings()?;
+        let mut settings = self.policy.settings()?;
+        settings.content = self.content.rules_if(self.decode)?;
         let stop = Stop::on_signals()?;
         let file = if self.file.as_os_str() == "-" {
             "standard input".to_owned()
@@ -65,6 +72,7 @@ impl Analyze {
         let (input, progress) = open_file_or_pipe(&self.file, &stop).context(file.clone())?;
         let log = self.log.as_deref().map(Log::create).transpose()?;
         let mut run = Run::new(file.clone(), settings, log, self.html.is_some(), self.merge);
+        run.decodes = self.decode;
         let mut start = None;
         let mut is_cut_short = false;
         let reading = input.read(|captured| {
@@ -95,10 +103,11 @@ impl Analyze {
         // A stray datagram can look like TS until its packets are looked for.
         let is_real = |stream: &StreamSummary| stream.ts.packets > 0 || stream.ssrc.is_some();
         let real_flows = run.flows.into_iter().zip(&summary.streams).filter(|(_, stream)| is_real(stream));
-        let samplers: Vec<_> = real_flows.map(|(flow, _)| flow.sampler).collect();
+        let (samplers, filmstrips): (Vec<_>, Vec<_>) =
+            real_flows.map(|(flow, _)| (flow.sampler, flow.filmstrips)).unzip();
         summary.streams.retain(is_real);
         if let Some(path) = &self.html {
-            html::write(path, &report::analysis(&file, &summary, &samplers))?;
+            html::write(path, &report::analysis(&file, &summary, &samplers, &filmstrips))?;
         }
         if summary.streams.is_empty() && !is_cut_short {
             bail!("{file}: no flow in this capture carries an MPEG-2 transport stream");

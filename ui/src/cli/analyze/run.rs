@@ -1,5 +1,6 @@
 //! A receiver for each flow of a file, fed in virtual time.
 
+use crate::decoding::{FileChecks, Filmstrips};
 use crate::offline::Sampler;
 use crate::output::log::Log;
 use amplay_core::{Input, Leg, Receiver, Settings, StreamSummary, Summary};
@@ -10,6 +11,8 @@ use std::time::Duration;
 const MAX_CHARTED_FLOWS: usize = 64;
 /// Keeping a flow's start takes over a megabyte. Later flows are repaired from their first parity on.
 const MAX_FLOWS_AWAITING_PARITY: usize = 16;
+/// Each decoder holds some pictures. The programmes past these are reported as not checked.
+const MAX_VIDEOS: usize = 64;
 
 /// The numbers of two flows, counted from 0.
 #[derive(Clone, Copy)]
@@ -21,6 +24,9 @@ pub struct Merge {
 pub struct FlowRun {
     receiver: Receiver,
     pub sampler: Option<Sampler>,
+    checks: Option<FileChecks>,
+    /// Empty until the run is summarised.
+    pub filmstrips: Filmstrips,
 }
 
 pub struct Run {
@@ -28,6 +34,9 @@ pub struct Run {
     pub flows: Vec<FlowRun>,
     pub log: Option<Log>,
     is_charted: bool,
+    pub decodes: bool,
+    /// How many more video tracks may be decoded.
+    free_videos: usize,
     file: String,
     host_drops: Option<u64>,
     merge: Option<Merge>,
@@ -48,6 +57,8 @@ impl Run {
             flows: Vec::new(),
             log,
             is_charted,
+            decodes: false,
+            free_videos: MAX_VIDEOS,
             file,
             host_drops: None,
             merge,
@@ -55,19 +66,31 @@ impl Run {
         }
     }
 
+    fn add_flow(&mut self) {
+        let number = self.flows.len();
+        let is_charted = self.is_charted && number < MAX_CHARTED_FLOWS;
+        let mut sampler =
+            (self.log.is_some() || is_charted).then(|| Sampler::new(Sampler::step(self.log.is_some())));
+        sampler.iter_mut().for_each(|sampler| sampler.is_charted = is_charted);
+        let mut settings = self.settings;
+        settings.expected.parity = number < MAX_FLOWS_AWAITING_PARITY;
+        settings.expected.backup = self.merge.is_some_and(|merge| merge.main == number);
+        settings.expected.resends |= self.resent_flow == Some(number);
+        let checks = self.decodes.then(|| FileChecks::new(&settings.content, is_charted)).flatten();
+        let receiver = Receiver::new(settings);
+        let receiver = if checks.is_some() { receiver.checking_content() } else { receiver };
+        self.flows.push(FlowRun { receiver, sampler, checks, filmstrips: Filmstrips::new() });
+    }
+
+    /// Brings a flow up to `now`.
     fn flow_at(&mut self, number: usize, now: Duration) -> &mut Receiver {
         while number >= self.flows.len() {
-            let is_charted = self.is_charted && self.flows.len() < MAX_CHARTED_FLOWS;
-            let mut sampler =
-                (self.log.is_some() || is_charted).then(|| Sampler::new(Sampler::step(self.log.is_some())));
-            sampler.iter_mut().for_each(|sampler| sampler.is_charted = is_charted);
-            let mut settings = self.settings;
-            settings.expected.parity = self.flows.len() < MAX_FLOWS_AWAITING_PARITY;
-            settings.expected.backup = self.merge.is_some_and(|merge| merge.main == self.flows.len());
-            settings.expected.resends |= self.resent_flow == Some(self.flows.len());
-            self.flows.push(FlowRun { receiver: Receiver::new(settings), sampler });
+            self.add_flow();
         }
-        let FlowRun { receiver, sampler } = &mut self.flows[number];
+        let FlowRun { receiver, sampler, checks, .. } = &mut self.flows[number];
+        if let Some(checks) = checks {
+            checks.run(receiver, now, &mut self.free_videos);
+        }
         if let Some(sampler) = sampler {
             sampler.run_until(receiver, now, |samples| {
                 if let Some(log) = &mut self.log {
@@ -120,8 +143,12 @@ impl Run {
                 Some(end) => self.flow_at(number, end).handle(Input::Stop(end)),
                 None => self.flows[number].receiver.finish(),
             }
+            let FlowRun { receiver, checks, filmstrips, .. } = &mut self.flows[number];
+            if let Some(checks) = checks.take() {
+                *filmstrips = checks.finish(receiver, &mut self.free_videos);
+            }
             let source = flow.map_or_else(|| self.file.clone(), |flow| flow.label(&reading.flows));
-            let mut stream = self.flows[number].receiver.summary(&source);
+            let mut stream = receiver.summary(&source);
             if let Some(silence) = silence.filter(|_| reading.stopped_at.is_none()) {
                 let silent_s = (silence.end - silence.start).as_secs_f64();
                 let note =

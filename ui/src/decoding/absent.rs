@@ -1,0 +1,41 @@
+//! What stands for the decoders in a build without libavcodec.
+
+use super::Filmstrips;
+use amplay_core::{ContentRules, Receiver};
+use std::time::Duration;
+
+pub enum FileChecks {}
+
+impl FileChecks {
+    pub fn new(_: &ContentRules, _keeps_pictures: bool) -> Option<Self> {
+        None
+    }
+
+    pub fn run(&mut self, _: &mut Receiver, _now: Duration, _free_videos: &mut usize) {
+        match *self {}
+    }
+
+    pub fn finish(self, _: &mut Receiver, _free_videos: &mut usize) -> Filmstrips {
+        match self {}
+    }
+}
+
+pub enum Rota {}
+
+impl Rota {
+    pub fn add_stream(&mut self) -> Intake {
+        match *self {}
+    }
+}
+
+pub fn start_rota(_cores: f64) -> Option<Rota> {
+    None
+}
+
+pub enum Intake {}
+
+impl Intake {
+    pub fn exchange(&self, _: &mut Receiver, _now: Duration) {
+        match *self {}
+    }
+}
