@@ -5,7 +5,9 @@ use super::history::{SPANS, Series};
 use super::metric::Metric;
 use super::model::{Model, Tab};
 use super::theme::{self, GAP, colours};
-use super::{frame_strip, health_panel, in_card, in_cells, repair_panel, tuning_panel, wall_panel};
+use super::{
+    content_panel, frame_strip, health_panel, in_card, in_cells, repair_panel, tuning_panel, wall_panel,
+};
 use egui::{Align, Layout, Ui};
 
 /// In a window too low for this, the charts scroll.
@@ -17,6 +19,7 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
             ui.selectable_value(&mut model.tab, Tab::Channels, "Channel wall");
         }
         ui.selectable_value(&mut model.tab, Tab::Playout, "Playout");
+        ui.selectable_value(&mut model.tab, Tab::Content, "Picture and sound");
         if model.has_repair() || model.tab == Tab::Repair {
             ui.selectable_value(&mut model.tab, Tab::Repair, "Repair");
         }
@@ -37,6 +40,7 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
         Tab::Metric(Metric::Loss) => (metric_charts(Metric::Loss), 3),
         Tab::Metric(metric) => (metric_charts(metric), 2),
         Tab::Channels => return wall_panel::show(ui, model),
+        Tab::Content => return content_panel::show(ui, model),
         Tab::Tuning => return tuning_panel::show(ui, model),
         Tab::Health => return health_panel::show(ui, model),
     };
@@ -70,6 +74,9 @@ fn controls(ui: &mut Ui, model: &mut Model) {
     ui.add_space(GAP);
     for (span, (label, _)) in SPANS.iter().enumerate().rev() {
         ui.selectable_value(&mut model.span, span, *label);
+    }
+    if model.tab == Tab::Content {
+        return;
     }
     ui.add_space(GAP);
     ui.checkbox(&mut model.shows_shadows, "Other policies").on_hover_text(

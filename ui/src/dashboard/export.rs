@@ -43,6 +43,7 @@ pub fn write(model: &Model, name: &str) -> Result<()> {
     let charts = [mos_chart(model)]
         .into_iter()
         .chain(playout_charts(model))
+        .chain(super::content_panel::charts())
         .chain(Metric::ALL.into_iter().flat_map(metric_charts));
     let figures = charts.map(|Chart { title, least, curves, .. }| {
         let drawn = curves.iter().filter(|curve| curve.look != Look::Ceiling);

@@ -59,7 +59,7 @@ fn figures_of(ui: &mut Ui, table: &Table, number: u16) {
     });
 }
 
-fn grid(ui: &mut Ui, table: &Table, is_fault: impl Fn(usize, &[String]) -> bool) {
+pub fn grid(ui: &mut Ui, table: &Table, is_fault: impl Fn(usize, &[String]) -> bool) {
     egui::Grid::new(table.header[0]).spacing([12.0, 2.0]).min_row_height(0.0).min_col_width(0.0).show(
         ui,
         |ui| {

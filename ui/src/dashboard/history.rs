@@ -48,6 +48,10 @@ pub enum Series {
     MosWithoutRepair,
     RoundTrip,
     RepairOverhead,
+    MomentaryLoudness,
+    ShortTermLoudness,
+    MinuteLoudness,
+    Quantiser,
 }
 
 impl Series {
@@ -91,6 +95,10 @@ impl Series {
             Self::MosWithoutRepair => "mos_without_repair",
             Self::RoundTrip => "round_trip_ms",
             Self::RepairOverhead => "repair_overhead_percent",
+            Self::MomentaryLoudness => "momentary_lufs",
+            Self::ShortTermLoudness => "short_term_lufs",
+            Self::MinuteLoudness => "minute_lufs",
+            Self::Quantiser => "qp",
         }
         .to_owned()
     }
@@ -173,6 +181,10 @@ impl History {
             (Series::RepairOverhead, Most, sample.repair_overhead_percent),
             (Series::FramesMissing, Sum, growth(sample.frames_missing, before.frames_missing)),
             (Series::FramesDamaged, Sum, growth(sample.frames_damaged, before.frames_damaged)),
+            (Series::MomentaryLoudness, Most, sample.momentary_lufs),
+            (Series::ShortTermLoudness, Most, sample.short_term_lufs),
+            (Series::MinuteLoudness, Most, sample.minute_lufs),
+            (Series::Quantiser, Most, sample.qp),
         ];
         let shadows = shadows.iter().flat_map(|shadow| {
             let name = Policy::name(shadow.policy);

@@ -1,7 +1,7 @@
 //! The four things that the MOS charges for.
 
 use crate::output::figure;
-use amplay_core::{Cost, Sample};
+use amplay_core::Sample;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Metric {
@@ -42,20 +42,5 @@ impl Metric {
                 _ => figure(sample.rate_min, 2, "×"),
             },
         }
-    }
-}
-
-/// One sentence on what is costing the most.
-pub fn verdict(sample: &Sample, window_s: f64) -> String {
-    if let Some(absent_s) = sample.sound_absent_s.filter(|&seconds| seconds > 0.0) {
-        return format!("There has been no sound for {absent_s:.0} s, which no score covers.");
-    }
-    if let Some(absent_s) = sample.picture_absent_s.filter(|&seconds| seconds > 0.0) {
-        return format!("There has been no picture for {absent_s:.0} s, while the sound goes on.");
-    }
-    match Cost::worst(sample) {
-        Some(cost) => cost.explain(window_s),
-        None if sample.mos.is_none() => "The score starts with the first picture.".to_owned(),
-        None => "Nothing is costing much: no part takes more than 3 %.".to_owned(),
     }
 }

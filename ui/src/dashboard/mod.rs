@@ -3,12 +3,14 @@
 mod cards;
 mod chart;
 mod charts_panel;
+mod content_panel;
 mod dialogs;
 mod export;
 mod frame_strip;
 mod health_panel;
 mod history;
 mod keys;
+mod meters;
 mod metric;
 mod model;
 pub mod network;
@@ -22,6 +24,7 @@ mod toolbar;
 mod trouble_panel;
 mod tuning_panel;
 mod wall_panel;
+mod wall_tile;
 
 pub use trouble_panel::Trouble;
 

@@ -5,13 +5,14 @@ use super::metric::Metric;
 use super::wall_panel::Wall;
 use crate::player::{Change, Command, Update};
 use crate::preferences::Preferences;
-use amplay_core::{ProgramSummary, Sample, Settings, StreamSummary};
+use amplay_core::{ProgramSummary, Sample, Settings, State, StreamSummary, Verdict};
 use amplay_source::{Channel, printable};
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub enum Tab {
     #[default]
     Playout,
+    Content,
     Repair,
     Health,
     Channels,
@@ -111,7 +112,7 @@ impl Model {
             }
             Update::Wall(tiles) => self.wall.update(tiles),
             Update::Report(report, shadows) => {
-                if report.sample.time_s > 0.0 && report.sample.state != amplay_core::State::Ended {
+                if report.sample.time_s > 0.0 && report.sample.state != State::Ended {
                     self.history.add(&report.sample, &shadows);
                     self.history.add_frames(&report.frames);
                 }
@@ -134,6 +135,16 @@ impl Model {
 
     pub fn program(&self) -> Option<&ProgramSummary> {
         self.summary.as_ref()?.programs.iter().find(|program| program.selected)
+    }
+
+    /// Once a stream has ended, this is the verdict on all of it.
+    pub fn verdict(&self) -> Option<Verdict> {
+        let summary =
+            self.summary.as_ref().filter(|summary| summary.transport.is_some() && self.failure.is_none())?;
+        match self.sample.state {
+            State::Ended => self.program().map(|program| program.verdict.clone()),
+            _ => Some(Verdict::of(summary, &self.sample)),
+        }
     }
 
     pub fn has_repair(&self) -> bool {

@@ -51,7 +51,8 @@ pub fn show(ui: &mut Ui, model: &mut Model, picture: Option<&Shown>) -> egui::Ve
     } else if !is_quiet && !detail.is_empty() {
         corner_card(ui, place, word, colour, &detail);
     } else if model.is_full_screen && model.shows_overlay {
-        let title = format!("MOS {}", figure(model.sample.mos, 2, ""));
+        let word = model.verdict().map_or("No score", |verdict| verdict.word());
+        let title = format!("{word}, MOS {}", figure(model.sample.mos, 2, ""));
         corner_card(ui, place, &title, DARK.text, &facts(model));
     }
     if model.is_full_screen || model.channel.is_none() {

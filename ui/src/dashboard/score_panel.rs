@@ -1,13 +1,13 @@
-//! The overall MOS, its chart, and a card for each of its parts.
+//! The verdict, the scores beside it, their chart, and a card for each part of the MOS.
 
 use super::chart::{Chart, Look};
 use super::history::Series;
-use super::metric::{Metric, verdict};
+use super::metric::Metric;
 use super::model::{Model, Tab};
 use super::theme::{self, GAP, colours};
 use crate::output::figure;
 use crate::output::tables::SCORES_EXPLAINED;
-use amplay_core::Mos;
+use amplay_core::{Diagnosis, Verdict, ViewerBasis};
 use egui::{Align, Align2, Color32, FontId, Layout, Rect, RichText, Ui, vec2};
 
 const CARD_HEIGHT: f32 = 68.0;
@@ -16,8 +16,10 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
     let whole = ui.available_rect_before_wrap();
     let (upper, lower) = whole.split_top_bottom_at_y(whole.bottom() - CARD_HEIGHT - GAP);
     super::in_card(ui, upper, |ui| {
-        headline(ui, model);
-        ui.add(egui::Label::new(verdict(&model.sample, model.window_s())).truncate());
+        let verdict = model.verdict();
+        headline(ui, model, verdict.as_ref());
+        let diagnosis = verdict.map_or(Diagnosis::Starting, |verdict| verdict.diagnosis);
+        ui.add(egui::Label::new(amplay_source::printable(&diagnosis.explain(model.window_s()))).truncate());
         if let Some(gain) = super::repair_panel::gain(&model.sample) {
             ui.add(egui::Label::new(gain).truncate());
         }
@@ -44,17 +46,13 @@ pub fn mos_chart(model: &Model) -> Chart {
         .with("G.1071", Series::G1071, colours().muted, Look::Thin)
 }
 
-fn headline(ui: &mut Ui, model: &Model) {
-    let mos = model.sample.mos;
-    let colour = theme::score_colour(mos);
+fn headline(ui: &mut Ui, model: &Model, verdict: Option<&Verdict>) {
     ui.horizontal(|ui| {
-        ui.label(RichText::new(figure(mos, 2, "")).size(54.0).color(colour));
         ui.vertical(|ui| {
-            ui.spacing_mut().item_spacing.y = 1.0;
-            ui.add_space(4.0);
-            ui.label(RichText::new(mos.map_or("No score", Mos::grade)).size(22.0).color(colour));
-            ui.label(RichText::new(format!("MOS, last {:.0} s", model.window_s())).small());
-            ui.label(theme::caption("the delivery"));
+            ui.spacing_mut().item_spacing.y = 0.0;
+            let colour = verdict.map_or(colours().muted, theme::verdict_colour);
+            ui.label(RichText::new(verdict.map_or("No score", Verdict::word)).size(38.0).color(colour));
+            ui.label(theme::caption(verdict.map(scope).unwrap_or_default()));
         })
         .response
         .on_hover_text(SCORES_EXPLAINED.join("\n"));
@@ -71,26 +69,48 @@ fn headline(ui: &mut Ui, model: &Model) {
                 score: model.sample.mos_viewer,
                 colour: theme::score_colour(model.sample.mos_viewer),
                 name: "Viewer score",
-                rates: "picture, waits, damage",
+                rates: match model.sample.viewer_basis {
+                    Some(ViewerBasis::Bitrate) => "by bitrate alone",
+                    _ => "what is seen",
+                },
                 help: "The MOS rates the delivery, and is blind to the picture. This score rates what is seen: \
-                       picture quality, waits and spoilt frames. It is fitted to people's ratings.",
+                       picture quality, waits, spoilt frames, dead air and missing sound. It is fitted to people's \
+                       ratings. Without a quantiser, it takes the picture's quality from the bitrate.",
+            };
+            let mos = SideScore {
+                score: model.sample.mos,
+                colour: theme::score_colour(model.sample.mos),
+                name: "MOS",
+                rates: &format!("delivery, last {:.0} s", model.window_s()),
+                help: "The product of the four scores below. It is blind to what the picture shows.",
             };
             g1071.show(ui);
             viewer.show(ui);
+            mos.show(ui);
         });
     });
 }
 
-/// A score beside the MOS, with a few words on what it rates.
-struct SideScore {
+/// Where the fault lies, or else what the verdict covers.
+fn scope(verdict: &Verdict) -> String {
+    match verdict.origin {
+        Some(origin) => format!("where: {}", origin.describe()),
+        None if verdict.covers_content => "delivery, picture and sound".to_owned(),
+        None if verdict.grade.is_some() => "the delivery alone".to_owned(),
+        None => String::new(),
+    }
+}
+
+/// A score beside the verdict, with a few words on what it rates.
+struct SideScore<'a> {
     score: Option<f64>,
     colour: Color32,
     name: &'static str,
-    rates: &'static str,
+    rates: &'a str,
     help: &'static str,
 }
 
-impl SideScore {
+impl SideScore<'_> {
     fn show(&self, ui: &mut Ui) {
         let caption = FontId::proportional(11.5);
         let rates = ui.painter().layout_no_wrap(self.rates.to_owned(), caption.clone(), colours().muted);

@@ -171,15 +171,18 @@ fn the_wall_asks_before_it_joins_groups() {
 fn a_tile_of_the_wall_plays_its_channel_and_the_worst_can_come_first() {
     let channels = two_channels();
     let mut bench = Bench::new(Extras { channels: channels.clone(), ..Extras::default() });
-    let tile = |(channel, rank): (&Channel, f64)| Tile {
-        source: channel.source.to_string(),
-        identity: channel.source.identity(),
-        mos: Some(rank),
-        viewer_score: None,
-        damaged_share: None,
-        g1071: None,
-        fault: None,
-        rank,
+    let verdict = bench.model().verdict().unwrap();
+    let tile = |(channel, rank): (&Channel, f64)| {
+        let mut verdict = verdict.clone();
+        verdict.rank = rank;
+        let source = channel.source.to_string();
+        Tile {
+            source,
+            identity: channel.source.identity(),
+            verdict,
+            sample: Sample::default(),
+            thumbnail: None,
+        }
     };
     bench.model().apply(Update::Wall(channels.iter().zip([4.9, 2.0]).map(tile).collect()));
     let is_two_first = |bench: &Bench| {

@@ -1,7 +1,7 @@
 //! Colours and spacing, light and dark. Good is blue and bad is orange or red, so nothing rests on red against green.
 
 use crate::preferences::Theme;
-use amplay_core::Policy;
+use amplay_core::{Grade, Policy, Verdict};
 use egui::{Color32, CornerRadius, FontId, Frame, Margin, RichText, Stroke, TextStyle};
 use std::cell::Cell;
 
@@ -147,6 +147,10 @@ pub fn score_colour(score: Option<f64>) -> Color32 {
         Some(1.5..) => colours().orange,
         Some(_) => colours().red,
     }
+}
+
+pub fn verdict_colour(verdict: &Verdict) -> Color32 {
+    score_colour(verdict.grade.map(Grade::score))
 }
 
 pub fn shadow_colour(policy: Policy) -> Color32 {

@@ -3,7 +3,10 @@
 use super::Setup;
 use crate::monitor::Monitor;
 use crate::snapshot::Snapshot;
+use amplay_content::Thumbnail;
+use amplay_core::{Sample, Verdict};
 use amplay_source::{Channel, Source};
+use std::sync::Arc;
 
 /// A channel's worst programme, as the wall shows it.
 #[derive(Clone, PartialEq)]
@@ -11,12 +14,9 @@ pub struct Tile {
     pub source: String,
     /// Tells the channel from others whose addresses differ only in their secrets. It is never shown.
     pub identity: String,
-    pub mos: Option<f64>,
-    pub viewer_score: Option<f64>,
-    pub g1071: Option<f64>,
-    pub damaged_share: Option<f64>,
-    pub fault: Option<String>,
-    pub rank: f64,
+    pub verdict: Verdict,
+    pub sample: Sample,
+    pub thumbnail: Option<Arc<Thumbnail>>,
 }
 
 /// `None` where there is no wall to show.
@@ -24,7 +24,7 @@ pub fn watch(channels: &[Channel], setup: &Setup) -> Option<Monitor> {
     (setup.has_window && channels.len() > 1 && setup.wall_size > 0).then(|| {
         let mut settings = setup.settings;
         settings.program = None;
-        let mut monitor = Monitor::passive(settings, setup.interface.clone());
+        let mut monitor = Monitor::passive(settings, setup.interface.clone()).decoding(setup.wall_cores);
         follow(&mut monitor, channels, setup);
         monitor
     })
@@ -57,17 +57,22 @@ pub fn count_costly(channels: &[Channel], setup: &Setup) -> usize {
 }
 
 pub fn tiles(monitor: &Monitor) -> Vec<Tile> {
+    let thumbnails = monitor.thumbnails();
     let tile = |snapshot: Snapshot| {
-        let worst = snapshot.samples.iter().min_by(|a, b| snapshot.rank(a).total_cmp(&snapshot.rank(b)))?;
+        let judged = snapshot.samples.iter().map(|sample| (snapshot.verdict(sample), sample));
+        let (verdict, sample) = judged.min_by(|a, b| a.0.rank.total_cmp(&b.0.rank))?;
+        let source = &snapshot.summary.source;
+        let mut pictures = thumbnails.get(source).into_iter().flatten();
+        // The last picture of a channel that has stopped would pass for a live one.
+        let has_picture = snapshot.is_up() && sample.picture_absent_s <= Some(0.0);
         Some(Tile {
-            source: snapshot.summary.source.clone(),
-            identity: monitor.identity_of(&snapshot.summary.source)?.to_owned(),
-            mos: worst.mos,
-            viewer_score: worst.mos_viewer,
-            g1071: worst.g1071,
-            damaged_share: worst.damaged_share,
-            fault: snapshot.main_fault(worst),
-            rank: snapshot.rank(worst),
+            source: source.clone(),
+            identity: monitor.identity_of(source)?.to_owned(),
+            verdict,
+            sample: sample.clone(),
+            thumbnail: pictures
+                .find(|picture| has_picture && Some(picture.program) == sample.program)
+                .cloned(),
         })
     };
     monitor.snapshots().into_iter().filter_map(tile).collect()

@@ -73,7 +73,7 @@ impl Session {
     pub(super) fn show_wall(&mut self) {
         let Some(wall) = &self.wall else { return };
         let tiles = wall::tiles(wall);
-        if tiles != self.tiles || tiles.iter().any(|tile| tile.mos.is_some()) {
+        if tiles != self.tiles || tiles.iter().any(|tile| tile.sample.mos.is_some()) {
             self.update(Update::Wall(tiles.clone()));
         }
         self.tiles = tiles;

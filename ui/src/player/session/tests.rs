@@ -124,7 +124,7 @@ fn the_wall_hands_a_channel_over_with_its_backlog_and_without_a_seam() {
     // The wall is shown once a second, so the backlog then holds over two seconds.
     for _ in 0..3 {
         bench.await_update(|update| {
-            matches!(update, Update::Wall(tiles) if tiles.iter().filter(|tile| tile.mos.is_some()).count() == 2)
+            matches!(update, Update::Wall(tiles) if tiles.iter().filter(|tile| tile.sample.mos.is_some()).count() == 2)
                 .then_some(())
         });
     }
