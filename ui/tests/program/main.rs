@@ -2,6 +2,10 @@
 
 mod admit;
 mod admit_manifests;
+#[cfg(feature = "decode")]
+mod content;
+#[cfg(feature = "decode")]
+mod content_live;
 mod controller;
 #[cfg(feature = "player")]
 mod embedding;

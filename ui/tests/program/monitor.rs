@@ -54,7 +54,7 @@ fn bad_streams_disturb_no_other_and_come_first() {
     let finished = monitor.interrupt();
 
     let table = finished.stderr.split_once("2 of 5").unwrap().1.to_owned();
-    let order = ["not a transport stream", "no data", "already in use", " loss ", "Clean"]
+    let order = ["already in use", "no data", "not a transport stream", " loss ", "Clean"]
         .map(|text| table.find(text));
     assert!(order[0].is_some() && order.is_sorted(), "{table}");
     let streams = &finished.json()["streams"];

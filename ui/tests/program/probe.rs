@@ -60,7 +60,7 @@ fn a_report_opens_with_its_verdict_and_gives_a_reason_for_each_chart_that_it_lac
     let cut = report(&[&clip[..188 * 2500], &clip[188 * 2510..]].concat());
     let verdict = cut.split_once("<div class=verdict>").unwrap().1.split_once("</div>").unwrap().0;
     for part in
-        ["programme 1 amplay demo", "the most: loss", "falls most at 0:06", "1.4 Continuity_count_error"]
+        ["programme 1 amplay demo", "Fair (loss 0.2", "falls most at 0:06", "1.4 Continuity_count_error"]
     {
         assert!(verdict.contains(part), "{verdict}");
     }

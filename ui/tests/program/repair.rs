@@ -338,7 +338,7 @@ fn a_recording_of_rist_is_repaired_as_the_live_run_was() {
 #[test]
 fn what_cannot_be_relayed_or_sent_is_refused_with_its_cause() {
     let (place, port) = (Place::new(), free_port());
-    place.run("amplay relay clip.ts out.ts").assert_fails(2, "one RTP or UDP stream");
+    place.run("amplay relay clip.ts out.ts").assert_fails(2, "one stream on the network");
     place.run(&format!("amplay relay udp://127.0.0.1:{port} out.mp4")).assert_fails(2, "ends in .ts");
     place
         .run(&format!("amplay relay udp://127.0.0.1:{port} rtp://127.0.0.1:{port}"))

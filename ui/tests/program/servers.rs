@@ -8,9 +8,15 @@ use std::net::TcpListener;
 /// Waits for the player to run dry, has the server come back, and gives the summary once it plays again.
 fn play_through_outage<T>(player: Running, restart: impl FnOnce() -> T) -> serde_json::Value {
     player.await_stderr("connecting again");
-    player.await_stderr("underflow ");
+    let await_state = |state| {
+        let last_state = |text: String| {
+            Some(text.lines().rfind(|line| line.contains(" MOS "))?.split(' ').nth(1)? == state)
+        };
+        wait_for(state, || last_state(player.output("err")) == Some(true));
+    };
+    await_state("underflow");
     let _server = restart();
-    wait_for("playback", || player.output("err").rsplit("underflow ").next().unwrap().contains("playing"));
+    await_state("playing");
     let stream = player.interrupt().stream();
     assert!(number(&stream, "/programs/0/playout/underflows") >= 1.0, "{stream}");
     stream
