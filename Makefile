@@ -2,7 +2,7 @@
 PYTHON ?= /usr/bin/python3
 SCRIPTS = bench plugin/examples
 
-.PHONY: demo build deb test lint bench bench-network testbed soak experiments fuzz
+.PHONY: demo build deb test lint bench bench-content bench-web bench-network testbed soak experiments fuzz
 
 demo: build
 	target/release/amplay demo $(ARGS)
@@ -36,6 +36,15 @@ bench: build
 	@scripts/install-packages bench
 	cargo build --release --locked --example bench-peer
 	$(PYTHON) bench/speed.py $(ARGS)
+
+bench-content: build
+	@scripts/install-packages bench
+	cargo build --release --locked --example bench-peer
+	$(PYTHON) bench/content.py $(ARGS)
+
+bench-web: build
+	@scripts/install-packages bench
+	$(PYTHON) bench/web_channels.py $(ARGS)
 
 bench-network: build
 	@scripts/install-packages bench
