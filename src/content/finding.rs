@@ -38,6 +38,8 @@ pub enum Seen {
         /// How long the picture is shown.
         length_s: f32,
     },
+    /// The same of an intra picture alone. That gives no score, but it dates a change between two sampled GOPs.
+    IntraQuantiser(f32),
     /// The next block of a sound track.
     Sound(SoundBlock),
     /// The track cannot be checked. That holds until its next picture or sound.

@@ -44,6 +44,8 @@ pub struct ContentWatch {
     /// When the media arrived that the last picture, and the last quantiser, were taken from.
     picture_seen: Option<ClockTime>,
     quantiser_seen: Option<ClockTime>,
+    /// The last picture or sound: when it arrived, and its media time.
+    latest: Option<(ClockTime, MediaTime)>,
     /// By PID, until the track is decoded again.
     decoder_faults: BTreeMap<u16, DecoderFault>,
 }
@@ -62,6 +64,11 @@ impl ContentWatch {
         if !at.seconds().is_finite() {
             return;
         }
+        if matches!(seen, Seen::Picture(_) | Seen::Sound(_))
+            && self.latest.is_none_or(|(_, latest)| at > latest)
+        {
+            self.latest = Some((arrival, at));
+        }
         match seen {
             Seen::Picture(glance) => {
                 self.decoder_faults.remove(&pid);
@@ -74,6 +81,7 @@ impl ContentWatch {
                 self.quantiser_seen = Some(arrival);
                 self.quantiser.take(at, qp.into(), length_s.into(), rules);
             }
+            &Seen::IntraQuantiser(qp) => self.quantiser.take_intra(at, qp.into(), rules),
             Seen::Sound(block) => {
                 self.decoder_faults.remove(&pid);
                 if !self.sounds.contains_key(&pid) && self.sounds.len() == MAX_SOUND_TRACKS {

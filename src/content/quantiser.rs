@@ -12,6 +12,8 @@ const AVERAGED_S: f64 = 5.0;
 const MIN_AVERAGED_S: f64 = 0.35;
 /// Nothing is assumed of the time between samples that are further apart.
 const MAX_BRIDGED_S: f64 = 180.0;
+/// Encoders code intra pictures up to this much finer than the rest.
+const INTRA_MARGIN_QP: f64 = 5.0;
 /// These bound the memory where timestamps stand still.
 const MAX_AVERAGED_PICTURES: usize = 1500;
 const MAX_SECONDS: usize = 3600;
@@ -53,8 +55,20 @@ impl Second {
     }
 }
 
+/// What the sampled intra pictures suggest.
+#[derive(Clone, Copy)]
+struct Hint {
+    is_coarse: bool,
+    /// Halfway between the last intra picture that suggested otherwise and the next.
+    since: MediaTime,
+    last: MediaTime,
+}
+
 #[derive(Clone, Default)]
 pub struct QuantiserWatch {
+    hint: Option<Hint>,
+    /// The end of the last picture that was judged.
+    judged_to: Option<MediaTime>,
     pub starved: Runs,
     recent: VecDeque<Picture>,
     seconds: VecDeque<Second>,
@@ -81,6 +95,22 @@ impl QuantiserWatch {
         if let Some(live_qp) = self.live_qp() {
             self.judge(live_qp > rules.starved_qp, rules.starved_qp, at + length_s);
         }
+    }
+
+    pub fn take_intra(&mut self, at: MediaTime, qp: f64, rules: &ContentRules) {
+        let is_coarse = qp > rules.starved_qp - INTRA_MARGIN_QP;
+        let since = match self.hint {
+            Some(hint) if hint.is_coarse == is_coarse => hint.since,
+            Some(hint) => hint.last + (at - hint.last) / 2.0,
+            None => at,
+        };
+        self.hint = Some(Hint { is_coarse, since, last: at });
+    }
+
+    /// When the intra pictures turned against the last verdict, if they have.
+    pub fn hinted_change(&self) -> Option<MediaTime> {
+        let hint = self.hint.filter(|hint| hint.is_coarse != self.starved.ongoing().is_some())?;
+        self.judged_to.is_none_or(|judged_to| hint.since > judged_to).then_some(hint.since)
     }
 
     /// The mean of the last 5 s, or of the last sample where the video is only sampled.
@@ -123,11 +153,17 @@ impl QuantiserWatch {
     fn judge(&mut self, is_starved: bool, limit: f64, end: MediaTime) {
         let change =
             |sign: f64| onset(self.recent.iter().map(|it| (it.at, sign * (it.qp - limit)))).unwrap_or(end);
+        let hinted = self.hinted_change();
         match (self.starved.ongoing(), is_starved) {
             (Some(run), true) => self.starved.cover(Span::new(run.span.end, end)),
-            (Some(_), false) => self.starved.close_at(change(-1.0)),
-            (None, true) => self.starved.cover(Span::new(change(1.0), end)),
+            (Some(run), false) => {
+                let ended = hinted.unwrap_or_else(|| change(-1.0));
+                self.starved.cover(Span::new(run.span.end, hinted.unwrap_or(run.span.end)));
+                self.starved.close_at(ended);
+            }
+            (None, true) => self.starved.cover(Span::new(change(1.0).min(hinted.unwrap_or(end)), end)),
             (None, false) => {}
         }
+        self.judged_to = Some(end);
     }
 }

@@ -8,7 +8,7 @@ use crate::report::content::{
     ContentKind, ContentRun, ContentSummary, DecoderFault, SoundSummary, UncheckedTrack,
 };
 use crate::report::sample::Sample;
-use crate::time::{ClockTime, MediaTime};
+use crate::time::ClockTime;
 use std::time::Duration;
 
 const EBU_TARGET_LUFS: f64 = -23.0;
@@ -119,6 +119,17 @@ impl Reckoning<'_> {
         ongoing.filter(|run| run.is_fault)
     }
 
+    /// The faults that hold now, and the last one of each kind that is over. Each comes with when it arrived.
+    pub fn latest_faults(&self) -> impl Iterator<Item = (ContentRun, [ClockTime; 2])> {
+        let past =
+            self.all_runs().filter_map(|(kind, pid, runs)| Some(self.judge(kind, pid, runs.last_past()?)));
+        past.filter(|run| run.is_fault).chain(self.ongoing_faults()).filter_map(|run| {
+            let (arrival, at) = self.watch.latest?;
+            let start = arrival - self.watch.since_origin_s(at)? + run.start_s;
+            Some((run, [start, start + run.duration_s]))
+        })
+    }
+
     /// The quantiser that the viewer score goes by: of the last `window_s`, or of the whole run.
     pub fn scored_qp(&self, window_s: Option<f64>) -> Option<f64> {
         match window_s {
@@ -154,7 +165,10 @@ impl Reckoning<'_> {
         let still = self.watch.picture.still.ongoing().filter(|run| run.span.length_s() >= SUSPECT_STILL_S);
         let is_starving =
             self.watch.quantiser.starved.ongoing().is_some_and(|run| is_open(ContentKind::Starved, &run));
-        !self.service.is_radio && (is_starving || still.is_some_and(|run| is_open(ContentKind::Still, &run)))
+        !self.service.is_radio
+            && (is_starving
+                || self.watch.quantiser.hinted_change().is_some()
+                || still.is_some_and(|run| is_open(ContentKind::Still, &run)))
     }
 
     /// What keeps the picture or the main sound from being checked.
@@ -201,7 +215,7 @@ impl Reckoning<'_> {
             _ => holds.of(kind),
         };
         // Sound may start a little before the first frame.
-        let origin = self.watch.origin.unwrap_or(MediaTime::default());
+        let origin = self.watch.origin.unwrap_or_default();
         let duration_s = run.span.end - run.span.start.max(origin);
         ContentRun {
             kind,

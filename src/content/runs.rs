@@ -96,6 +96,10 @@ impl Runs {
         self.ongoing
     }
 
+    pub fn last_past(&self) -> Option<Run> {
+        self.past.back().copied()
+    }
+
     /// The runs that are long enough to count, in order.
     pub fn counted(&self) -> impl Iterator<Item = Run> {
         self.past.iter().copied().chain(self.ongoing.filter(Run::counts))

@@ -203,3 +203,12 @@ fn a_picture_that_cannot_be_decoded_gets_no_good_word() {
     let verdict = summarize(receiver).verdict;
     assert_eq!((verdict.grade, verdict.cause.as_deref()), (None, Some("not checked: the decoder crashed")));
 }
+
+#[test]
+fn dead_air_is_one_alarm_and_not_also_black_and_silence() {
+    let alarms = watch(fixed(0.6), rtp(programme(60)), 10.0..40.0, DEAD_AIR).summary("").alarms;
+    let [alarm] = &alarms[..] else { panic!("{alarms:#?}") };
+    assert_eq!((alarm.kind.name(), alarm.is_open, alarm.origin), ("dead_air", false, Some(Origin::Content)));
+    assert_near(alarm.start_s, 10.0, 0.2);
+    assert_near(alarm.duration_s, 30.0, 0.2);
+}

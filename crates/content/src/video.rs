@@ -37,10 +37,6 @@ impl Purpose {
     fn wants_pictures(self) -> bool {
         self != Self::Quantiser
     }
-
-    fn wants_quantiser(self) -> bool {
-        self != Self::Intra
-    }
 }
 
 pub struct VideoCheck {
@@ -124,7 +120,7 @@ impl VideoCheck {
         let threads = threads.to_string();
         // Without this flag, H.264 gives no picture until an IDR picture or a recovery point, which may never come.
         let mut options = vec![("flags2", "+showall"), ("threads", &threads)];
-        if self.purpose.wants_quantiser() && self.format.has_quantiser() {
+        if self.format.has_quantiser() {
             options.push(("export_side_data", "venc_params"));
         }
         // Deblocking changes no quantiser, and little of a picture that nothing is predicted from.
@@ -140,7 +136,10 @@ impl VideoCheck {
             let at = MediaTime::from_seconds(ticks as f64 / TICKS_PER_S);
             let (planes, bit_depth) = planes_of(&self.frame).ok_or(DecoderFault::Unsupported)?;
             if let Some(qp) = self.quantiser(bit_depth) {
-                let seen = Seen::Quantiser { qp: qp as f32, length_s: self.length_s as f32 };
+                let seen = match self.purpose {
+                    Purpose::Intra => Seen::IntraQuantiser(qp as f32),
+                    _ => Seen::Quantiser { qp: qp as f32, length_s: self.length_s as f32 },
+                };
                 results.findings.push(self.track.finding(at, seen));
             }
             if !self.purpose.wants_pictures() || at < self.whole_from {

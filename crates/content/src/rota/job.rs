@@ -25,7 +25,7 @@ impl Task {
             Self::Intra if suspicion.needs_pictures => 0.2,
             Self::Intra => 1.9,
             Self::AwaitGop if suspicion.needs_gop => 4.0,
-            Self::AwaitGop => 20.0,
+            Self::AwaitGop => 60.0,
             Self::Gop => 1.0,
         }
     }
