@@ -119,6 +119,24 @@ impl Source {
         }
     }
 
+    /// Names what the stream comes by, and would fail with: an interface or a server. `interface` is the usual one.
+    pub fn input(&self, interface: Option<&str>) -> String {
+        let server = |uri: &str| {
+            let url = url::Url::parse(uri).ok()?;
+            Some(format!("{}:{}", url.host_str()?, url.port_or_known_default()?))
+        };
+        match self {
+            Self::Udp(address) => match address.interface.as_deref().or(interface) {
+                Some(name) => format!("the input on {name}"),
+                None => "the UDP input".to_owned(),
+            },
+            Self::File(_) => "the files".to_owned(),
+            Self::Web(uri) => format!("the server {}", server(uri).unwrap_or_default()),
+            Self::Srt(address) => format!("the SRT input of {}", address.host),
+            Self::Rtsp(address) => format!("the server {}", address.host()),
+        }
+    }
+
     /// Whether the two most likely come over the same way.
     pub fn shares_path_with(&self, other: &Self) -> bool {
         let host = |uri: &str| url::Url::parse(uri).ok()?.host_str().map(str::to_owned);

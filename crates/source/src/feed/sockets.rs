@@ -33,7 +33,11 @@ impl Sockets {
 
     #[inline]
     pub fn read(&mut self, batch: &mut Batch, now: Instant, subscriber: &mut impl Subscriber) -> Progress {
-        let Ok(reception) = &mut self.reception else { return Progress::default() };
+        let Ok(reception) = &mut self.reception else {
+            // Time passes for a stream without sockets too, so that its silence counts.
+            subscriber.take(amplay_core::Input::Time(crate::clock::of(now)));
+            return Progress::default();
+        };
         reception.read(batch, now, subscriber).unwrap_or_else(|error| {
             self.reception = Err(format!("cannot read from {}: {error}", self.address));
             Progress::default()
