@@ -23,11 +23,13 @@ struct Entry {
 pub struct EventLog {
     entries: VecDeque<Entry>,
     totals: [u64; EventKind::COUNT],
+    /// When each kind happened first, and last.
+    times: [Option<(ClockTime, ClockTime)>; EventKind::COUNT],
 }
 
 impl Default for EventLog {
     fn default() -> Self {
-        Self { entries: VecDeque::new(), totals: [0; EventKind::COUNT] }
+        Self { entries: VecDeque::new(), totals: [0; EventKind::COUNT], times: [None; EventKind::COUNT] }
     }
 }
 
@@ -42,6 +44,9 @@ impl EventLog {
         }
         let total = &mut self.totals[kind as usize];
         *total = total.saturating_add(count);
+        let (first, last) = self.times[kind as usize].get_or_insert((at, at));
+        *first = first.min(at);
+        *last = last.max(at);
 
         let is_repeated =
             |entry: &&mut Entry| entry.kind == kind && entry.pid == pid && (at - entry.at).abs() < MERGE_S;
@@ -65,6 +70,20 @@ impl EventLog {
 
     pub fn total(&self, kind: EventKind) -> u64 {
         self.totals[kind as usize]
+    }
+
+    pub fn first(&self, kind: EventKind) -> Option<ClockTime> {
+        self.times[kind as usize].map(|(first, _)| first)
+    }
+
+    pub fn last(&self, kind: EventKind) -> Option<ClockTime> {
+        self.times[kind as usize].map(|(_, last)| last)
+    }
+
+    /// The PIDs of the events of a kind that may have happened after `since`.
+    pub fn pids_since(&self, kind: EventKind, since: ClockTime) -> impl Iterator<Item = Option<Pid>> {
+        let is_wanted = move |entry: &&Entry| entry.kind == kind && entry.at > since - MERGE_S;
+        self.entries.iter().filter(is_wanted).map(|entry| entry.pid)
     }
 
     /// Oldest first, with times counted from `start`.

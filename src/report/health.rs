@@ -63,6 +63,9 @@ pub struct Indicator {
     pub count: Option<u64>,
     /// Why it is left out.
     pub left_out: Option<&'static str>,
+    /// When it first failed, in seconds since the first media datagram.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub first_s: Option<f64>,
 }
 
 /// The lengths of runs of lost datagrams.

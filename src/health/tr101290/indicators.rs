@@ -6,6 +6,7 @@ use crate::health::events::EventLog;
 use crate::report::event::EventKind::{self, *};
 use crate::report::health::Indicator;
 use crate::stream::packet::Pid;
+use crate::time::ClockTime;
 
 /// What must hold for a check to mean anything.
 #[derive(Clone, Copy)]
@@ -54,9 +55,10 @@ const INDICATORS: [(&str, &str, Option<EventKind>, &[Need]); 27] = [
 ];
 
 impl Checks {
-    pub fn indicators(&self, has_packets: bool, log: &EventLog) -> Vec<Indicator> {
+    pub fn indicators(&self, has_packets: bool, log: &EventLog, start: ClockTime) -> Vec<Indicator> {
         let indicator = |(id, name, kind, needs): (_, _, Option<_>, &[Need])| {
             let count = kind.map(|kind| log.total(kind));
+            let first_s = kind.and_then(|kind| log.first(kind)).map(|at| (at - start).max(0.0));
             let lack = match needs.iter().find_map(|&need| self.lack_of(need)) {
                 _ if !has_packets => Some("no TS packets"),
                 None if count.is_none() => Some("not measured"),
@@ -64,7 +66,7 @@ impl Checks {
             };
             // What has been found is told, even where more may have been missed.
             let left_out = lack.filter(|_| count <= Some(0));
-            Indicator { id, name, count: count.filter(|_| left_out.is_none()), left_out }
+            Indicator { id, name, count: count.filter(|_| left_out.is_none()), left_out, first_s }
         };
         INDICATORS.map(indicator).to_vec()
     }

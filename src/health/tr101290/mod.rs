@@ -24,6 +24,10 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use timers::{ROUNDING_S, Timers, Watch};
 
+/// The tracks of a file do not end together. So a lapse counts only once the file has gone on this long after it,
+/// or the late thing has come.
+const FILE_TAIL_S: f64 = 1.0;
+
 /// 2.6: a scrambled stream has a CAT, which gets this long to come round. So do the tables that 3.4 goes by.
 const TABLE_WAIT_S: f64 = 2.0;
 /// 3.4: a PID is listed within this time of its first packet.
@@ -104,7 +108,8 @@ impl Checks {
         }
         self.follow_tables(demux);
         self.check_pids(demux, log);
-        for (watch, due) in self.lapses(now).collect::<Vec<_>>() {
+        let tail_s = if self.moment.timing == Timing::OwnClock { FILE_TAIL_S } else { 0.0 };
+        for (watch, due) in self.lapses(now - tail_s).collect::<Vec<_>>() {
             watch.note_lapse(due, log);
             self.timers.end(watch);
         }

@@ -15,7 +15,7 @@ impl Receiver {
             probes.tr101290.log_at(self.transport.oldest_gap().unwrap_or(self.report_time()), &self.log);
         let duration_s = self.known_duration_s().filter(|&duration_s| duration_s > 0.0 && has_packets);
         Health {
-            tr101290: probes.tr101290.indicators(has_packets, &log),
+            tr101290: probes.tr101290.indicators(has_packets, &log, self.start.unwrap_or(self.now)),
             delay_factor_max_ms: probes.delay_factor.max_s().map(milliseconds),
             delay_factor_ms: probes.delay_factor.last_s().map(milliseconds),
             media_loss_rate: duration_s.map(|duration_s| self.loss().lost_or_misplaced_packets / duration_s),
