@@ -57,7 +57,7 @@ impl Cost {
     /// The part with the lowest score. `None` before the first picture, and if none takes 3 % of the MOS
     /// and under 1 % of the frames are spoilt.
     pub fn worst(sample: &Sample) -> Option<Self> {
-        let is_by_host = sample.dropped_by_host > sample.lost;
+        let is_by_host = is_loss_by_host(sample);
         let ratio = sample.underflow_ratio?;
         let is_by_machine = sample.frozen_by_machine_ratio > Some(ratio / 2.0);
         let parts = [
@@ -123,4 +123,9 @@ impl Cost {
             }
         }
     }
+}
+
+/// Plain UDP does not count what the network has lost.
+pub(super) fn is_loss_by_host(sample: &Sample) -> bool {
+    sample.dropped_by_host > Some(sample.lost.unwrap_or(0))
 }
