@@ -22,6 +22,7 @@
 
 #![warn(missing_docs)]
 
+mod alarms;
 mod content;
 mod datagram;
 mod depacketizer;
@@ -36,6 +37,7 @@ mod stream;
 mod time;
 mod transport;
 
+pub use alarms::rules::{AlarmRules, Mutes};
 pub use content::rules::{ContentRules, Holds};
 pub use datagram::{Datagram, Delivery};
 pub use depacketizer::Depacketizer;
@@ -51,6 +53,7 @@ pub use qoe::product::Mos;
 pub use qoe::viewer_score::{ViewerBasis, Viewing};
 pub use receiver::Receiver;
 pub use receiver::settings::Settings;
+pub use report::alarm::{Alarm, AlarmKind, AlarmNews, Severity};
 pub use report::carrier::{HlsSummary, SrtSummary};
 pub use report::content::{
     ContentKind, ContentRun, ContentSummary, DecoderFault, SoundSummary, UncheckedTrack,

@@ -1,5 +1,6 @@
 //! What a receiver has measured, as plain data. A value that is not known is `None`.
 
+pub mod alarm;
 pub mod carrier;
 pub mod content;
 pub mod event;
