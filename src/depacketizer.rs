@@ -56,7 +56,7 @@ impl Depacketizer {
                 self.transport.finish(&mut framing(&mut self.framer, &mut emit));
                 self.framer.finish(&mut |packet, _| emit(packet.0));
             }
-            Input::Carrier(_, news) => self.carrier.take(news, |_, _| ()),
+            Input::Carrier(at, news) => self.carrier.take(at.into(), news, |_, _| ()),
             _ if let Some(bytes) = input.payload() => {
                 self.framer.push(bytes, &mut |packet, _| emit(packet.0))
             }

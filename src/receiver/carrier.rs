@@ -3,21 +3,31 @@
 use crate::input::CarrierNews;
 use crate::report::carrier::{HlsSummary, SrtSummary};
 use crate::report::event::EventKind;
+use crate::time::ClockTime;
+
+/// An HLS segment that has been fetched.
+#[derive(Clone, Copy)]
+pub struct Fetched {
+    pub at: ClockTime,
+    pub length_s: f64,
+}
 
 #[derive(Clone, Copy, Default)]
 pub struct Carrier {
     pub hls: Option<HlsSummary>,
     pub srt: Option<SrtSummary>,
+    pub last_segment: Option<Fetched>,
 }
 
 impl Carrier {
     /// Calls `note` with each fault that the news holds, and how many of it.
-    pub fn take(&mut self, news: CarrierNews, mut note: impl FnMut(EventKind, u64)) {
+    pub fn take(&mut self, at: ClockTime, news: CarrierNews, mut note: impl FnMut(EventKind, u64)) {
         match news {
             CarrierNews::ConnectionLost => note(EventKind::ConnectionLost, 1),
             CarrierNews::Segment { length, download_time, bytes } => {
                 let hls = self.hls.get_or_insert_default();
                 hls.segments += 1;
+                self.last_segment = Some(Fetched { at, length_s: length.as_secs_f64() });
                 let download_s = Some(download_time.as_secs_f64()).filter(|&seconds| seconds > 0.0);
                 hls.download_mbps = download_s.map(|seconds| bytes as f64 * 8e-6 / seconds);
                 if download_time > length {

@@ -52,6 +52,10 @@ impl Receiver {
         if let Some(watch) = self.programs.numbered_mut(finding.program).and_then(Program::content_mut) {
             watch.take(arrival.into(), finding, &service, &self.settings.content);
         }
+        // What a decoder has held back comes after the last look.
+        if self.end.is_some() {
+            self.look();
+        }
     }
 
     /// Where a closer look at this programme would pay.

@@ -36,9 +36,9 @@ impl Receiver {
             Input::Reconnection(at) => self.take_reconnection(at),
             Input::Discontinuity(at) => self.take_discontinuity(at),
             Input::Carrier(_, _) if self.end.is_some() => {}
-            Input::Carrier(at, news) => {
-                self.carrier.take(news, |kind, count| self.log.note_many(at.into(), kind, None, count))
-            }
+            Input::Carrier(at, news) => self
+                .carrier
+                .take(at.into(), news, |kind, count| self.log.note_many(at.into(), kind, None, count)),
             Input::Screen(at, event) => self.take_screen_event(at, event),
             Input::Time(now) => self.take_time(now),
             Input::Stop(at) => self.take_stop(at),
@@ -141,6 +141,7 @@ impl Receiver {
         self.end = Some(self.now);
         self.programs.iter_mut().for_each(|program| program.stop_measuring(self.now));
         self.select();
+        self.look();
     }
 
     /// Gives the arrival time to use, which never goes back. `None` once measuring has ended.

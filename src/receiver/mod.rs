@@ -4,7 +4,7 @@
 //! as access units. `programs` gives each unit to its `program`, which enters it in its `ledger`,
 //! times it and hands it to a `viewer`. Between inputs, the viewers run from one step to the next.
 //! `carrier` adds up what HLS and SRT tell of themselves. `checks` hands units out to be decoded, and takes back what
-//! they showed. `loss` and `reports` only read.
+//! they showed. `symptoms` tells the alarms what is wrong. `loss` and `reports` only read.
 //!
 //! One thing flows back: in `gaps`, the viewers' patience sets how long the transport waits. A stream with
 //! repair has a `twin` that goes without it.
@@ -24,6 +24,7 @@ pub mod settings;
 mod shorthand;
 mod stages;
 mod strip;
+mod symptoms;
 mod twin;
 mod viewer;
 
@@ -51,6 +52,7 @@ use stages::Stages;
 use std::collections::VecDeque;
 use std::time::Duration;
 use strip::Strip;
+use symptoms::Lookout;
 use twin::Twin;
 
 const SWEEP_INTERVAL_S: f64 = 0.1;
@@ -86,6 +88,7 @@ pub struct Receiver {
     reporter: Reporter,
     transmits: VecDeque<Transmit>,
     twin: Twin,
+    lookout: Lookout,
 
     now: ClockTime,
     next_event: ClockTime,
@@ -121,6 +124,7 @@ impl Receiver {
             reporter: Reporter::default(),
             transmits: VecDeque::new(),
             twin: Twin::NotYet,
+            lookout: Lookout::default(),
             now: ClockTime::default(),
             next_event: ClockTime::DISTANT_FUTURE,
             next_sweep: ClockTime::default(),
@@ -175,6 +179,14 @@ impl Receiver {
 
     #[inline]
     fn play_until(&mut self, now: ClockTime) {
+        if now >= self.lookout.next_look {
+            self.look_until(now);
+        }
+        self.step_until(now);
+    }
+
+    #[inline]
+    fn step_until(&mut self, now: ClockTime) {
         while self.next_event <= now {
             self.now = self.now.max(self.next_event);
             self.play();

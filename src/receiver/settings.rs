@@ -1,5 +1,6 @@
 //! What can be set on a receiver.
 
+use crate::alarms::rules::AlarmRules;
 use crate::content::rules::ContentRules;
 use crate::playout::policy::{PlayoutSettings, Policy};
 use crate::qoe::g1071::Concealment;
@@ -40,6 +41,8 @@ pub struct Settings {
     pub requests: Option<Requests>,
     /// When a picture or a sound is at fault, in a receiver that is [checking content](super::Receiver::checking_content).
     pub content: ContentRules,
+    /// When an alarm is raised and cleared.
+    pub alarms: AlarmRules,
 }
 
 impl Default for Settings {
@@ -57,6 +60,7 @@ impl Default for Settings {
             requests: None,
             expected: ExpectedRepair::default(),
             content: ContentRules::default(),
+            alarms: AlarmRules::default(),
         }
     }
 }

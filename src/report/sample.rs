@@ -161,6 +161,9 @@ pub struct Sample {
     pub left_dbfs: Option<f64>,
     /// What a peak meter of the right channel shows.
     pub right_dbfs: Option<f64>,
+    /// The time of day, in a receiver that has been [told it](crate::Receiver::set_time_of_day).
+    #[serde(serialize_with = "super::alarm::in_utc")]
+    pub time: Option<std::time::SystemTime>,
 }
 
 impl Sample {

@@ -1,5 +1,6 @@
 //! The figures of a whole run.
 
+use super::alarm::Alarm;
 use super::carrier::{HlsSummary, SrtSummary};
 use super::content::ContentSummary;
 use super::health::Health;
@@ -66,6 +67,8 @@ pub struct StreamSummary {
     /// Only a live stream that comes by SRT has this.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub srt: Option<SrtSummary>,
+    /// The open alarms, and the last 100 that have cleared, in the order in which they were raised.
+    pub alarms: Vec<Alarm>,
 }
 
 /// Datagram counts. A file or a byte stream has none, and plain UDP has no numbers to tell loss or order by.

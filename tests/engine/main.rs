@@ -1,5 +1,6 @@
 //! The engine's behaviour, a file for each kind.
 
+mod alarms;
 mod auto;
 mod carriers;
 mod clocks;

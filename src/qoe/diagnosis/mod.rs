@@ -10,6 +10,7 @@ pub use verdict::{Grade, Origin, Verdict};
 
 use super::viewer_score::coding_term;
 use crate::playout::state::State;
+use crate::report::alarm::AlarmKind;
 use crate::report::content::{ContentKind, DecoderFault};
 use crate::report::sample::Sample;
 use crate::report::summary::StreamSummary;
@@ -77,6 +78,18 @@ pub enum Diagnosis {
     },
     /// The delivery is good, and the content should have been checked but cannot be.
     Unchecked(DecoderFault),
+    /// A whole run has had a major alarm of its delivery, which its means would hide.
+    #[non_exhaustive]
+    Alarmed {
+        /// The alarm's kind.
+        kind: AlarmKind,
+        /// Where its fault lay.
+        origin: Option<Origin>,
+        /// When it began.
+        start_s: f64,
+        /// How long it lasted.
+        duration_s: f64,
+    },
 }
 
 impl Diagnosis {
@@ -154,6 +167,8 @@ impl Diagnosis {
             Self::Coarse { qp } => coding_score(qp),
             Self::Unchecked(_) => LEAST_GOOD,
             Self::Cost(_) | Self::Healthy => delivery,
+            Self::Alarmed { kind: AlarmKind::Loss | AlarmKind::Stall, .. } => LEAST_GOOD - 0.01,
+            Self::Alarmed { .. } => -0.9,
             Self::Starting => f64::INFINITY,
         }
     }
@@ -174,6 +189,10 @@ impl Diagnosis {
             }
             Self::Coarse { qp } => format!("coarse picture, quantiser {qp:.0}"),
             Self::Unchecked(fault) => format!("not checked: {}", fault.describe()),
+            Self::Alarmed { kind, duration_s, .. } if kind.is_outage() => {
+                format!("{} for {duration_s:.0} s", kind.describe())
+            }
+            Self::Alarmed { kind, start_s, .. } => format!("{} at {start_s:.0} s", kind.describe()),
             Self::Starting | Self::Healthy => return None,
         })
     }
@@ -204,6 +223,9 @@ impl Diagnosis {
                 format!("The encoder has few bits for this picture: its quantiser is {qp:.0}.")
             }
             Self::Unchecked(fault) => format!("Picture and sound are not known: {}.", fault.describe()),
+            Self::Alarmed { .. } => {
+                format!("The worst of the run was this: {}.", self.fault().unwrap_or_default())
+            }
         }
     }
 }

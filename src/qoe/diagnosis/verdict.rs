@@ -60,7 +60,7 @@ impl Grade {
 
 /// Where a fault lies.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
+#[serde(into = "&str")]
 #[non_exhaustive]
 pub enum Origin {
     /// In the machine that receives.
@@ -74,6 +74,16 @@ pub enum Origin {
 }
 
 impl Origin {
+    /// The name used in reports.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Host => "host",
+            Self::Network => "network",
+            Self::Upstream => "upstream",
+            Self::Content => "content",
+        }
+    }
+
     /// The place in a few words.
     pub fn describe(self) -> &'static str {
         match self {
@@ -85,7 +95,13 @@ impl Origin {
     }
 }
 
-/// What a programme is like for a viewer, in one word. That is never better than the word of its MOS.
+impl From<Origin> for &str {
+    fn from(origin: Origin) -> Self {
+        origin.name()
+    }
+}
+
+/// What a programme is like for a viewer, in one word.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Verdict {
@@ -109,6 +125,7 @@ pub struct Verdict {
 impl Verdict {
     /// Judges a programme's live figures, with the summary of its stream from the same moment.
     pub fn of(summary: &StreamSummary, sample: &Sample) -> Self {
+        let sample = &Self::as_judged(sample);
         let diagnosis = match Diagnosis::of(summary, sample) {
             Diagnosis::Obstacle(obstacle) if sample.time_s < TUNING_S && may_pass(&obstacle) => {
                 Diagnosis::Starting
@@ -134,9 +151,24 @@ impl Verdict {
 
     /// The grade of a sample alone, for the sample itself to carry.
     pub(crate) fn grade_of(sample: &Sample) -> Option<Grade> {
+        let sample = &Self::as_judged(sample);
         match Diagnosis::of_sample(sample) {
             Diagnosis::Starting if sample.time_s >= TUNING_S && sample.program.is_none() => Some(Grade::Bad),
             diagnosis => grade(&diagnosis, rank(&diagnosis, sample)),
+        }
+    }
+
+    /// Without a screen nobody has waited for the first picture, and that wait only tells where in a GOP the stream
+    /// was joined. So it counts for no more than a quick start does.
+    pub(crate) fn as_judged(sample: &Sample) -> Sample {
+        const QUICK_START_SCORE: f64 = 4.9;
+        let is_forgiven =
+            |score: &f64| *score > 0.0 && *score < QUICK_START_SCORE && sample.frozen_s.is_none();
+        let Some(delay_score) = sample.mos_delay.filter(is_forgiven) else { return sample.clone() };
+        Sample {
+            mos: sample.mos.map(|mos| mos * QUICK_START_SCORE / delay_score),
+            mos_delay: Some(QUICK_START_SCORE),
+            ..sample.clone()
         }
     }
 
@@ -179,13 +211,14 @@ fn origin(diagnosis: &Diagnosis, sample: &Sample, transport: Option<&str>) -> Op
     // A file does not tell where it lost its packets.
     let of_delay = (transport != Some("file")).then_some(Origin::Network);
     let of_loss = match transport {
-        _ if sample.dropped_by_host > Some(sample.lost.unwrap_or(0)) => Some(Origin::Host),
+        _ if super::cost::is_loss_by_host(sample) => Some(Origin::Host),
         Some("rtp") if sample.stream_loss_percent == Some(0.0) => Some(Origin::Upstream),
         _ => of_delay,
     };
     match diagnosis {
         Diagnosis::NoData | Diagnosis::InUnderflow | Diagnosis::Cost(Cost::Underflow { .. }) => of_delay,
         Diagnosis::Cost(Cost::Loss { .. } | Cost::Damage { .. }) => of_loss,
+        Diagnosis::Alarmed { origin, .. } => *origin,
         Diagnosis::Cost(Cost::SlowMachine { .. }) => Some(Origin::Host),
         Diagnosis::NoSound { .. } | Diagnosis::NoPicture { .. } | Diagnosis::SoundTrackGone { .. }
             if sample.loss_percent > Some(CRIPPLING_LOSS_PERCENT) =>

@@ -88,6 +88,7 @@ impl Receiver {
             continuity_errors: self.log.total(EventKind::ContinuityError),
             mbps: self.live_mbps(),
             stream_loss_percent: loss_percent,
+            time: self.lookout.alarms.time_of_day(self.now),
             ..Sample::default()
         };
         Sample { verdict: self.start.and_then(|_| Verdict::grade_of(&sample)), ..sample }

@@ -40,6 +40,7 @@ impl Receiver {
             ended_at: None,
             hls: self.carrier.hls,
             srt: self.carrier.srt,
+            alarms: self.alarms(),
         }
     }
 

@@ -4,6 +4,7 @@ use super::Receiver;
 use crate::content::Reckoning;
 use crate::qoe::diagnosis::{Diagnosis, Obstacle, Verdict};
 use crate::receiver::program::Program;
+use crate::report::alarm::{Alarm, AlarmKind, Severity};
 use crate::report::content::ContentSummary;
 use crate::report::sample::Sample;
 use crate::report::summary::{Availability, DamageSummary, PlayoutSummary, Scores};
@@ -20,19 +21,47 @@ pub struct Grounds<'a> {
     pub content: Option<(&'a Reckoning<'a>, &'a ContentSummary)>,
 }
 
+impl Grounds<'_> {
+    /// A fault of a multiplex may spare some of its programmes.
+    fn was_hit_by(&self, kind: AlarmKind) -> bool {
+        match kind {
+            AlarmKind::Loss => self.damage.share > Some(0.0) || self.damage.sound_missing_s > Some(0.0),
+            AlarmKind::Stall => self.playout.underflow_s > Some(0.0) || self.playout.frozen_s > Some(0.0),
+            _ => true,
+        }
+    }
+}
+
 impl Receiver {
-    /// A run is judged by its mean delivery, and by the worst that its content has been at any time.
+    /// A run is judged by its mean delivery, by the worst that its content has been, and by its worst alarm.
     pub(super) fn verdict(&self, program: &Program, grounds: &Grounds) -> Verdict {
-        let figures = self.whole_run_figures(program, grounds);
+        let figures = Verdict::as_judged(&self.whole_run_figures(program, grounds));
         let diagnosis = match grounds.status {
             Availability::Playable => Diagnosis::of_figures(&figures),
             status => Diagnosis::Obstacle(Obstacle::Unplayable { program: program.number(), status }),
         };
-        Verdict::from_diagnosis(diagnosis, &figures, self.start.map(|_| self.transport_name()))
+        let transport = self.start.map(|_| self.transport_name());
+        let verdict = Verdict::from_diagnosis(diagnosis, &figures, transport);
+        let of_delivery = self
+            .alarms()
+            .into_iter()
+            .filter(|alarm| alarm.program.is_none() && alarm.severity == Severity::Major)
+            .filter(|alarm| grounds.was_hit_by(alarm.kind));
+        let worst =
+            of_delivery.min_by(|a, b| a.kind.cmp(&b.kind).then(b.duration_s.total_cmp(&a.duration_s)));
+        let by_alarm = worst.filter(|_| grounds.status == Availability::Playable).map(|alarm| {
+            let Alarm { kind, origin, start_s, duration_s, .. } = alarm;
+            Verdict::from_diagnosis(
+                Diagnosis::Alarmed { kind, origin, start_s, duration_s },
+                &figures,
+                transport,
+            )
+        });
+        by_alarm.filter(|by_alarm| by_alarm.rank < verdict.rank).unwrap_or(verdict)
     }
 
     /// The video if that is scrambled now, or else the sound if all of it is.
-    pub(super) fn scrambled_pid(&self, program: &Program) -> Option<u16> {
+    pub(in crate::receiver) fn scrambled_pid(&self, program: &Program) -> Option<u16> {
         let video = program.video_pid().filter(|&pid| self.demux().is_scrambled(pid));
         let mut sound =
             program.map().media().filter(|(_, codec)| codec.is_audio()).map(|(stream, _)| stream.pid);
@@ -54,6 +83,7 @@ impl Receiver {
             runs.min_by(|a, b| a.gravity().cmp(&b.gravity()).then(b.duration_s.total_cmp(&a.duration_s)));
         Sample {
             mos: scores.overall,
+            frozen_s: playout.frozen_s,
             mos_underflow: scores.underflow,
             mos_loss: scores.loss,
             mos_delay: scores.delay,
