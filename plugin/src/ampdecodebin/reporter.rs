@@ -2,10 +2,10 @@
 
 use super::playback::running_time;
 use super::{AmpDecodeBin, CAT};
-use amplay_core::{Availability, FrameRecord, Obstacle, Sample, State, StreamSummary, TrackCause};
+use amplay_core::{AlarmNews, Availability, FrameRecord, Obstacle, Sample, State, StreamSummary, TrackCause};
 use gst::prelude::*;
 use gst::subclass::prelude::*;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 const REPORT_INTERVAL: Duration = Duration::from_millis(100);
 const REPORTS_PER_MESSAGE: u64 = 10;
@@ -34,11 +34,21 @@ struct Reporter<'a> {
     obstructed_s: u64,
     /// The problems with tracks that were last told.
     told: Vec<(u16, TrackCause)>,
+    alarms: AlarmNews,
+    /// A new stream counts its alarms afresh.
+    duration_s: f64,
 }
 
 pub fn run(element: &AmpDecodeBin) {
-    let mut reporter =
-        Reporter { element, next_report: Duration::ZERO, reports: 0, obstructed_s: 0, told: Vec::new() };
+    let mut reporter = Reporter {
+        element,
+        next_report: Duration::ZERO,
+        reports: 0,
+        obstructed_s: 0,
+        told: Vec::new(),
+        alarms: AlarmNews::default(),
+        duration_s: 0.0,
+    };
     while reporter.wait_until_playing() {
         if let Some(report) = reporter.advance() {
             reporter.publish(report);
@@ -64,6 +74,7 @@ impl Reporter<'_> {
             if !playback.pulse.catch_up_left(now).is_zero() {
                 return;
             }
+            playback.receiver.set_time_of_day(now, SystemTime::now());
             playback.receiver.advance(now);
             if self.take_turn(now) {
                 let has_summary = self.reports.is_multiple_of(REPORTS_PER_MESSAGE);
@@ -105,6 +116,7 @@ impl Reporter<'_> {
             let obstacle = Obstacle::of(summary).filter(|_| report.sample.state == State::Waiting);
             report.obstacle = self.warn_if_lasting(obstacle);
             self.warn_of_tracks(summary);
+            self.post_alarms(summary);
             if element.num_src_pads() > 0 {
                 element.imp().streams.publish(element);
             }
@@ -117,6 +129,19 @@ impl Reporter<'_> {
             let is_gone = subscriber.try_send(report.clone()).is_err_and(|error| error.is_disconnected());
             !is_gone
         });
+    }
+
+    fn post_alarms(&mut self, summary: &StreamSummary) {
+        if std::mem::replace(&mut self.duration_s, summary.duration_s) > summary.duration_s {
+            self.alarms = AlarmNews::default();
+        }
+        for alarm in self.alarms.take(&summary.alarms) {
+            let mut fields = structure("amp-alarm", &alarm);
+            fields.set("state", if alarm.is_open { "raised" } else { "cleared" });
+            // Without a bus there is nobody to tell.
+            let _ =
+                self.element.post_message(gst::message::Element::builder(fields).src(self.element).build());
+        }
     }
 
     /// Each problem is told once for as long as it lasts.
@@ -143,11 +168,11 @@ impl Reporter<'_> {
     }
 }
 
-/// The sample's fields, named with hyphens as GStreamer's are.
-pub fn structure(name: &str, sample: &Sample) -> gst::Structure {
+/// The record's fields, named with hyphens as GStreamer's are.
+pub fn structure(name: &str, record: &impl serde::Serialize) -> gst::Structure {
     use serde_json::Value;
     let mut structure = gst::Structure::new_empty(name);
-    let Ok(Value::Object(fields)) = serde_json::to_value(sample) else { return structure };
+    let Ok(Value::Object(fields)) = serde_json::to_value(record) else { return structure };
     for (field, value) in fields {
         let field = field.replace('_', "-");
         match (value.as_u64(), value.as_f64(), value.as_str()) {
