@@ -1,8 +1,28 @@
 //! The messages of Prometheus remote write 1.0.
 
+use crate::posting::Header;
 use amplay_web::metrics::{Family, Labels};
 use prost::Message;
 use std::collections::BTreeSet;
+use ureq::http::{HeaderName, HeaderValue};
+
+const PROTOCOL_HEADERS: [(&str, &str); 3] = [
+    ("content-encoding", "snappy"),
+    ("content-type", "application/x-protobuf"),
+    ("x-prometheus-remote-write-version", "0.1.0"),
+];
+
+pub fn protocol_headers() -> impl Iterator<Item = Header> {
+    PROTOCOL_HEADERS
+        .into_iter()
+        .map(|(name, value)| (HeaderName::from_static(name), HeaderValue::from_static(value)))
+}
+
+/// Whether the protocol needs that header as it is.
+pub fn sets_itself(name: &HeaderName) -> bool {
+    let of_protocol = PROTOCOL_HEADERS.iter().map(|&(own, _)| own);
+    of_protocol.chain(["content-length", "transfer-encoding"]).any(|own| name == own)
+}
 
 /// The NaN that tells Prometheus that a series has ended.
 const STALE: f64 = f64::from_bits(0x7ff0_0000_0000_0002);

@@ -1,4 +1,4 @@
-//! Sends remote write requests in order, and keeps them while the receiver is away.
+//! Sends requests in order, and keeps them while the receiver is away.
 
 use super::Endpoint;
 use crate::output::say;
@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-/// Hours of one player's samples. Past it, the oldest are dropped and counted.
+/// Hours of one player's samples, or many thousands of alarms. Past it, the oldest are dropped and counted.
 const MAX_QUEUE_BYTES: usize = 32 << 20;
 const FIRST_BACKOFF: Duration = Duration::from_millis(100);
 const MAX_BACKOFF: Duration = Duration::from_secs(5);
@@ -44,10 +44,11 @@ struct Shared {
 pub struct Pusher(Arc<Shared>);
 
 impl Pusher {
-    pub fn start(endpoint: Endpoint) -> Self {
+    /// `doing` starts each message about it, as in "Pushing metrics".
+    pub fn start(endpoint: Endpoint, doing: &'static str) -> Self {
         let pusher = Self(Arc::default());
         let own = pusher.clone();
-        std::thread::spawn(move || own.run(&endpoint));
+        std::thread::spawn(move || own.run(&endpoint, doing));
         pusher
     }
 
@@ -69,7 +70,7 @@ impl Pusher {
         unsent(&queue)
     }
 
-    fn run(&self, endpoint: &Endpoint) {
+    fn run(&self, endpoint: &Endpoint, doing: &str) {
         let Shared { queue, changed } = &*self.0;
         let mut complaint = None;
         loop {
@@ -78,7 +79,7 @@ impl Pusher {
             let body = waiting.take().unwrap_or_default();
             waiting.is_sending = true;
             drop(waiting);
-            let is_accepted = deliver(endpoint, &body, &mut complaint);
+            let is_accepted = deliver(endpoint, doing, &body, &mut complaint);
             let mut waiting = queue.lock();
             waiting.is_sending = false;
             waiting.dropped += u64::from(!is_accepted);
@@ -87,14 +88,14 @@ impl Pusher {
     }
 }
 
-/// The protocol has a sender retry with backoff on 5xx, lets it on 429, and forbids it on other codes.
-fn deliver(endpoint: &Endpoint, body: &[u8], complaint: &mut Option<String>) -> bool {
+/// Remote write has a sender retry with backoff on 5xx, lets it on 429, and forbids it on other codes. So does Slack.
+fn deliver(endpoint: &Endpoint, doing: &str, body: &[u8], complaint: &mut Option<String>) -> bool {
     let mut backoff = FIRST_BACKOFF;
     loop {
         let (may_retry, trouble) = match endpoint.post(body) {
             Ok(status) if status.is_success() => {
                 if complaint.take().is_some() {
-                    say("Pushing metrics works again.");
+                    say(&format!("{doing} works again."));
                 }
                 return true;
             }
@@ -105,7 +106,7 @@ fn deliver(endpoint: &Endpoint, body: &[u8], complaint: &mut Option<String>) -> 
         *complaint = Some(trouble.clone());
         if is_news {
             say(&format!(
-                "Pushing metrics failed ({trouble}); {}.",
+                "{doing} failed ({trouble}); {}.",
                 if may_retry { "they are kept and tried again" } else { "they are dropped" }
             ));
         }

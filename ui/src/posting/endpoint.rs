@@ -1,4 +1,4 @@
-//! The receiver of remote write, and what it takes to be let in.
+//! The receiver of posts, and what it takes to be let in.
 
 use amplay_web::Login;
 use anyhow::{Context, Result, ensure};
@@ -10,11 +10,6 @@ use ureq::tls::{Certificate, RootCerts, TlsConfig};
 
 const REQUEST_TIME: Duration = Duration::from_secs(10);
 const MAX_SECRET_BYTES: u64 = 64 << 10;
-const PROTOCOL_HEADERS: [(&str, &str); 3] = [
-    ("content-encoding", "snappy"),
-    ("content-type", "application/x-protobuf"),
-    ("x-prometheus-remote-write-version", "0.1.0"),
-];
 
 pub type Header = (HeaderName, HeaderValue);
 
@@ -82,17 +77,8 @@ impl Endpoint {
         Ok(Self { url, credentials, headers, agent: config.build().into() })
     }
 
-    /// Whether the protocol needs that header as it is.
-    pub fn sets_itself(name: &HeaderName) -> bool {
-        let of_protocol = PROTOCOL_HEADERS.iter().map(|&(own, _)| own);
-        of_protocol.chain(["content-length", "transfer-encoding"]).any(|own| name == own)
-    }
-
     pub fn post(&self, body: &[u8]) -> Result<StatusCode> {
         let mut request = self.agent.post(&self.url);
-        for (name, value) in PROTOCOL_HEADERS {
-            request = request.header(name, value);
-        }
         for (name, value) in &self.headers {
             request = request.header(name, value);
         }
