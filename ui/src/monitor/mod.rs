@@ -11,13 +11,14 @@ mod worker;
 #[cfg(feature = "player")]
 pub use backlog::{Forwarded, Forwarding};
 
-pub use evidence::{Evidence, Folder};
+pub use evidence::{Evidence, Folder, is_capture_name};
 pub use lists::Lists;
 
+use crate::alarms::RulesFile;
 use crate::decoding::{Rota, start_rota};
-use crate::snapshot::Snapshot;
+use crate::snapshot::{Listed, Snapshot};
 use amplay_core::{Settings, StreamSummary};
-use amplay_source::{Channel, FeedOptions, Headers, Source};
+use amplay_source::{Channel, FeedOptions, Source};
 use crossbeam_channel::Sender;
 use std::collections::{HashMap, HashSet};
 use std::thread::JoinHandle;
@@ -39,7 +40,9 @@ struct Worker {
 /// Where a stream is watched.
 struct Place {
     identity: String,
-    headers: Headers,
+    channel: Channel,
+    /// As its worker last heard it.
+    listed: Listed,
     /// The stream's place in the list.
     order: usize,
     worker: usize,
@@ -106,9 +109,40 @@ impl Monitor {
             let label = self.free_label(&channel.source);
             let stream = self.open(label.clone(), channel);
             let worker = self.assign(stream);
-            self.places.insert(label, Place { identity, headers: channel.headers.clone(), order, worker });
+            self.places.insert(
+                label,
+                Place { identity, channel: channel.clone(), listed: Listed::default(), order, worker },
+            );
         }
         dropped
+    }
+
+    /// Gives each stream the rules that hold for it now. Call it after `watch`, and each second for the off-air hours.
+    pub fn apply(&mut self, rules: &RulesFile) {
+        let now = jiff::Timestamp::now();
+        let mut changes = HashMap::new();
+        for (label, Place { channel, listed: known, .. }) in &mut self.places {
+            let mut listed = Listed {
+                group: channel.group.clone(),
+                input: channel.source.input(self.interface.as_deref()),
+                alarm_rules: self.settings.alarms,
+                content_rules: self.settings.content,
+                is_off_air: false,
+            };
+            rules.apply([channel.name.as_deref(), Some(label)], now, &mut listed);
+            if listed != *known {
+                known.clone_from(&listed);
+                changes.insert(label.clone(), listed);
+            }
+        }
+        if !changes.is_empty() {
+            self.ask(move |streams| {
+                streams
+                    .iter_mut()
+                    .filter_map(|stream| changes.remove(&stream.source).map(|it| stream.relist(it)))
+                    .collect()
+            });
+        }
     }
 
     /// Closes the streams that are not wanted, and gives the others their new names and places in the list.
@@ -118,11 +152,13 @@ impl Monitor {
         let mut names = HashMap::new();
         self.places.retain(|label, place| {
             // New headers may hold a new token, and need a new connection.
-            let kept =
-                by_identity.get(&place.identity).filter(|(_, channel)| channel.headers == place.headers);
+            let kept = by_identity
+                .get(&place.identity)
+                .filter(|(_, channel)| channel.headers == place.channel.headers);
             match kept {
                 Some(&(order, channel)) => {
                     place.order = order;
+                    place.channel = channel.clone();
                     names.insert(label.clone(), channel.name.clone());
                 }
                 None => self.workers[place.worker].load -= 1,
@@ -169,14 +205,6 @@ impl Monitor {
     #[cfg(feature = "player")]
     pub fn identity_of(&self, label: &str) -> Option<&str> {
         self.places.get(label).map(|place| place.identity.as_str())
-    }
-
-    /// The latest picture of each programme, by its stream's label.
-    #[cfg(feature = "player")]
-    pub fn thumbnails(&self) -> HashMap<String, Vec<std::sync::Arc<amplay_content::Thumbnail>>> {
-        let of_stream =
-            |stream: &Watched| Some((stream.source.clone(), stream.intake.as_ref()?.thumbnails()));
-        self.ask(move |streams| streams.iter().filter_map(of_stream).collect()).into_iter().collect()
     }
 
     fn order_of(&self, summary: &StreamSummary) -> Option<usize> {

@@ -12,6 +12,8 @@ pub struct Recent {
     max_bytes: usize,
     bytes: usize,
     inputs: VecDeque<Stored>,
+    /// How many inputs have been kept in all.
+    count: u64,
 }
 
 impl Recent {
@@ -43,6 +45,7 @@ impl Recent {
         let stored = Stored::in_place_of(input, spare);
         self.bytes += stored.weight();
         self.inputs.push_back(stored);
+        self.count += 1;
     }
 
     #[cfg(feature = "player")]
@@ -50,8 +53,13 @@ impl Recent {
         self.inputs.iter()
     }
 
-    pub fn take(&mut self) -> VecDeque<Stored> {
-        self.bytes = 0;
-        std::mem::take(&mut self.inputs)
+    pub fn count(&self) -> u64 {
+        self.count
+    }
+
+    /// What is still kept, without the first `count` inputs of all.
+    pub fn after(&self, count: u64) -> impl Iterator<Item = &Stored> {
+        let forgotten = self.count - self.inputs.len() as u64;
+        self.inputs.iter().skip(count.saturating_sub(forgotten) as usize)
     }
 }

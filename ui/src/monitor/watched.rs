@@ -1,13 +1,13 @@
 //! One stream under watch: its feed and its engine.
 
-use super::evidence::Exhibit;
+use super::evidence::Excerpt;
 use super::recent::Recent;
 use crate::decoding::Intake;
-use crate::snapshot::Snapshot;
+use crate::snapshot::{Listed, Snapshot};
 use amplay_core::{Input, Receiver, Settings, StreamSummary, Transmit};
 use amplay_source::{Batch, Channel, Feed, FeedOptions, Notice, Subscriber, clock};
 use std::net::SocketAddr;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 /// A buffer of this size holds half a second of the fastest multiplex.
 const LARGE_BUFFER_BYTES: usize = 4 << 20;
@@ -66,10 +66,11 @@ pub struct Watched {
     pub channel: Option<String>,
     /// Where evidence says that the datagrams went.
     destination: SocketAddr,
+    listed: Listed,
     feed: Feed,
     probe: Probe,
     /// Only a stream whose content is checked has one.
-    pub intake: Option<Intake>,
+    intake: Option<Intake>,
 }
 
 impl Watched {
@@ -97,6 +98,7 @@ impl Watched {
             source,
             channel: channel.name.clone(),
             destination: channel.source.destination(),
+            listed: Listed::default(),
             feed,
             probe,
             intake,
@@ -130,13 +132,27 @@ impl Watched {
         self.probe.evidence.keep(length, max_bytes);
     }
 
-    pub fn take_evidence(&mut self, fault: String) -> Exhibit {
-        Exhibit {
-            title: self.channel.clone().unwrap_or_else(|| self.source.clone()),
-            fault,
+    pub fn relist(&mut self, listed: Listed) {
+        let mut settings = *self.probe.receiver.settings();
+        settings.alarms = listed.alarm_rules;
+        settings.content = listed.content_rules;
+        self.probe.receiver.configure(settings);
+        self.listed = listed;
+    }
+
+    /// What has come after the first `taken` inputs, and not before `from`.
+    pub fn excerpt(&self, taken: u64, from: Duration) -> Excerpt {
+        Excerpt {
             destination: self.destination,
             has_resends: self.probe.receiver.settings().requests.is_some(),
-            inputs: self.probe.evidence.take(),
+            inputs: self
+                .probe
+                .evidence
+                .after(taken)
+                .skip_while(|stored| stored.time().unwrap_or_default() < from)
+                .cloned()
+                .collect(),
+            taken: self.probe.evidence.count(),
             until: self.probe.read_until,
         }
     }
@@ -147,6 +163,8 @@ impl Watched {
             summary: self.summary(),
             samples: self.probe.receiver.samples(),
             failure: self.feed.failure(),
+            listed: self.listed.clone(),
+            thumbnails: self.intake.as_ref().map(Intake::thumbnails).unwrap_or_default(),
         }
     }
 
@@ -168,6 +186,7 @@ impl Watched {
 
     /// Never past what has been read: datagrams that wait in the socket are not an underflow.
     fn catch_up(&mut self) {
+        self.probe.receiver.set_time_of_day(clock::now() - self.probe.epoch, SystemTime::now());
         self.probe.receiver.advance(self.probe.read_until.saturating_sub(self.probe.epoch));
     }
 
