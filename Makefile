@@ -1,6 +1,7 @@
 # Debian's own Python, which is the one that its packages install modules for.
 PYTHON ?= /usr/bin/python3
 SCRIPTS = bench plugin/examples
+PAGE_SCRIPT = ui/src/site/page.js
 
 .PHONY: demo build deb test lint bench bench-content bench-web bench-network testbed soak experiments fuzz
 
@@ -22,6 +23,8 @@ lint: target/lint
 	cargo fmt --all --check
 	cargo clippy --workspace --all-targets -- -D warnings
 	cargo clippy --package amplay --no-default-features --all-targets -- -D warnings
+	tsc --noEmit --allowJs --checkJs --strict --target es2020 --lib es2020,dom --types "" $(PAGE_SCRIPT)
+	eslint --no-eslintrc --config ui/eslintrc.json $(PAGE_SCRIPT)
 	shellcheck .ci/run scripts/* assets/*.sh fuzz/*.sh
 	target/lint/bin/ruff check --no-cache --config bench/pyproject.toml $(SCRIPTS)
 	target/lint/bin/ruff format --no-cache --config bench/pyproject.toml --check $(SCRIPTS)

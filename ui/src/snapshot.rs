@@ -1,7 +1,20 @@
 //! One stream at one moment, as the table, the wall and the metrics all see it.
 
-use amplay_core::{Diagnosis, Grade, ProgramSummary, Sample, StreamSummary, Verdict};
+use crate::decoding::Thumbnail;
+use amplay_core::{AlarmRules, ContentRules, Diagnosis, Grade, Sample, StreamSummary, Verdict};
 use amplay_source::printable;
+use std::sync::Arc;
+
+/// What a stream's list and the rules say of it.
+#[derive(Clone, Default, PartialEq)]
+pub struct Listed {
+    pub group: Option<String>,
+    /// What the stream comes by: an interface, or a server.
+    pub input: String,
+    pub alarm_rules: AlarmRules,
+    pub content_rules: ContentRules,
+    pub is_off_air: bool,
+}
 
 pub struct Snapshot {
     pub summary: StreamSummary,
@@ -9,24 +22,38 @@ pub struct Snapshot {
     pub samples: Vec<Sample>,
     /// Why nothing is coming, if the source knows.
     pub failure: Option<String>,
+    pub listed: Listed,
+    /// The latest picture of each programme, where any is decoded.
+    pub thumbnails: Vec<Arc<Thumbnail>>,
 }
 
 impl Snapshot {
+    pub fn new(summary: StreamSummary, samples: Vec<Sample>) -> Self {
+        Self { summary, samples, failure: None, listed: Listed::default(), thumbnails: Vec::new() }
+    }
+
+    /// The programme with the worst verdict.
+    pub fn worst(&self) -> Option<(&Sample, Verdict)> {
+        self.samples
+            .iter()
+            .map(|sample| (sample, self.verdict(sample)))
+            .min_by(|a, b| a.1.rank.total_cmp(&b.1.rank))
+    }
+
+    /// The last picture of a channel that has stopped would pass for a live one, so there is none then.
+    pub fn thumbnail(&self, sample: &Sample) -> Option<&Arc<Thumbnail>> {
+        let has_picture = self.is_up() && sample.picture_absent_s <= Some(0.0);
+        self.thumbnails.iter().find(|picture| has_picture && Some(picture.program) == sample.program)
+    }
+
+    /// The name of the whole stream: in its list, or of its only programme, or else its address.
+    pub fn title(&self) -> String {
+        let own = if let [only] = &self.summary.programs[..] { only.name.as_ref() } else { None };
+        printable(self.summary.channel.as_ref().or(own).unwrap_or(&self.summary.source))
+    }
+
     pub fn is_up(&self) -> bool {
         self.failure.is_none() && self.samples.iter().any(Sample::is_receiving)
-    }
-
-    pub fn program(&self, sample: &Sample) -> Option<&ProgramSummary> {
-        self.summary.programs.iter().find(|program| Some(program.number) == sample.program)
-    }
-
-    /// The channel's name in its list, and the programme's own where that adds something.
-    pub fn name(&self, sample: &Sample) -> String {
-        let own = self.program(sample).and_then(|program| program.name.as_deref());
-        printable(&match (&self.summary.channel, own) {
-            (Some(channel), Some(own)) if self.samples.len() > 1 => format!("{channel}: {own}"),
-            (channel, own) => channel.as_deref().or(own).unwrap_or_default().to_owned(),
-        })
     }
 
     /// A source that has failed is worse than any stream that comes.
