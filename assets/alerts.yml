@@ -2,44 +2,64 @@
 groups:
   - name: amplay
     rules:
+      # These follow the monitor's own alarms, with their hold times, mutes and off-air hours.
       - alert: AmplayStreamDown
-        expr: amplay_stream_up == 0
-        for: 15s
+        expr: amplay_alarm_start_time_seconds{kind=~"no_data|playlist_stopped|unplayable|scrambled"}
         labels:
           severity: critical
         annotations:
-          summary: "No transport stream is arriving on {{ $labels.source }} {{ $labels.channel }}"
-
-      - alert: AmplayLowMos
-        expr: amplay_mos < 3
-        for: 20s
-        labels:
-          severity: warning
-        annotations:
-          summary: 'MOS is {{ $value | printf "%.2f" }} on {{ $labels.source }} {{ $labels.channel }}'
-          description: "amplay_mos_part shows whether underflow, loss, delay or rate is the cause."
+          summary: "Nothing to watch ({{ $labels.kind }}) on {{ $labels.source }} {{ $labels.channel }}"
+          description: "It began at {{ $value | humanizeTimestamp }}. Where: {{ $labels.where }}."
 
       - alert: AmplaySoundLost
-        expr: amplay_sound_absent_seconds > 10
+        expr: amplay_alarm_start_time_seconds{kind=~"no_sound|track_gone"}
         labels:
           severity: critical
         annotations:
-          summary: "Programme {{ $labels.program }} has picture and no sound on {{ $labels.source }} {{ $labels.channel }}"
+          summary: "Programme {{ $labels.program }} has lost a sound track on {{ $labels.source }} {{ $labels.channel }}"
+          description: "It began at {{ $value | humanizeTimestamp }}. Where: {{ $labels.where }}."
 
       - alert: AmplayPictureLost
-        expr: amplay_picture_absent_seconds > 10
+        expr: amplay_alarm_start_time_seconds{kind="no_picture"}
         labels:
           severity: critical
         annotations:
           summary: "Programme {{ $labels.program }} has sound and no picture on {{ $labels.source }} {{ $labels.channel }}"
+          description: "It began at {{ $value | humanizeTimestamp }}. Where: {{ $labels.where }}."
 
       - alert: AmplayContentFault
-        expr: amplay_content_fault_seconds > 0
+        expr: amplay_alarm_start_time_seconds{kind=~"dead_air|black|silent|still|starved|dead_channel|loud|quiet"}
         labels:
           severity: warning
         annotations:
-          summary: "Programme {{ $labels.program }} has the fault {{ $labels.indicator }} on {{ $labels.source }} {{ $labels.channel }}"
-          description: "The fault came with the content. Its hold time has passed already."
+          summary: "Programme {{ $labels.program }} has the fault {{ $labels.kind }} on {{ $labels.source }} {{ $labels.channel }}"
+          description: "It began at {{ $value | humanizeTimestamp }}. Where: {{ $labels.where }}."
+
+      - alert: AmplaySpoiltFrames
+        expr: amplay_alarm_start_time_seconds{kind=~"loss|stall",severity="major"}
+        labels:
+          severity: warning
+        annotations:
+          summary: "Viewers notice {{ $labels.kind }} on {{ $labels.source }} {{ $labels.channel }}"
+          description: "It began at {{ $value | humanizeTimestamp }}. Where: {{ $labels.where }}."
+
+      - alert: AmplayMinorAlarm
+        expr: amplay_alarm_start_time_seconds{severity="minor"}
+        labels:
+          severity: info
+        annotations:
+          summary: "There is {{ $labels.kind }} that no viewer notices on {{ $labels.source }} {{ $labels.channel }}"
+          description: "It began at {{ $value | humanizeTimestamp }}. Where: {{ $labels.where }}."
+
+      # These watch what raises no alarm.
+      - alert: AmplayLowMos
+        expr: amplay_mos < 3
+        for: 20s
+        labels:
+          severity: info
+        annotations:
+          summary: 'MOS is {{ $value | printf "%.2f" }} on {{ $labels.source }} {{ $labels.channel }}'
+          description: "amplay_mos_part shows whether underflow, loss, delay or rate is the cause."
 
       - alert: AmplayContentUnchecked
         expr: amplay_content_checked == 0 and on (job, instance, source) amplay_stream_up == 1
@@ -49,14 +69,6 @@ groups:
         annotations:
           summary: "Picture and sound of programme {{ $labels.program }} are not known on {{ $labels.source }} {{ $labels.channel }}"
           description: "Its decoder fails, or --decode-cpu is too small for the list."
-
-      - alert: AmplaySpoiltFrames
-        expr: amplay_damaged_ratio > 0.05
-        for: 2m
-        labels:
-          severity: warning
-        annotations:
-          summary: "{{ $value | humanizePercentage }} of the frames are missing or damaged on {{ $labels.source }} {{ $labels.channel }}"
 
       - alert: AmplayPathDown
         expr: amplay_main_leg_up + amplay_backup_leg_up == 1

@@ -168,7 +168,7 @@ impl WatchOptions {
 
     /// The session has a thread of its own, so that the window can never hold up its log or its end.
     pub fn run(self, mut session: Session, extras: Extras) -> Result<()> {
-        let mut telemetry = self.fleet.start()?;
+        let mut telemetry = self.fleet.start(None)?;
         let log = self.log.as_deref().map(Log::create).transpose()?;
         let remote = session.remote();
         let json = self.json;

@@ -1,7 +1,7 @@
 //! The limits that `analyze` can hold a stream to, for scripts.
 
 use super::options::{named, number};
-use crate::output::tables;
+use crate::output::{fine_clock, tables};
 use amplay_core::{Availability, Grade, ProgramSummary, StreamSummary, Summary};
 
 /// The error that ends the program with exit code 3.
@@ -68,7 +68,8 @@ impl Thresholds {
             for program in programs {
                 let number = program.number;
                 breaches.extend(
-                    self.of_program(program).map(|breach| format!("{title}, programme {number}: {breach}.")),
+                    self.of_program(program)
+                        .map(|breach| format!("{title}, programme {number}: {breach}{}.", when(stream))),
                 );
             }
         }
@@ -77,16 +78,20 @@ impl Thresholds {
 
     fn of_stream(&self, stream: &StreamSummary) -> impl Iterator<Item = String> {
         let checks = stream.health.tr101290.iter().filter(|check| tables::priority(check) <= self.priority);
-        let errors = checks.filter_map(|check| check.count).reduce(u64::saturating_add);
-        let figures = [
-            ("the loss in percent", stream.ts.loss_percent, AtMost(self.max_loss)),
-            (
-                "the count of TR 101 290 errors",
-                errors.map(|count| count as f64),
-                AtMost(self.max_errors.map(f64::from)),
-            ),
-        ];
-        figures.into_iter().filter_map(breach)
+        let errors = checks.clone().filter_map(|check| check.count).reduce(u64::saturating_add);
+        let loss = breach(("the loss in percent", stream.ts.loss_percent, AtMost(self.max_loss)));
+        let count = (
+            "the count of TR 101 290 errors",
+            errors.map(|count| count as f64),
+            AtMost(self.max_errors.map(f64::from)),
+        );
+        let failed = checks.filter(|check| check.count > Some(0)).map(|check| {
+            let first =
+                check.first_s.map(|first_s| format!(" from {}", fine_clock(first_s))).unwrap_or_default();
+            format!("; {} {} (×{}){first}", check.id, check.name, check.count.unwrap_or(0))
+        });
+        let errors = breach(count).map(|breach| breach + &String::from_iter(failed));
+        loss.map(|breach| breach + &when(stream)).into_iter().chain(errors)
     }
 
     fn of_program(&self, program: &ProgramSummary) -> impl Iterator<Item = String> {
@@ -119,6 +124,16 @@ impl Thresholds {
             None => format!("the verdict is not known{cause}"),
         })
     }
+}
+
+/// Names the stream's worst alarm, which is where to look first.
+fn when(stream: &StreamSummary) -> String {
+    let worst = stream.alarms.iter().min_by_key(|alarm| (std::cmp::Reverse(alarm.severity), alarm.kind));
+    worst
+        .map(|alarm| {
+            format!("; its worst alarm is {}, from {}", alarm.kind.describe(), fine_clock(alarm.start_s))
+        })
+        .unwrap_or_default()
 }
 
 fn breach((name, value, limit): (&str, Option<f64>, Limit)) -> Option<String> {

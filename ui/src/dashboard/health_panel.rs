@@ -13,7 +13,7 @@ pub fn show(ui: &mut Ui, model: &Model) {
         return;
     };
     let is_count = |cell: &String| cell.parse::<u64>().is_ok_and(|count| count > 0);
-    let events = &stream.health.events;
+    let events = tables::happenings(stream);
     super::in_cells(ui, 4, 4, |ui, index| {
         ui.style_mut().override_text_style = Some(egui::TextStyle::Small);
         egui::ScrollArea::vertical().id_salt(index).auto_shrink(false).show(ui, |ui| match index {
@@ -40,9 +40,7 @@ pub fn show(ui: &mut Ui, model: &Model) {
                 grid(ui, &table, |_, row| is_count(&row[0]))
             }
             2 => grid(ui, &tables::pids(stream), |_, row| is_count(&row[3])),
-            _ => {
-                grid(ui, &tables::events(stream), |index, _| events[events.len() - 1 - index].kind.is_fault())
-            }
+            _ => grid(ui, &tables::events(stream), |index, _| events[index].2),
         });
     });
 }

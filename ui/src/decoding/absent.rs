@@ -2,6 +2,7 @@
 
 use super::Filmstrips;
 use amplay_core::{ContentRules, Receiver};
+use std::sync::Arc;
 use std::time::Duration;
 
 pub enum FileChecks {}
@@ -37,5 +38,20 @@ pub enum Intake {}
 impl Intake {
     pub fn exchange(&self, _: &mut Receiver, _now: Duration) {
         match *self {}
+    }
+
+    pub fn thumbnails(&self) -> Vec<Arc<Thumbnail>> {
+        match *self {}
+    }
+}
+
+pub struct Thumbnail {
+    pub program: u16,
+    never: std::convert::Infallible,
+}
+
+impl Thumbnail {
+    pub fn to_jpeg(&self) -> Vec<u8> {
+        match self.never {}
     }
 }

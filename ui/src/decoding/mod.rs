@@ -10,10 +10,10 @@ mod live;
 mod reel;
 
 #[cfg(not(feature = "decode"))]
-pub use absent::{FileChecks, Intake, Rota, start_rota};
+pub use absent::{FileChecks, Intake, Rota, Thumbnail, start_rota};
 #[cfg(feature = "decode")]
 pub use {
-    amplay_content::{Intake, Rota},
+    amplay_content::{Intake, Rota, Thumbnail},
     file::FileChecks,
     live::{serve, start_rota},
 };

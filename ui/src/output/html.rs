@@ -15,6 +15,8 @@ table{border-collapse:collapse;margin:1em 0;font-variant-numeric:tabular-nums}\
 td,th{padding:.25em 1.4em .25em 0;text-align:left;border-bottom:1px solid #e4e6ea;vertical-align:top}\
 th,.note,figcaption{color:#57606a}.row{display:flex;flex-wrap:wrap;gap:0 2.5em;align-items:start}\
 .verdict{background:#f3f5f8;border-left:4px solid #0072b2;padding:.3em 1.2em;margin:1.2em 0}.verdict p{margin:.5em 0}\
+[data-grade=Unknown]{border-color:#8c959f}[data-grade=Fair]{border-color:#c9a400;background:#fdf8e3}\
+[data-grade=Poor]{border-color:#d55e00;background:#fdf0e6}[data-grade=Bad]{border-color:#b8231a;background:#fdeceb}\
 .verdict p:first-child{font-size:1.15em;font-weight:600}figure{margin:.8em 0 0}figcaption span{margin-left:.8em;white-space:nowrap}\
 .film{display:grid;grid-template-columns:11em 1fr;gap:3px 0;margin:1em 0;font-size:.87em;color:#57606a;align-items:center}\
 .cells{display:grid;grid-auto-flow:column;grid-auto-columns:1fr;gap:2px}.cells img{width:100%;display:block}\
@@ -134,7 +136,7 @@ pub(super) fn page(title: &str, body: &str) -> String {
     )
 }
 
-pub(super) fn table(table: &Table) -> String {
+pub fn table(table: &Table) -> String {
     let header: String = table.header.iter().map(|cell| format!("<th>{cell}</th>")).collect();
     let row = |cells: &Vec<String>| {
         format!(
@@ -150,6 +152,6 @@ pub(super) fn notes(notes: &[String]) -> String {
     notes.iter().map(|note| format!("<p class=note>{}</p>", text(note))).collect()
 }
 
-pub(super) fn text(raw: &str) -> String {
+pub fn text(raw: &str) -> String {
     html_escape::encode_quoted_attribute(&printable(raw)).into_owned()
 }

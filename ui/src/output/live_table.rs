@@ -1,17 +1,17 @@
 //! A table on standard error that is redrawn each second, and the monitor's rows for it.
 
 use super::tables::Table;
-use super::{count, figure, percent, verdict_word};
-use crate::snapshot::Snapshot;
-use amplay_core::Sample;
+use super::{date, figure};
+use crate::situation::{Situation, Standing};
 use console::Term;
 
 /// Where it cannot be redrawn, it is printed this seldom, and this short.
 const PLAIN_EVERY: u64 = 10;
 const PLAIN_ROWS: usize = 20;
-const SCORES_HEADER: [&str; 7] = ["Verdict", "MOS", "Viewer", "G.1071", "Channel", "Source", "Prog."];
-const DELIVERY_HEADER: [&str; 5] = ["Mbit/s", "Loss", "Spoilt", "Underflows", "Buffer"];
-const CONTENT_HEADER: [&str; 3] = ["LUFS", "QP", "Checked"];
+const HEADER: [&str; 6] = ["Channel", "Verdict", "Fault", "Since", "MOS", "Seen"];
+/// With these widths, the table fits 100 columns.
+const NAME_COLUMNS: usize = 22;
+const FAULT_COLUMNS: usize = 33;
 
 #[derive(Default)]
 pub struct LiveTable {
@@ -48,46 +48,51 @@ impl LiveTable {
 }
 
 /// Worst first.
-pub fn streams(snapshots: &[Snapshot], max_rows: usize) -> String {
-    let judged = snapshots.iter().flat_map(|snapshot| {
-        snapshot.samples.iter().map(move |sample| (snapshot, sample, snapshot.verdict(sample)))
-    });
-    let mut entries = Vec::from_iter(judged);
-    entries.sort_by(|a, b| a.2.rank.total_cmp(&b.2.rank));
-    let is_checked = |sample: &Sample| sample.content_age_s.is_some() || sample.content_unchecked.is_some();
-    let has_content = entries.iter().any(|(_, sample, _)| is_checked(sample));
-    let content_columns = if has_content { CONTENT_HEADER.len() } else { 0 };
-    let header =
-        [&SCORES_HEADER[..], &DELIVERY_HEADER, &CONTENT_HEADER[..content_columns], &["Main fault"]].concat();
-    let rows = entries.iter().take(max_rows).map(|(snapshot, sample, verdict)| {
-        let delivery = [
-            verdict_word(verdict),
-            figure(sample.mos, 2, ""),
-            figure(sample.mos_viewer, 2, ""),
-            figure(sample.g1071, 2, ""),
-            console::truncate_str(&snapshot.name(sample), 28, "…").into_owned(),
-            snapshot.summary.source.clone(),
-            count(sample.program),
-            figure(sample.mbps, 2, ""),
-            figure(sample.loss_percent, 2, " %"),
-            percent(sample.damaged_share),
-            sample.underflows.to_string(),
-            figure(sample.program.map(|_| sample.buffer_s), 1, " s"),
-        ];
-        let content = [
-            figure(sample.short_term_lufs, 1, ""),
-            figure(sample.qp, 0, ""),
-            figure(sample.content_age_s, 0, " s ago"),
-        ];
-        delivery
-            .into_iter()
-            .chain(content.into_iter().take(content_columns))
-            .chain([verdict.cause.clone().unwrap_or_default()])
-    });
-    let up = snapshots.iter().filter(|snapshot| snapshot.is_up()).count();
-    let hidden = match entries.len().saturating_sub(max_rows) {
-        0 => String::new(),
-        count => format!("; {count} better rows are not shown"),
+pub fn streams(situation: &Situation, max_rows: usize) -> String {
+    let standings = situation.ranked();
+    let is_checked =
+        |it: &Standing| it.sample.content_age_s.is_some() || it.sample.content_unchecked.is_some();
+    let columns = HEADER.len() - usize::from(!standings.iter().any(is_checked));
+    let rows = standings.iter().take(max_rows).map(|standing| row(standing).into_iter().take(columns));
+    let up = situation.snapshots.iter().filter(|snapshot| snapshot.is_up()).count();
+    let mut heading =
+        format!("{up} of {} streams are up; open alarms: {}", standings.len(), situation.alarms.len());
+    if standings.len() > max_rows {
+        heading += &format!("; {} better rows are not shown", standings.len() - max_rows);
+    }
+    let key = if standings.iter().any(|it| it.verdict.is_of_delivery_only()) {
+        "; * rates the delivery alone"
+    } else {
+        ""
     };
-    format!("{} of {} streams are up{hidden}\n{}", up, snapshots.len(), Table::new(&header, rows).to_text())
+    format!(
+        "{heading}\n{}\nTimes are in UTC{key}.",
+        Table::new(&HEADER[..columns], rows).to_text().trim_end()
+    )
+}
+
+fn row(standing: &Standing) -> [String; HEADER.len()] {
+    let Standing { snapshot, sample, alarms, .. } = standing;
+    let program =
+        sample.program.filter(|_| snapshot.samples.len() > 1).map(|number| format!("prog. {number}: "));
+    let fault = standing.fault().map(|fault| program.unwrap_or_default() + &fault).unwrap_or_default();
+    [
+        fitted(&snapshot.title(), NAME_COLUMNS),
+        standing.word().replace(" delivery", "*"),
+        fitted(&amplay_source::printable(&fault), FAULT_COLUMNS),
+        alarms.first().map(|alarm| date(alarm.began_at)[11..19].to_owned()).unwrap_or_default(),
+        figure(sample.mos, 2, ""),
+        figure(sample.content_age_s.map(|age_s| age_s.min(999.0)), 0, " s"),
+    ]
+}
+
+/// An address, and a source's failure, say the most at their ends.
+fn fitted(text: &str, columns: usize) -> String {
+    if !text.contains("://") || console::measure_text_width(text) <= columns {
+        return console::truncate_str(text, columns, "…").into_owned();
+    }
+    let reversed = String::from_iter(text.chars().rev());
+    let end = console::truncate_str(&reversed, columns, "…");
+    let whole_words = end.rsplit_once(' ').map_or(end.to_string(), |(words, _)| format!("{words}…"));
+    whole_words.chars().rev().collect()
 }

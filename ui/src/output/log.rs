@@ -4,8 +4,9 @@ use amplay_core::Sample;
 use amplay_source::printable;
 use anyhow::{Context, Result};
 use serde_json::{Map, Value};
-use std::fs::File;
-use std::io::{self, Write};
+use std::fs::{File, Metadata};
+use std::io::{self, Read, Write};
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 pub type Row = Map<String, Value>;
@@ -14,7 +15,14 @@ pub type Row = Map<String, Value>;
 pub struct Log {
     file: File,
     path: PathBuf,
-    is_csv: bool,
+    own_columns: Vec<String>,
+    /// Those of the CSV file, which an earlier version may have begun. `None` for JSON lines.
+    columns: Option<Vec<String>>,
+    /// The length of the whole rows.
+    bytes: u64,
+    /// A log that would grow past this is moved aside, and begun anew.
+    pub max_bytes: u64,
+    /// The first, which `finish` reports.
     failure: Option<io::Error>,
 }
 
@@ -29,31 +37,105 @@ impl Log {
 
     /// The columns are those of `example`.
     pub fn create_like(path: &Path, example: &Row) -> Result<Self> {
-        let file = File::create(path).with_context(|| format!("cannot create {}", path.display()))?;
-        let mut log = Self { file, path: path.to_owned(), is_csv: has_extension(path, "csv"), failure: None };
-        if log.is_csv {
-            log.failure = log.file.write_all(&csv_line(example.keys().cloned())).err();
+        File::create(path).with_context(|| format!("cannot create {}", path.display()))?;
+        Self::open(path, example.keys().cloned().collect())
+    }
+
+    /// Goes on after the rows that are there.
+    pub fn append(path: &Path) -> Result<Self> {
+        Self::open(path, sample_row("", None, &Sample::default()).keys().cloned().collect())
+    }
+
+    fn open(path: &Path, own_columns: Vec<String>) -> Result<Self> {
+        let file = File::options().create(true).append(true).open(path);
+        let file = file.with_context(|| format!("cannot open {}", path.display()))?;
+        let bytes = file.metadata()?.len();
+        let columns = match has_extension(path, "csv") {
+            true if bytes > 0 => Some(columns_of(path, &own_columns)?),
+            is_csv => is_csv.then(|| own_columns.clone()),
+        };
+        let mut log = Self {
+            file,
+            path: path.to_owned(),
+            own_columns,
+            columns,
+            bytes,
+            max_bytes: u64::MAX,
+            failure: None,
+        };
+        let mut last = [b'\n'];
+        if bytes > 0 {
+            File::open(path)?.read_exact_at(&mut last, bytes - 1)?;
         }
+        // A power cut may have left half a row, and the next must not be joined to it.
+        log.add(if last == [b'\n'] { b"" } else { b"\n" });
         Ok(log)
+    }
+
+    /// Opens the path again, as after a rotation by another program. If that fails, the old file goes on.
+    pub fn reopen(&mut self) {
+        match Self::open(&self.path, self.own_columns.clone()) {
+            Ok(new) => {
+                *self =
+                    Self { max_bytes: self.max_bytes, failure: self.failure.take().or(new.failure), ..new }
+            }
+            Err(error) => super::say(&format!("The log stays as it was, because {error:#}")),
+        }
     }
 
     pub fn write(&mut self, source: &str, channel: Option<&str>, samples: &[Sample]) {
         self.write_rows(samples.iter().map(|sample| sample_row(source, channel, sample)));
     }
 
-    /// After a failure the run goes on without its log, and `finish` reports it.
+    /// Rows that cannot be written are left out whole, and `finish` reports that.
     pub fn write_rows(&mut self, rows: impl Iterator<Item = Row>) {
-        if self.failure.is_some() {
-            return;
+        if self.bytes >= self.max_bytes {
+            self.rotate();
         }
-        let lines = rows.flat_map(|row| match self.is_csv {
-            true => csv_line(row.into_values().map(csv_cell)),
-            false => format!("{}\n", Value::Object(row)).into_bytes(),
-        });
-        self.failure = self.file.write_all(&lines.collect::<Vec<_>>()).err();
-        if let Some(error) = &self.failure {
-            super::say(&format!("The log {} stops here: {error}", self.path.display()));
+        let lines = Vec::from_iter(rows.flat_map(|mut row| match &self.columns {
+            Some(columns) => {
+                csv_line(columns.iter().map(|column| csv_cell(row.swap_remove(column).unwrap_or_default())))
+            }
+            None => format!("{}\n", Value::Object(row)).into_bytes(),
+        }));
+        self.add(&lines);
+    }
+
+    fn rotate(&mut self) {
+        match std::fs::rename(&self.path, self.path.with_added_extension("1")) {
+            Err(error) if error.kind() != io::ErrorKind::NotFound => self.fail(error),
+            _ => self.reopen(),
         }
+    }
+
+    fn add(&mut self, lines: &[u8]) {
+        // Another program may have emptied the file.
+        self.bytes =
+            self.file.metadata().ok().filter(Metadata::is_file).map_or(self.bytes, |file| file.len());
+        let header = self
+            .columns
+            .as_ref()
+            .filter(|_| self.bytes == 0)
+            .map(|columns| csv_line(columns.iter().cloned()));
+        let bytes = [&header.unwrap_or_default(), lines].concat();
+        match self.file.write_all(&bytes) {
+            Ok(()) => self.bytes += bytes.len() as u64,
+            Err(error) => {
+                // The write's error is the one to report, whether or not its half row can be cut off.
+                let _ = self.file.set_len(self.bytes);
+                self.fail(error);
+            }
+        }
+    }
+
+    fn fail(&mut self, error: io::Error) {
+        if self.failure.is_none() {
+            super::say(&format!(
+                "The log {} lacks rows from here on, until it can be written: {error}",
+                self.path.display()
+            ));
+        }
+        self.failure.get_or_insert(error);
     }
 
     pub fn finish(self) -> Result<()> {
@@ -61,6 +143,17 @@ impl Log {
             .map_or(Ok(()), Err)
             .with_context(|| format!("the log {} is incomplete", self.path.display()))
     }
+}
+
+fn columns_of(path: &Path, own_columns: &[String]) -> Result<Vec<String>> {
+    const MAX_HEADER_BYTES: u64 = 64 << 10;
+    let mut reader = csv::Reader::from_reader(File::open(path)?.take(MAX_HEADER_BYTES));
+    let columns = Vec::from_iter(reader.headers().into_iter().flatten().map(str::to_owned));
+    anyhow::ensure!(columns.first() == own_columns.first(), "{} is not a log of amplay", path.display());
+    if own_columns.iter().any(|column| !columns.contains(column)) {
+        super::say(&format!("The log {} keeps its columns, and so lacks the newer ones.", path.display()));
+    }
+    Ok(columns)
 }
 
 fn has_extension(path: &Path, wanted: &str) -> bool {

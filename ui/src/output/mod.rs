@@ -1,6 +1,6 @@
 //! Results as text, JSON, HTML and logs.
 
-mod chart;
+pub mod chart;
 mod filmstrip;
 pub mod html;
 pub mod live_table;
@@ -98,6 +98,7 @@ pub fn print_summary(summary: &Summary, as_json: bool) -> Result<()> {
         let tables = [
             tables::facts(stream),
             tables::verdicts(stream),
+            tables::alarms(stream),
             tables::programs(stream),
             tables::content(stream),
             tables::sound(stream),
@@ -156,6 +157,16 @@ pub fn clock(seconds: f64) -> String {
 /// As `clock`, with tenths.
 pub fn fine_clock(seconds: f64) -> String {
     format!("{}.{}", clock(seconds), (seconds.fract() * 10.0) as u8)
+}
+
+/// A length of time as people say it, such as `45 s` or `2 h 5 min`.
+pub fn span(seconds: f64) -> String {
+    match seconds.round() as u64 {
+        whole @ ..120 => format!("{whole} s"),
+        whole @ ..7200 => format!("{} min", whole / 60),
+        whole @ ..172_800 => format!("{} h {} min", whole / 3600, whole / 60 % 60),
+        whole => format!("{} days", whole / 86_400),
+    }
 }
 
 /// In UTC, to the millisecond.

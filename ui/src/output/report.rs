@@ -64,9 +64,12 @@ pub fn analysis(
     samplers: &[Option<Sampler>],
     filmstrips: &[Filmstrips],
 ) -> String {
-    let verdict: String =
-        verdict::of(summary, samplers).iter().map(|line| format!("<p>{}</p>", text(line))).collect();
-    let mut body = format!("<div class=verdict>{verdict}</div>");
+    let (grade, lines) = verdict::of(summary, samplers);
+    let lines = String::from_iter(lines.iter().map(|line| format!("<p>{}</p>", text(line))));
+    let mut body = format!(
+        "<div class=verdict data-grade={}>{lines}</div>",
+        grade.map_or("Unknown", |grade| grade.word())
+    );
     body += &notes(&summary.notes);
     body += &notes(&[tables::SCORES_EXPLAINED.join(" ")]);
     if summary.streams.len() > 1 {
@@ -77,6 +80,7 @@ pub fn analysis(
         let overview = [
             tables::facts,
             tables::verdicts,
+            tables::alarms,
             tables::programs,
             tables::content,
             tables::sound,

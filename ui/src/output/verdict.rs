@@ -2,7 +2,7 @@
 
 use super::{fine_clock, percent, tables, verdict_word};
 use crate::offline::Sampler;
-use amplay_core::{Availability, Cost, Diagnosis, ProgramSummary, Sample, StreamSummary, Summary};
+use amplay_core::{Availability, Cost, Diagnosis, Grade, ProgramSummary, Sample, StreamSummary, Summary};
 
 /// A smaller fall of the live MOS marks no moment.
 const NOTABLE_FALL: f64 = 0.1;
@@ -16,19 +16,19 @@ struct Judged<'a> {
     sampler: Option<&'a Sampler>,
 }
 
-/// Sentences, of which the first is the headline.
-pub fn of(summary: &Summary, samplers: &[Option<Sampler>]) -> Vec<String> {
+/// The worst grade, and sentences of which the first is the headline.
+pub fn of(summary: &Summary, samplers: &[Option<Sampler>]) -> (Option<Grade>, Vec<String>) {
     let all = summary.streams.iter().zip(samplers).flat_map(|(stream, sampler)| {
         stream.programs.iter().map(move |program| Judged { stream, program, sampler: sampler.as_ref() })
     });
     let with_media = all.filter(|judged| judged.program.status != Availability::NoMedia);
     let (scored, unscored): (Vec<_>, Vec<_>) =
         with_media.partition(|judged| judged.program.mos.overall.is_some());
-    let mut lines =
-        match scored.iter().min_by(|a, b| a.program.verdict.rank.total_cmp(&b.program.verdict.rank)) {
-            Some(worst) => worst.explain(scored.len()),
-            None => vec!["No programme can be scored.".to_owned()],
-        };
+    let worst = scored.iter().min_by(|a, b| a.program.verdict.rank.total_cmp(&b.program.verdict.rank));
+    let mut lines = match worst {
+        Some(worst) => worst.explain(scored.len()),
+        None => vec!["No programme can be scored.".to_owned()],
+    };
     if !unscored.is_empty() {
         let named =
             unscored.iter().map(|judged| format!("{} ({})", judged.name(), judged.program.status.describe()));
@@ -48,7 +48,7 @@ pub fn of(summary: &Summary, samplers: &[Option<Sampler>]) -> Vec<String> {
         0 => "TR 101 290 shows no errors.".to_owned(),
         _ => format!("TR 101 290 shows errors: {}.", first_few(failed)),
     });
-    lines
+    (worst.map_or(Some(Grade::Bad), |worst| worst.program.verdict.grade), lines)
 }
 
 fn first_few(mut names: Vec<String>) -> String {
@@ -89,6 +89,7 @@ impl Judged<'_> {
         let origin = verdict.origin.map(|origin| format!("Where the fault lies: {}.", origin.describe()));
         let when = match verdict.diagnosis {
             Diagnosis::Cost(_) => self.worst_moment(),
+            Diagnosis::Alarmed { start_s, .. } => Some(format!("It begins at {}.", fine_clock(start_s))),
             Diagnosis::Content { .. } => self.start_of_content_fault(),
             _ => None,
         };
@@ -96,14 +97,28 @@ impl Judged<'_> {
         let share = self.program.damage.share.filter(|&share| share > 0.0 && !is_of_damage);
         let damage =
             share.map(|share| format!("{} of its frames are missing or damaged.", percent(Some(share))));
-        let mos = self.program.mos.overall.map(|mos| format!("Its delivery has a MOS of {mos:.2}."));
+        let mos = self
+            .program
+            .mos
+            .overall
+            .map(|mos| format!("Over the whole run, its delivery has a MOS of {mos:.2}."));
         let unchecked = self
             .program
             .content
             .is_none()
             .then(|| "Picture and sound were not checked; --decode does that.".to_owned());
-        let detail = [origin, when, self.absence(), damage, mos, unchecked];
+        let detail = [origin, when, self.absence(), damage, mos, self.lowest_point(), unchecked];
         vec![headline, detail.into_iter().flatten().collect::<Vec<_>>().join(" ")]
+    }
+
+    /// The chart shows the live MOS, which may go far below the mean.
+    fn lowest_point(&self) -> Option<String> {
+        let samples = self.samples();
+        let scores = samples.iter().filter_map(|sample| Some((sample.time_s, sample.mos?)));
+        let (at_s, lowest) = scores.min_by(|a, b| a.1.total_cmp(&b.1))?;
+        let is_worse = Grade::of(lowest) < Grade::of(self.program.mos.overall?);
+        is_worse
+            .then(|| format!("The live MOS of the chart is as low as {lowest:.2}, at {}.", fine_clock(at_s)))
     }
 
     fn start_of_content_fault(&self) -> Option<String> {

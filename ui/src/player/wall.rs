@@ -57,22 +57,17 @@ pub fn count_costly(channels: &[Channel], setup: &Setup) -> usize {
 }
 
 pub fn tiles(monitor: &Monitor) -> Vec<Tile> {
-    let thumbnails = monitor.thumbnails();
     let tile = |snapshot: Snapshot| {
-        let judged = snapshot.samples.iter().map(|sample| (snapshot.verdict(sample), sample));
-        let (verdict, sample) = judged.min_by(|a, b| a.0.rank.total_cmp(&b.0.rank))?;
-        let source = &snapshot.summary.source;
-        let mut pictures = thumbnails.get(source).into_iter().flatten();
-        // The last picture of a channel that has stopped would pass for a live one.
-        let has_picture = snapshot.is_up() && sample.picture_absent_s <= Some(0.0);
+        let (sample, verdict) = snapshot.worst()?;
+        // A wall of silent channels must not be redrawn for the time of day alone.
+        let mut timeless = sample.clone();
+        timeless.time = None;
         Some(Tile {
-            source: source.clone(),
-            identity: monitor.identity_of(source)?.to_owned(),
+            source: snapshot.summary.source.clone(),
+            identity: monitor.identity_of(&snapshot.summary.source)?.to_owned(),
             verdict,
-            sample: sample.clone(),
-            thumbnail: pictures
-                .find(|picture| has_picture && Some(picture.program) == sample.program)
-                .cloned(),
+            sample: timeless,
+            thumbnail: snapshot.thumbnail(sample).cloned(),
         })
     };
     monitor.snapshots().into_iter().filter_map(tile).collect()

@@ -1,20 +1,19 @@
 //! The live figures for Prometheus, scraped or pushed.
 
-mod endpoint;
-mod push;
 mod remote_write;
 mod series;
 
-pub use endpoint::{Credentials, Endpoint, Header};
+pub use remote_write::{protocol_headers, sets_itself};
 pub use series::OWN_LABELS;
 
 use crate::output::say;
-use crate::snapshot::Snapshot;
+use crate::posting::{Endpoint, Pusher};
+use crate::site::Site;
+use crate::situation::Situation;
 use amplay_web::metrics::Labels;
-use amplay_web::{Bytes, Capacity, Reply};
+use amplay_web::{Bytes, Capacity, Reply, Request};
 use anyhow::{Context, Result};
 use parking_lot::Mutex;
-use push::Pusher;
 use std::net::SocketAddr;
 use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant, SystemTime};
@@ -22,10 +21,10 @@ use std::time::{Duration, Instant, SystemTime};
 /// How long the end of a run waits for its last samples to be pushed.
 const LAST_PUSH: Duration = Duration::from_millis(1500);
 
-/// The latest snapshots, and their text once somebody has asked for it.
+/// The latest situation, and its metrics once somebody has asked for it.
 #[derive(Default)]
 struct Published {
-    snapshots: Vec<Snapshot>,
+    situation: Situation,
     text: OnceLock<Bytes>,
 }
 
@@ -45,6 +44,7 @@ pub struct Telemetry {
 impl Telemetry {
     pub fn start(
         serve_on: Option<SocketAddr>,
+        site: Option<Site>,
         push: Option<(Endpoint, Duration)>,
         labels: Labels,
     ) -> Result<Self> {
@@ -52,11 +52,20 @@ impl Telemetry {
         if let Some(address) = serve_on {
             let latest = latest.clone();
             let labels = labels.clone();
-            serve(address, move || {
+            let has_site = site.is_some();
+            let bound = listen(address, move |request| {
                 let published = latest.lock().clone();
-                let render = || series::collect(&published.snapshots, &labels).to_text().into();
-                published.text.get_or_init(render).clone()
+                let render = || series::collect(&published.situation, &labels).to_text().into();
+                match &site {
+                    Some(site) if request.uri().path() != "/metrics" => {
+                        site.answer(request, &published.situation)
+                    }
+                    _ => answer(request, || published.text.get_or_init(render).clone()),
+                }
             })?;
+            if has_site {
+                say(&format!("The live page is at http://{bound}/"));
+            }
         }
         let pushing = push.map(|(endpoint, interval)| {
             // A scraper adds these two itself; nobody does for what is pushed.
@@ -67,7 +76,7 @@ impl Telemetry {
             let labels =
                 identity.into_iter().map(|(key, value)| (key.to_owned(), value)).chain(labels).collect();
             Pushing {
-                pusher: Pusher::start(endpoint),
+                pusher: Pusher::start(endpoint, "Pushing metrics"),
                 encoder: Default::default(),
                 labels,
                 interval,
@@ -78,20 +87,20 @@ impl Telemetry {
     }
 
     /// Call it once a second. It never waits for the network.
-    pub fn publish(&mut self, snapshots: Vec<Snapshot>) {
+    pub fn publish(&mut self, situation: Situation) {
         // Calls are a second apart only roughly, and one that is a little early must not be passed over.
         let soon = Instant::now() + Duration::from_millis(500);
         if let Some(pushing) = self.pushing.as_mut().filter(|pushing| pushing.due <= soon) {
             pushing.due = Instant::now() + pushing.interval;
-            pushing.enqueue(&snapshots);
+            pushing.enqueue(&situation);
         }
-        *self.latest.lock() = Arc::new(Published { snapshots, text: OnceLock::new() });
+        *self.latest.lock() = Arc::new(Published { situation, text: OnceLock::new() });
     }
 
     /// Pushes the last figures, and marks every series as ended.
     pub fn finish(self) {
         let Some(mut pushing) = self.pushing else { return };
-        pushing.enqueue(&self.latest.lock().snapshots);
+        pushing.enqueue(&self.latest.lock().situation);
         pushing.pusher.enqueue(pushing.encoder.encode(Vec::new(), now_ms()));
         match pushing.pusher.flush(LAST_PUSH) {
             0 => {}
@@ -101,8 +110,8 @@ impl Telemetry {
 }
 
 impl Pushing {
-    fn enqueue(&mut self, snapshots: &[Snapshot]) {
-        let mut all = series::collect(snapshots, &self.labels);
+    fn enqueue(&mut self, situation: &Situation) {
+        let mut all = series::collect(situation, &self.labels);
         let help = "Remote write requests that were refused, or found the queue full.";
         all.add("amplay_push_dropped_requests_total", help, &[], Some(self.pusher.dropped() as f64));
         self.pusher.enqueue(self.encoder.encode(all.families, now_ms()));
@@ -111,15 +120,30 @@ impl Pushing {
 
 /// Serves `/metrics` and nothing else.
 pub fn serve(address: SocketAddr, text: impl Fn() -> Bytes + Send + Sync + 'static) -> Result<()> {
-    let bound = amplay_web::serve(address, Capacity::small(0), move |request| {
-        match (request.method().as_str(), request.uri().path()) {
-            ("GET" | "HEAD", "/metrics") => Reply::metrics(text()),
-            (_, "/metrics") => Reply::text(405, "Use GET."),
-            _ => Reply::text(404, "The metrics are at /metrics."),
-        }
-    });
-    say(&format!("Metrics are at http://{}/metrics", bound.context("cannot serve metrics")?));
-    Ok(())
+    listen(address, move |request| answer(request, &text)).map(drop)
+}
+
+/// Neither a page nor a download can hold up a scrape.
+fn listen(
+    address: SocketAddr,
+    handler: impl Fn(&Request) -> Reply + Send + Sync + 'static,
+) -> Result<SocketAddr> {
+    let lane_of = |request: &Request| match request.uri().path() {
+        "/metrics" => 0,
+        path => 1 + usize::from(path == "/evidence"),
+    };
+    let bound = amplay_web::serve(address, Capacity { lane_of, ..Capacity::small(0) }, handler)
+        .context("cannot serve metrics")?;
+    say(&format!("Metrics are at http://{bound}/metrics"));
+    Ok(bound)
+}
+
+fn answer(request: &Request, text: impl FnOnce() -> Bytes) -> Reply {
+    match (request.method().as_str(), request.uri().path()) {
+        ("GET" | "HEAD", "/metrics") => Reply::metrics(text()),
+        (_, "/metrics") => Reply::text(405, "Use GET."),
+        _ => Reply::text(404, "The metrics are at /metrics."),
+    }
 }
 
 fn now_ms() -> i64 {

@@ -1,10 +1,12 @@
 //! Snapshots as Prometheus series.
 
+use crate::alarms::Record;
+use crate::situation::Situation;
 use crate::snapshot::Snapshot;
 use amplay_core::{ClockSummary, ContentKind, Grade, Sample, StreamSummary};
 use amplay_web::metrics::{Collection, Labels, Metric};
 
-/// The labels that the metrics use themselves.
+/// The labels that `--label` cannot set. Those of alarms and groups came later, and so only go before a user's own.
 pub const OWN_LABELS: [&str; 12] = [
     "source",
     "channel",
@@ -110,10 +112,31 @@ const OF_CLOCKS: [Metric<ClockSummary>; 2] = [
     ("amplay_clock_offset_ratio", "How much faster the sender's clock runs than this machine's.", |s| Some(s.offset_ppm? / 1e6)),
 ];
 
-pub fn collect<'a>(snapshots: &[Snapshot], common: &'a Labels) -> Collection<'a> {
+pub fn collect<'a>(situation: &Situation, common: &'a Labels) -> Collection<'a> {
     let mut all = Collection::new(common);
-    snapshots.iter().for_each(|snapshot| add_stream(&mut all, snapshot));
+    situation.snapshots.iter().for_each(|snapshot| add_stream(&mut all, snapshot));
+    situation.alarms.iter().for_each(|alarm| add_alarm(&mut all, alarm));
     all
+}
+
+fn add_alarm(all: &mut Collection, alarm: &Record) {
+    let [program, track] =
+        [alarm.program, alarm.pid].map(|number| number.map(|it| it.to_string()).unwrap_or_default());
+    let labels = [
+        ("source", alarm.source.as_str()),
+        ("channel", alarm.channel.as_deref().unwrap_or_default()),
+        ("program", &program),
+        ("track", &track),
+        ("kind", alarm.kind.name()),
+        ("severity", alarm.severity.name()),
+        ("where", alarm.origin.map_or("", |origin| origin.name())),
+    ];
+    all.add(
+        "amplay_alarm_start_time_seconds",
+        "When the fault of an open alarm began, in Unix time.",
+        &labels,
+        Some(alarm.began_at.round()),
+    );
 }
 
 fn add_stream(all: &mut Collection, snapshot: &Snapshot) {
@@ -125,6 +148,13 @@ fn add_stream(all: &mut Collection, snapshot: &Snapshot) {
         "Whether TS packets came in the last 2 s.",
         &stream,
         Some(snapshot.is_up().into()),
+    );
+    let group = [("group", snapshot.listed.group.as_deref().unwrap_or_default())];
+    all.add(
+        "amplay_channel_info",
+        "The group that a list puts a stream in.",
+        &[&stream[..], &group].concat(),
+        Some(1.0),
     );
     all.add_all(&OF_STREAMS, &stream, summary);
     if let Some(sample) = snapshot.samples.first() {

@@ -1,9 +1,11 @@
 //! Summaries as tables of text, for the terminal, the HTML report and the dashboard alike.
 
+mod alarms;
 mod content;
 mod programs;
 mod stream;
 
+pub use alarms::*;
 pub use content::*;
 pub use programs::*;
 pub use stream::*;

@@ -231,10 +231,27 @@ pub fn clocks(stream: &StreamSummary) -> Table {
 }
 
 /// Newest first.
+/// Each event, and the raise and the clear of each alarm: its time, its words and whether it is trouble. The newest come first.
+pub fn happenings(stream: &StreamSummary) -> Vec<(f64, String, bool)> {
+    let events =
+        stream.health.events.iter().map(|event| (event.at_s, event.to_string(), event.kind.is_fault()));
+    let alarms = stream.alarms.iter().flat_map(|alarm| {
+        let raised =
+            (alarm.start_s, format!("{} alarm: {}", alarm.severity.name(), alarm.kind.describe()), true);
+        let cleared =
+            (alarm.start_s + alarm.duration_s, format!("alarm cleared: {}", alarm.kind.describe()), false);
+        [Some(raised), (!alarm.is_open).then_some(cleared)].into_iter().flatten()
+    });
+    let mut all = Vec::from_iter(events.chain(alarms));
+    all.sort_by(|a, b| a.0.total_cmp(&b.0));
+    all.reverse();
+    all
+}
+
 pub fn events(stream: &StreamSummary) -> Table {
     Table::new(
         &["Time", "Event"],
-        stream.health.events.iter().rev().map(|event| [fine_clock(event.at_s), event.to_string()]),
+        happenings(stream).into_iter().map(|(at_s, words, _)| [fine_clock(at_s), words]),
     )
 }
 

@@ -1,12 +1,14 @@
 //! Passes a channel's figures on to the log, the metrics, the window and the run's summary.
 
 use super::Session;
-use crate::output::status_line;
+use crate::alarms::Record;
+use crate::output::{say, status_line};
 use crate::player::Update;
 use crate::player::viewing::Viewing;
+use crate::situation::Situation;
 use crate::snapshot::Snapshot;
 use crate::telemetry::Telemetry;
-use amplay_core::{State, StreamSummary, Verdict};
+use amplay_core::{AlarmNews, State, StreamSummary, Verdict};
 use gstamp::Report;
 
 /// The summary covers this many sources, the latest.
@@ -23,7 +25,17 @@ impl Session {
             if let Some(log) = &mut self.log {
                 log.write(&summary.source, summary.channel.as_deref(), &samples);
             }
-            telemetry.publish(vec![Snapshot { summary: summary.clone(), samples, failure: None }]);
+            let snapshot = Snapshot::new(summary.clone(), samples);
+            for alarm in self.alarms.take(&summary.alarms) {
+                say(&Record::of(&snapshot, &alarm).line());
+            }
+            let alarms = summary
+                .alarms
+                .iter()
+                .filter(|alarm| alarm.is_open)
+                .map(|alarm| Record::of(&snapshot, alarm))
+                .collect();
+            telemetry.publish(Situation { snapshots: vec![snapshot], alarms });
             if !self.setup.has_window {
                 status_line::show(&report.sample, &Verdict::of(summary, &report.sample));
             }
@@ -43,6 +55,7 @@ impl Session {
 
     pub(super) fn keep_summary(&mut self, summary: StreamSummary) {
         self.resting = None;
+        self.alarms = AlarmNews::default();
         if let Some((log, last)) = self.log.as_mut().zip(self.unlogged.take()) {
             log.write(&summary.source, summary.channel.as_deref(), &[last]);
         }

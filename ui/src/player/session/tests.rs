@@ -47,7 +47,7 @@ impl Bench {
     /// Runs the session until `find` finds something in an update.
     #[track_caller]
     fn await_update<T>(&mut self, mut find: impl FnMut(Update) -> Option<T>) -> T {
-        let mut telemetry = Telemetry::start(None, None, Default::default()).unwrap();
+        let mut telemetry = Telemetry::start(None, None, None, Default::default()).unwrap();
         let start = Instant::now();
         loop {
             if let Some(found) = self.window.updates.try_iter().find_map(&mut find) {
