@@ -1,18 +1,23 @@
 //! The program `amplay`.
 
+mod alarms;
 mod cli;
 mod contender;
 #[cfg(feature = "player")]
 mod dashboard;
 mod decoding;
+mod history;
 mod monitor;
 mod offline;
 mod output;
 #[cfg(feature = "player")]
 mod player;
+mod posting;
 #[cfg(feature = "player")]
 mod preferences;
 mod relay;
+mod site;
+mod situation;
 mod snapshot;
 mod telemetry;
 mod usage;

@@ -1,7 +1,9 @@
 //! The options that send the live figures to Prometheus.
 
 use super::options::{listen_address, seconds, web_url};
-use crate::telemetry::{Credentials, Endpoint, Header, OWN_LABELS, Telemetry};
+use crate::posting::{Credentials, Endpoint, Header};
+use crate::site::Site;
+use crate::telemetry::{OWN_LABELS, Telemetry, protocol_headers, sets_itself};
 use crate::usage::Usage;
 use amplay_source::printable;
 use amplay_web::Login;
@@ -18,7 +20,7 @@ const MAX_LABEL_BYTES: usize = 256;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Prometheus")]
 pub struct FleetOptions {
-    /// Serve /metrics on this port of loopback, or on IP:PORT
+    /// Serve /metrics, and the monitor's live page at /, on this port of loopback or on IP:PORT
     #[arg(long, value_name = "ADDR", value_parser = listen_address)]
     metrics: Option<SocketAddr>,
     /// Push the metrics by remote write, as to http://HOST:9090/api/v1/write
@@ -45,18 +47,23 @@ pub struct FleetOptions {
 }
 
 impl FleetOptions {
-    pub fn start(&self) -> Result<Telemetry> {
+    pub fn serves(&self) -> bool {
+        self.metrics.is_some()
+    }
+
+    pub fn start(&self, site: Option<Site>) -> Result<Telemetry> {
         if self.label.len() > MAX_LABELS {
             return Err(Usage(format!("at most {MAX_LABELS} labels can be given")).into());
         }
         let push = self.endpoint()?.map(|endpoint| (endpoint, self.push_interval));
-        Telemetry::start(self.metrics, push, self.label.iter().cloned().collect())
+        Telemetry::start(self.metrics, site, push, self.label.iter().cloned().collect())
     }
 
     fn endpoint(&self) -> Result<Option<Endpoint>> {
         let Some((url, login)) = self.push.clone() else { return Ok(None) };
         let credentials = self.credentials(login).map_err(|cause| Usage(cause.to_owned()))?;
-        Endpoint::new(url, credentials, self.push_header.clone(), self.push_ca.as_deref()).map(Some)
+        let headers = protocol_headers().chain(self.push_header.clone()).collect();
+        Endpoint::new(url, credentials, headers, self.push_ca.as_deref()).map(Some)
     }
 
     fn credentials(&self, login: Option<Login>) -> Result<Option<Credentials>, &'static str> {
@@ -79,7 +86,7 @@ impl FleetOptions {
     }
 }
 
-fn push_url(text: &str) -> Result<(Uri, Option<Login>), &'static str> {
+pub fn push_url(text: &str) -> Result<(Uri, Option<Login>), &'static str> {
     let mut url = web_url(text)?;
     let login = Login::take_from(&mut url);
     let url = url.as_str().parse().map_err(|_| "it has characters that a URL cannot have")?;
@@ -90,7 +97,7 @@ fn header(text: &str) -> Result<Header, &'static str> {
     const FORM: &str = "it must be like \"X-Scope-OrgID: north\"";
     let (name, value) = text.split_once([':', '=']).ok_or(FORM)?;
     let name: HeaderName = name.trim().parse().map_err(|_| FORM)?;
-    if Endpoint::sets_itself(&name) {
+    if sets_itself(&name) {
         return Err("remote write sets that header itself");
     }
     let value = Some(value.trim()).filter(|value| value.is_ascii()).and_then(|value| value.parse().ok());

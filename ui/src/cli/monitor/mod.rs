@@ -1,16 +1,15 @@
 //! `amplay monitor`.
 
+mod duty;
+
 use super::content_options::ContentOptions;
 use super::fleet_options::FleetOptions;
 use super::options::{PolicyOptions, duration, log_file, number, seconds};
-use crate::monitor::{Evidence, Folder, Lists, MAX_STREAMS, Monitor as Streams};
-use crate::output::live_table::{self, LiveTable};
-use crate::output::log::Log;
-use crate::output::{print, print_json, say, say_some, tables};
-use crate::snapshot::Snapshot;
-use amplay_core::Summary;
+use crate::monitor::{Lists, MAX_STREAMS};
+use crate::output::{say, say_some};
 use amplay_source::{Channel, Source, Stop};
 use anyhow::{Result, bail};
+use duty::Duty;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
@@ -18,10 +17,10 @@ use std::time::{Duration, Instant};
 
 const TICK: Duration = Duration::from_secs(1);
 
-/// Scores every programme of many streams
+/// Watches many streams, and says what is wrong, since when and where
 #[derive(clap::Args)]
 #[command(
-    after_help = "SIGHUP has the lists read again.\n\nExamples:\n  amplay monitor channels.m3u --shard 1/2 --metrics 9464\n  amplay monitor channels.m3u --decode --decode-cpu 2"
+    after_help = "SIGHUP has the lists and the rules read again, and the log opened again.\n\nExamples:\n  amplay monitor channels.m3u --shard 1/2 --metrics 9464\n  amplay monitor channels.m3u --decode --metrics 9464 --state history.sqlite --evidence faults --quiet"
 )]
 pub struct Monitor {
     /// Addresses of any protocol that play takes; .m3u, .xspf and .sdp files or their URLs; sap:// for what is announced
@@ -48,12 +47,36 @@ pub struct Monitor {
     /// Write each programme's live figures of each second to a .csv or .jsonl file
     #[arg(long, value_name = "FILE", value_parser = log_file)]
     log: Option<PathBuf>,
-    /// When a fault begins, write a capture of that stream's last seconds to this folder
+    /// Go on after the rows that the log has
+    #[arg(long, requires = "log")]
+    append: bool,
+    /// At this size the log is renamed to FILE.1, which replaces the one before, and is begun anew
+    #[arg(long, value_name = "MB", value_parser = number(0.001..=1e9), requires = "log")]
+    log_size: Option<f64>,
+    /// Show no table, only a line for each alarm that is raised or clears
+    #[arg(long, short)]
+    quiet: bool,
+    /// A TOML file of thresholds, mutes and off-air hours
+    #[arg(long, value_name = "FILE")]
+    alarms: Option<PathBuf>,
+    /// Post each raise and clear to this URL, as JSON that Slack and Mattermost show [default: $AMPLAY_WEBHOOK]
+    #[arg(long, value_name = "URL")]
+    webhook: Option<String>,
+    /// Keep the alarms and each minute's scores in this SQLite file, across restarts
+    #[arg(long, value_name = "FILE")]
+    state: Option<PathBuf>,
+    /// The disk space for that. The oldest minutes are deleted to stay within it
+    #[arg(long, value_name = "MB", default_value = "1000", value_parser = number(0.1..=1e9), requires = "state")]
+    state_size: f64,
+    /// Write a capture of each alarm's fault to this folder
     #[arg(long, value_name = "FOLDER")]
     evidence: Option<PathBuf>,
-    /// How far back those captures go
+    /// How long before its fault a capture begins
     #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds(1.0..=600.0), requires = "evidence")]
     evidence_seconds: Duration,
+    /// A capture ends this long after its alarm was raised, if that has not cleared
+    #[arg(long, value_name = "SECONDS", default_value = "120", value_parser = seconds(1.0..=86_400.0), requires = "evidence")]
+    evidence_limit: Duration,
     /// The disk space for them, in MB. The oldest are deleted to stay within it
     #[arg(long, value_name = "MB", default_value = "1000", value_parser = number(0.1..=1e9), requires = "evidence")]
     evidence_budget: f64,
@@ -90,77 +113,21 @@ impl Monitor {
         let stop = Stop::on_signals()?;
         let must_reload = Arc::new(AtomicBool::new(false));
         signal_hook::flag::register(signal_hook::consts::SIGHUP, must_reload.clone())?;
-        let mut settings = self.policy.settings()?;
-        settings.content = self.content.rules_if(self.decode)?;
-        let mut streams =
-            Streams::new(settings, self.interface.clone()).decoding(self.decode.then_some(self.decode_cpu));
-        let is_on_web = self.sources.iter().any(|source| source.to_ascii_lowercase().starts_with("http"));
-        let start_stop = stop.clone().or_after(self.duration.filter(|_| is_on_web));
-        let mut lists = Lists::read(&self.sources, self.interface.clone(), &start_stop)?;
-        streams.watch(&self.own_channels(&lists)?);
-        let snapshots = streams.snapshots();
-        if let Some(failure) =
-            snapshots.iter().map(|snapshot| snapshot.failure.as_ref()).reduce(Option::and).flatten()
-        {
-            bail!("{failure}");
-        }
-        let budget_bytes = (self.evidence_budget * 1e6) as u64;
-        let folder = self.evidence.as_deref().map(|path| Folder::open(path, budget_bytes)).transpose()?;
-        let mut evidence = folder.map(|folder| Evidence::start(folder, self.evidence_seconds));
-        evidence.iter_mut().for_each(|evidence| evidence.follow(&streams));
-        let mut telemetry = self.fleet.start()?;
-        let mut log = self.log.as_deref().map(Log::create).transpose()?;
-        telemetry.publish(snapshots);
-
+        let mut duty = Duty::start(&self, &stop)?;
         let stop = stop.or_after(self.duration);
         let mut tick = Instant::now();
-        let mut table = LiveTable::default();
-        let mut retired = Vec::new();
         loop {
             tick = (tick + TICK).max(Instant::now());
             let goes_on = stop.sleep_until(tick);
-            let snapshots = streams.snapshots();
-            let advice = streams.take_advice();
-            if !advice.is_empty() {
-                table.clear();
-                say_some(&advice);
-            }
-            if let Some(log) = &mut log {
-                snapshots.iter().for_each(|Snapshot { summary, samples, .. }| {
-                    log.write(&summary.source, summary.channel.as_deref(), samples)
-                });
-            }
-            evidence.iter_mut().for_each(|evidence| evidence.look_at(&streams, &snapshots, !goes_on));
-            table.show(|max_rows| live_table::streams(&snapshots, max_rows));
-            telemetry.publish(snapshots);
+            duty.look(!goes_on);
             if !goes_on {
-                break;
+                return duty.finish();
             }
             if must_reload.swap(false, Relaxed) {
-                lists.read_again();
+                duty.reload();
             }
-            if lists.poll(|messages| {
-                table.clear();
-                say_some(messages);
-            }) {
-                table.clear();
-                match self.own_channels(&lists) {
-                    Ok(channels) => {
-                        retired.extend(streams.watch(&channels));
-                        evidence.iter_mut().for_each(|evidence| evidence.follow(&streams));
-                        retired.drain(..retired.len().saturating_sub(MAX_STREAMS));
-                        say(&format!("The lists were read again: {} channels.", channels.len()));
-                    }
-                    Err(error) => say(&format!("The channels stay as they were, because {error:#}")),
-                }
-            }
+            duty.follow_lists();
         }
-        table.clear();
-        let summary = Summary::new(streams.finish().into_iter().chain(retired).collect());
-        let printed =
-            if self.json { print_json(&summary) } else { print(&tables::lineup(&summary).to_text()) };
-        telemetry.finish();
-        printed.and(log.map_or(Ok(()), Log::finish)).and(evidence.map_or(Ok(()), Evidence::finish))
     }
 
     /// The channels that fall to this monitor.
