@@ -2,6 +2,8 @@
 
 mod admit;
 mod admit_manifests;
+mod alarms;
+mod browser;
 #[cfg(feature = "decode")]
 mod content;
 #[cfg(feature = "decode")]
@@ -12,8 +14,12 @@ mod embedding;
 #[cfg(feature = "player")]
 mod every_source;
 mod files;
+mod hook;
+#[cfg(feature = "decode")]
+mod line_up;
 #[cfg(feature = "player")]
 mod live;
+mod live_page;
 mod monitor;
 #[cfg(feature = "player")]
 mod multicast;
@@ -27,6 +33,7 @@ mod released;
 mod repair;
 #[cfg(feature = "player")]
 mod servers;
+mod service;
 mod slow_servers;
 mod support;
 mod testbed;

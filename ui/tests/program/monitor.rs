@@ -54,8 +54,9 @@ fn bad_streams_disturb_no_other_and_come_first() {
     let finished = monitor.interrupt();
 
     let table = finished.stderr.split_once("2 of 5").unwrap().1.to_owned();
-    let order = ["already in use", "no data", "not a transport stream", " loss ", "Clean"]
+    let order = ["in use by another", "no data", "not a transport stream", " loss ", "Clean"]
         .map(|text| table.find(text));
+    assert!(finished.stderr.contains("MAJOR no_data on Taken") && !finished.stderr.contains(" on Clean"));
     assert!(order[0].is_some() && order.is_sorted(), "{table}");
     let streams = &finished.json()["streams"];
     assert_eq!(

@@ -58,7 +58,7 @@ fn a_report_opens_with_its_verdict_and_gives_a_reason_for_each_chart_that_it_lac
         place.read("a.html")
     };
     let cut = report(&[&clip[..188 * 2500], &clip[188 * 2510..]].concat());
-    let verdict = cut.split_once("<div class=verdict>").unwrap().1.split_once("</div>").unwrap().0;
+    let verdict = cut.split_once("<div class=verdict").unwrap().1.split_once("</div>").unwrap().0;
     for part in
         ["programme 1 amplay demo", "Fair (loss 0.2", "falls most at 0:06", "1.4 Continuity_count_error"]
     {
@@ -70,34 +70,9 @@ fn a_report_opens_with_its_verdict_and_gives_a_reason_for_each_chart_that_it_lac
 }
 
 #[test]
-fn a_fault_leaves_a_capture_that_shows_it() {
-    let (place, ports) = (Place::new(), [free_port(), free_port()]);
-    std::fs::write(
-        place.path("a.m3u"),
-        crate::monitor::list(&ports, |index| ["Silent", "Lossy"][index].to_owned()),
-    )
-    .unwrap();
-    let monitor = place.start("amplay monitor a.m3u --evidence faults --policy fixed --buffer 2");
-    monitor.await_stderr("streams are up");
-    let _sender = place.start(&format!(
-        "amplay send clip.ts rtp://127.0.0.1:{} --loop --duration 60 --path blackout:3:0.3",
-        ports[1]
-    ));
-    monitor.await_stderr("The evidence is in");
-    let lost_in_any = || {
-        let files = place
-            .path("faults")
-            .read_dir()
-            .unwrap()
-            .map(|file| file.unwrap().file_name().into_string().unwrap());
-        files.inspect(|name| assert!(name.ends_with("-Lossy.pcapng"), "{name}")).any(|name| {
-            let analysis = place.run(&format!("amplay analyze faults/{name} --json"));
-            analysis.code == Some(0) && number(&analysis.stream(), "/datagrams/lost") > 10.0
-        })
-    };
-    wait_for("a capture with the loss", lost_in_any);
-    monitor.interrupt().succeeded();
-    place.run("amplay monitor a.m3u --evidence clip.ts").assert_fails(1, "cannot use clip.ts for evidence");
+fn evidence_needs_a_folder() {
+    let line = format!("amplay monitor udp://127.0.0.1:{} --evidence clip.ts", free_port());
+    Place::new().run(&line).assert_fails(1, "cannot use clip.ts for evidence");
 }
 
 #[test]

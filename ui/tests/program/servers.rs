@@ -5,18 +5,26 @@ use crate::support::*;
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
 
+fn await_state(player: &Running, state: &str) {
+    let is_in_state =
+        |text: String| Some(text.lines().rfind(|line| line.contains(" MOS "))?.split(' ').nth(1)? == state);
+    wait_for(state, || is_in_state(player.output("err")) == Some(true));
+}
+
 /// Waits for the player to run dry, has the server come back, and gives the summary once it plays again.
 fn play_through_outage<T>(player: Running, restart: impl FnOnce() -> T) -> serde_json::Value {
-    player.await_stderr("connecting again");
-    let await_state = |state| {
-        let last_state = |text: String| {
-            Some(text.lines().rfind(|line| line.contains(" MOS "))?.split(' ').nth(1)? == state)
-        };
-        wait_for(state, || last_state(player.output("err")) == Some(true));
-    };
-    await_state("underflow");
+    await_outage(&player);
     let _server = restart();
-    await_state("playing");
+    play_on(player)
+}
+
+fn await_outage(player: &Running) {
+    player.await_stderr("connecting again");
+    await_state(player, "underflow");
+}
+
+fn play_on(player: Running) -> serde_json::Value {
+    await_state(&player, "playing");
     let stream = player.interrupt().stream();
     assert!(number(&stream, "/programs/0/playout/underflows") >= 1.0, "{stream}");
     stream
@@ -32,10 +40,10 @@ fn rtsp_plays_over_both_transports_and_connects_again() {
         .map(|(scheme, path)| place.start_player(&format!("{scheme}://me:a%3Db@127.0.0.1:{port}/{path}")));
     players.iter().for_each(|player| player.await_stderr("0:02 playing"));
     drop(server);
-    players.iter().for_each(|player| player.await_stderr("underflow "));
+    players.iter().for_each(await_outage);
     let _server = start_server();
     for player in players {
-        let stream = play_through_outage(player, || ());
+        let stream = play_on(player);
         assert_eq!((&stream["transport"], number(&stream, "/datagrams/lost")), (&"rtp".into(), 0.0));
         assert!(!stream["source"].to_string().contains("me:"));
     }
@@ -84,10 +92,10 @@ fn live_hls_and_http_go_on_after_nginx_is_killed_and_restarted() {
         ["stream.m3u8", "live"].map(|path| place.start_player(&format!("http://127.0.0.1:{port}/{path}")));
     players.iter().for_each(|player| player.await_stderr("0:03 playing"));
     drop(servers);
-    players.iter().for_each(|player| player.await_stderr("underflow "));
+    players.iter().for_each(await_outage);
     let _servers = start_servers();
     for player in players {
-        assert_eq!(play_through_outage(player, || ())["transport"], "tcp");
+        assert_eq!(play_on(player)["transport"], "tcp");
     }
 }
 
