@@ -45,8 +45,7 @@ struct ProgramCounts {
     spoilt_s: f64,
     underflow_s: f64,
     frozen_by_machine_s: f64,
-    is_dry: bool,
-    /// Its picture is missing, or its buffer has not been filled since. That is no stall of the stream.
+    /// The picture is missing, or has come back and is still in the buffer. Neither is a stall of the stream.
     lacks_picture: bool,
 }
 
@@ -74,13 +73,13 @@ impl Receiver {
             let sound = program.ledger().sound();
             let run = program.viewer().meter().map(|meter| meter.overall(now));
             let before = self.lookout.counts.of_program(program.number());
+            let underflow_s = run.map_or(0.0, |run| run.underflow_s);
             ProgramCounts {
-                is_dry: program.playout().state() != State::Playing,
                 lacks_picture: program.picture_absent_s() > Some(0.0)
-                    || (before.lacks_picture && before.is_dry),
+                    || (before.lacks_picture && underflow_s > before.underflow_s),
                 number: program.number(),
                 spoilt_s: spoilt_frames * program.supply().interval_s + sound.missing_s() - sound.absent_s(),
-                underflow_s: run.map_or(0.0, |run| run.underflow_s),
+                underflow_s,
                 frozen_by_machine_s: run.and_then(|run| run.frozen).map_or(0.0, |frozen| frozen.by_machine_s),
             }
         });
