@@ -23,7 +23,7 @@ lint: target/lint
 	cargo fmt --all --check
 	cargo clippy --workspace --all-targets -- -D warnings
 	cargo clippy --package amplay --no-default-features --all-targets -- -D warnings
-	tsc --noEmit --allowJs --checkJs --strict --target es2020 --lib es2020,dom --types "" $(PAGE_SCRIPT)
+	tsc --noEmit --allowJs --checkJs --strict --target es2020 --lib es2020,dom --typeRoots $(dir $(PAGE_SCRIPT)) $(PAGE_SCRIPT)
 	eslint --no-eslintrc --config ui/eslintrc.json $(PAGE_SCRIPT)
 	shellcheck .ci/run scripts/* assets/*.sh fuzz/*.sh
 	target/lint/bin/ruff check --no-cache --config bench/pyproject.toml $(SCRIPTS)

@@ -23,17 +23,22 @@ CHANNELS, FIRST_PORT = 50, 20000
 LENGTH_S, DEAD_FROM_S, DEAD_UNTIL_S = 120, 41.3, 56
 
 
-
 def analyze() -> None:
-    mpeg2 = make_clip("sd-mpeg2.ts", "s=720x576:r=25,noise=alls=4:allf=t", 60, "-c:v mpeg2video -bf 2 -b:v 4M")
+    mpeg2 = make_clip(
+        "sd-mpeg2.ts", "s=720x576:r=25,noise=alls=4:allf=t", 60, "-c:v mpeg2video -bf 2 -b:v 4M"
+    )
     hevc = make_clip("hd-hevc.ts", "s=1920x1080:r=30", 10, "-c:v libx265 -preset ultrafast -b:v 5M")
     rows = []
     for name, clip in [("H.264 1080p", hd_clip()), ("HEVC 1080p", hevc), ("MPEG-2 576p", mpeg2)]:
         for cores_name, cores in CORES:
             lines = [f"{AMPLAY} analyze --decode {clip}", f"ffmpeg -i {clip} {FILTERS}"]
-            runs = [[measure(f"taskset -c {cores} {it}".split()).wall_s for it in lines] for _ in range(ROUNDS)]
+            runs = [
+                [measure(f"taskset -c {cores} {it}".split()).wall_s for it in lines] for _ in range(ROUNDS)
+            ]
             ours_s, theirs_s = map(statistics.median, zip(*runs, strict=True))
-            rows.append([name, cores_name, f"{ours_s:.2f} s", f"{theirs_s:.2f} s", f"{ours_s / theirs_s:.2f}"])
+            rows.append(
+                [name, cores_name, f"{ours_s:.2f} s", f"{theirs_s:.2f} s", f"{ours_s / theirs_s:.2f}"]
+            )
     print_table(["Clip", "Cores", "`amplay analyze --decode`", "`ffmpeg`", "Ratio"], rows)
 
 
@@ -65,7 +70,8 @@ def monitor() -> None:
     sent = list[int]()
 
     def send() -> None:
-        line = f"taskset -c {(OTHER_CORES or [FIRST_CORE])[0]} {peer} send {FIRST_PORT} {CHANNELS} {clip} {LENGTH_S}"
+        core = (OTHER_CORES or [FIRST_CORE])[0]
+        line = f"taskset -c {core} {peer} send {FIRST_PORT} {CHANNELS} {clip} {LENGTH_S}"
         sent.append(int(subprocess.check_output(line.split())))
         decoder = subprocess.check_output(["pgrep", "-xf", "amplay decoder"], text=True).split()[-1]
         decoder_s.append(cpu_s(decoder))
@@ -81,9 +87,10 @@ def monitor() -> None:
     quantiser = first_times(rows, "qp")
     false_alarms = [row for row in rows if row["content_fault"] and not 0 < row["time_s"] - DEAD_FROM_S < 25]
     ages = sorted(row["content_age_s"] for row in rows if row["content_age_s"] is not None)
+    last_found_s = max(dead_air) - DEAD_FROM_S
     figures = {
         "Datagrams lost": f"{sent[0] - received} of {sent[0]}",
-        "Dead air found": f"on {len(dead_air)} of {CHANNELS}, the last after {max(dead_air) - DEAD_FROM_S:.1f} s",
+        "Dead air found": f"on {len(dead_air)} of {CHANNELS}, the last after {last_found_s:.1f} s",
         "Quantiser known": f"on {len(quantiser)} of {CHANNELS}, the last after {max(quantiser):.0f} s",
         "Rows of the log with a false alarm": str(len(false_alarms)),
         "Age of a verdict": f"{statistics.median(ages):.1f} s in the median, {ages[-1]:.1f} s at most",
@@ -101,7 +108,8 @@ def player() -> None:
     clip, url = hd_clip(), f"rtp://127.0.0.1:{free_port()}"
 
     def send() -> None:
-        subprocess.run([AMPLAY, "send", str(clip), url, "--loop", "--duration", "60"], check=True, stdout=subprocess.DEVNULL)
+        command = [AMPLAY, "send", str(clip), url, "--loop", "--duration", "60"]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         time.sleep(1)
 
     line = f"{AMPLAY} play {url} --headless --policy fixed --buffer 0.2"

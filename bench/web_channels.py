@@ -159,7 +159,10 @@ def print_faults(streams: list[dict[str, Any]], samples: list[Sample]) -> None:
             sum(name.startswith(kind) for sample in samples for name in sample.down),
             sum(program["playout"]["underflows"] for program in programs),
             sum(row["count"] or 0 for stream in some for row in stream["health"]["tr101290"]),
-            *(sum(it[fault] for it in hls) for fault in ["segments_failed", "segments_slow", "playlist_stops"]),
+            *(
+                sum(it[fault] for it in hls)
+                for fault in ["segments_failed", "segments_slow", "playlist_stops"]
+            ),
         ]
         rows.append([kind, *map(str, counts), f"{min(it['mos']['overall'] for it in programs):.2f}"])
     faults = ["Seen down", "Underflows", "TR 101 290", "Failed segments", "Slow segments", "Playlist stops"]
@@ -182,7 +185,9 @@ def main(seconds: int) -> None:
     print_faults(streams, samples)
     down_s = [sample.at_s for sample in samples if "Stalling" in sample.down]
     print(f"The server was stalled from {STALL_FROM * seconds:.0f} s to {STALL_UNTIL * seconds:.0f} s.")
-    print(f"Its channel was down from {down_s[0]:.0f} s to {down_s[-1]:.0f} s." if down_s else "None saw that.")
+    print(
+        f"Its channel was down from {down_s[0]:.0f} s to {down_s[-1]:.0f} s." if down_s else "None saw that."
+    )
     print(*[line for line in messages if f":{STALLING_PORT}" in line or "Stalling" in line][5:25], sep="\n")
 
 

@@ -28,6 +28,7 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
+    #[cfg(any(test, feature = "player"))]
     pub fn new(summary: StreamSummary, samples: Vec<Sample>) -> Self {
         Self { summary, samples, failure: None, listed: Listed::default(), thumbnails: Vec::new() }
     }
