@@ -7,7 +7,8 @@ use ffmpeg_next::{Dictionary, Frame, Packet};
 /// A picture of 8K fits. A header that claims more could take any amount of memory.
 const MAX_PIXELS: &str = "36000000";
 /// This moves every message past the highest level, without touching the log of an application that we are part of.
-const SILENCE: &str = "256";
+/// The sum must stay below 256, as only its low byte is the level.
+const SILENCE: &str = "128";
 
 pub struct Decoder(Opened);
 

@@ -104,6 +104,7 @@ fn each_fault_is_one_major_alarm_that_is_dated_told_cleared_and_kept() {
 
     let (cleared, lines) = (hook.told("cleared"), monitor.output("err"));
     assert!(cleared.len() == 6 && !lines.contains("Healthy") && !lines.contains("secret"), "{lines}");
+    assert!(lines.lines().all(|line| line.starts_with("amplay: ")), "a decoder has spoken: {lines}");
     for (channel, _, kind, place_of_fault) in
         FAULTS.into_iter().chain([("Web", "", "playlist_stopped", "upstream")])
     {
