@@ -171,6 +171,16 @@ fn a_starved_encoder_is_poor_whatever_its_mos() {
 }
 
 #[test]
+fn coding_that_is_coarse_but_not_starved_is_named_as_the_cause() {
+    let program = whole_run(30, 0.0..1e3, Scene { qp: 40.0, ..HEALTHY });
+    assert_eq!(faults(&program), []);
+    let verdict = program.verdict;
+    assert!(verdict.grade < Some(Grade::Good), "{verdict:?}");
+    assert_eq!(verdict.cause.as_deref(), Some("coarse picture, quantiser 40"));
+    assert_eq!(verdict.origin, Some(Origin::Content));
+}
+
+#[test]
 fn dead_air_lowers_the_viewer_score_and_leaves_the_mos() {
     let [healthy, dead] = [HEALTHY, DEAD_AIR].map(|scene| whole_run(30, 10.0..20.0, scene).mos);
     assert_eq!(healthy.overall, dead.overall);

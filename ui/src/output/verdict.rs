@@ -82,8 +82,7 @@ impl Judged<'_> {
 
     fn explain(&self, among: usize) -> Vec<String> {
         let verdict = &self.program.verdict;
-        let lead =
-            if among > 1 { format!("The worst of {among} is") } else { "The only verdict is on".to_owned() };
+        let lead = if among > 1 { format!("The worst of {among} is") } else { "The verdict on".to_owned() };
         let cause = verdict.cause.as_ref().map(|cause| format!(" ({cause})")).unwrap_or_default();
         let headline = format!("{lead} {}: {}{cause}.", self.name(), verdict_word(verdict));
         let origin = verdict.origin.map(|origin| format!("Where the fault lies: {}.", origin.describe()));
