@@ -2,6 +2,8 @@
 PYTHON ?= /usr/bin/python3
 SCRIPTS = bench plugin/examples
 PAGE_SCRIPT = ui/src/site/page.js
+# Debian's ESLint finds its modules by itself only under Debian's own Node.js.
+DEBIAN_NODE_MODULES = /usr/share/nodejs:/usr/lib/nodejs
 
 .PHONY: demo build deb test lint bench bench-content bench-web bench-network testbed soak experiments fuzz
 
@@ -24,7 +26,7 @@ lint: target/lint
 	cargo clippy --workspace --all-targets -- -D warnings
 	cargo clippy --package amplay --no-default-features --all-targets -- -D warnings
 	tsc --noEmit --allowJs --checkJs --strict --target es2020 --lib es2020,dom --typeRoots $(dir $(PAGE_SCRIPT)) $(PAGE_SCRIPT)
-	eslint --no-eslintrc --config ui/eslintrc.json $(PAGE_SCRIPT)
+	NODE_PATH=$(DEBIAN_NODE_MODULES) eslint --format unix --no-eslintrc --config ui/eslintrc.json $(PAGE_SCRIPT)
 	shellcheck .ci/run scripts/* assets/*.sh fuzz/*.sh
 	target/lint/bin/ruff check --no-cache --config bench/pyproject.toml $(SCRIPTS)
 	target/lint/bin/ruff format --no-cache --config bench/pyproject.toml --check $(SCRIPTS)
