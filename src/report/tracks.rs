@@ -54,4 +54,6 @@ pub enum TrackCause {
     Mislisted,
     /// Its timestamps are far from the picture's, so it is played as it comes.
     OtherClock,
+    /// It is sound that comes so long after its picture that the picture has been shown.
+    Late,
 }

@@ -138,6 +138,16 @@ fn sound_on_another_clock_plays_as_it_comes() {
 }
 
 #[test]
+fn sound_that_comes_too_late_to_be_heard_is_named_unless_the_buffer_covers_it() {
+    let causes = |settings, lead_s| {
+        play_media(settings, sound_with(12, lead_s, |number| Some(number % GOP == 0))).causes()
+    };
+    assert_eq!(causes(Settings::default(), -5.0), [TrackCause::Late]);
+    assert_eq!(causes(Settings::default(), -1.5), []);
+    assert_eq!(causes(fixed(6.0), -5.0), []);
+}
+
+#[test]
 fn sound_is_known_by_its_listing_or_else_by_its_bytes() {
     const DTS: &[u8] = &[0x7f, 0xfe, 0x80, 0x01];
     const EAC3: &[u8] = &[0x0b, 0x77, 0, 0, 0, 0x80];

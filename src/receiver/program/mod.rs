@@ -365,6 +365,14 @@ impl Program {
         self.sound_clock.offset_s()
     }
 
+    /// How far the sound on this PID comes after its picture, if the buffer is too short for it to be heard.
+    pub fn unheard_lag_s(&self, pid: Pid) -> Option<f64> {
+        let lag_s = self.timing.excess_audio_lag_s().filter(|_| self.audio_pid == Some(pid))?;
+        let settings = self.playout().settings();
+        let asked_s = settings.min_latency.max(settings.fixed_buffer.unwrap_or_default()).as_secs_f64();
+        (lag_s > self.playout().ready_s().max(asked_s)).then_some(lag_s)
+    }
+
     pub fn played_audio_pid(&self) -> Option<Pid> {
         self.wishes.audio_pid.filter(|&pid| self.is_audio(pid)).or(self.audio_pid)
     }

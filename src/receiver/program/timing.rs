@@ -26,6 +26,8 @@ const MAX_SOUND_PAUSE_S: f64 = 1.0;
 const MAX_VIDEO_LAG_S: f64 = 3.0;
 /// Sound that is further behind its picture is not waited for.
 const MAX_AUDIO_LAG_S: f64 = 2.0;
+/// Sound that is late for less time than this may only be catching up.
+const LASTING_LAG_S: f64 = 1.0;
 /// The largest skew seen fades over about this long.
 const SKEW_MEMORY_S: f64 = 30.0;
 
@@ -49,6 +51,8 @@ struct Sound {
     /// How far it is sent behind its picture at most, and how far ahead.
     lag_s: f64,
     lead_s: f64,
+    /// Since when it has been too far behind to be waited for, and how far it is now.
+    excess_lag: Option<(ClockTime, f64)>,
     /// No sound has come since the last picture.
     follows_picture: bool,
     frames: u64,
@@ -111,6 +115,12 @@ impl Timing {
 
     pub fn audio_lag_s(&self) -> f64 {
         if self.sound_leads() { 0.0 } else { self.sound.lag_s }
+    }
+
+    /// How far the sound keeps behind its picture, if that is too far to be waited for.
+    pub fn excess_audio_lag_s(&self) -> Option<f64> {
+        let (since, lag_s) = self.sound.excess_lag.filter(|_| !self.sound_leads())?;
+        (self.sound.last_arrival - since >= LASTING_LAG_S).then_some(lag_s)
     }
 
     pub fn notional_frames(&self) -> u64 {
@@ -257,6 +267,10 @@ impl Timing {
         let kept = 1.0 - (unit.interval_s / SKEW_MEMORY_S).min(1.0);
         if lag_s <= MAX_AUDIO_LAG_S {
             self.sound.lag_s = (self.sound.lag_s * kept).max(lag_s);
+            self.sound.excess_lag = None;
+        } else {
+            let since = self.sound.excess_lag.map_or(unit.arrival, |(since, _)| since);
+            self.sound.excess_lag = Some((since, lag_s));
         }
         // Later in a pause of the video, the sound would seem further ahead than it is.
         if std::mem::take(&mut self.sound.follows_picture) {

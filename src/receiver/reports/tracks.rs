@@ -86,6 +86,11 @@ impl Receiver {
                     "is timed {distance_s:.0} s from the picture, so it plays as it comes, perhaps out of step"
                 ),
             )
+        } else if let Some(lag_s) = program.unheard_lag_s(stream.pid) {
+            let what_happens = format!(
+                "comes {lag_s:.0} s after its picture, and is heard only with a buffer that is longer than that"
+            );
+            (TrackCause::Late, what_happens)
         } else if codec.is_video() && !is_the_video {
             (TrackCause::Unsupported, "is not played, as only the first video is".to_owned())
         } else {
