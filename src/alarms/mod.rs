@@ -18,6 +18,8 @@ use symptom::{Subject, Symptom};
 const PENDING_S: f64 = 1.2;
 /// What is lost in an outage is found when the stream is back, and after the wait for reordered datagrams.
 const AFTERMATH_S: f64 = 3.0;
+/// A playlist that grows again has no segments to spare, and playout may run dry until it has a few.
+const REFILL_S: f64 = 20.0;
 /// An effect may be dated a little before its cause.
 const LEAD_S: f64 = 2.5;
 /// A fault that has come back must stay away this many times as long as it did, for its alarm to clear.
@@ -56,7 +58,11 @@ struct Raised {
 impl Incident {
     fn explains(&self, effect: &Symptom) -> bool {
         let cause = &self.symptom;
-        let is_within = effect.since >= cause.since - LEAD_S && effect.since <= cause.until + AFTERMATH_S;
+        let aftermath_s = match (cause.subject.kind, effect.subject.kind) {
+            (AlarmKind::PlaylistStopped, AlarmKind::Stall) => REFILL_S,
+            _ => AFTERMATH_S,
+        };
+        let is_within = effect.since >= cause.since - LEAD_S && effect.since <= cause.until + aftermath_s;
         // A state that outlasts the cause is a fault of its own.
         let is_outlasting = !effect.subject.is_sporadic() && effect.until > cause.until + AFTERMATH_S;
         let is_overtaken =

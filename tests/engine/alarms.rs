@@ -123,8 +123,8 @@ fn a_track_that_vanishes_is_named_and_the_gap_at_its_return_is_no_loss() {
 }
 
 #[test]
-fn a_stopped_playlist_is_not_also_no_data() {
-    let mut receiver = Receiver::new(Settings::default());
+fn a_stopped_playlist_is_neither_no_data_nor_the_stall_that_follows_it() {
+    let mut receiver = Receiver::new(fixed(0.6));
     let segment = CarrierNews::Segment { length: at(2.0), download_time: at(0.1), bytes: 1 };
     for (number, (time_s, bytes)) in programme(70).enumerate() {
         if number % 50 == 0 && !(500..1000).contains(&number) {
@@ -134,6 +134,8 @@ fn a_stopped_playlist_is_not_also_no_data() {
             receiver.handle(Input::Carrier(at(time_s), CarrierNews::PlaylistStopped));
         }
         let is_sent = !(550..1000).contains(&number);
+        // A segment is late, 8 s after the playlist has begun to grow again.
+        let time_s = if number >= 1200 { time_s + 1.2 } else { time_s };
         receiver.handle(if is_sent {
             Input::SegmentBytes(at(time_s), &bytes)
         } else {
