@@ -30,10 +30,14 @@ fn a_recording_analyzes_as_the_live_run_did() {
     );
 
     let replayed = place.run("amplay analyze live.pcapng --policy amp --json").stream();
-    assert_eq!(
-        (&replayed["datagrams"], &replayed["ts"]["packets"]),
-        (&live["datagrams"], &live["ts"]["packets"])
-    );
+    // A live player starts only once it has been scheduled, so a late datagram may be just in time for it alone.
+    let what_came = |stream: &Value| {
+        let mut datagrams = stream["datagrams"].clone();
+        let too_late = datagrams["too_late"].take().as_f64().unwrap();
+        (datagrams, number(stream, "/ts/packets") + 7.0 * too_late)
+    };
+    assert_eq!(what_came(&replayed), what_came(&live));
+    assert!((number(&replayed, "/datagrams/too_late") - number(&live, "/datagrams/too_late")).abs() <= 2.0);
     assert!(
         (number(&replayed, "/programs/0/mos/overall") - number(&live, "/programs/0/mos/overall")).abs()
             < 0.05
