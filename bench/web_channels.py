@@ -180,7 +180,6 @@ def main(seconds: int) -> None:
             bench.stalling.send_signal(signal.SIGSTOP if is_stalled else signal.SIGCONT)
         bench.monitor.terminate()
         streams = json.loads(bench.monitor.communicate(timeout=10)[0])["streams"]
-        messages = (bench.folder / "messages").read_text().splitlines()
     print_use(samples)
     print_faults(streams, samples)
     down_s = [sample.at_s for sample in samples if "Stalling" in sample.down]
@@ -188,7 +187,6 @@ def main(seconds: int) -> None:
     print(
         f"Its channel was down from {down_s[0]:.0f} s to {down_s[-1]:.0f} s." if down_s else "None saw that."
     )
-    print(*[line for line in messages if f":{STALLING_PORT}" in line or "Stalling" in line][5:25], sep="\n")
 
 
 if __name__ == "__main__":
