@@ -33,6 +33,8 @@ pub enum Timing {
     Tcp,
     /// HLS has its tables once a segment, and needs no PCR.
     Segments,
+    /// A server sends the stream's past, at a pace of its own.
+    Burst,
 }
 
 impl Timing {
@@ -43,6 +45,7 @@ impl Timing {
             Self::Unknown => Some("no clock"),
             Self::Tcp => Some("timed by TCP"),
             Self::Segments => Some("HLS"),
+            Self::Burst => Some("still in a burst"),
         }
     }
 

@@ -60,6 +60,8 @@ pub struct Arrivals {
     /// What another channel learnt of the path. The first frame uses it up.
     known_path: Option<PathMemory>,
     calm_since: ClockTime,
+    /// The path has given cause for a reserve, on this channel or on the one before.
+    has_had_trouble: bool,
 }
 
 impl Arrivals {
@@ -69,6 +71,11 @@ impl Arrivals {
 
     pub(super) fn disturb(&mut self, now: ClockTime) {
         self.calm_since = now;
+        self.has_had_trouble = true;
+    }
+
+    pub fn has_had_trouble(&self) -> bool {
+        self.has_had_trouble
     }
 
     /// How long the path has given no cause for a reserve.
@@ -147,6 +154,7 @@ impl Arrivals {
         // A smaller spread is mostly the last channel's own, and says nothing of this one.
         if let Some(slot) = self.delays.back_mut().filter(|_| known.spread_s > MAX_CALM_SPREAD_S) {
             slot.most_s += known.spread_s;
+            self.has_had_trouble = true;
         }
     }
 

@@ -1,11 +1,14 @@
 //! Adaptive playout that takes its thresholds from the measured delay, and its rate limits from
 //! what the MOS charges. `docs/policies.md` explains it.
 
+use super::buffer::HeadStart;
 use super::law::{Band, Law, Situation};
 use crate::qoe::product::{RATE_COST, UNDERFLOW_COST};
 
 /// The playback threshold without jitter. Jitter can double it.
 const START_S: f64 = 0.3;
+/// The threshold during a burst, which adds to the buffer from then on.
+const BURST_START_S: f64 = 0.16;
 /// What should be left in the buffer when the worst recent delay comes again.
 const RESERVE_S: f64 = 1.2;
 /// The buffer on a path that has shown no delay yet.
@@ -69,16 +72,19 @@ impl Auto {
         let target_s = wanted_s.min(least_s + allowed_s - 1.5 * band_s);
         let low_s = (target_s - delay_s).max(self.threshold(situation) * situation.interval_s);
         let trouble_s = (LEAST_TROUBLE_S + worst_s - least_s).clamp(LEAST_TROUBLE_S, MOST_TROUBLE_S);
-        Plan {
-            low_s,
-            high_s: low_s + band_s,
-            slowdown: by_trust(SLOWDOWN_PER_TROUBLE_S * trouble_s, CALM_SLOWDOWN),
-        }
+        let slowdown = match is_well_started(situation) {
+            true => CALM_SLOWDOWN,
+            false => by_trust(SLOWDOWN_PER_TROUBLE_S * trouble_s, CALM_SLOWDOWN),
+        };
+        Plan { low_s, high_s: low_s + band_s, slowdown }
     }
 }
 
 impl Law for Auto {
     fn threshold(&self, situation: &Situation) -> f64 {
+        if is_in_smooth_burst(situation) {
+            return (BURST_START_S.max(situation.repair_s) / situation.interval_s).round().max(3.0);
+        }
         let jitter =
             situation.arrivals.gop_jitter_s() / (situation.settings.amp.jitter_scale * situation.interval_s);
         let threshold_s = (START_S * (1.0 + jitter.clamp(0.0, 1.0)))
@@ -89,7 +95,9 @@ impl Law for Auto {
     fn rate(&mut self, situation: &Situation) -> f64 {
         let Plan { low_s, high_s, slowdown } = self.plan(situation);
         let buffered_s = situation.buffered_s();
-        let wanted = if buffered_s < low_s {
+        let wanted = if is_in_smooth_burst(situation) {
+            1.0
+        } else if buffered_s < low_s {
             1.0 - slowdown + (buffered_s / low_s).powi(2) * (slowdown - EDGE)
         } else if buffered_s <= high_s {
             1.0
@@ -122,6 +130,18 @@ impl Law for Auto {
     fn excess_s(&self, situation: &Situation) -> f64 {
         situation.latency_s - situation.arrivals.least_delay_s() - allowed_latency_s(situation)
     }
+}
+
+fn is_in_smooth_burst(situation: &Situation) -> bool {
+    situation.head_start == HeadStart::Growing && !situation.arrivals.has_had_trouble()
+}
+
+/// Whether a head start has left enough for the rest of the reserve to be built unnoticed.
+fn is_well_started(situation: &Situation) -> bool {
+    let needed_s = situation.audio_lag_s.max(situation.repair_s) + START_S;
+    situation.head_start == HeadStart::Given
+        && !situation.arrivals.has_had_trouble()
+        && situation.buffered_s() >= needed_s
 }
 
 fn wanted_latency_s(situation: &Situation) -> f64 {

@@ -24,6 +24,16 @@ pub struct Frame {
     pub bytes: usize,
 }
 
+/// Media from before the channel was chosen, which fills the buffer without any slowing.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum HeadStart {
+    #[default]
+    None,
+    /// A burst is bringing frames faster than they are played.
+    Growing,
+    Given,
+}
+
 /// What playout is told of a programme, beyond its frames.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Supply {
@@ -37,11 +47,19 @@ pub struct Supply {
     pub held_frames: f64,
     /// The programme's share of the memory.
     pub max_bytes: usize,
+    pub head_start: HeadStart,
 }
 
 impl Default for Supply {
     fn default() -> Self {
-        Self { interval_s: 0.04, audio_lag_s: 0.0, repair_s: 0.0, held_frames: 0.0, max_bytes: usize::MAX }
+        Self {
+            interval_s: 0.04,
+            audio_lag_s: 0.0,
+            repair_s: 0.0,
+            held_frames: 0.0,
+            max_bytes: usize::MAX,
+            head_start: HeadStart::None,
+        }
     }
 }
 
@@ -89,6 +107,9 @@ impl Buffer {
     }
 
     pub fn set_supply(&mut self, supply: Supply) {
+        if supply.head_start != self.supply.head_start {
+            self.arrivals.abandon_gop();
+        }
         self.supply = supply;
     }
 
@@ -107,7 +128,15 @@ impl Buffer {
             decode: uncut_arrival - frame.decode.seconds(),
             present: uncut_arrival - frame.present.seconds(),
         });
-        let delay_s = (uncut_arrival - frame.decode.seconds()) - schedule.decode;
+        let mut delay_s = (uncut_arrival - frame.decode.seconds()) - schedule.decode;
+        if self.supply.head_start == HeadStart::Growing {
+            // The first frame of a burst was old, so an earlier frame shows better when the stream is live.
+            let gain_s = (-delay_s).max(0.0);
+            schedule.decode = schedule.decode - gain_s;
+            schedule.present = schedule.present - gain_s;
+            delay_s += gain_s;
+            self.arrivals.abandon_gop();
+        }
         self.arrivals.observe(frame.arrival, delay_s, self.supply.interval_s, frame.is_random_access);
         if self.needs_random_access {
             self.enter_at(frame);
@@ -178,6 +207,7 @@ impl Buffer {
             latency_s: self.schedule.map_or(0.0, latency_s),
             audio_lag_s: self.supply.audio_lag_s,
             repair_s: self.supply.repair_s,
+            head_start: self.supply.head_start,
             arrivals: &self.arrivals,
             settings: &self.settings,
         }

@@ -3,6 +3,7 @@
 use super::amp::Amp;
 use super::arrivals::Arrivals;
 use super::auto::Auto;
+use super::buffer::HeadStart;
 use super::policy::{PlayoutSettings, Policy};
 use super::rivals::{DashJs, Media3, RIVAL_BUFFER_S, Vlc};
 use crate::time::ClockTime;
@@ -20,6 +21,7 @@ pub struct Situation<'a> {
     pub audio_lag_s: f64,
     /// How long a gap may take to repair.
     pub repair_s: f64,
+    pub head_start: HeadStart,
     pub arrivals: &'a Arrivals,
     pub settings: &'a PlayoutSettings,
 }

@@ -16,7 +16,7 @@ pub mod policy;
 mod rivals;
 pub mod state;
 
-pub use buffer::{Frame, Supply};
+pub use buffer::{Frame, HeadStart, Supply};
 pub use law::Band;
 
 use crate::time::{ClockTime, MediaTime};

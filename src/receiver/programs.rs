@@ -7,6 +7,7 @@ use super::program::{Program, Uses};
 use super::settings::Settings;
 use super::stages::TABLE_WAIT_S;
 use crate::health::events::EventLog;
+use crate::playout::HeadStart;
 use crate::playout::policy::Policy;
 use crate::playout::state::State;
 use crate::stream::packet::Pid;
@@ -53,6 +54,7 @@ pub struct Programs {
     selected: Option<usize>,
     shadows: Vec<Policy>,
     uses: Uses,
+    head_start: HeadStart,
     unclaimed: Unclaimed,
     /// `all` is as this revision of the tables has it.
     revision: u64,
@@ -78,6 +80,11 @@ impl Programs {
     pub fn stop_decoding(&mut self, now: ClockTime) {
         self.uses = Uses::default();
         self.all.iter_mut().for_each(|program| program.stop_decoding(now));
+    }
+
+    pub fn set_head_start(&mut self, head_start: HeadStart) {
+        self.head_start = head_start;
+        self.all.iter_mut().for_each(|program| program.set_head_start(head_start));
     }
 
     pub fn shadows(&self) -> &[Policy] {
@@ -203,6 +210,7 @@ impl Programs {
                 |program: &Program| tables.programs().iter().position(|map| map.number == program.number());
             this.all.sort_by_cached_key(|program| place(program).unwrap_or(usize::MAX));
         });
+        self.set_head_start(self.head_start);
         self.with_video = None;
         self.share_memory();
     }

@@ -18,6 +18,8 @@ pub struct Stages {
     parsed: Parsed,
     probes: Probes,
     first_sweep: Option<ClockTime>,
+    /// What the arrival times of datagrams stand for.
+    timing: Timing,
 }
 
 impl Stages {
@@ -27,11 +29,16 @@ impl Stages {
             parsed: Parsed::default(),
             probes: Probes::default(),
             first_sweep: None,
+            timing: Timing::Arrivals,
         }
     }
 
     pub fn stop_keeping_media(&mut self) {
         self.parser.stop_keeping_data();
+    }
+
+    pub fn set_in_burst(&mut self, is_in_burst: bool) {
+        self.timing = if is_in_burst { Timing::Burst } else { Timing::Arrivals };
     }
 
     pub fn parser(&self) -> &Parser {
@@ -60,7 +67,7 @@ impl Stages {
     fn take(&mut self, output: Output, log: &mut EventLog) {
         match output {
             Output::Payload { arrival, due, bytes, was_held } => {
-                self.probes.tr101290.advance(due, Timing::Arrivals);
+                self.probes.tr101290.advance(due, self.timing);
                 self.push_payload(arrival, bytes, was_held, log);
             }
             Output::Gap { opened, datagrams } => {
@@ -73,6 +80,7 @@ impl Stages {
                 self.break_off(log);
                 log.note(at, EventKind::SenderRestart, None);
             }
+            Output::Arrived { .. } if self.timing == Timing::Burst => {}
             Output::Arrived { at, payload_bytes } => self.probes.delay_factor.arrive(at, payload_bytes),
             Output::Held(payload) => self.parser.hold(payload),
             Output::TooLate { at } => log.note(at, EventKind::TooLate, None),

@@ -114,6 +114,8 @@ pub struct Transport {
     retransmission: Option<Box<Retransmission>>,
     /// The backup came first, and the main leg may have another SSRC.
     is_sender_of_backup: bool,
+    /// A server's burst may have another SSRC or payload type than the stream that it leads to.
+    is_in_burst: bool,
     reorder: Reorder,
     probation: Probation,
     /// When a second sender was last heard beside this one.
@@ -143,7 +145,8 @@ impl Transport {
             self.first_arrival = Some(now);
             self.lock_to(now, &header);
         }
-        if self.is_sender_of_backup && matches!(header.sender, Sender::Rtp { .. }) {
+        let may_be_renamed = self.is_sender_of_backup || self.is_in_burst;
+        if may_be_renamed && matches!(header.sender, Sender::Rtp { .. }) {
             self.is_sender_of_backup = false;
             self.sender = Some(header.sender);
         }
@@ -154,6 +157,10 @@ impl Transport {
             self.put_on_probation(Candidate { arrival: now, header, payload: payload.to_vec() }, sink);
         }
         Pushed::Taken
+    }
+
+    pub fn set_in_burst(&mut self, is_in_burst: bool) {
+        self.is_in_burst = is_in_burst;
     }
 
     /// No more datagrams will come, so all that is held goes on.
@@ -254,7 +261,9 @@ impl Transport {
                 self.counts.duplicate += 1;
                 return true;
             }
-            self.jitter.arrive(now, header.timestamp);
+            if !self.is_in_burst {
+                self.jitter.arrive(now, header.timestamp);
+            }
             if novelty == Novelty::Overtaken {
                 self.counts.reordered += 1;
                 self.reorder.time_lateness(now, number);

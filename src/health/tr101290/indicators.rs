@@ -73,7 +73,7 @@ impl Checks {
 
     fn lack_of(&self, need: Need) -> Option<&'static str> {
         match need {
-            Clock if self.moment.timing == Timing::Tcp => None,
+            Clock if matches!(self.moment.timing, Timing::Tcp | Timing::Burst) => None,
             Time | Clock => self.moment.timing.lack_of_intervals(),
             ConstantRate if !self.clocks.has_constant_rate() => Some("no constant rate"),
             Dvb if !self.service_information.is_dvb() => Some("not DVB"),

@@ -20,7 +20,7 @@ use crate::content::ContentWatch;
 use crate::health::events::EventLog;
 use crate::playout::policy::{PlayoutSettings, Policy};
 use crate::playout::state::State;
-use crate::playout::{Event, Frame, Playout, Supply};
+use crate::playout::{Event, Frame, HeadStart, Playout, Supply};
 use crate::report::event::EventKind;
 use crate::stream::codec::{Codec, TrackKind};
 use crate::stream::demux::Demux;
@@ -151,6 +151,10 @@ impl Program {
 
     pub fn set_repair_time(&mut self, repair_s: f64) {
         self.set_supply(Supply { repair_s, ..self.supply });
+    }
+
+    pub fn set_head_start(&mut self, head_start: HeadStart) {
+        self.set_supply(Supply { head_start, ..self.supply });
     }
 
     /// Returns whether the unit is this programme's.
