@@ -8,7 +8,7 @@ use crate::stream::framer::Framer;
 use crate::time::ClockTime;
 use crate::transport::rtcp::Transmit;
 use crate::transport::{ExpectedRepair, Output, Requests, Sink, Transport};
-use crate::{Datagram, Input};
+use crate::{Datagram, Input, TuningStep};
 use std::time::Duration;
 
 /// Where there is repair, a gap is given up this much after its repair should have come.
@@ -57,6 +57,8 @@ impl Depacketizer {
                 self.framer.finish(&mut |packet, _| emit(packet.0));
             }
             Input::Carrier(at, news) => self.carrier.take(at.into(), news, |_, _| ()),
+            Input::Tuning(_, TuningStep::BurstBegan(_)) => self.transport.set_in_burst(true),
+            Input::Tuning(_, TuningStep::BurstEnded) => self.transport.set_in_burst(false),
             _ if let Some(bytes) = input.payload() => {
                 self.framer.push(bytes, &mut |packet, _| emit(packet.0))
             }

@@ -4,6 +4,7 @@ use crate::datagram::Datagram;
 use crate::pacer::Paced;
 use crate::receiver::screen::ScreenEvent;
 use crate::report::carrier::SrtSummary;
+use crate::report::change::ChangeMethod;
 use std::time::Duration;
 
 /// One thing that has happened to a stream. Its time is on any clock that the caller keeps to.
@@ -29,6 +30,8 @@ pub enum Input<'a> {
     Discontinuity(Duration),
     /// The protocol that carries the stream has something to report.
     Carrier(Duration, CarrierNews),
+    /// The start of the channel has got one step further.
+    Tuning(Duration, TuningStep),
     /// Something has become of a picture, in a receiver [with a screen](crate::Receiver::with_screen).
     Screen(Duration, ScreenEvent),
     /// The clock has reached this time. Media that follows with an earlier time is a backlog, and the initial
@@ -38,6 +41,24 @@ pub enum Input<'a> {
     Stop(Duration),
     /// The stream has ended, so measuring ends. What is buffered still plays.
     End(Duration),
+}
+
+/// A step in the start of a channel.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum TuningStep {
+    /// The viewer has chosen the channel. The summary then has a [`change`](crate::StreamSummary::change), timed from here.
+    Chosen,
+    /// A burst has been asked for.
+    Requested,
+    /// The stream's own socket is open, and its group joined.
+    Joined,
+    /// The datagrams that follow are from the stream's past, and come faster than they were sent.
+    BurstBegan(ChangeMethod),
+    /// The datagrams that follow are live again.
+    BurstEnded,
+    /// The media that follows was received before the channel was chosen, and has the times at which it came.
+    Backlog,
 }
 
 /// What only the protocol beneath a stream can know.
@@ -110,6 +131,7 @@ impl<'a> Input<'a> {
             Self::Reconnection(at) => Input::Reconnection(at),
             Self::Discontinuity(at) => Input::Discontinuity(at),
             Self::Carrier(at, news) => Input::Carrier(at, news),
+            Self::Tuning(at, step) => Input::Tuning(at, step),
             Self::Screen(at, event) => Input::Screen(at, event),
             Self::Time(at) => Input::Time(at),
             Self::Stop(at) => Input::Stop(at),
@@ -127,6 +149,7 @@ impl<'a> Input<'a> {
             | Self::SegmentBytes(at, _)
             | Self::Discontinuity(at)
             | Self::Carrier(at, _)
+            | Self::Tuning(at, _)
             | Self::Screen(at, _)
             | Self::Time(at)
             | Self::Stop(at)

@@ -41,7 +41,7 @@ pub use alarms::rules::{AlarmRules, Mutes};
 pub use content::rules::{ContentRules, Holds};
 pub use datagram::{Datagram, Delivery};
 pub use depacketizer::Depacketizer;
-pub use input::{CarrierNews, Input};
+pub use input::{CarrierNews, Input, TuningStep};
 pub use pacer::{Paced, Pacer};
 pub use playout::amp::{AmpParameters, ParameterError};
 pub use playout::arrivals::PathMemory;
@@ -55,6 +55,7 @@ pub use receiver::Receiver;
 pub use receiver::settings::Settings;
 pub use report::alarm::{Alarm, AlarmKind, AlarmNews, Severity};
 pub use report::carrier::{HlsSummary, SrtSummary};
+pub use report::change::{ChangeMethod, ChangeSummary};
 pub use report::content::{
     ContentKind, ContentRun, ContentSummary, DecoderFault, SoundSummary, UncheckedTrack,
 };

@@ -39,6 +39,7 @@ impl Receiver {
             Input::Carrier(at, news) => self
                 .carrier
                 .take(at.into(), news, |kind, count| self.log.note_many(at.into(), kind, None, count)),
+            Input::Tuning(at, step) => self.take_tuning_step(at.into(), step),
             Input::Screen(at, event) => self.take_screen_event(at, event),
             Input::Time(now) => self.take_time(now),
             Input::Stop(at) => self.take_stop(at),
@@ -106,10 +107,11 @@ impl Receiver {
     }
 
     fn take_screen_event(&mut self, at: Duration, event: ScreenEvent) {
-        let at = ClockTime::from(at) - self.settings.playout.output_delay.as_secs_f64();
-        if let Some(program) = self.programs.selected_mut() {
-            program.note_screen(at, event);
+        let Some(program) = self.programs.selected_mut() else { return };
+        if let Some(change) = &mut self.change {
+            change.note_screen(at.into(), event, program.supply().interval_s);
         }
+        program.note_screen(ClockTime::from(at) - self.settings.playout.output_delay.as_secs_f64(), event);
     }
 
     fn take_time(&mut self, now: Duration) {
@@ -171,5 +173,6 @@ impl Receiver {
             self.route_units();
             self.play();
         }
+        self.time_change();
     }
 }

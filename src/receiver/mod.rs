@@ -4,12 +4,14 @@
 //! as access units. `programs` gives each unit to its `program`, which enters it in its `ledger`,
 //! times it and hands it to a `viewer`. Between inputs, the viewers run from one step to the next.
 //! `carrier` adds up what HLS and SRT tell of themselves. `checks` hands units out to be decoded, and takes back what
-//! they showed. `symptoms` tells the alarms what is wrong. `loss` and `reports` only read.
+//! they showed. `symptoms` tells the alarms what is wrong. `tuning` follows the start of the channel, which
+//! `change` times. `loss` and `reports` only read.
 //!
 //! One thing flows back: in `gaps`, the viewers' patience sets how long the transport waits. A stream with
 //! repair has a `twin` that goes without it.
 
 pub(crate) mod carrier;
+mod change;
 pub mod checks;
 mod gaps;
 mod intake;
@@ -25,6 +27,7 @@ mod shorthand;
 mod stages;
 mod strip;
 mod symptoms;
+mod tuning;
 mod twin;
 mod viewer;
 
@@ -43,6 +46,7 @@ use crate::time::ClockTime;
 use crate::transport::Transport;
 use crate::transport::rtcp::{Reporter, Transmit};
 use carrier::Carrier;
+use change::ChangeMeter;
 use loss::Tally;
 use media::MediaUnit;
 use program::Program;
@@ -89,6 +93,8 @@ pub struct Receiver {
     transmits: VecDeque<Transmit>,
     twin: Twin,
     lookout: Lookout,
+    /// Only a channel that a viewer has chosen has this.
+    change: Option<Box<ChangeMeter>>,
 
     now: ClockTime,
     next_event: ClockTime,
@@ -125,6 +131,7 @@ impl Receiver {
             transmits: VecDeque::new(),
             twin: Twin::NotYet,
             lookout: Lookout::default(),
+            change: None,
             now: ClockTime::default(),
             next_event: ClockTime::DISTANT_FUTURE,
             next_sweep: ClockTime::default(),

@@ -24,6 +24,8 @@ pub enum ScreenEvent {
     FellBehind,
     /// The whole program has just been kept from running.
     HeldUp,
+    /// Sound has begun, or has resumed after a gap.
+    Heard,
 }
 
 #[derive(Clone, Copy, Default)]

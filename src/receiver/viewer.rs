@@ -152,7 +152,7 @@ impl Viewer {
                 has_fallen_behind = true;
             }
             ScreenEvent::FellBehind => has_fallen_behind = true,
-            ScreenEvent::Hidden | ScreenEvent::HeldUp => {}
+            ScreenEvent::Hidden | ScreenEvent::HeldUp | ScreenEvent::Heard => {}
         }
         match event {
             _ if self.has_stopped_measuring => return,

@@ -2,6 +2,7 @@
 
 pub mod alarm;
 pub mod carrier;
+pub mod change;
 pub mod content;
 pub mod event;
 pub mod frame;

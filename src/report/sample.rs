@@ -164,6 +164,10 @@ pub struct Sample {
     /// The time of day, in a receiver that has been [told it](crate::Receiver::set_time_of_day).
     #[serde(serialize_with = "super::alarm::in_utc")]
     pub time: Option<std::time::SystemTime>,
+    /// How long the viewer waited for this channel to start.
+    pub change_s: Option<f64>,
+    /// The score for that wait.
+    pub change_score: Option<f64>,
 }
 
 impl Sample {

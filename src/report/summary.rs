@@ -2,6 +2,7 @@
 
 use super::alarm::Alarm;
 use super::carrier::{HlsSummary, SrtSummary};
+use super::change::ChangeSummary;
 use super::content::ContentSummary;
 use super::health::Health;
 use super::repair::{RepairSummary, Unrepaired};
@@ -69,6 +70,9 @@ pub struct StreamSummary {
     pub srt: Option<SrtSummary>,
     /// The open alarms, and the last 100 that have cleared, in the order in which they were raised.
     pub alarms: Vec<Alarm>,
+    /// Only a channel that a viewer has [chosen](crate::TuningStep::Chosen) has this.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub change: Option<ChangeSummary>,
 }
 
 /// Datagram counts. A file or a byte stream has none, and plain UDP has no numbers to tell loss or order by.

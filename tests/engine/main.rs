@@ -3,6 +3,7 @@
 mod alarms;
 mod auto;
 mod carriers;
+mod change;
 mod clocks;
 mod content;
 mod damage;

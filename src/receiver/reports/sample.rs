@@ -72,6 +72,7 @@ impl Receiver {
         let loss_percent = self.start.map(|_| lately.loss.percent());
         let loss = self.loss().datagrams;
         let repair = self.transport.repair_summary(self.report_time());
+        let change = self.change_summary().unwrap_or_default();
         let sample = Sample {
             time_s: self.start.map_or(0.0, |start| self.now - start),
             policy: self.settings.playout.policy,
@@ -89,6 +90,8 @@ impl Receiver {
             mbps: self.live_mbps(),
             stream_loss_percent: loss_percent,
             time: self.lookout.alarms.time_of_day(self.now),
+            change_s: change.wait_s,
+            change_score: change.score,
             ..Sample::default()
         };
         Sample { verdict: self.start.and_then(|_| Verdict::grade_of(&sample)), ..sample }

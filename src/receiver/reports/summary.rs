@@ -41,6 +41,7 @@ impl Receiver {
             hls: self.carrier.hls,
             srt: self.carrier.srt,
             alarms: self.alarms(),
+            change: self.change_summary(),
         }
     }
 
