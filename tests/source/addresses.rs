@@ -35,6 +35,34 @@ fn addresses_are_read_as_users_write_them() {
 }
 
 #[test]
+fn a_server_of_bursts_is_read_as_operators_write_it() {
+    use amplay_source::BurstProtocol::{Huawei, Rams, Telecom};
+    let sdp =
+        "v=0\nm=video 1 RTP/AVPF 33\nc=IN IP4 239.1.1.1\na=rtcp:9 IN IP4 10.0.0.1\na=rtcp-fb:33 nack rai";
+    for (typed, protocol, has_resends, shown) in [
+        ("rtp://239.1.1.1:1?fcc=10.0.0.1:9", Telecom, false, ""),
+        ("rtp://239.1.1.1:1?fcc=10.0.0.1:9&fcc-type=telecom", Telecom, false, ""),
+        ("rtp://239.1.1.1:1/?FCC-Type=Huawei&FCC=10.0.0.1:9&fec=3", Huawei, false, "?fec=3"),
+        ("rtp://239.1.1.1:1?rams=10.0.0.1:9", Rams, true, "?rams=10.0.0.1:9"),
+        (sdp, Rams, true, "?rams=10.0.0.1:9"),
+    ] {
+        let lineup = Lineup::parse(typed.as_bytes(), "".as_ref()).unwrap();
+        let address = lineup.channels[0].source.udp_address().unwrap();
+        let server = address.burst.as_ref().expect(typed);
+        assert_eq!((server.address, server.protocol), (([10, 0, 0, 1], 9).into(), protocol));
+        assert_eq!((address.has_retransmission(), address.ignored_options.len()), (has_resends, 0));
+        assert_eq!(address.to_string(), format!("rtp://239.1.1.1:1{shown}"));
+    }
+    for unusable in
+        ["239.1.1.1:1?fcc=10.0.0.1", "239.1.1.1:1?fcc=10.0.0.1:9&fcc-type=x", "@:1?fcc=10.0.0.1:9"]
+    {
+        let lineup = Lineup::open(&format!("rtp://{unusable}")).unwrap();
+        assert_eq!(lineup.warnings, ["the option 'fcc' has no effect here"]);
+    }
+    assert!(Lineup::open("rtp://239.1.1.1:1?rams=239.1.1.2:9").unwrap_err().to_string().contains("one host"));
+}
+
+#[test]
 fn other_options_get_a_warning() {
     assert_eq!(
         Lineup::open("udp://@:1?fifo_size=9").unwrap().warnings,

@@ -1,12 +1,14 @@
 //! UDP and RTP addresses, as VLC, ffmpeg and set-top boxes write them.
 //!
 //! The whole form is `scheme://source@host%zone:port?options`, of which only `:port` is required.
-//! The options that name means of repair are in `repair`.
+//! The options that name means of repair are in `repair`, and those that name a server of bursts in `burst`.
 
+mod burst;
 mod repair;
 
 pub use repair::{Matrix, RepairAddresses};
 
+use super::burst::BurstServer;
 use super::names::Names;
 use super::text::excerpt;
 use std::fmt;
@@ -56,6 +58,8 @@ pub struct UdpAddress {
     pub ttl: Option<u8>,
     /// What else goes with the stream.
     pub repair: Box<RepairAddresses>,
+    /// Who can start the stream with a burst.
+    pub burst: Option<Box<BurstServer>>,
     /// Options that were given, and have no effect.
     pub ignored_options: Vec<String>,
 }
@@ -73,6 +77,7 @@ impl UdpAddress {
             buffer_bytes: None,
             ttl: None,
             repair: Box::default(),
+            burst: None,
             ignored_options: Vec::new(),
         }
     }
@@ -113,6 +118,7 @@ impl UdpAddress {
         for option in query.split('&').filter(|option| !option.is_empty()) {
             address.set_option(option)?;
         }
+        address.read_operators_burst(query);
         address.check_sources()?;
         address.check_companions()?;
         Ok(address)
@@ -130,6 +136,8 @@ impl UdpAddress {
             }
             "ttl" => self.ttl = Some(value.parse().map_err(|_| "ttl must be a number from 0 to 255")?),
             "rtx" => self.set_rtx(value)?,
+            "rams" => self.set_rams(value)?,
+            "fcc" | "fcc-type" => {}
             "resends" => self.set_resends(value)?,
             "fec" => self.set_fec(value)?,
             "backup" => self.set_backup(value)?,

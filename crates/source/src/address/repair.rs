@@ -1,6 +1,7 @@
 //! The options of an address that name its FEC, its second copy and whom to ask for resends.
 
-use super::{UdpAddress, ip, split_port};
+use super::UdpAddress;
+use super::burst::host_and_port;
 use amplay_core::{ExpectedRepair, Requests};
 use std::hash::{BuildHasher, RandomState};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
@@ -52,7 +53,12 @@ impl UdpAddress {
 
     /// Whether a receiver asks for what is missing.
     pub fn has_retransmission(&self) -> bool {
-        self.is_rist || self.repair.rtx.is_some()
+        self.is_rist || self.resend_server().is_some()
+    }
+
+    /// Where requests for RFC 4588 resends go.
+    pub(crate) fn resend_server(&self) -> Option<SocketAddr> {
+        self.repair.rtx.or(self.rams_server())
     }
 
     /// Each call gives a new SSRC.
@@ -63,7 +69,7 @@ impl UdpAddress {
                 Requests::rist_in_group(control.socket, ssrc)
             }
             Some(_) => Requests::rist(ssrc),
-            None => Requests::to(self.repair.rtx?, ssrc),
+            None => Requests::to(self.resend_server()?, ssrc),
         };
         requests.history = self.repair.history.unwrap_or(requests.history);
         Some(requests)
@@ -74,13 +80,12 @@ impl UdpAddress {
         self.is_rist.then(|| self.on_port(self.socket.port() | 1))
     }
 
-    /// Where requests to a server leave from, if not from the stream's own port: a socket that is bound to
-    /// a group would not hear the answers. The route to the server picks the interface.
+    /// Where a group's requests to a server leave from: a socket that is bound to the group would not hear the
+    /// answers. The route to the server picks the interface.
     pub(crate) fn request_address(&self) -> Option<Self> {
         let any: IpAddr =
             if self.socket.is_ipv4() { Ipv4Addr::UNSPECIFIED.into() } else { Ipv6Addr::UNSPECIFIED.into() };
-        let is_needed = self.repair.rtx.is_some() && self.socket.ip().is_multicast();
-        is_needed.then(|| Self::new(SocketAddr::new(any, 0), true))
+        self.socket.ip().is_multicast().then(|| Self::new(SocketAddr::new(any, 0), true))
     }
 
     /// The addresses that its parity and its resends are received on.
@@ -95,7 +100,7 @@ impl UdpAddress {
     }
 
     fn at(&self, socket: SocketAddr) -> Self {
-        Self { socket, repair: Box::default(), ..self.clone() }
+        Self { socket, repair: Box::default(), burst: None, ..self.clone() }
     }
 
     /// Parity on the stream's own port is found without being named.
@@ -137,8 +142,7 @@ impl UdpAddress {
     }
 
     pub(super) fn set_rtx(&mut self, value: &str) -> Result<(), String> {
-        let (host, port) = split_port(value).map_err(|cause| format!("in rtx, {cause}"))?;
-        self.repair.rtx = Some(SocketAddr::new(ip(host)?, port));
+        self.repair.rtx = Some(host_and_port(value).map_err(|cause| format!("in rtx, {cause}"))?);
         Ok(())
     }
 
@@ -167,15 +171,17 @@ impl UdpAddress {
         socket.or(text.parse()).ok().filter(|socket| socket.port() > 0)
     }
 
+    pub(super) fn is_one_host(&self, host: IpAddr) -> bool {
+        !host.is_multicast() && !host.is_unspecified() && host.is_ipv4() == self.socket.is_ipv4()
+    }
+
     pub(crate) fn check_companions(&self) -> Result<(), String> {
-        let RepairAddresses { parity, backup, rtx, resends, .. } = &*self.repair;
+        let RepairAddresses { parity, backup, resends, .. } = &*self.repair;
+        let rtx = self.resend_server();
         if parity.len() > MAX_PARITY_ADDRESSES {
             return Err(format!("a stream can have at most {MAX_PARITY_ADDRESSES} addresses for FEC"));
         }
-        let is_one_host = |host: IpAddr| {
-            !host.is_multicast() && !host.is_unspecified() && host.is_ipv4() == self.socket.is_ipv4()
-        };
-        if rtx.is_some_and(|target| !is_one_host(target.ip())) {
+        if rtx.into_iter().chain(self.rams_server()).any(|target| !self.is_one_host(target.ip())) {
             return Err("requests must go to one host, in the stream's version of IP".to_owned());
         }
         if self.is_rist && rtx.is_some() {
@@ -192,6 +198,7 @@ impl UdpAddress {
         Ok(())
     }
 
+    /// `fcc` is left out, as a channel is known by the same name in logs and metrics however it is started.
     pub(super) fn repair_options(&self) -> Vec<String> {
         let repair = &self.repair;
         let short = |socket: SocketAddr| match socket.ip() == self.socket.ip() {
@@ -203,6 +210,8 @@ impl UdpAddress {
             None => repair.parity.iter().map(|&socket| format!("fec={}", short(socket))).collect(),
         };
         options.extend(repair.rtx.map(|target| format!("rtx={target}")));
+        let rams = self.rams_server().filter(|&server| repair.rtx != Some(server));
+        options.extend(rams.map(|server| format!("rams={server}")));
         options.extend(repair.resends.map(|socket| format!("resends={}", short(socket))));
         options.extend(repair.backup_ssrc.map(|ssrc| format!("backup=ssrc:{ssrc}")));
         if let Some(backup) = &repair.backup {

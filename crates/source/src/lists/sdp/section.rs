@@ -1,6 +1,7 @@
 //! One media section of a description, or the session's own lines.
 
 use crate::address::{UdpAddress, ip};
+use crate::burst::{BurstProtocol, BurstServer};
 use crate::names::Names;
 use crate::text::excerpt;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
@@ -38,6 +39,8 @@ pub struct Section {
     pub carries_resends: bool,
     /// The section's sender answers the requests of RFC 4585.
     pub takes_nacks: bool,
+    /// The section's server answers the requests of RFC 6285.
+    offers_rams: bool,
     /// Where its RTCP goes, if a host is named.
     pub rtcp: Option<SocketAddr>,
     /// How long its sender keeps a datagram.
@@ -71,8 +74,10 @@ impl Section {
             let list = if filter.is_excluded { &mut address.blocked } else { &mut address.sources };
             list.extend(Some(filter.source).filter(|source| !list.contains(source)));
         }
-        address.repair.rtx =
-            self.rtcp.filter(|target| self.takes_nacks && target.is_ipv4() == socket.is_ipv4());
+        let server = self.rtcp.filter(|target| target.is_ipv4() == socket.is_ipv4());
+        address.repair.rtx = server.filter(|_| self.takes_nacks);
+        let rams = server.filter(|_| self.offers_rams);
+        address.burst = rams.map(|address| Box::new(BurstServer { address, protocol: BurstProtocol::Rams }));
         address.repair.history = self.history;
         address.repair.backup_ssrc = self.backup_ssrc;
         address.check_sources()?;
@@ -108,6 +113,7 @@ impl Section {
                 self.carries_resends |= before_slash(encoding) == "rtx";
             }
             ("rtcp-fb", [_, "nack"]) => self.takes_nacks = true,
+            ("rtcp-fb", [_, "nack", "rai"]) => self.offers_rams = true,
             ("rtcp", [port, _, _, name]) => {
                 self.rtcp = host(name, names).ok().and_then(|host| one_host(host, port))
             }
