@@ -6,9 +6,11 @@
 
 mod address;
 mod backoff;
+mod burst;
 mod capture;
 pub mod clock;
 mod content;
+mod entry;
 mod feed;
 mod headers;
 mod hls;
@@ -34,7 +36,9 @@ mod web;
 mod xml;
 
 pub use address::{AddressError, Matrix, RepairAddresses, UdpAddress};
+pub use burst::{BurstProtocol, BurstServer};
 pub use capture::{Captured, FileError, FileReport, Flow, InputFile, StandardInput};
+pub use entry::{FrameStart, frame_starts};
 pub use feed::{Feed, FeedError, FeedOptions};
 pub use headers::Headers;
 pub use lead::{LeadLimit, is_only_junk};
@@ -57,6 +61,7 @@ pub use xml::may_be_deeper_than;
 /// Runs the parsers of what servers send, which are otherwise reached only through a socket. The fuzz target calls this.
 #[doc(hidden)]
 pub fn parse_as_from_a_server(bytes: &[u8]) {
+    burst::parse_any(bytes);
     content::Content::of(bytes);
     hls::parse_any(bytes);
     rtsp::parse_any(bytes);

@@ -5,7 +5,7 @@
 //! how long the recording ran, which `capture` reads back. The second of two paths has an interface of its own.
 
 use super::capture::blocks::{ASKED_FOR_RESENDS, RECORDER_NAME, SECTION_MAGIC};
-use amplay_core::{Datagram, Depacketizer, Input, Leg};
+use amplay_core::{ChangeMethod, Datagram, Depacketizer, Input, Leg, TuningStep};
 use etherparse::PacketBuilder;
 use std::fs::File;
 use std::io::{self, ErrorKind, Write};
@@ -38,6 +38,8 @@ struct Capture {
     /// The drops are written with the time of the datagram that follows them.
     has_unwritten_drops: bool,
     has_backup: bool,
+    /// The stream began with a server's burst. No sender is named then, as a reader would make a flow of each.
+    is_spliced: bool,
 }
 
 impl Capture {
@@ -50,7 +52,8 @@ impl Capture {
             self.has_unwritten_drops = false;
             pending.add_statistics(datagram.arrival, self.dropped_by_host);
         }
-        pending.add_datagram(datagram, self.destination);
+        let origin = datagram.origin.filter(|_| !self.is_spliced);
+        pending.add_datagram(datagram.with_origin(origin), self.destination);
     }
 }
 
@@ -95,6 +98,7 @@ impl Recorder {
                 dropped_by_host: 0,
                 has_unwritten_drops: false,
                 has_backup: false,
+                is_spliced: false,
             })
         };
         let depacketizer = Box::new(Depacketizer::new(REORDER_WINDOW));
@@ -111,6 +115,9 @@ impl Recorder {
             (Format::Pcapng(capture), Input::HostDrops(datagrams)) => {
                 capture.dropped_by_host += datagrams;
                 capture.has_unwritten_drops |= datagrams > 0;
+            }
+            (Format::Pcapng(capture), Input::Tuning(_, TuningStep::BurstBegan(method))) => {
+                capture.is_spliced = method != ChangeMethod::Join;
             }
             // A byte stream is cut anywhere, and a capture's datagrams must hold whole packets.
             (Format::Pcapng(capture), _) => {

@@ -225,7 +225,8 @@ impl AmpSrc {
         let mut options = FeedOptions::default();
         self.decoder.configure(|settings| {
             (settings.expected, settings.requests) = channel.source.repair();
-            options = FeedOptions::for_playout(settings, parsed.interface);
+            options =
+                FeedOptions { asks_for_burst: true, ..FeedOptions::for_playout(settings, parsed.interface) };
         });
         let feed = Feed::open(&channel, &options).map_err(|error| error.to_string())?;
         self.decoder.playback().lock().serves_playbin = self.is_in_playbin();

@@ -63,10 +63,11 @@ impl RelayOptions {
         depacketizer.set_requests(requests);
 
         let stop = stop.or_after(self.duration);
-        // A burst would overflow the socket of whoever receives the relay.
+        // A byte stream that ran far ahead would overflow the socket of whoever receives the relay.
         let options = FeedOptions {
             interface: self.interface.clone(),
             max_lead: Duration::ZERO,
+            asks_for_burst: true,
             ..FeedOptions::default()
         };
         let mut feed = Feed::open(channel, &options)?;

@@ -48,11 +48,19 @@ pub struct FeedOptions {
     pub head_start: Duration,
     /// How far a live byte stream may run ahead of its own clock.
     pub max_lead: Duration,
+    /// Whether a stream of datagrams starts with a burst, where its address names anyone who can send one.
+    pub asks_for_burst: bool,
 }
 
 impl Default for FeedOptions {
     fn default() -> Self {
-        Self { interface: None, flow: 0, head_start: Duration::ZERO, max_lead: LeadLimit::USUAL }
+        Self {
+            interface: None,
+            flow: 0,
+            head_start: Duration::ZERO,
+            max_lead: LeadLimit::USUAL,
+            asks_for_burst: false,
+        }
     }
 }
 
@@ -95,9 +103,7 @@ impl Feed {
     fn new(channel: &Channel, options: &FeedOptions, is_persistent: bool) -> Self {
         tracing::debug!(source = channel.source.to_string(), "opening");
         let way = match &channel.source {
-            Source::Udp(address) => {
-                Way::Sockets(Box::new(Sockets::open(address, options.interface.clone(), is_persistent)))
-            }
+            Source::Udp(address) => Way::Sockets(Box::new(Sockets::open(address, options, is_persistent))),
             _ => Way::Connection(Box::new(Connection::open(channel, options, is_persistent))),
         };
         Self { way, silence: None }

@@ -1,6 +1,6 @@
 //! The sockets of a feed of datagrams, and their reopening after a failure.
 
-use super::FeedError;
+use super::{FeedError, FeedOptions};
 use crate::reception::{Progress, Reception};
 use crate::socket::Batch;
 use crate::{Subscriber, UdpAddress};
@@ -18,8 +18,10 @@ pub struct Sockets {
 }
 
 impl Sockets {
-    pub fn open(address: &UdpAddress, interface: Option<String>, is_persistent: bool) -> Self {
-        let reception = Reception::open(address, interface.as_deref()).map_err(|error| error.to_string());
+    pub fn open(address: &UdpAddress, options: &FeedOptions, is_persistent: bool) -> Self {
+        let interface = options.interface.clone();
+        let open = if options.asks_for_burst { Reception::open_with_burst } else { Reception::open };
+        let reception = open(address, interface.as_deref()).map_err(|error| error.to_string());
         Self { reception, address: address.clone(), interface, is_persistent }
     }
 

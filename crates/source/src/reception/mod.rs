@@ -2,12 +2,15 @@
 //!
 //! A [`Reception`] hands datagrams to its [`Subscriber`] in the order that they arrived, whichever socket
 //! they came on, and sends what the subscriber wants sent. It also notices overflow and unused parity.
+//! At the `start`, a burst may stand between the two.
 
 mod scout;
+mod start;
 
+use crate::burst::Burst;
 use crate::socket::{Batch, Listener, Received, SocketError};
 use crate::{Notice, Subscriber, UdpAddress, clock};
-use amplay_core::{Input, Leg};
+use amplay_core::{Input, Leg, TuningStep};
 use scout::Scout;
 use std::io;
 use std::net::SocketAddr;
@@ -44,11 +47,21 @@ pub struct Reception {
     is_unread: bool,
     has_overflowed: bool,
     scout: Option<Box<Scout>>,
+    burst: Option<Burst>,
+    /// The last socket is there only for the burst.
+    has_burst_socket: bool,
+    /// When the groups were joined, until the subscriber has been told.
+    joined_at: Option<Duration>,
 }
 
 impl Reception {
     /// Opens the address, and those that go with it for repair. `interface` is for any that names none.
     pub fn open(main: &UdpAddress, interface: Option<&str>) -> Result<Self, SocketError> {
+        let mut reception = Self::bind(main, interface, false)?;
+        reception.join().map(|()| reception)
+    }
+
+    fn bind(main: &UdpAddress, interface: Option<&str>, asks_for_burst: bool) -> Result<Self, SocketError> {
         let mut addresses = vec![(Role::Main, main.clone())];
         addresses.extend(main.repair.backup.as_deref().map(|backup| (Role::Backup, backup.clone())));
         addresses.extend(main.companions().map(|address| (Role::Companion, address)));
@@ -56,11 +69,13 @@ impl Reception {
         for (_, address) in &mut addresses {
             address.interface = address.interface.take().or(interface.map(str::to_owned));
         }
-        addresses.extend(main.request_address().map(|address| (Role::Control, address)));
+        let asks_for_resends = main.resend_server().is_some();
+        let for_requests = main.request_address().filter(|_| asks_for_resends || asks_for_burst);
+        addresses.extend(for_requests.map(|address| (Role::Control, address)));
         let mut listeners = Vec::new();
         for (_, address) in &addresses {
             tracing::debug!(%address, interface = address.interface, "listening");
-            listeners.push(Listener::open(address)?);
+            listeners.push(Listener::bind(address)?);
         }
         Ok(Self {
             listeners,
@@ -69,7 +84,16 @@ impl Reception {
             is_unread: true,
             has_overflowed: false,
             scout: Some(Box::new(Scout::new(addresses.swap_remove(0).1))),
+            burst: None,
+            has_burst_socket: asks_for_burst && !asks_for_resends,
+            joined_at: None,
         })
+    }
+
+    fn join(&mut self) -> Result<(), SocketError> {
+        self.listeners.iter().try_for_each(Listener::join)?;
+        self.joined_at = Some(clock::now());
+        Ok(())
     }
 
     /// The address of each socket, with the port that the system chose if that was 0.
@@ -89,7 +113,12 @@ impl Reception {
 
     /// Returns when a socket has something to read, or after `longest`.
     pub fn wait(&self, longest: Duration) {
-        Listener::wait_for_any(&self.listeners, longest);
+        match self.burst {
+            // The first read sends the request.
+            Some(_) if self.is_unread => {}
+            Some(_) => _ = Listener::wait_for_any(&self.listeners, longest.min(start::BURST_POLL)),
+            None => _ = Listener::wait_for_any(&self.listeners, longest),
+        }
     }
 
     /// A switch or router may have forgotten this host, and a new join reminds it.
@@ -125,25 +154,42 @@ impl Reception {
             if let Some(scout) = self.scout.as_mut().filter(|_| role == Role::Main) {
                 scout.hear(received);
             }
-            received.hand_to(|input| subscriber.take(input));
+            received.hand_to(|input| match (&mut self.burst, input) {
+                (Some(burst), Input::Datagram(datagram)) => burst.hear(role.into(), datagram),
+                _ => subscriber.take(input),
+            });
         };
         let is_drained = match &mut self.listeners[..] {
             [only] => read_batches(only, batch, &mut |received| hand_over(Role::Main, received))?,
             several => read_in_arrival_order(several, &self.roles, batch, &mut hand_over)?,
         };
+        if self.burst.is_some() {
+            has_media |= self.serve_burst(is_drained.then(|| clock::of(now)), subscriber)?;
+        }
+        if let Some(at) = self.joined_at.take() {
+            subscriber.take(Input::Tuning(at, TuningStep::Joined));
+        }
         if is_drained {
             subscriber.take(Input::Time(clock::of(now)));
         }
         self.watch_for_overflow(subscriber);
         self.watch_for_parity(batch, now, subscriber);
         while let Some(transmit) = subscriber.poll_output() {
-            let speaker = self.roles.iter().position(|&role| role == Role::Control).unwrap_or(0);
-            // Feedback is as unreliable as any datagram, and reception goes on without it.
-            if let Err(error) = self.listeners[speaker].send(&transmit.payload, transmit.destination) {
-                tracing::debug!(destination = %transmit.destination, %error, "cannot send");
-            }
+            self.send(transmit.destination, &transmit.payload);
+            self.burst.iter_mut().for_each(|burst| burst.overhear(transmit.destination, &transmit.payload));
         }
         Ok(Progress { datagrams, is_drained, has_media })
+    }
+
+    fn speaker(&self) -> &Listener {
+        &self.listeners[self.roles.iter().position(|&role| role == Role::Control).unwrap_or(0)]
+    }
+
+    /// Feedback is as unreliable as any datagram, and reception goes on without it.
+    fn send(&self, destination: SocketAddr, payload: &[u8]) {
+        if let Err(error) = self.speaker().send(payload, destination) {
+            tracing::debug!(%destination, %error, "cannot send");
+        }
     }
 
     fn watch_for_parity(&mut self, batch: &mut Batch, now: Instant, subscriber: &mut impl Subscriber) {

@@ -76,13 +76,25 @@ impl Listener {
 
     /// Starts listening.
     pub fn open(address: &UdpAddress) -> Result<Self, SocketError> {
+        let listener = Self::bind(address)?;
+        listener.join().map(|()| listener)
+    }
+
+    /// Nothing comes from a group until it is [joined](Self::join).
+    pub fn bind(address: &UdpAddress) -> Result<Self, SocketError> {
         let fail = |cause| SocketError { action: "listen on", address: address.to_string(), cause };
         let interface = address.interface.as_deref().map(Interface::find).transpose().map_err(fail)?;
         let socket = listening_socket(address, interface.as_ref())
             .map_err(|error| fail(explain(&error, address.socket)))?;
-        let listener = Self { socket: socket.into(), address: address.clone(), interface, drops: 0 };
-        listener.set_membership(Membership::Join).map_err(|error| fail(explain(&error, address.socket)))?;
-        Ok(listener)
+        Ok(Self { socket: socket.into(), address: address.clone(), interface, drops: 0 })
+    }
+
+    pub fn join(&self) -> Result<(), SocketError> {
+        self.set_membership(Membership::Join).map_err(|error| SocketError {
+            action: "listen on",
+            address: self.address.to_string(),
+            cause: explain(&error, self.address.socket),
+        })
     }
 
     /// The address that the socket is bound to, with the port that the system chose if that was 0.
@@ -239,6 +251,13 @@ pub fn open_sender(address: &UdpAddress) -> Result<UdpSocket, SocketError> {
     let socket =
         sending_socket(address, interface.as_ref()).map_err(|error| fail(explain(&error, address.socket)))?;
     Ok(socket.into())
+}
+
+/// The address that this machine would send to `peer` from. Nothing is sent to find that out.
+pub(crate) fn own_address_towards(peer: SocketAddr) -> Option<IpAddr> {
+    let socket = Socket::new(Domain::for_address(peer), Type::DGRAM, None).ok()?;
+    socket.connect(&peer.into()).ok()?;
+    Some(socket.local_addr().ok()?.as_socket()?.ip())
 }
 
 /// Where a RIST sender reports to `control` from, and hears its receivers. It never blocks.
