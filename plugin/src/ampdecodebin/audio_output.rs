@@ -4,7 +4,7 @@ use super::decoder::{clock_time, media_time};
 use super::decoder_link::{DecoderLink, Retimer};
 use super::playback::running_time;
 use super::stretch::Stretcher;
-use amplay_core::media::ClockTime;
+use amplay_core::media::{ClockTime, ScreenEvent};
 
 /// Sound that the sink would get this late is not made at all.
 const MAX_LATENESS_S: f64 = 0.1;
@@ -66,9 +66,10 @@ impl AudioOutput {
         writable.set_duration(clock_time(self.next.seconds()) - clock_time(start.seconds()));
         if !self.is_continuous {
             writable.set_flags(gst::BufferFlags::DISCONT);
+            link.note_output(ScreenEvent::Heard, start);
         }
         self.is_continuous = true;
-        link.source_pad().push(&link.element, buffer);
+        link.push(buffer);
         Some(())
     }
 }

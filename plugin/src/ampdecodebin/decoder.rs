@@ -83,6 +83,7 @@ pub enum Haste {
 
 pub struct Decoder {
     format: Format,
+    haste: Haste,
     bin: gst::Bin,
     input: gst::Pad,
     output: gst::Pad,
@@ -117,6 +118,7 @@ impl Decoder {
         let elements = [factories.parser.create().build()?, decoder, tail.build()?];
         let this = Self {
             format: factories.format,
+            haste,
             bin: gst::Bin::new(),
             input: input_pad(frame_threads.is_none()),
             output,
@@ -139,9 +141,32 @@ impl Decoder {
             .map_err(|_| gst::glib::bool_error!("{} did not start", factory.name()))?;
         this.input.push_event(gst::event::StreamStart::new(factories.format.codec.name()));
         this.input.push_event(gst::event::Caps::new(&factories.caps));
-        this.input.push_event(gst::event::Segment::new(&gst::FormattedSegment::<gst::ClockTime>::new()));
+        this.start_segment();
         gst::info!(CAT, "decoding {} with {}", factories.format.codec.name(), factory.name());
         Ok(this)
+    }
+
+    /// Has the decoder forget its stream and give nothing more, so that it can [take another](Self::reuse).
+    pub fn flush(&self) {
+        self.input.push_event(gst::event::FlushStart::new());
+        self.input.push_event(gst::event::FlushStop::new(true));
+    }
+
+    /// A decoder that has been flushed goes on to a new output, if it suits the new stream.
+    pub fn reuse(mut self, format: Format, haste: Haste, output: &gst::Pad) -> Option<Self> {
+        let suits = (self.format, self.haste) == (format, haste) && !self.has_failed.load(Relaxed);
+        let last = self.output.peer().filter(|_| suits)?;
+        last.unlink(&self.output).ok()?;
+        output.set_active(true).ok()?;
+        last.link_full(output, gst::PadLinkCheck::empty()).ok()?;
+        let _ = std::mem::replace(&mut self.output, output.clone()).set_active(false);
+        self.start_segment();
+        gst::info!(CAT, "decoding {} with the decoder of the stream before", format.codec.name());
+        Some(self)
+    }
+
+    fn start_segment(&self) {
+        self.input.push_event(gst::event::Segment::new(&gst::FormattedSegment::<gst::ClockTime>::new()));
     }
 
     /// Returns `false` once the decoder has failed.

@@ -1,15 +1,17 @@
 //! What ties one decoder's output to the element: a pad of our own, and the retimer behind it.
 
 use super::AmpDecodeBin;
+use super::decoder::clock_time;
 use super::playback::{Kind, Playback, running_time};
 use super::source_pad::SourcePad;
 use amplay_core::State;
-use amplay_core::media::{Finding, MediaTime, MediaUnit, Seen};
+use amplay_core::media::{ClockTime, Finding, MediaTime, MediaUnit, ScreenEvent, Seen};
 use gst::prelude::*;
 use gst::subclass::prelude::*;
 use parking_lot::Mutex;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
 
 const ALTERNATE_FIELDS: &str = "format:Interlaced";
 
@@ -32,7 +34,7 @@ pub struct DecoderLink {
     pub is_drained: AtomicBool,
     kind: Kind,
     pid: u16,
-    generation: u64,
+    pub generation: u64,
 }
 
 impl DecoderLink {
@@ -54,6 +56,27 @@ impl DecoderLink {
 
     pub fn source_pad(&self) -> &SourcePad {
         &self.element.imp().source_pads[self.kind as usize]
+    }
+
+    pub fn push(&self, buffer: gst::Buffer) {
+        self.source_pad().push(&self.element, self.generation, buffer);
+    }
+
+    /// Tells the engine what has become of the decoder's output, unless media time has started afresh since.
+    /// `at` gives the time of that from the running time.
+    pub fn note_screen(&self, event: ScreenEvent, at: impl FnOnce(&Playback, Duration) -> Duration) {
+        let Some(now) = running_time(&self.element) else { return };
+        let mut playback = self.element.imp().playback.lock();
+        if playback.generation == self.generation {
+            let at = at(&playback, now);
+            playback.receiver.note_screen(at, event);
+        }
+    }
+
+    /// As `note_screen`, for a buffer of this running time. A sink plays it at its time, or at once if that has passed.
+    pub fn note_output(&self, event: ScreenEvent, time: ClockTime) {
+        let time = Duration::from(clock_time(time.seconds()));
+        self.note_screen(event, |playback, now| now.max(time + playback.pipeline_latency));
     }
 
     /// Blocks until `ready` has an answer. `None` if there will never be one.

@@ -1,6 +1,7 @@
 //! All that the element's engine is given, whether from the sink pad or from the application.
 
 use super::imp::AmpDecodeBin;
+use super::sink_pad::Upstream;
 use amplay_core::Input;
 use std::time::Duration;
 
@@ -17,5 +18,23 @@ impl AmpDecodeBin {
         if has_ended {
             self.playback.update(|playback| playback.input_has_ended = true);
         }
+    }
+
+    pub(super) fn start_flush(&self) {
+        self.playback.update(|playback| {
+            playback.is_flushing = true;
+            playback.abandon_media();
+        });
+        self.source_pads.iter().for_each(|pad| pad.start_flush());
+    }
+
+    /// What follows is a new stream.
+    pub(super) fn stop_flush(&self) {
+        *self.upstream.lock() = Upstream::default();
+        self.source_pads.iter().for_each(|pad| pad.stop_flush());
+        self.playback.update(|playback| {
+            playback.is_flushing = false;
+            playback.restart();
+        });
     }
 }

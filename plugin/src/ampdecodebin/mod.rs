@@ -68,6 +68,16 @@ impl AmpDecodeBin {
         self.imp().playback.update(|playback| playback.configure(change));
     }
 
+    /// Forgets the stream and its figures, and starts on another with these settings.
+    ///
+    /// Pads, sinks and decoders stay as they are, so this is quicker than a new pipeline. What is
+    /// downstream is flushed. Reports on the old stream reach only those who [subscribed](Self::subscribe) before.
+    pub fn retune(&self, settings: Settings) {
+        self.imp().start_flush();
+        self.configure(|current| *current = settings);
+        self.imp().stop_flush();
+    }
+
     /// Ten reports a second while playing. A receiver that falls a minute behind misses some.
     pub fn subscribe(&self) -> crossbeam_channel::Receiver<Report> {
         let (sender, receiver) = crossbeam_channel::bounded(600);

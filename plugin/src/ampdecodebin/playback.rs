@@ -27,6 +27,8 @@ pub struct Playback {
     pub receiver: Receiver,
     /// Changes when media time starts afresh: on a flush, a programme switch or a stop.
     pub generation: u64,
+    /// Changes when the figures start afresh.
+    pub restarts: u64,
     pub is_playing: bool,
     pub is_flushing: bool,
     pub is_stopping: bool,
@@ -57,6 +59,7 @@ impl Default for Playback {
         Self {
             receiver: Receiver::with_screen(Settings::default()).checking_content(),
             generation: 0,
+            restarts: 0,
             is_playing: false,
             is_flushing: false,
             is_stopping: true,
@@ -123,6 +126,8 @@ impl Playback {
     /// Forgets the stream, and keeps the settings.
     pub fn restart(&mut self) {
         self.receiver = Receiver::with_screen(*self.receiver.settings()).checking_content();
+        self.restarts += 1;
+        self.program = None;
         self.input_has_ended = false;
         self.takes_live_input = false;
         self.tuned_at = None;

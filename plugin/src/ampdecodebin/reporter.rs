@@ -35,8 +35,8 @@ struct Reporter<'a> {
     /// The problems with tracks that were last told.
     told: Vec<(u16, TrackCause)>,
     alarms: AlarmNews,
-    /// A new stream counts its alarms afresh.
-    duration_s: f64,
+    /// The count of restarts at the last report.
+    restarts: u64,
 }
 
 pub fn run(element: &AmpDecodeBin) {
@@ -47,7 +47,7 @@ pub fn run(element: &AmpDecodeBin) {
         obstructed_s: 0,
         told: Vec::new(),
         alarms: AlarmNews::default(),
-        duration_s: 0.0,
+        restarts: 0,
     };
     while reporter.wait_until_playing() {
         if let Some(report) = reporter.advance() {
@@ -76,6 +76,9 @@ impl Reporter<'_> {
             }
             playback.receiver.set_time_of_day(now, SystemTime::now());
             playback.receiver.advance(now);
+            if self.restarts != playback.restarts {
+                self.start_afresh(playback.restarts);
+            }
             if self.take_turn(now) {
                 let has_summary = self.reports.is_multiple_of(REPORTS_PER_MESSAGE);
                 let summary = has_summary.then(|| playback.receiver.summary(""));
@@ -84,6 +87,14 @@ impl Reporter<'_> {
             }
         });
         report
+    }
+
+    /// What was told of the last stream is news again for the next.
+    fn start_afresh(&mut self, restarts: u64) {
+        self.restarts = restarts;
+        self.obstructed_s = 0;
+        self.told.clear();
+        self.alarms = AlarmNews::default();
     }
 
     /// Returns whether a report is due. Reports keep their beat, unless running time has jumped.
@@ -125,16 +136,17 @@ impl Reporter<'_> {
             // Without a bus there is nobody to tell.
             let _ = element.post_message(gst::message::Element::builder(figures).src(element).build());
         }
-        element.imp().subscribers.lock().retain(|subscriber| {
+        let mut subscribers = element.imp().subscribers.lock();
+        if element.imp().playback.lock().restarts != self.restarts {
+            return;
+        }
+        subscribers.retain(|subscriber| {
             let is_gone = subscriber.try_send(report.clone()).is_err_and(|error| error.is_disconnected());
             !is_gone
         });
     }
 
     fn post_alarms(&mut self, summary: &StreamSummary) {
-        if std::mem::replace(&mut self.duration_s, summary.duration_s) > summary.duration_s {
-            self.alarms = AlarmNews::default();
-        }
         for alarm in self.alarms.take(&summary.alarms) {
             let mut fields = structure("amp-alarm", &alarm);
             fields.set("state", if alarm.is_open { "raised" } else { "cleared" });

@@ -85,21 +85,8 @@ impl AmpDecodeBin {
     pub(super) fn take_event(&self, event: gst::Event) -> bool {
         gst::log!(CAT, imp = self, "{event:?}");
         match event.view() {
-            gst::EventView::FlushStart(_) => {
-                self.playback.update(|playback| {
-                    playback.is_flushing = true;
-                    playback.abandon_media();
-                });
-                self.source_pads.iter().for_each(|pad| pad.start_flush());
-            }
-            gst::EventView::FlushStop(_) => {
-                *self.upstream.lock() = Upstream::default();
-                self.source_pads.iter().for_each(|pad| pad.stop_flush());
-                self.playback.update(|playback| {
-                    playback.is_flushing = false;
-                    playback.restart();
-                });
-            }
+            gst::EventView::FlushStart(_) => self.start_flush(),
+            gst::EventView::FlushStop(_) => self.stop_flush(),
             gst::EventView::Eos(_) => return self.end_input().is_ok(),
             _ => {}
         }

@@ -179,9 +179,11 @@ impl SourcePad {
             .is_some_and(|mut sent| sent.missed_since.get_or_insert_with(Instant::now).elapsed() >= wait)
     }
 
-    pub fn push(&self, element: &AmpDecodeBin, buffer: gst::Buffer) {
+    /// A buffer of an earlier `generation` is of a stream that has been left, and is dropped.
+    pub fn push(&self, element: &AmpDecodeBin, generation: u64, buffer: gst::Buffer) {
         let mut sent = self.sent.lock();
-        let Some(pad) = self.pad() else { return };
+        let is_current = element.imp().playback.lock().generation == generation;
+        let Some(pad) = self.pad().filter(|_| is_current) else { return };
         self.send_segment(&pad);
         sent.until = sent.until.max(buffer.pts().map(|start| start + buffer.duration().unwrap_or_default()));
         sent.filler.note(&pad, &buffer);
@@ -229,6 +231,8 @@ impl SourcePad {
 
     /// Running time goes on, as it does for any live source.
     pub fn stop_flush(&self) {
+        // A buffer that was on its way out has been refused by the time that this lock is free.
+        let _sent = self.sent.lock();
         if let Some(pad) = self.pad() {
             self.needs_segment.store(true, Relaxed);
             pad.push_event(gst::event::FlushStop::new(false));

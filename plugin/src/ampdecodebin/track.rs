@@ -24,17 +24,27 @@ const MAX_LAG_S: f64 = 1.0;
 /// A decoder that has failed so often and never given anything makes way for the next.
 const MAX_BARREN_FAILURES: u32 = 2;
 
+/// The link is dropped first. That frees the decoder's output from its wait, before the decoder is stopped.
 struct Decoding {
-    link: Arc<DecoderLink>,
+    link: HeldLink,
     decoder: Decoder,
     pid: u16,
     format: Format,
 }
 
-impl Drop for Decoding {
-    /// Frees the decoder's output from its wait, before the decoder is stopped.
+struct HeldLink(Arc<DecoderLink>);
+
+impl std::ops::Deref for HeldLink {
+    type Target = DecoderLink;
+
+    fn deref(&self) -> &DecoderLink {
+        &self.0
+    }
+}
+
+impl Drop for HeldLink {
     fn drop(&mut self) {
-        self.link.element.imp().playback.update(|_| self.link.is_cut.store(true, Relaxed));
+        self.element.imp().playback.update(|_| self.is_cut.store(true, Relaxed));
     }
 }
 
@@ -51,6 +61,8 @@ struct Track<'a> {
     kind: Kind,
     generation: u64,
     decoding: Option<Decoding>,
+    /// The decoder of the stream before, as opening one can take long.
+    spare: Option<Decoder>,
     /// `None` inside for a codec that cannot be decoded, and has been reported.
     factories: Option<(Format, Option<Factories>)>,
     /// The still that the decoder was last drained for, which the next picture may be predicted from.
@@ -73,6 +85,7 @@ pub fn run(element: &AmpDecodeBin, kind: Kind) {
         kind,
         generation: 0,
         decoding: None,
+        spare: None,
         factories: None,
         last_still: None,
         has_predicted_stills: false,
@@ -112,7 +125,13 @@ impl Track<'_> {
     }
 
     fn reset(&mut self, generation: u64) {
-        self.decoding = None;
+        if let Some(Decoding { link, decoder, .. }) = self.decoding.take() {
+            drop(link);
+            decoder.flush();
+            self.spare = Some(decoder);
+        }
+        // A codec that cannot be decoded is reported again for the next stream.
+        self.factories.take_if(|(_, factories)| factories.is_none());
         self.last_still = None;
         self.has_predicted_stills = false;
         self.generation = generation;
@@ -194,8 +213,12 @@ impl Track<'_> {
         };
         while !factories.decoders.is_empty() {
             let link = Arc::new(DecoderLink::new(self.element, unit, format.is_in_fields, self.generation));
-            match Decoder::start(self.element, factories, link.output_pad(&self.retimer), haste) {
-                Ok(decoder) => return Some(Decoding { link, decoder, pid: unit.pid, format }),
+            let output = link.output_pad(&self.retimer);
+            let reused = self.spare.take().and_then(|spare| spare.reuse(format, haste, &output));
+            match reused.map_or_else(|| Decoder::start(self.element, factories, output, haste), Ok) {
+                Ok(decoder) => {
+                    return Some(Decoding { link: HeldLink(link), decoder, pid: unit.pid, format });
+                }
                 Err(error) => {
                     gst::warning!(CAT, obj = self.element, "{}: {error}", factories.decoders.remove(0).name())
                 }

@@ -8,7 +8,6 @@ use super::subtitles::Subtitles;
 use amplay_core::State;
 use amplay_core::media::{ClockTime, MediaTime, ScreenEvent, Showing};
 use gst::subclass::prelude::*;
-use std::time::Duration;
 
 /// A picture that a decoder held back through a stall is dropped if it is older than this.
 const STALE_S: f64 = 0.25;
@@ -22,6 +21,7 @@ pub struct VideoOutput {
     last_shown: ClockTime,
     glances: Glances,
     subtitles: Subtitles,
+    generation: u64,
 }
 
 impl Retimer for VideoOutput {
@@ -31,6 +31,9 @@ impl Retimer for VideoOutput {
     }
 
     fn push(&mut self, link: &DecoderLink, buffer: gst::Buffer) {
+        if self.generation != link.generation {
+            self.start_afresh(link.generation);
+        }
         let next = self.last.map(|(media, length_s)| media + length_s);
         let Some(media) = buffer.pts().map(media_time).or(next) else { return };
         // Parsers halve the length of a field twice.
@@ -41,7 +44,7 @@ impl Retimer for VideoOutput {
         if link.is_for_stills && before.is_some_and(|(before, _)| (before - media).abs() < ROUNDING_S) {
             return;
         }
-        link.element.note_screen(ScreenEvent::Decoded(media));
+        link.note_screen(ScreenEvent::Decoded(media), |_, now| now);
         self.glances.take(link, media, length_s, &buffer);
         let mut buffer = Some(self.subtitles.draw(link, media, buffer));
         // The first picture is something to look at while the buffer fills. Playback starts later all the same.
@@ -70,13 +73,20 @@ impl Retimer for VideoOutput {
 }
 
 impl VideoOutput {
+    /// Nothing of the last stream may show on the next, whose first picture is due at once.
+    fn start_afresh(&mut self, generation: u64) {
+        self.generation = generation;
+        self.last = None;
+        self.subtitles.clear();
+    }
+
     fn show(&mut self, link: &DecoderLink, mut buffer: gst::Buffer, time: ClockTime, length_s: Option<f64>) {
         self.last_shown = time;
         let writable = buffer.make_mut();
         writable.set_pts(clock_time(time.seconds()));
         writable.set_dts(None);
         writable.set_duration(length_s.map(clock_time));
-        link.source_pad().push(&link.element, buffer);
+        link.push(buffer);
     }
 }
 
@@ -89,12 +99,9 @@ fn is_before_start(link: &DecoderLink, media: MediaTime) -> bool {
     is_first && link.element.imp().playback.lock().receiver.state() == State::Buffering
 }
 
-/// A sink shows a picture at its time, or at once if that has passed.
 fn note_showing(link: &DecoderLink, time: ClockTime) {
-    let Some(now) = running_time(&link.element) else { return };
-    let mut playback = link.element.imp().playback.lock();
-    if !playback.application_shows {
-        let due = Duration::from(clock_time(time.seconds())) + playback.pipeline_latency;
-        playback.receiver.note_screen(due.max(now), ScreenEvent::Shown);
+    let application_shows = link.element.imp().playback.lock().application_shows;
+    if !application_shows {
+        link.note_output(ScreenEvent::Shown, time);
     }
 }

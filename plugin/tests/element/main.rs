@@ -9,6 +9,7 @@ mod playbin;
 #[path = "../../../tests/support/ports.rs"]
 mod ports;
 mod released_api;
+mod retuning;
 mod rig;
 mod subtitles;
 mod timing;

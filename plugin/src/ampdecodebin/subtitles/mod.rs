@@ -43,9 +43,13 @@ struct Painter {
 impl Subtitles {
     pub fn set_video_caps(&mut self, caps: &gst::Caps) {
         if self.video_caps.replace(caps.clone()).as_ref() != Some(caps) {
-            self.track = None;
-            self.painter = None;
+            self.clear();
         }
+    }
+
+    pub fn clear(&mut self) {
+        self.track = None;
+        self.painter = None;
     }
 
     pub fn draw(&mut self, link: &DecoderLink, media: MediaTime, picture: gst::Buffer) -> gst::Buffer {
