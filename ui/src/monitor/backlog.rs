@@ -78,6 +78,11 @@ impl Monitor {
         self.ask(move |streams| streams.iter_mut().map(|stream| stream.keep_backlog(max_bytes)).collect());
     }
 
+    pub fn watches(&self, source: &Source) -> bool {
+        let identity = source.identity();
+        self.places.iter().any(|(_, place)| place.identity == identity)
+    }
+
     /// `None` if the channel is not watched.
     pub fn forward(&self, source: &Source) -> Option<Forwarding> {
         let identity = source.identity();

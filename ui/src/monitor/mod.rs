@@ -10,6 +10,8 @@ mod worker;
 
 #[cfg(feature = "player")]
 pub use backlog::{Forwarded, Forwarding};
+#[cfg(feature = "player")]
+pub use recent::Recent;
 
 pub use evidence::{Evidence, Folder, is_capture_name};
 pub use lists::Lists;

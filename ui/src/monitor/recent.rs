@@ -49,7 +49,7 @@ impl Recent {
     }
 
     #[cfg(feature = "player")]
-    pub fn iter(&self) -> impl Iterator<Item = &Stored> {
+    pub fn iter(&self) -> impl Iterator<Item = &Stored> + Clone {
         self.inputs.iter()
     }
 
