@@ -1,7 +1,7 @@
-//! The GStreamer pipeline that decodes one channel, and plays its picture and its sound.
+//! The GStreamer pipeline that decodes the channel on screen, and plays its picture and its sound.
 
 use super::{Screen, Setup, sound};
-use amplay_core::{Input, StreamSummary};
+use amplay_core::{Input, Settings, StreamSummary};
 use anyhow::{Context, Result, anyhow};
 use gst::prelude::*;
 use gstamp::{AmpDecodeBin, Report};
@@ -56,6 +56,15 @@ impl Pipeline {
         started.add_outputs(screen)?;
         started.play()?;
         Ok(started)
+    }
+
+    /// The same pipeline for another source, with nothing left of the last one.
+    pub fn retuned(mut self, source: String, settings: Settings) -> Self {
+        self.source = source;
+        self.element.retune(settings);
+        self.reports = self.element.subscribe();
+        while self.poll().is_some() {}
+        self
     }
 
     pub fn has_sound(&self) -> bool {
@@ -161,7 +170,7 @@ impl Drop for Pipeline {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::player::viewing::Viewing;
+    use crate::player::viewing::{Opening, Reception, Viewing};
     use amplay_source::Source;
 
     #[test]
@@ -170,7 +179,13 @@ mod tests {
         let clip = Source::File(concat!(env!("CARGO_MANIFEST_DIR"), "/../assets/demo.ts").into());
         let mut setup = Setup::default();
         setup.settings.playout.policy = amplay_core::Policy::Amp;
-        let player = Viewing::open(clip.into(), &setup, None, None).unwrap();
+        let opening = Opening {
+            channel: clip.into(),
+            chosen_at: amplay_source::clock::now(),
+            reception: Reception::Fresh { looks_back: false },
+            pipeline: None,
+        };
+        let player = Viewing::open(opening, &setup, None).unwrap();
         let ((joins, is_joining), (closes, has_closed)) =
             (crossbeam_channel::unbounded(), crossbeam_channel::unbounded());
         player.pipeline.pipeline.connect_element_added(move |_, _| {
@@ -178,7 +193,10 @@ mod tests {
             std::thread::sleep(Duration::from_millis(300));
         });
         is_joining.recv_timeout(Duration::from_secs(60)).unwrap();
-        std::thread::spawn(move || closes.send(player.close().recorded.is_ok()));
+        std::thread::spawn(move || {
+            let is_whole = player.close(false).recorded.is_ok();
+            closes.send(is_whole)
+        });
         assert_eq!(has_closed.recv_timeout(Duration::from_secs(60)), Ok(true));
     }
 }

@@ -1,15 +1,13 @@
-//! The thread that takes one channel's input, and gives it to the element and to the taps beside it.
+//! The thread that receives one channel, for the screen or for a change to come.
 
-use super::recording::{Recording, Tap};
-use super::shadows::Shadows;
+use super::lookback::Lookback;
+use super::taps::Taps;
 use crate::monitor::{Forwarded, Forwarding};
-use amplay_core::{Input, Transmit};
+use amplay_core::{Input, Transmit, TuningStep};
 use amplay_source::{Feed, FeedError, Notice, Stop, Stored, Subscriber, clock};
-use anyhow::Result;
-use crossbeam_channel::{Receiver, RecvTimeoutError, Sender};
+use crossbeam_channel::RecvTimeoutError;
 use gstamp::AmpDecodeBin;
 use parking_lot::Mutex;
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::Duration;
@@ -23,52 +21,55 @@ pub enum Supply {
     Wall(Forwarding),
 }
 
-/// All that is given the input.
-pub struct Taps {
-    pub element: AmpDecodeBin,
-    /// Only a window shows them.
-    pub shadows: Option<Shadows>,
-    pub recording: Option<Tap>,
-    pub notices: Sender<Notice>,
-    pub has_ended: bool,
-}
-
-impl Taps {
-    fn give<'a>(&mut self, inputs: impl Iterator<Item = Input<'a>> + Clone) {
-        self.element.handle(clock::now(), inputs.clone());
-        for input in inputs {
-            self.has_ended |= matches!(input, Input::End(_));
-            self.shadows.iter_mut().for_each(|shadows| shadows.handle(input));
-            self.recording.iter().for_each(|recording| recording.push(input));
-        }
-    }
+/// Where the input goes, and what a later viewer must know of what went before.
+#[derive(Default)]
+struct Outlets {
+    /// Only the channel on screen has these.
+    taps: Option<Taps>,
+    /// Only a channel that may be kept as a neighbour has this.
+    lookback: Option<Lookback>,
+    counts_drops: bool,
+    silence: Option<Notice>,
+    is_in_burst: bool,
+    has_ended: bool,
 }
 
 #[derive(Clone)]
-struct SharedTaps(Arc<Mutex<Taps>>);
+struct SharedOutlets(Arc<Mutex<Outlets>>);
 
-impl Subscriber for SharedTaps {
+impl Subscriber for SharedOutlets {
     fn take(&mut self, input: Input) {
-        // The element and the shadows keep time by themselves.
-        if !matches!(input, Input::Time(_)) {
-            self.0.lock().give([input].into_iter());
+        let mut outlets = self.0.lock();
+        match input {
+            // The element and the shadows keep time by themselves.
+            Input::Time(_) => return,
+            Input::HostDrops(_) => outlets.counts_drops = true,
+            Input::Tuning(_, TuningStep::BurstBegan(_)) => outlets.is_in_burst = true,
+            Input::Tuning(_, TuningStep::BurstEnded) => outlets.is_in_burst = false,
+            Input::End(_) => outlets.has_ended = true,
+            _ => {}
         }
+        outlets.lookback.iter_mut().for_each(|lookback| lookback.push(input));
+        outlets.taps.iter_mut().for_each(|taps| taps.give([input].into_iter()));
     }
 
     fn notice(&mut self, notice: Notice) {
-        // The session may be closing.
-        let _ = self.0.lock().notices.try_send(notice);
+        let mut outlets = self.0.lock();
+        match notice {
+            Notice::Silence(_) => outlets.silence = Some(notice.clone()),
+            Notice::SilenceEnded => outlets.silence = None,
+            Notice::Advice(_) => {}
+        }
+        outlets.taps.iter().for_each(|taps| taps.tell(notice.clone()));
     }
 
     fn poll_output(&mut self) -> Option<Transmit> {
-        self.0.lock().element.poll_output()
+        self.0.lock().taps.as_ref()?.element.poll_output()
     }
 }
 
 pub struct Tuner {
-    taps: SharedTaps,
-    pub notices: Receiver<Notice>,
-    recording: Option<Recording>,
+    outlets: SharedOutlets,
     /// The input comes through the wall's feed.
     pub is_forwarded: bool,
     stop: Stop,
@@ -76,16 +77,12 @@ pub struct Tuner {
 }
 
 impl Tuner {
-    pub fn start(
-        supply: Supply,
-        taps: Taps,
-        notices: Receiver<Notice>,
-        recording: Option<Recording>,
-    ) -> Self {
-        let taps = SharedTaps(Arc::new(Mutex::new(taps)));
-        let stop = Stop::default();
+    pub fn start(supply: Supply, taps: Option<Taps>, looks_back: bool) -> Self {
         let is_forwarded = matches!(supply, Supply::Wall(_));
-        let (mut subscriber, thread_stop) = (taps.clone(), stop.clone());
+        let lookback = (looks_back && !is_forwarded).then(Lookback::default);
+        let outlets = SharedOutlets(Arc::new(Mutex::new(Outlets { taps, lookback, ..Outlets::default() })));
+        let stop = Stop::default();
+        let (mut subscriber, thread_stop) = (outlets.clone(), stop.clone());
         let thread = std::thread::spawn(move || match supply {
             Supply::Own(mut feed) => feed.run(&thread_stop, &mut subscriber),
             Supply::Wall(forwarding) => {
@@ -93,24 +90,49 @@ impl Tuner {
                 Ok(())
             }
         });
-        Self { taps, notices, recording, is_forwarded, stop, thread: Some(thread) }
+        Self { outlets, is_forwarded, stop, thread: Some(thread) }
+    }
+
+    /// Puts the channel on screen, starting with enough of its past to fill this `buffer`.
+    pub fn attach(&self, mut taps: Taps, buffer: Duration) {
+        let mut outlets = self.outlets.0.lock();
+        let no_drops = outlets.counts_drops.then_some(Input::HostDrops(0));
+        if let Some(lookback) = &outlets.lookback {
+            let backlog = lookback.backlog(clock::now(), buffer).map(Stored::as_input);
+            taps.give_backlog(no_drops.into_iter().chain(backlog));
+        }
+        outlets.silence.iter().for_each(|silence| taps.tell(silence.clone()));
+        outlets.taps = Some(taps);
+    }
+
+    /// Takes the channel off the screen, and goes on receiving it.
+    pub fn detach(&self) {
+        self.outlets.0.lock().taps = None;
     }
 
     /// Gives the input to another element from now on. The source and the recording go on undisturbed.
     pub fn change_element(&self, element: AmpDecodeBin) {
-        let mut taps = self.taps.0.lock();
-        taps.element = element;
-        if taps.has_ended {
-            taps.element.handle(Duration::ZERO, [Input::End(Duration::ZERO)]);
+        let mut outlets = self.outlets.0.lock();
+        if outlets.has_ended {
+            element.handle(Duration::ZERO, [Input::End(Duration::ZERO)]);
         }
+        outlets.taps.iter_mut().for_each(|taps| taps.element = element.clone());
     }
 
-    pub fn with_shadows<T>(&self, work: impl FnOnce(&mut Shadows) -> T) -> Option<T> {
-        self.taps.0.lock().shadows.as_mut().map(work)
+    pub fn with_taps<T>(&self, work: impl FnOnce(&mut Taps) -> T) -> Option<T> {
+        self.outlets.0.lock().taps.as_mut().map(work)
     }
 
-    pub fn recording_path(&self) -> Option<PathBuf> {
-        self.recording.as_ref().map(|recording| recording.path.clone())
+    pub fn with_lookback<T>(&self, work: impl FnOnce(&Lookback) -> T) -> Option<T> {
+        self.outlets.0.lock().lookback.as_ref().map(work)
+    }
+
+    pub fn is_in_burst(&self) -> bool {
+        self.outlets.0.lock().is_in_burst
+    }
+
+    pub fn has_stopped(&self) -> bool {
+        self.thread.as_ref().is_none_or(JoinHandle::is_finished)
     }
 
     /// Gives the feed's verdict, once, when it has ended by itself.
@@ -118,21 +140,21 @@ impl Tuner {
         self.thread.take_if(|thread| thread.is_finished()).map(join)
     }
 
-    /// Ends the input. Gives the feed's verdict, unless that has been polled.
-    pub fn stop(&mut self) -> Result<(), FeedError> {
+    /// Starts to end the input, without waiting for that.
+    pub fn hang_up(&self) {
         self.stop.request();
-        self.thread.take().map_or(Ok(()), join)
     }
 
-    /// Says whether the recording is whole.
-    pub fn finish_recording(&mut self, end: Duration) -> Result<()> {
-        self.recording.take().map_or(Ok(()), |recording| recording.finish(end))
+    /// Ends the input. Gives the feed's verdict, unless that has been polled.
+    pub fn stop(&mut self) -> Result<(), FeedError> {
+        self.hang_up();
+        self.thread.take().map_or(Ok(()), join)
     }
 }
 
 impl Drop for Tuner {
     fn drop(&mut self) {
-        self.stop.request();
+        self.hang_up();
     }
 }
 
@@ -141,15 +163,16 @@ fn join<T>(thread: JoinHandle<T>) -> T {
 }
 
 /// Takes a channel that the wall is already receiving, from its backlog on.
-fn take_over(forwarding: &Forwarding, stop: &Stop, taps: &mut SharedTaps) {
+fn take_over(forwarding: &Forwarding, stop: &Stop, outlets: &mut SharedOutlets) {
     while !stop.is_due() {
         match forwarding.recv_timeout(POLL) {
             Ok(Forwarded::Backlog(backlog)) => {
-                let now = Input::Time(clock::now());
-                taps.0.lock().give([now].into_iter().chain(backlog.iter().map(Stored::as_input)));
+                if let Some(taps) = &mut outlets.0.lock().taps {
+                    taps.give_backlog(backlog.iter().map(Stored::as_input));
+                }
             }
-            Ok(Forwarded::Input(stored)) => taps.take(stored.as_input()),
-            Ok(Forwarded::Notice(notice)) => taps.notice(notice),
+            Ok(Forwarded::Input(stored)) => outlets.take(stored.as_input()),
+            Ok(Forwarded::Notice(notice)) => outlets.notice(notice),
             Err(RecvTimeoutError::Timeout) => {}
             Err(RecvTimeoutError::Disconnected) => return,
         }
