@@ -2,11 +2,11 @@
 
 use super::content_options::ContentOptions;
 use super::fleet_options::FleetOptions;
-use super::options::{PolicyOptions, duration, keep_apart, log_file, look_up};
+use super::options::{PolicyOptions, duration, keep_apart, log_file, look_up, number};
 use crate::dashboard::{self, Extras};
 use crate::output::log::Log;
 use crate::output::{print_summary, say};
-use crate::player::{self, Session, Setup};
+use crate::player::{self, Allowance, Session, Setup};
 use crate::preferences::Preferences;
 use crate::usage::Usage;
 use amplay_core::Language;
@@ -15,6 +15,7 @@ use anyhow::Result;
 use std::path::PathBuf;
 use std::time::Duration;
 
+const NEIGHBOURS: u8 = 2;
 const WALL_SIZE: u16 = 256;
 /// The wall's pictures and meters take at most this share of a core, so that the channel on screen keeps the rest.
 const WALL_CORES: f64 = 0.25;
@@ -53,6 +54,12 @@ pub struct Play {
     /// Receive up to so many channels of a list at once, for the channel wall. Without this, it asks before it joins any group or connects to any server
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(..=4096))]
     wall: Option<u16>,
+    /// While the viewer changes channels, receive up to so many likely next ones. Without this it is 2, and only for multicast
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(..=4))]
+    neighbours: Option<u8>,
+    /// Receive no more neighbours than fit into this rate, beside the channel on screen
+    #[arg(long, value_name = "MBIT/S", value_parser = number(0.1..=100_000.0))]
+    line_mbps: Option<f64>,
     /// Keep the window open when a file ends
     #[arg(long)]
     keep_open: bool,
@@ -124,6 +131,12 @@ impl Play {
         setup.settings.subtitle_language = self.subtitle_language;
         setup.wall_size = self.wall.unwrap_or(WALL_SIZE).into();
         setup.wall_watches_all = self.wall.is_some();
+        // Without a window, nobody can change the channel.
+        setup.neighbours = Allowance {
+            count: if setup.has_window { self.neighbours.unwrap_or(NEIGHBOURS).into() } else { 0 },
+            takes_any_source: self.neighbours.is_some(),
+            line_mbps: self.line_mbps,
+        };
         let mut session = Session::start(setup, channel, &channels, stop)?;
         session.discovery = discovery;
         self.watch.run(session, Extras { channels, trouble: None, preferences })

@@ -38,7 +38,9 @@ impl Change {
 pub enum Command {
     /// Whatever was typed into the address bar.
     Open(String),
-    Tune(Channel),
+    Tune(Box<Channel>),
+    /// The viewer is looking through the list, with the pointer on the channel in this place.
+    PointAt(Option<usize>),
     Configure(Change),
     SetVolume(f64),
     /// Whether the wall also watches the channels that take bandwidth from the viewer's line.

@@ -1,6 +1,8 @@
 //! What a run of the player starts with.
 
+use super::neighbours::Allowance;
 use amplay_core::Settings;
+use amplay_source::{Channel, FeedOptions};
 use std::path::PathBuf;
 
 #[derive(Default)]
@@ -20,6 +22,21 @@ pub struct Setup {
     pub wall_watches_all: bool,
     /// The CPU time for decoding the wall's channels. Without any, the wall knows only their delivery.
     pub wall_cores: Option<f64>,
+    pub neighbours: Allowance,
     /// Only the first source is recorded.
     pub record: Option<PathBuf>,
+}
+
+impl Setup {
+    pub fn feed_options(&self) -> FeedOptions {
+        FeedOptions::for_playout(&self.settings, self.interface.clone())
+    }
+
+    /// Takes on what a channel's address and its list say of it.
+    pub fn follow(&mut self, channel: &Channel) {
+        let settings = &mut self.settings;
+        settings.program = settings.program.or(channel.program);
+        (settings.expected, settings.requests) = channel.source.repair();
+        settings.requests = settings.requests.filter(|_| !self.is_passive);
+    }
 }

@@ -2,13 +2,14 @@
 
 use super::Session;
 use crate::alarms::Record;
-use crate::output::{say, status_line};
+use crate::output::{say, span, status_line, tables};
 use crate::player::Update;
 use crate::player::viewing::Viewing;
 use crate::situation::Situation;
 use crate::snapshot::Snapshot;
 use crate::telemetry::Telemetry;
-use amplay_core::{AlarmNews, State, StreamSummary, Verdict};
+use amplay_core::{AlarmNews, Sample, State, StreamSummary, Verdict};
+use amplay_source::clock;
 use gstamp::Report;
 
 /// The summary covers this many sources, the latest.
@@ -17,10 +18,15 @@ const MAX_STREAMS: usize = 256;
 impl Session {
     pub(super) fn take_report(&mut self, mut report: Report, telemetry: &mut Telemetry) {
         self.unlogged = Some(report.sample.clone());
+        self.guard_against_neighbours(&report.sample);
         self.has_explained_obstacle |= report.obstacle.is_some();
         if let Some((summary, Viewing { channel, .. })) = report.summary.as_mut().zip(self.viewing.as_ref()) {
             summary.source = channel.source.to_string();
             summary.channel = channel.name.clone();
+            if self.channels.len() > 1 && !self.has_told_of_change && tables::is_settled(summary) {
+                self.has_told_of_change = true;
+                tables::change_line(summary).iter().for_each(|line| say(line));
+            }
             let samples = Vec::from_iter(self.unlogged.take());
             if let Some(log) = &mut self.log {
                 log.write(&summary.source, summary.channel.as_deref(), &samples);
@@ -53,6 +59,15 @@ impl Session {
         }
     }
 
+    fn guard_against_neighbours(&mut self, sample: &Sample) {
+        if let Some(ban) = self.neighbours.guard(clock::now(), sample) {
+            let ban = span(ban.as_secs_f64());
+            self.notify(format!(
+                "This channel suffered while its neighbours were received, so they are left out for {ban}."
+            ));
+        }
+    }
+
     pub(super) fn keep_summary(&mut self, summary: StreamSummary) {
         self.resting = None;
         self.alarms = AlarmNews::default();
@@ -63,6 +78,5 @@ impl Session {
             self.streams.remove(0);
         }
         self.streams.push(summary);
-        self.screen.clear();
     }
 }

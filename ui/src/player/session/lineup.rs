@@ -1,8 +1,9 @@
-//! The list of channels: how a new one is opened, and how the wall follows it.
+//! The list of channels: how a new one is opened, and how the wall and the neighbours follow it.
 
 use super::{RECORDING_ENDS, Session};
+use crate::player::neighbours::Scene;
 use crate::player::{Command, Update, memorable, wall};
-use amplay_source::{Lineup, Listing};
+use amplay_source::{Channel, Lineup, Listing, Source, clock};
 use std::time::Duration;
 
 /// An address or a file is looked up within this time, and so opens at once.
@@ -32,13 +33,15 @@ impl Session {
 
     pub(super) fn open_lineup(&mut self, mut lineup: Lineup) {
         // The old sockets are closed first, as the new list may name the same ports.
-        let has_ended_recording = self.leave_channel();
+        let has_ended_recording = self.tell_of_ending_recording();
+        self.close();
+        self.neighbours.forget_list();
         self.wall = None;
         self.tiles = Vec::new();
         self.channels = std::mem::take(&mut lineup.channels);
         self.update(Update::Listed(self.channels.clone()));
         self.refresh_wall();
-        self.obey(Command::Tune(self.channels[0].clone()));
+        self.obey(Command::Tune(self.channels[0].clone().into()));
         if has_ended_recording {
             self.update(Update::Notice(RECORDING_ENDS.to_owned()));
         }
@@ -60,6 +63,19 @@ impl Session {
         self.channels = lineup.channels.into_iter().chain(playing).collect();
         self.update(Update::Relisted(self.channels.clone()));
         self.refresh_wall();
+    }
+
+    /// The channels to receive while `watched` is on screen.
+    pub(super) fn wanted_beside(&self, watched: &Source) -> Vec<Channel> {
+        let (now, wall) = (clock::now(), self.wall.as_ref());
+        self.neighbours.wanted(&Scene { now, channels: &self.channels, watched, wall })
+    }
+
+    pub(super) fn follow_neighbours(&mut self) {
+        let Some(viewing) = &self.viewing else { return self.neighbours.keep_only(&[]) };
+        let (now, watched, wall) = (clock::now(), &viewing.channel.source, self.wall.as_ref());
+        let scene = Scene { now, channels: &self.channels, watched, wall };
+        self.neighbours.follow(&scene, &viewing.tuner, &self.setup.feed_options());
     }
 
     pub(super) fn refresh_wall(&mut self) {

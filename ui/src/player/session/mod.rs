@@ -1,5 +1,5 @@
 //! One run of the player, and what the window asks of it. `tuning` has the channel on screen, `lineup` the list
-//! that it is in, and `figures` what is measured of it.
+//! that it is in with its neighbours, and `figures` what is measured of it.
 
 mod figures;
 mod lineup;
@@ -7,6 +7,7 @@ mod lineup;
 mod tests;
 mod tuning;
 
+use super::neighbours::Neighbours;
 use super::viewing::Viewing;
 use super::{Command, Remote, Screen, Setup, Update, wall};
 use crate::monitor::Monitor;
@@ -14,7 +15,7 @@ use crate::output::log::Log;
 use crate::output::{say, status_line};
 use crate::telemetry::Telemetry;
 use amplay_core::{Obstacle, Sample, State, StreamSummary, Summary};
-use amplay_source::{Channel, Discovery, Lookup, Stop};
+use amplay_source::{Channel, Discovery, Lookup, Stop, clock};
 use anyhow::{Context, Result, anyhow};
 use crossbeam_channel::{Receiver, Sender};
 use std::sync::{Arc, Once};
@@ -35,6 +36,7 @@ pub struct Session {
     /// The list is of what is announced, and may change.
     pub discovery: Option<Discovery>,
     wall: Option<Monitor>,
+    neighbours: Neighbours,
     wall_shown: Instant,
     tiles: Vec<wall::Tile>,
     alarms: amplay_core::AlarmNews,
@@ -46,6 +48,7 @@ pub struct Session {
     /// The last figures that the window was given, while nothing plays.
     resting: Option<(State, Option<String>)>,
     has_explained_obstacle: bool,
+    has_told_of_change: bool,
     /// A URL has turned out to be a list, since the user last opened anything.
     has_followed_list: bool,
     log: Option<Log>,
@@ -75,6 +78,7 @@ impl Session {
             discovery: None,
             alarms: Default::default(),
             wall: wall::watch(channels, &setup),
+            neighbours: Neighbours::new(setup.neighbours),
             wall_shown: Instant::now(),
             tiles: Vec::new(),
             setup,
@@ -87,6 +91,7 @@ impl Session {
             readiness,
             resting: None,
             has_explained_obstacle: false,
+            has_told_of_change: false,
             has_followed_list: false,
             log: None,
             unlogged: None,
@@ -147,6 +152,7 @@ impl Session {
         }
         self.poll_viewing();
         self.poll_opening();
+        self.follow_neighbours();
         if self.wall_shown.elapsed() >= Duration::from_secs(1) {
             self.wall_shown = Instant::now();
             self.follow_announcements();
@@ -156,6 +162,7 @@ impl Session {
 
     fn finish(mut self) -> (Summary, Result<()>) {
         self.close();
+        self.neighbours.forget_list();
         self.readiness.call_once(|| ());
         status_line::clear();
         self.update(Update::Finished);
@@ -183,8 +190,9 @@ impl Session {
                 self.setup.settings.subtitles = None;
                 self.setup.flow = 0;
                 self.setup.keeps_open = true;
-                self.open(channel).unwrap_or_else(|error| self.fail(error));
+                self.open(*channel).unwrap_or_else(|error| self.fail(error));
             }
+            Command::PointAt(place) => self.neighbours.forecast.point_at(clock::now(), place),
             Command::Configure(change) => {
                 change.apply_to(&mut self.setup.settings);
                 self.viewing.iter().for_each(|viewing| viewing.configure(self.setup.settings));

@@ -4,9 +4,9 @@
 mod ports;
 
 use super::*;
-use crate::player::Change;
 use crate::player::pipeline::Happening;
-use amplay_core::Policy;
+use crate::player::{Allowance, Change};
+use amplay_core::{ChangeMethod, Policy};
 use amplay_source::{InputFile, Lineup};
 use std::net::UdpSocket;
 use std::path::Path;
@@ -78,6 +78,71 @@ impl Bench {
     }
 }
 
+fn with_neighbours(count: usize, line_mbps: Option<f64>) -> Setup {
+    Setup { neighbours: Allowance { count, takes_any_source: true, line_mbps }, ..Setup::default() }
+}
+
+/// Whether each channel of the list is being received, as its port shows.
+fn received(bench: &Bench) -> Vec<bool> {
+    let table = std::fs::read_to_string("/proc/net/udp").unwrap();
+    let is_bound = |channel: &Channel| {
+        let local = format!("0100007F:{:04X}", channel.source.destination().port());
+        table.lines().any(|line| line.split_whitespace().nth(1) == Some(&local))
+    };
+    bench.channels.iter().map(is_bound).collect()
+}
+
+#[test]
+fn neighbours_follow_the_viewer_and_give_a_start_without_a_seam_in_the_same_pipeline() {
+    let mut bench = Bench::start(&["rtp"; 5], with_neighbours(2, None));
+    (0..3).for_each(|_| _ = bench.await_playing(0));
+    assert_eq!(received(&bench), [true, true, false, false, true]);
+    let element = bench.session.viewing.as_ref().unwrap().pipeline.element.clone();
+    for index in [1, 0] {
+        bench.command(Command::Tune(bench.channels[index].clone().into()));
+        (0..2).for_each(|_| _ = bench.await_playing(index));
+    }
+    bench.command(Command::PointAt(Some(3)));
+    (0..2).for_each(|_| _ = bench.await_playing(0));
+    assert_eq!(received(&bench), [true, false, false, true, true]);
+    assert_eq!(bench.session.viewing.as_ref().unwrap().pipeline.element, element);
+
+    let streams = bench.finish();
+    let methods = Vec::from_iter(streams.iter().map(|stream| stream.change.unwrap().method));
+    assert_eq!(methods, [ChangeMethod::Join, ChangeMethod::Neighbour, ChangeMethod::Neighbour]);
+    assert!(streams.iter().all(|it| (it.datagrams.lost, it.datagrams.duplicate) == (Some(0), Some(0))));
+}
+
+#[test]
+fn neighbours_are_only_of_multicast_unless_asked_for_and_keep_within_the_line() {
+    let by_default = Setup { neighbours: Allowance { count: 2, ..Allowance::default() }, ..Setup::default() };
+    // The clip has about 0.63 Mbit/s.
+    for (setup, expected) in
+        [(by_default, [true, false, false]), (with_neighbours(2, Some(1.6)), [true, true, false])]
+    {
+        let mut bench = Bench::start(&["rtp"; 3], setup);
+        (0..4).for_each(|_| _ = bench.await_playing(0));
+        assert_eq!(received(&bench), expected);
+        bench.finish();
+    }
+}
+
+#[test]
+fn a_loss_on_the_watched_channel_ends_the_neighbours_and_the_next_change_has_none() {
+    let mut bench = Bench::start(&["rtp"; 3], with_neighbours(2, None));
+    bench.await_playing(0);
+    let mut report = bench.session.viewing.as_ref().unwrap().pipeline.reports.recv().unwrap();
+    report.sample.lost = Some(1);
+    bench.session.take_report(report, &mut Telemetry::start(None, None, None, Default::default()).unwrap());
+    bench.await_update(|update| {
+        matches!(update, Update::Notice(text) if text.contains("left out for 10 min")).then_some(())
+    });
+    bench.command(Command::Tune(bench.channels[1].clone().into()));
+    bench.await_playing(1);
+    assert_eq!(received(&bench), [false, true, false]);
+    assert_eq!(bench.finish()[1].change.unwrap().method, ChangeMethod::Join);
+}
+
 fn packets_in(recording: &Path) -> u64 {
     std::fs::metadata(recording).unwrap().len() / 188
 }
@@ -89,7 +154,7 @@ fn a_channel_change_frees_the_port_and_ends_the_recording_and_says_so() {
     let mut bench =
         Bench::start(&["udp", "rtp"], Setup { record: Some(recording.clone()), ..Setup::default() });
     bench.await_playing(0);
-    bench.command(Command::Tune(bench.channels[1].clone()));
+    bench.command(Command::Tune(bench.channels[1].clone().into()));
     bench.await_update(|update| {
         matches!(update, Update::Notice(text) if text == RECORDING_ENDS).then_some(())
     });
@@ -107,7 +172,7 @@ fn repair_follows_the_channel_even_if_a_key_comes_just_after_the_change() {
     let mut bench = Bench::start(&["rtp", "rist"], Setup::default());
     bench.await_playing(0);
     for (index, policy, has_resends) in [(1, Policy::Amp, true), (0, Policy::Auto, false)] {
-        bench.command(Command::Tune(bench.channels[index].clone()));
+        bench.command(Command::Tune(bench.channels[index].clone().into()));
         bench.command(Command::Configure(Change::Policy(policy)));
         bench.await_playing(index);
         let element = &bench.session.viewing.as_ref().unwrap().pipeline.element;
@@ -129,7 +194,7 @@ fn the_wall_hands_a_channel_over_with_its_backlog_and_without_a_seam() {
         });
     }
     let tuned = Instant::now();
-    bench.command(Command::Tune(bench.channels[1].clone()));
+    bench.command(Command::Tune(bench.channels[1].clone().into()));
     let at_first = bench.await_playing(1);
     assert!(at_first.duration_s > tuned.elapsed().as_secs_f64() + 1.0, "{at_first:?}");
     bench.await_playing(1);

@@ -2,28 +2,41 @@
 
 use super::{RECORDING_ENDS, Session};
 use crate::output::say;
-use crate::player::pipeline::Happening;
-use crate::player::viewing::{Closed, Viewing};
+use crate::player::pipeline::{Happening, Pipeline};
+use crate::player::viewing::{Closed, Opening, Reception, Viewing};
 use crate::player::{Screen, Update};
-use amplay_source::{Channel, FeedError, Notice};
+use amplay_source::{Channel, FeedError, Notice, clock};
 use anyhow::Result;
 use std::sync::Arc;
 
 impl Session {
     pub(super) fn open(&mut self, channel: Channel) -> Result<()> {
+        let chosen_at = clock::now();
         let settings = &mut self.setup.settings;
         let on_same_path =
             self.viewing.as_ref().filter(|viewing| viewing.channel.source.shares_path_with(&channel.source));
         // A channel that was left before it played has learnt nothing, and passes on what it was given.
         settings.playout.known_path = on_same_path
             .and_then(|viewing| viewing.pipeline.element.path_memory().or(settings.playout.known_path));
-        settings.program = settings.program.or(channel.program);
-        (settings.expected, settings.requests) = channel.source.repair();
-        settings.requests = settings.requests.filter(|_| !self.setup.is_passive);
-        let has_ended_recording = self.leave_channel();
+        self.setup.follow(&channel);
+        self.neighbours
+            .forecast
+            .change_to(chosen_at, self.channels.iter().position(|listed| *listed == channel));
+        let has_ended_recording = self.tell_of_ending_recording();
+        let pipeline = self.leave_for(&channel);
         let wall = self.wall.as_ref().filter(|_| self.setup.settings.requests.is_none());
-        let forwarding = wall.and_then(|wall| wall.forward(&channel.source));
-        self.viewing = Some(Viewing::open(channel, &self.setup, self.window_screen().as_ref(), forwarding)?);
+        let reception = match self.neighbours.take(chosen_at, &channel.source) {
+            Some(tuner) => Reception::Neighbour(tuner),
+            None => wall.and_then(|wall| wall.forward(&channel.source)).map_or_else(
+                || Reception::Fresh { looks_back: self.setup.neighbours.covers(&channel.source) },
+                Reception::Wall,
+            ),
+        };
+        let wanted = self.wanted_beside(&channel.source);
+        self.neighbours.keep_only(&wanted);
+        let opening = Opening { channel, chosen_at, reception, pipeline };
+        self.viewing = Some(Viewing::open(opening, &self.setup, self.window_screen().as_ref())?);
+        self.has_told_of_change = false;
         self.announce_pipeline();
         if has_ended_recording {
             self.update(Update::Notice(RECORDING_ENDS.to_owned()));
@@ -53,21 +66,37 @@ impl Session {
         }
     }
 
-    /// Closes a channel for another, which is not to blame for its failure. Returns whether that ends the recording.
-    pub(super) fn leave_channel(&mut self) -> bool {
-        let was_recording =
-            self.viewing.as_ref().is_some_and(|viewing| viewing.tuner.recording_path().is_some());
-        if was_recording {
+    /// Returns whether there is a recording, which a change of channel ends.
+    pub(super) fn tell_of_ending_recording(&self) -> bool {
+        let is_recording = self.viewing.as_ref().is_some_and(|viewing| viewing.recording_path().is_some());
+        if is_recording {
             say(RECORDING_ENDS);
         }
-        self.close();
-        was_recording
+        is_recording
+    }
+
+    /// Closes the channel on screen, and gives its pipeline. It stays as a neighbour if it is one of `next`'s.
+    fn leave_for(&mut self, next: &Channel) -> Option<Pipeline> {
+        let Viewing { channel: left, tuner, .. } = self.viewing.as_ref()?;
+        // Another programme of the same stream starts from what has been received, and the same one starts anew.
+        let is_wanted = |channel: &Channel| channel.source == left.source && channel != left;
+        let is_kept = (is_wanted(next)
+            || self.wanted_beside(&next.source).iter().any(|it| it.source == left.source))
+            && tuner.with_lookback(|_| ()).is_some()
+            && !tuner.is_in_burst();
+        self.close_viewing(is_kept)
     }
 
     pub(super) fn close(&mut self) {
-        let Some(Closed { summary, verdict, recorded }) = self.viewing.take().map(Viewing::close) else {
-            return;
-        };
+        self.close_viewing(false);
+        self.screen.clear();
+    }
+
+    fn close_viewing(&mut self, is_kept_as_neighbour: bool) -> Option<Pipeline> {
+        let viewing = self.viewing.take()?;
+        let source = viewing.channel.source.clone();
+        let Closed { summary, verdict, recorded, pipeline, tuner } = viewing.close(is_kept_as_neighbour);
+        tuner.into_iter().for_each(|tuner| self.neighbours.keep(&source, tuner));
         self.keep_summary(summary);
         self.shortfall = self.shortfall.take().or(recorded.err());
         match verdict {
@@ -77,14 +106,13 @@ impl Session {
             }
             Err(error) => self.failure = Some(error.into()),
         }
+        Some(pipeline)
     }
 
     pub(super) fn poll_viewing(&mut self) {
         // The notices that a feed gave before its end are taken first.
         let end = self.viewing.as_mut().and_then(|viewing| viewing.tuner.poll_end());
-        while let Some(notice) =
-            self.viewing.as_ref().and_then(|viewing| viewing.tuner.notices.try_recv().ok())
-        {
+        while let Some(notice) = self.viewing.as_ref().and_then(|viewing| viewing.notices.try_recv().ok()) {
             self.take_notice(notice);
         }
         if let Some(Err(error)) = end {
@@ -116,8 +144,8 @@ impl Session {
             FeedError::IsList { lineup, .. } if !self.has_followed_list => {
                 self.has_followed_list = true;
                 // The entry was no stream, so it has no place in the summary, and its recording passes to the list.
-                self.setup.record = self.viewing.as_ref().and_then(|viewing| viewing.tuner.recording_path());
-                self.viewing.take().map(Viewing::close);
+                self.setup.record = self.viewing.as_ref().and_then(|viewing| viewing.recording_path());
+                self.viewing.take().map(|viewing| viewing.close(false));
                 self.open_lineup(lineup);
             }
             error => {
