@@ -17,6 +17,8 @@ mod relay;
 mod score;
 mod send;
 mod thresholds;
+#[cfg(feature = "player")]
+mod zap;
 
 use crate::usage::Usage;
 use anyhow::Result;
@@ -42,6 +44,8 @@ enum Command {
     Demo(demo::Demo),
     #[cfg(feature = "player")]
     Play(play::Play),
+    #[cfg(feature = "player")]
+    Zap(zap::Zap),
     Send(send::Send),
     Relay(relay::RelayOptions),
     Analyze(analyze::Analyze),
@@ -69,6 +73,8 @@ impl Cli {
             Command::Demo(demo) => demo.run(),
             #[cfg(feature = "player")]
             Command::Play(play) => play.run(),
+            #[cfg(feature = "player")]
+            Command::Zap(zap) => zap.run(),
             Command::Send(send) => send.run(),
             Command::Relay(relay) => relay.run(),
             Command::Analyze(analyze) => analyze.run(),

@@ -104,6 +104,7 @@ pub fn print_summary(summary: &Summary, as_json: bool) -> Result<()> {
             tables::sound(stream),
             tables::content_runs(stream),
             tables::subtitles(stream),
+            tables::change(stream),
             tables::playout(stream),
             tables::damage(stream),
             tables::without_repair(stream),

@@ -1,11 +1,13 @@
 //! Summaries as tables of text, for the terminal, the HTML report and the dashboard alike.
 
 mod alarms;
+mod change;
 mod content;
 mod programs;
 mod stream;
 
 pub use alarms::*;
+pub use change::*;
 pub use content::*;
 pub use programs::*;
 pub use stream::*;
