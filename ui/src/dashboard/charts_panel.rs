@@ -6,7 +6,8 @@ use super::metric::Metric;
 use super::model::{Model, Tab};
 use super::theme::{self, GAP, colours};
 use super::{
-    content_panel, frame_strip, health_panel, in_card, in_cells, repair_panel, tuning_panel, wall_panel,
+    change_panel, content_panel, frame_strip, health_panel, in_card, in_cells, repair_panel, tuning_panel,
+    wall_panel,
 };
 use egui::{Align, Layout, Ui};
 
@@ -17,6 +18,7 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
     ui.horizontal(|ui| {
         if model.channels.len() > 1 {
             ui.selectable_value(&mut model.tab, Tab::Channels, "Channel wall");
+            ui.selectable_value(&mut model.tab, Tab::Changes, "Channel changes");
         }
         ui.selectable_value(&mut model.tab, Tab::Playout, "Playout");
         ui.selectable_value(&mut model.tab, Tab::Content, "Picture and sound");
@@ -40,6 +42,7 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
         Tab::Metric(Metric::Loss) => (metric_charts(Metric::Loss), 3),
         Tab::Metric(metric) => (metric_charts(metric), 2),
         Tab::Channels => return wall_panel::show(ui, model),
+        Tab::Changes => return change_panel::show(ui, model),
         Tab::Content => return content_panel::show(ui, model),
         Tab::Tuning => return tuning_panel::show(ui, model),
         Tab::Health => return health_panel::show(ui, model),
@@ -60,7 +63,7 @@ fn controls(ui: &mut Ui, model: &mut Model) {
         ui.checkbox(&mut model.is_worst_first, "Worst first");
         return;
     }
-    if matches!(model.tab, Tab::Tuning | Tab::Health) {
+    if matches!(model.tab, Tab::Tuning | Tab::Health | Tab::Changes) {
         return;
     }
     let mut is_held = model.held.is_some();

@@ -1,6 +1,7 @@
 //! The window, a file for each panel.
 
 mod cards;
+mod change_panel;
 mod chart;
 mod charts_panel;
 mod content_panel;
@@ -153,6 +154,7 @@ impl Dashboard {
         if let Some(wait) = self.save_preferences(SAVE_INTERVAL) {
             context.request_repaint_after(wait);
         }
+        self.model.tell_of_pointer();
         for command in self.model.commands.drain(..) {
             // The session has ended, and the window is about to close.
             let _ = self.remote.commands.send(command);

@@ -1,5 +1,6 @@
 //! All that the dashboard shows. Panels draw from this and nothing else.
 
+use super::change_panel::Start;
 use super::history::History;
 use super::metric::Metric;
 use super::wall_panel::Wall;
@@ -7,6 +8,8 @@ use crate::player::{Change, Command, Update};
 use crate::preferences::Preferences;
 use amplay_core::{ProgramSummary, Sample, Settings, State, StreamSummary, Verdict};
 use amplay_source::{Channel, printable};
+
+const MAX_STARTS: usize = 50;
 
 #[derive(Clone, Copy, Default, PartialEq)]
 pub enum Tab {
@@ -16,6 +19,7 @@ pub enum Tab {
     Repair,
     Health,
     Channels,
+    Changes,
     Tuning,
     Metric(Metric),
 }
@@ -52,6 +56,8 @@ pub struct Model {
     pub shadows: Vec<Sample>,
     pub summary: Option<StreamSummary>,
     pub history: History,
+    /// The latest channel changes. The last is of the channel on screen.
+    pub starts: Vec<Start>,
     pub obstacle: Option<String>,
     pub silence: Option<String>,
     pub failure: Option<String>,
@@ -61,6 +67,9 @@ pub struct Model {
     pub wants_address: bool,
     /// The channel last asked for, which a quick run of key presses gets ahead of.
     pub wanted_channel: Option<Channel>,
+    /// The place in the list of the channel under the pointer: in this frame, and as the session was last told.
+    pub pointed_at: Option<usize>,
+    pub last_pointed_at: Option<usize>,
     pub preferences: Preferences,
     pub is_muted: bool,
     pub is_full_screen: bool,
@@ -84,6 +93,9 @@ impl Model {
             Update::Opened { channel, settings, has_sound } => {
                 self.address = printable(&channel.source.to_string());
                 self.wanted_channel.get_or_insert_with(|| (*channel).clone());
+                self.starts.drain(..self.starts.len().saturating_sub(MAX_STARTS - 1));
+                let name = channel.name.as_deref().map_or(self.address.clone(), printable);
+                self.starts.push(Start { name, change: Default::default() });
                 self.channel = Some(*channel);
                 self.settings = settings;
                 self.has_sound = has_sound;
@@ -118,6 +130,10 @@ impl Model {
                 }
                 self.sample = report.sample;
                 self.shadows = shadows;
+                let change = report.summary.as_ref().and_then(|summary| summary.change);
+                if let Some((start, change)) = self.starts.last_mut().zip(change) {
+                    start.change = change;
+                }
                 if report.summary.is_some() {
                     self.summary = report.summary;
                     self.obstacle = report.obstacle;
@@ -171,7 +187,16 @@ impl Model {
 
     pub fn tune(&mut self, channel: Channel) {
         self.wanted_channel = Some(channel.clone());
-        self.commands.push(Command::Tune(channel));
+        self.commands.push(Command::Tune(channel.into()));
+    }
+
+    /// Call it at the end of each frame.
+    pub fn tell_of_pointer(&mut self) {
+        let pointed_at = self.pointed_at.take();
+        if pointed_at != self.last_pointed_at {
+            self.last_pointed_at = pointed_at;
+            self.commands.push(Command::PointAt(pointed_at));
+        }
     }
 
     /// The summary is up to a second behind what has been asked for.

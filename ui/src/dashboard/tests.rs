@@ -120,9 +120,26 @@ fn the_controls_send_their_commands() {
     let expected = [
         Command::Configure(Change::Policy(Policy::Fixed)),
         Command::Open("rtp://@:9".into()),
-        Command::Tune(channels[1].clone()),
+        Command::Tune(channels[1].clone().into()),
     ];
-    assert_eq!(bench.commands.try_iter().collect::<Vec<_>>(), expected);
+    let (pointing, others): (Vec<_>, Vec<_>) =
+        bench.commands.try_iter().partition(|command| matches!(command, Command::PointAt(_)));
+    assert_eq!(others, expected);
+    assert_eq!(pointing.last(), Some(&Command::PointAt(None)));
+    assert!(pointing.contains(&Command::PointAt(Some(1))));
+}
+
+#[test]
+fn each_channel_change_is_listed_with_its_wait_and_its_score() {
+    let mut bench = Bench::new(Extras { channels: two_channels(), ..Extras::default() });
+    for (channel, wait_s) in two_channels().into_iter().zip([1.4, 0.12]) {
+        let settings = Settings::default();
+        bench.model().apply(Update::Opened { channel: channel.into(), settings, has_sound: false });
+        let change = &mut bench.model().starts.last_mut().unwrap().change;
+        (change.wait_s, change.score) = (Some(wait_s), Some(5.0 - wait_s));
+    }
+    bench.click("Channel changes");
+    assert!(bench.shows("One: 1.40 s, scores 3.6") && bench.shows("Two: 0.12 s, scores 4.9"));
 }
 
 #[test]
@@ -192,7 +209,7 @@ fn a_tile_of_the_wall_plays_its_channel_and_the_worst_can_come_first() {
     bench.click("Worst first");
     assert!(is_two_first(&bench));
     bench.click("Two");
-    assert_eq!(bench.commands.try_recv(), Ok(Command::Tune(channels[1].clone())));
+    assert!(bench.commands.try_iter().any(|command| command == Command::Tune(channels[1].clone().into())));
 }
 
 #[test]
@@ -223,7 +240,7 @@ fn two_days_of_history_stay_small_and_keep_their_worst_moment() {
 fn keys_work_as_in_mpv_and_are_listed() {
     let mut bench = Bench::new(Extras { channels: two_channels(), ..Extras::default() });
     bench.type_keys(">>9mq");
-    let [one, two] = [0, 1].map(|index| Command::Tune(two_channels()[index].clone()));
+    let [one, two] = [0, 1].map(|index| Command::Tune(two_channels()[index].clone().into()));
     let expected = [two, one, Command::SetVolume(0.95), Command::SetVolume(0.0), Command::Quit];
     assert_eq!(bench.commands.try_iter().collect::<Vec<_>>(), expected);
     bench.type_keys("f");

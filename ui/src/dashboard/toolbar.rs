@@ -87,7 +87,8 @@ fn address_bar(ui: &mut Ui, model: &mut Model) {
     }
     if is_clicked || (field.lost_focus() && ui.input(|input| input.key_pressed(egui::Key::Enter))) {
         // The bar shows a source without its password, so the same text means the same source.
-        let current = model.channel.clone().filter(|channel| channel.source.to_string() == model.address);
+        let current =
+            model.channel.clone().map(Box::new).filter(|channel| channel.source.to_string() == model.address);
         model.commands.push(current.map_or_else(|| Command::Open(model.address.clone()), Command::Tune));
     }
 }
@@ -163,12 +164,16 @@ fn channel_picker(ui: &mut Ui, model: &mut Model) {
             row_height,
             model.channels.len(),
             |ui, rows| {
-                for channel in &model.channels[rows] {
+                for (place, channel) in rows.clone().zip(&model.channels[rows]) {
                     let group = theme::caption(printable(channel.group.as_deref().unwrap_or_default()));
                     let row =
                         egui::Button::selectable(model.channel.as_ref() == Some(channel), name(channel))
                             .right_text(group);
-                    if ui.add(row.truncate()).clicked() {
+                    let row = ui.add(row.truncate());
+                    if row.hovered() {
+                        model.pointed_at = Some(place);
+                    }
+                    if row.clicked() {
                         picked = Some(channel.clone());
                     }
                 }

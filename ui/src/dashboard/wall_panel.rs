@@ -56,6 +56,9 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
                         let (_, place) = ui.allocate_space(size);
                         let channel = &model.channels[index];
                         let is_playing = model.channel.as_ref() == Some(channel);
+                        if ui.rect_contains_pointer(place) {
+                            model.pointed_at = Some(index);
+                        }
                         if wall_tile::show(ui, place, channel, is_playing, model.wall.of(channel)) {
                             model.tune(channel.clone());
                         }
