@@ -4,6 +4,8 @@ mod admit;
 mod admit_manifests;
 mod alarms;
 mod browser;
+#[cfg(feature = "player")]
+mod bursts;
 #[cfg(feature = "decode")]
 mod content;
 #[cfg(feature = "decode")]
@@ -14,6 +16,8 @@ mod embedding;
 #[cfg(feature = "player")]
 mod every_source;
 mod files;
+#[cfg(feature = "player")]
+mod head_end;
 mod hook;
 #[cfg(feature = "decode")]
 mod line_up;
