@@ -181,3 +181,16 @@ fn lists_give_headers_and_names_in_every_common_form() {
         expected.map(|(address, name, group, agent)| (address.to_owned(), name, group, agent))
     );
 }
+
+#[test]
+fn a_list_from_the_web_names_no_guide_or_logo_on_this_machine() {
+    let server = Server::start("http", |call| {
+        call.ok("#EXTM3U url-tvg=\"guide.xml,/srv/guide.xml,file:///srv/guide.xml,FILE:/srv/guide.xml\"\n\
+                 #EXTINF:-1 tvg-logo=\"file:///srv/1.png\",One\n1.ts\n#EXTINF:-1 tvg-logo=\"../2.png\",Two\n2.ts\n")
+    });
+    let on_server = |path| format!("{}/{path}", server.address);
+    let lineup = Lineup::open(&on_server("lists/tv.m3u")).unwrap();
+    assert_eq!(lineup.guides, [on_server("lists/guide.xml"), on_server("srv/guide.xml")]);
+    assert_eq!((&lineup.channels[0].logo, &lineup.channels[1].logo), (&None, &Some(on_server("2.png"))));
+    assert_eq!(lineup.warnings.len(), 2);
+}

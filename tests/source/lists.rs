@@ -214,3 +214,65 @@ fn each_form_of_source_filter_applies_to_its_own_group() {
         "rtp://192.0.2.1@232.1.1.1:2"
     );
 }
+
+#[test]
+fn a_list_gives_numbers_logos_and_the_keys_to_its_guides() {
+    let list = "#EXTM3U x-tvg-url=\"a.xml, http://tv.example/b?ids=1,2,/srv/c.xml.gz\" URL-TVG=a.xml,d.xml tvg-shift=-1.5\n\
+                #EXTINF:-1 tvg-id=\"one.example\" tvg-name=\"One_HD\" tvg-chno=\"007\" tvg-logo=\"logos/1.png\",One\n\
+                rtp://239.1.1.1:2\n\
+                #EXTINF:-1 tvg-id=\"\" tvg-shift=\"+2\" tvg-chno=\"5.1\" tvg-logo=\"file:///srv/a%20b.png\",Two\n\
+                rtp://239.1.1.2:2$Spare\n\
+                #EXTINF:-1 tvg-shift=\"soon\" tvg-logo=\"data:image/png;base64,AAAA\",Three\n\
+                rtp://239.1.1.3:2\n\
+                Four,rtp://239.1.1.4:2\n";
+    let lineup = Lineup::parse(list.as_bytes(), Path::new("/lists")).unwrap();
+    assert_eq!(
+        lineup.guides,
+        ["/lists/a.xml", "/lists/d.xml", "http://tv.example/b?ids=1,2", "/srv/c.xml.gz"]
+    );
+    let about = Vec::from_iter(lineup.channels.iter().map(|channel| {
+        let key = &channel.guide_key;
+        (channel.number, channel.logo.as_deref(), key.id.as_deref(), key.name.as_deref(), key.shift_s)
+    }));
+    let expected = [
+        (Some(7), Some("/lists/logos/1.png"), Some("one.example"), Some("One_HD"), -5400),
+        (None, Some("/srv/a b.png"), None, Some("Two"), 7200),
+        (None, None, None, None, -5400),
+        (None, None, None, None, -5400),
+    ];
+    assert_eq!(about, expected);
+    assert!(
+        matches!(&lineup.warnings[..], [warning] if warning.starts_with("line 6: tvg-shift cannot be 'soon'"))
+    );
+}
+
+#[test]
+fn xspf_gives_numbers_and_logos() {
+    let lineup = parsed(
+        "<playlist><trackList><track><location>rtp://239.1.1.1:2</location><trackNum>12</trackNum>\
+         <image> http://tv.example/1.png </image></track></trackList></playlist>",
+    );
+    let channel = &lineup.channels[0];
+    assert_eq!((channel.number, channel.logo.as_deref()), (Some(12), Some("http://tv.example/1.png")));
+}
+
+#[test]
+fn a_list_of_20000_channels_takes_ten_times_as_long_as_one_of_2000() {
+    let time_of = |count: usize| {
+        let entry = |n| {
+            format!(
+                "#EXTINF:-1 tvg-id=\"c{n}\" tvg-chno=\"{n}\" tvg-logo=\"{n}.png\",C {n}\nrtp://239.1.1.1:{n}\n"
+            )
+        };
+        let list: String = (1..=count).map(entry).collect();
+        let time_once = |_| {
+            let start = std::time::Instant::now();
+            assert_eq!(parsed(&list).channels.len(), count);
+            start.elapsed()
+        };
+        (0..3).map(time_once).min().unwrap()
+    };
+    let (short, long) = (time_of(2000), time_of(20_000));
+    // Quadratic time would be a hundred times as long. The rest of the margin is for a busy machine.
+    assert!(long < short * 50, "{short:?} and {long:?}");
+}

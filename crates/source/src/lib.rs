@@ -42,7 +42,7 @@ pub use entry::{FrameStart, frame_starts};
 pub use feed::{Feed, FeedError, FeedOptions};
 pub use headers::Headers;
 pub use lead::{LeadLimit, is_only_junk};
-pub use lists::{Channel, Discovery, Lineup, Listing, Lookup};
+pub use lists::{Channel, Discovery, GuideKey, Lineup, Listing, Lookup};
 pub use printable::printable;
 pub use reception::{Progress, Reception};
 pub use record::Recorder;
@@ -55,7 +55,7 @@ pub use stop::Stop;
 pub use stored::Stored;
 pub use subscriber::{Notice, Subscriber};
 pub use text::read_text;
-pub use web::roots_of_trust;
+pub use web::{is_web_address, roots_of_trust};
 pub use xml::may_be_deeper_than;
 
 /// Runs the parsers of what servers send, which are otherwise reached only through a socket. The fuzz target calls this.

@@ -2,21 +2,27 @@
 //!
 //! An entry that cannot be used is passed over with a warning, so that it does not spoil the list.
 
-use super::{Channel, Lineup};
+use super::{Channel, GuideKey, Lineup};
 use crate::headers::{Headers, split_headers};
 use crate::names::Names;
 use crate::source::{Base, Source};
 use crate::text::excerpt;
+use crate::web::is_web_address;
 use std::collections::BTreeMap;
 
 const MAX_WARNINGS: usize = 20;
 const MAX_NAME_CHARS: usize = 256;
+/// The limit for the address of a guide or a logo.
+const MAX_ADDRESS_BYTES: usize = 2048;
 
 /// What a list says about an entry, beside its address.
 #[derive(Clone, Default)]
 pub struct Description {
     pub name: Option<String>,
     pub group: Option<String>,
+    pub number: Option<u32>,
+    pub logo: Option<String>,
+    pub guide_key: GuideKey,
     program: Option<u16>,
     pub headers: Headers,
 }
@@ -73,21 +79,63 @@ impl<'a> Entries<'a> {
         if self.lineup.channels.len() == Lineup::MAX_CHANNELS {
             return Err(format!("line {line}: the list has over {} channels", Lineup::MAX_CHANNELS));
         }
-        let Description { name, group, program, mut headers } = description;
+        let Description { name, group, number, logo, mut guide_key, program, mut headers } = description;
         let (address, label) = split_label(address);
         let (address, pairs) = split_headers(address);
         headers.set_all(pairs).unwrap_or_else(|cause| self.warn(line, &cause));
+        if label.is_some() {
+            // A guide knows the channel by its name without the label.
+            guide_key.name = guide_key.name.or_else(|| name.clone());
+        }
         let name = match (name, label) {
             (Some(name), Some(label)) => tidy(&format!("{name} ({label})")),
             (name, label) => name.or(label),
         };
         match Source::parse_in(address, self.base, self.names) {
-            Ok(source) => {
-                self.lineup.channels.push(Channel { name, group, program, headers, ..source.into() })
-            }
+            Ok(source) => self.lineup.channels.push(Channel {
+                name,
+                group,
+                number,
+                logo,
+                guide_key,
+                program,
+                headers,
+                ..source.into()
+            }),
             Err(error) => self.warn(line, &error.to_string()),
         }
         Ok(())
+    }
+
+    pub fn add_guide(&mut self, line: usize, address: &str) {
+        match self.locate(address) {
+            Some(address) if self.lineup.guides.contains(&address) => {}
+            Some(_) if self.lineup.guides.len() == Lineup::MAX_GUIDES => {
+                self.warn(line, &format!("only the first {} guides are read", Lineup::MAX_GUIDES));
+            }
+            Some(address) => self.lineup.guides.push(address),
+            None => self.warn(line, "a guide must be on the web, or be a file that a local list names"),
+        }
+    }
+
+    /// Gives the whole web address or path of a guide or a logo. A list from the web gets no path.
+    pub fn locate(&self, address: &str) -> Option<String> {
+        if address.is_empty() || address.len() > MAX_ADDRESS_BYTES {
+            return None;
+        }
+        let path = match self.base {
+            _ if is_web_address(address) => return Some(address.to_owned()),
+            Base::Url(list) => {
+                let joined = String::from(list.join(address).ok()?);
+                return (is_web_address(&joined) && joined.len() <= MAX_ADDRESS_BYTES).then_some(joined);
+            }
+            Base::Folder(folder) => match url::Url::parse(address) {
+                Ok(url) => url.to_file_path().ok().filter(|_| url.scheme() == "file")?,
+                Err(_) if address.contains("://") => return None,
+                Err(_) => folder.join(address),
+            },
+        };
+        std::path::absolute(path).ok()?.into_os_string().into_string().ok()
     }
 
     pub fn warn(&mut self, line: usize, cause: &str) {
@@ -121,6 +169,11 @@ pub fn split_label(entry: &str) -> (&str, Option<String>) {
         || (is_web
             && (label.contains(['/', '=', '&']) || label.ends_with(".ts") || label.ends_with(".m3u8")));
     if is_part_of_url { (entry, None) } else { (address.trim_end(), tidy(label)) }
+}
+
+/// Lists write 0 for a channel that has no number.
+pub fn channel_number(text: &str) -> Option<u32> {
+    text.trim().parse().ok().filter(|&number| number > 0)
 }
 
 pub fn tidy(text: &str) -> Option<String> {

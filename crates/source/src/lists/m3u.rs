@@ -4,7 +4,8 @@
 //! Plain lists of `NAME,ADDRESS` lines under `GROUP,#genre#` headings are read here too.
 
 use super::Lineup;
-use super::entries::{Description, Entries, split_label, tidy};
+use super::attributes::Attributes;
+use super::entries::{Description, Entries, channel_number, split_label, tidy};
 use crate::names::Names;
 use crate::source::Base;
 use crate::text::{lines, strip_prefix_ignoring_case};
@@ -20,6 +21,8 @@ struct Parser<'a> {
     last: Option<Description>,
     /// The latest `#genre#` heading.
     heading: Option<String>,
+    /// The header's `tvg-shift`, for the entries that have none.
+    default_shift_s: i32,
 }
 
 /// Whether the text lists the segments or the variants of one stream, and no channels.
@@ -38,6 +41,7 @@ pub fn parse(text: &str, base: Base, names: &mut Names) -> Result<Lineup, String
         extinf_line: None,
         last: None,
         heading: None,
+        default_shift_s: 0,
     };
     for (number, line) in lines(text) {
         if let Some(directive) = line.strip_prefix('#') {
@@ -54,7 +58,9 @@ pub fn parse(text: &str, base: Base, names: &mut Names) -> Result<Lineup, String
 impl Parser<'_> {
     fn read_entry(&mut self, number: usize, line: &str) -> Result<(), String> {
         let mut description = std::mem::take(&mut self.next);
-        self.extinf_line = None;
+        if self.extinf_line.take().is_none() {
+            description.guide_key.shift_s = self.default_shift_s;
+        }
         match split_name(line) {
             Some((heading, "#genre#")) => self.heading = tidy(heading),
             Some((name, addresses)) => {
@@ -82,8 +88,9 @@ impl Parser<'_> {
                 self.next = Description::default();
             }
             self.extinf_line = Some(number);
-            self.next.name = title(info).or_else(|| attribute(info, "tvg-name"));
-            self.next.group = attribute(info, "group-title");
+            self.read_extinf(number, info);
+        } else if let Some(header) = strip_prefix_ignoring_case(directive, "EXTM3U") {
+            self.read_header(number, &Attributes::of(header));
         } else if let Some(value) = directive_value(directive, "EXTGRP") {
             self.next.group = self.next.group.take().or_else(|| tidy(value));
         } else if let Some(option) = directive_value(directive, "EXTVLCOPT") {
@@ -98,6 +105,27 @@ impl Parser<'_> {
             ));
         }
         Ok(())
+    }
+
+    fn read_header(&mut self, number: usize, attributes: &Attributes) {
+        self.default_shift_s = self.shift_s(number, attributes).unwrap_or(0);
+        attributes.guides().for_each(|address| self.entries.add_guide(number, address));
+    }
+
+    fn read_extinf(&mut self, number: usize, info: &str) {
+        let attributes = Attributes::of(info);
+        let tvg_name = attributes.text("tvg-name");
+        self.next.name = title(info).or_else(|| tvg_name.clone());
+        self.next.group = attributes.text("group-title");
+        self.next.number = attributes.raw("tvg-chno").and_then(channel_number);
+        self.next.logo = attributes.raw("tvg-logo").and_then(|address| self.entries.locate(address));
+        self.next.guide_key.id = attributes.text("tvg-id");
+        self.next.guide_key.name = tvg_name;
+        self.next.guide_key.shift_s = self.shift_s(number, &attributes).unwrap_or(self.default_shift_s);
+    }
+
+    fn shift_s(&mut self, number: usize, attributes: &Attributes) -> Option<i32> {
+        attributes.shift_s().inspect_err(|cause| self.entries.warn(number, cause)).ok().flatten()
     }
 
     fn warn_of_unused_extinf(&mut self) {
@@ -152,18 +180,4 @@ fn first_unquoted_comma(text: &str) -> Option<usize> {
         }
     }
     None
-}
-
-fn attribute(info: &str, name: &str) -> Option<String> {
-    let name_at = info.to_ascii_lowercase().find(name)?;
-    let after_name = &info[name_at + name.len()..];
-    let rest = after_name.trim_start().strip_prefix('=')?.trim_start();
-    let value = if let Some(quoted) = rest.strip_prefix(['"', '“']) {
-        quoted.split(['"', '”']).next()
-    } else if let Some(quoted) = rest.strip_prefix('\'') {
-        quoted.split('\'').next()
-    } else {
-        rest.split([' ', '\t', ',']).next()
-    };
-    tidy(value?)
 }

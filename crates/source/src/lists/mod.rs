@@ -3,6 +3,7 @@
 //! A list is `m3u`, `xspf` or `sdp`, from a file or a URL. `sap` makes one of what is announced on the network.
 //! A `lookup` finds out which of these a source is, if any.
 
+mod attributes;
 mod entries;
 mod lookup;
 mod m3u;
@@ -39,6 +40,11 @@ pub struct Channel {
     pub name: Option<String>,
     /// The heading that the channel is listed under.
     pub group: Option<String>,
+    /// The number that a viewer types for the channel.
+    pub number: Option<u32>,
+    /// The web address or the absolute path of a picture. It may hold a password.
+    pub logo: Option<String>,
+    pub guide_key: GuideKey,
     pub source: Source,
     /// The channel's programme, if its stream has several.
     pub program: Option<u16>,
@@ -47,11 +53,25 @@ pub struct Channel {
     pub(crate) visit: Visit,
 }
 
+/// How to find a channel in an XMLTV guide.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct GuideKey {
+    /// The list's `tvg-id`.
+    pub id: Option<String>,
+    /// The list's `tvg-name`.
+    pub name: Option<String>,
+    /// The list's `tvg-shift`: seconds to add to the guide's times.
+    pub shift_s: i32,
+}
+
 impl From<Source> for Channel {
     fn from(source: Source) -> Self {
         Self {
             name: None,
             group: None,
+            number: None,
+            logo: None,
+            guide_key: GuideKey::default(),
             source,
             program: None,
             headers: Headers::default(),
@@ -79,6 +99,8 @@ impl Channel {
 pub struct Lineup {
     /// Never empty, when it comes from [`open`](Self::open) or [`parse`](Self::parse).
     pub channels: Vec<Channel>,
+    /// The web addresses or absolute paths of the list's XMLTV guides. They may hold passwords.
+    pub guides: Vec<String>,
     /// Lines and options that were passed over, and why.
     pub warnings: Vec<String>,
 }
@@ -86,6 +108,8 @@ pub struct Lineup {
 impl Lineup {
     /// A longer list is refused.
     pub const MAX_CHANNELS: usize = 100_000;
+    /// Further guides are passed over with a warning.
+    pub const MAX_GUIDES: usize = 128;
 
     /// As a [`Lookup`] does, but blocks until it knows.
     pub fn open(text: &str) -> Result<Self, SourceError> {
@@ -114,7 +138,7 @@ impl Lineup {
     }
 
     fn of(channel: Channel) -> Self {
-        Self { channels: vec![channel], warnings: Vec::new() }
+        Self { channels: vec![channel], ..Self::default() }
     }
 
     fn read_list(path: &Path) -> Result<Self, SourceError> {

@@ -93,7 +93,7 @@ impl Discovery {
             (channel.group.clone(), channel.name.clone(), channel.source.to_string())
         });
         channels.dedup();
-        Lineup { channels, warnings: Vec::new() }
+        Lineup { channels, ..Lineup::default() }
     }
 }
 

@@ -1,7 +1,7 @@
 //! VLC's own format of lists.
 
 use super::Lineup;
-use super::entries::{Description, Entries, tidy};
+use super::entries::{Description, Entries, channel_number, tidy};
 use crate::names::Names;
 use crate::source::Base;
 use roxmltree::{Document, Node, ParsingOptions};
@@ -36,6 +36,8 @@ pub fn parse(text: &str, base: Base, names: &mut Names) -> Result<Lineup, String
         let mut description = Description::default();
         description.name = text_of("title").and_then(tidy);
         description.group = text_of("id").and_then(|id| headings.get(id.trim()).cloned());
+        description.number = text_of("trackNum").and_then(channel_number);
+        description.logo = text_of("image").and_then(|address| entries.locate(address.trim()));
         for option in named(track, "option").filter_map(|node| node.text()) {
             description.read_vlc_option(option).unwrap_or_else(|cause| entries.warn(line, &cause));
         }

@@ -19,6 +19,7 @@ use crate::headers::Headers;
 use crate::hls::Hls;
 use crate::socket::Batch;
 use crate::stop::POLL;
+use crate::text::strip_prefix_ignoring_case;
 use crate::{Channel, Lineup, Reception, Source, UdpAddress};
 use cookie_store::CookieStore;
 use file::Download;
@@ -31,6 +32,11 @@ use std::time::Instant;
 const MAX_HOPS: u8 = 4;
 /// Some servers of live streams state a huge length. A file this long is believed only if it is marked as one.
 const DOUBTFUL_LENGTH: u64 = 256 << 20;
+
+/// Whether the text starts with `http://` or `https://`.
+pub fn is_web_address(text: &str) -> bool {
+    ["http://", "https://"].iter().any(|scheme| strip_prefix_ignoring_case(text, scheme).is_some())
+}
 
 /// An answer whose body is still to be read, with the client that got it.
 type FirstAnswer = (Client, Answer);
