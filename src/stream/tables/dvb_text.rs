@@ -10,7 +10,10 @@ const LATIN_HIGH: &str = concat!(
     "―¹®©™♪¬¦    ⅛⅜⅝⅞ΩÆĐªĦ ĲĿŁØŒºÞŦŊŉĸæđðħıĳŀłøœßþŧŋ\u{ad}",
 );
 
-/// The result holds no control characters.
+/// DVB's control code for a new line. The tables of two bytes have it at U+E08A.
+const LINE_BREAK: u8 = 0x8a;
+
+/// The result holds no control characters, and a space for each line break.
 pub fn decode(bytes: &[u8]) -> String {
     let (encoding, text) = match bytes {
         [selector @ 0x01..=0x0b, text @ ..] => (iso_8859(selector + 4), text),
@@ -27,8 +30,8 @@ pub fn decode(bytes: &[u8]) -> String {
     let decoded = match encoding {
         Some(encoding) if encoding.is_single_byte() => {
             // 0x80 to 0x9F are DVB's control codes, where the Windows tables have letters.
-            let printable: Vec<u8> =
-                text.iter().copied().filter(|byte| !(0x80..0xa0).contains(byte)).collect();
+            let spaced = text.iter().map(|&byte| if byte == LINE_BREAK { b' ' } else { byte });
+            let printable: Vec<u8> = spaced.filter(|byte| !(0x80..0xa0).contains(byte)).collect();
             encoding.decode_without_bom_handling(&printable).0.into_owned()
         }
         Some(encoding) => encoding.decode_without_bom_handling(text).0.into_owned(),
@@ -37,13 +40,29 @@ pub fn decode(bytes: &[u8]) -> String {
     without_controls(&decoded)
 }
 
+/// Decodes a text that was cut into pieces, perhaps in mid-character. Each piece names its character table again.
+pub fn decode_pieces<'a>(pieces: impl Iterator<Item = &'a [u8]>) -> String {
+    let mut joined = Vec::new();
+    for piece in pieces {
+        let selector_bytes = match piece {
+            _ if joined.is_empty() => 0,
+            [0x10, ..] => 3,
+            [0..0x20, ..] => 1,
+            _ => 0,
+        };
+        joined.extend(piece.iter().skip(selector_bytes));
+    }
+    decode(&joined)
+}
+
 pub fn decode_utf16(bytes: &[u8]) -> String {
     without_controls(&UTF_16BE.decode_without_bom_handling(bytes).0)
 }
 
 fn without_controls(decoded: &str) -> String {
     let is_control = |c: &char| c.is_control() || ('\u{e080}'..='\u{e09f}').contains(c);
-    decoded.chars().filter(|c| !is_control(c)).collect::<String>().trim().to_owned()
+    let spaced = decoded.replace([char::from(LINE_BREAK), '\u{e08a}', '\n'], " ");
+    spaced.chars().filter(|c| !is_control(c)).collect::<String>().trim().to_owned()
 }
 
 fn iso_8859(part: u8) -> Option<&'static Encoding> {
@@ -89,5 +108,12 @@ mod tests {
     fn control_codes_are_dropped() {
         assert_eq!(decode(b"\x86News\x87 \x1b[2J24\n"), "News [2J24");
         assert_eq!(decode(b"\x05\x86News\x87"), "News");
+    }
+
+    #[test]
+    fn a_line_break_keeps_words_apart() {
+        for text in [&b"One\x8atwo"[..], b"\x05One\x8atwo", "\x15One\u{e08a}two".as_bytes()] {
+            assert_eq!(decode(text), "One two");
+        }
     }
 }
