@@ -54,6 +54,7 @@ pub use qoe::viewer_score::{ViewerBasis, Viewing};
 pub use receiver::Receiver;
 pub use receiver::settings::Settings;
 pub use report::alarm::{Alarm, AlarmKind, AlarmNews, Severity};
+pub use report::broadcast::{Broadcast, NowAndNext};
 pub use report::carrier::{HlsSummary, SrtSummary};
 pub use report::change::{ChangeMethod, ChangeSummary};
 pub use report::content::{

@@ -1,6 +1,7 @@
 //! What a receiver has measured, as plain data. A value that is not known is `None`.
 
 pub mod alarm;
+pub mod broadcast;
 pub mod carrier;
 pub mod change;
 pub mod content;

@@ -1,6 +1,7 @@
 //! The figures of a whole run.
 
 use super::alarm::Alarm;
+use super::broadcast::NowAndNext;
 use super::carrier::{HlsSummary, SrtSummary};
 use super::change::ChangeSummary;
 use super::content::ContentSummary;
@@ -184,6 +185,9 @@ pub struct ProgramSummary {
     pub verdict: Verdict,
     /// What its picture and sound were like. `None` where nothing is decoded.
     pub content: Option<ContentSummary>,
+    /// What the latest DVB EIT says is on. Only a programme with such a table has this.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub on_air: Option<NowAndNext>,
 }
 
 /// What loss took from a programme, from its first frame that can be decoded.

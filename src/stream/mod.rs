@@ -4,7 +4,7 @@
 //!
 //! 1. `framer` finds the TS packets in them.
 //! 2. `demux` sorts the packets by PID, and checks their `continuity`.
-//! 3. `tables` reads the PAT, the PMTs and the SDT. A `track` strips the PES headers, and has `video`
+//! 3. `tables` reads the PAT, the PMTs, the SDT and the EIT. A `track` strips the PES headers, and has `video`
 //!    or `audio` assemble access units.
 //! 4. `loss` says with each unit what its track has lost since the one before.
 //!

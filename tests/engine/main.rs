@@ -8,6 +8,7 @@ mod clocks;
 mod content;
 mod damage;
 mod diagnosis;
+mod eit;
 mod feedback;
 mod field;
 mod frames;

@@ -119,6 +119,7 @@ impl Receiver {
             pcr_pid: program.map().pcr_pid.map(|pid| pid.number()),
             without_repair: self.twin().map(|_| self.unrepaired(program, decoded).unwrap_or_default()),
             content: content_summary,
+            on_air: self.demux().tables().on_air(program.number()),
         }
     }
 

@@ -1,6 +1,7 @@
 //! The programmes of a stream, as its tables describe them.
 
 mod dvb_text;
+mod eit;
 mod listing;
 mod names;
 mod other;
@@ -14,6 +15,8 @@ pub use section::{Section, SectionReader};
 use super::Observation;
 use super::codec::Codec;
 use super::packet::Pid;
+use crate::report::broadcast::NowAndNext;
+use eit::PresentFollowing;
 use names::Names;
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -78,6 +81,7 @@ pub struct Tables {
     /// Those that ATSC's master guide table lists.
     guide_pids: Vec<Pid>,
     names: Names,
+    present_following: PresentFollowing,
     splice_crcs: BTreeMap<Pid, u32>,
 }
 
@@ -136,6 +140,10 @@ impl Tables {
         self.names.get(number)
     }
 
+    pub fn on_air(&self, number: u16) -> Option<NowAndNext> {
+        self.present_following.get(number)
+    }
+
     pub fn is_radio(&self, number: u16) -> bool {
         self.names.is_radio(number)
     }
@@ -166,6 +174,7 @@ impl Tables {
             (Pid::CAT, table_id::CAT) => self.read_cat(section),
             (Pid::PAT | Pid::CAT, _) => {}
             (Pid::SDT, table_id::SDT) => self.names.read_sdt(section),
+            (Pid::EIT, table_id::EIT) => self.present_following.read(section),
             (Pid::PSIP, table_id::TERRESTRIAL_VCT | table_id::CABLE_VCT) => self.names.read_vct(section),
             (Pid::PSIP, table_id::MGT) => self.guide_pids = guide_pids(section.body).collect(),
             (_, table_id::PMT) => {
