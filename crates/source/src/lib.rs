@@ -55,7 +55,7 @@ pub use stop::Stop;
 pub use stored::Stored;
 pub use subscriber::{Notice, Subscriber};
 pub use text::read_text;
-pub use web::{is_web_address, roots_of_trust};
+pub use web::{Downloader, is_web_address, roots_of_trust};
 pub use xml::may_be_deeper_than;
 
 /// Runs the parsers of what servers send, which are otherwise reached only through a socket. The fuzz target calls this.

@@ -1,10 +1,11 @@
 //! Whatever is at an `http` or `https` address.
 //!
 //! The `client` makes every request, over our own `transport`. Its first `answer` shows what the address is:
-//! a `file`, a `live` byte stream, HLS, a list, or a redirect to another protocol.
+//! a `file`, a `live` byte stream, HLS, a list, or a redirect to another protocol. A guide or a logo is a `download`.
 
 mod answer;
 mod client;
+mod download;
 mod file;
 mod live;
 mod overlap;
@@ -12,6 +13,7 @@ mod transport;
 
 pub(crate) use answer::{Answer, Page, TEXT_TIME, ask};
 pub(crate) use client::{ByteRange, Client, Reply, read_whole};
+pub use download::Downloader;
 pub use transport::roots_of_trust;
 
 use crate::feed::{Failure, Line, Protocol, protocol_for};
