@@ -52,7 +52,27 @@ pub fn decode_pieces<'a>(pieces: impl Iterator<Item = &'a [u8]>) -> String {
         };
         joined.extend(piece.iter().skip(selector_bytes));
     }
-    decode(&joined)
+    decode_prose(&joined)
+}
+
+/// As [`decode`], for titles and descriptions. Some operators send those in Latin-9 and name no table.
+pub fn decode_prose(bytes: &[u8]) -> String {
+    const LATIN_9: u8 = 0x0b;
+    let names_table = bytes.first().is_some_and(|&first| first < 0x20);
+    if !names_table && has_capital_in_mid_word(bytes) {
+        decode(&[&[LATIN_9], bytes].concat())
+    } else {
+        decode(bytes)
+    }
+}
+
+/// The default table has capitals where Latin-9 has "é" and its like, so it would read "Série" as "SØrie".
+fn has_capital_in_mid_word(bytes: &[u8]) -> bool {
+    let is_capital = |byte: u8| matches!(byte, 0xe1 | 0xe2 | 0xe4 | 0xe6..=0xea | 0xec..=0xee);
+    (1..bytes.len()).filter(|&at| is_capital(bytes[at])).any(|at| {
+        let is_before_small_letter = bytes.get(at + 1).is_some_and(u8::is_ascii_lowercase);
+        bytes[at - 1].is_ascii_lowercase() || (bytes[at - 1].is_ascii_uppercase() && is_before_small_letter)
+    })
 }
 
 pub fn decode_utf16(bytes: &[u8]) -> String {
@@ -108,6 +128,13 @@ mod tests {
     fn control_codes_are_dropped() {
         assert_eq!(decode(b"\x86News\x87 \x1b[2J24\n"), "News [2J24");
         assert_eq!(decode(b"\x05\x86News\x87"), "News");
+    }
+
+    #[test]
+    fn prose_in_an_unnamed_latin_9_is_told_from_the_default_table() {
+        assert_eq!(decode_prose(b"S\xe9rie \xe0 voir"), "Série à voir");
+        assert_eq!(decode_prose(b"Le gar\xe7on"), "Le garçon");
+        assert_eq!(decode_prose(b"\xe9resund, K\xe9GE, n\xeb 1, caf\xc2e"), "Øresund, KØGE, nº 1, café");
     }
 
     #[test]

@@ -64,7 +64,8 @@ fn first_event(body: &[u8]) -> Option<Broadcast> {
     let pieces = of_kind(EXTENDED_EVENT).filter_map(|body| extended_text(body, language));
     let details = dvb_text::decode_pieces(pieces);
     let description = if details.starts_with(&summary) { details } else { format!("{summary} {details}") };
-    let description: String = description.trim_end().chars().take(MAX_DESCRIPTION_CHARS).collect();
+    let description = Vec::from_iter(description.split_whitespace()).join(" ");
+    let description: String = description.chars().take(MAX_DESCRIPTION_CHARS).collect();
     Some(Broadcast::new(title, start, stop).with_description(description))
 }
 
@@ -81,8 +82,8 @@ fn bcd_time(bytes: [u8; 3]) -> Option<Duration> {
 fn short_event(descriptor: &[u8]) -> Option<(&[u8; 3], String, String)> {
     let (language, rest) = descriptor.split_first_chunk()?;
     let (title, rest) = split_counted(rest)?;
-    let summary = split_counted(rest).map(|(summary, _)| dvb_text::decode(summary));
-    let title = dvb_text::decode(title);
+    let summary = split_counted(rest).map(|(summary, _)| dvb_text::decode_prose(summary));
+    let title = dvb_text::decode_prose(title);
     (!title.is_empty()).then(|| (language, title, summary.unwrap_or_default()))
 }
 
