@@ -12,5 +12,6 @@ mod collector;
 mod guide;
 mod schedule;
 mod wanted;
+mod xmltv;
 
 pub use guide::Guide;
