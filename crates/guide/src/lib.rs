@@ -8,10 +8,21 @@
 //!
 //! `xmltv` parses a file as a stream. The `collector` keeps what the list has `wanted`, within a budget of memory.
 
+mod cache;
 mod collector;
 mod guide;
+mod reading;
 mod schedule;
 mod wanted;
 mod xmltv;
 
 pub use guide::Guide;
+pub use reading::Reading;
+
+/// Opens an ordinary file. A pipe or a device could make its reader wait for ever.
+fn open_file(path: impl AsRef<std::path::Path>) -> std::io::Result<std::fs::File> {
+    if !std::fs::metadata(&path)?.is_file() {
+        return Err(std::io::Error::other("it is not an ordinary file"));
+    }
+    std::fs::File::open(path)
+}
