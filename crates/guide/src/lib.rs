@@ -11,12 +11,16 @@
 mod cache;
 mod collector;
 mod guide;
+mod loader;
 mod reading;
 mod schedule;
+#[cfg(test)]
+mod test_support;
 mod wanted;
 mod xmltv;
 
 pub use guide::Guide;
+pub use loader::{Loaded, Loader};
 pub use reading::Reading;
 
 /// Opens an ordinary file. A pipe or a device could make its reader wait for ever.
