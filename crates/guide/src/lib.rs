@@ -12,6 +12,8 @@ mod cache;
 mod collector;
 mod guide;
 mod loader;
+#[cfg(feature = "logos")]
+mod logos;
 mod reading;
 mod schedule;
 #[cfg(test)]
@@ -21,6 +23,8 @@ mod xmltv;
 
 pub use guide::Guide;
 pub use loader::{Loaded, Loader};
+#[cfg(feature = "logos")]
+pub use logos::{Logo, Logos};
 pub use reading::Reading;
 
 /// Opens an ordinary file. A pipe or a device could make its reader wait for ever.
