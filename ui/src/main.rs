@@ -15,6 +15,7 @@ mod player;
 mod posting;
 #[cfg(feature = "player")]
 mod preferences;
+mod recorded_guide;
 mod relay;
 mod site;
 mod situation;

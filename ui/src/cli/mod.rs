@@ -9,6 +9,7 @@ mod controller;
 mod demo;
 mod fleet_options;
 mod generate;
+mod guide;
 mod monitor;
 mod options;
 #[cfg(feature = "player")]
@@ -46,6 +47,7 @@ enum Command {
     Play(play::Play),
     #[cfg(feature = "player")]
     Zap(zap::Zap),
+    Guide(guide::Guide),
     Send(send::Send),
     Relay(relay::RelayOptions),
     Analyze(analyze::Analyze),
@@ -75,6 +77,7 @@ impl Cli {
             Command::Play(play) => play.run(),
             #[cfg(feature = "player")]
             Command::Zap(zap) => zap.run(),
+            Command::Guide(guide) => guide.run(),
             Command::Send(send) => send.run(),
             Command::Relay(relay) => relay.run(),
             Command::Analyze(analyze) => analyze.run(),

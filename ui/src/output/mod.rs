@@ -6,6 +6,7 @@ pub mod html;
 pub mod live_table;
 pub mod log;
 pub mod network;
+pub mod on_air;
 pub mod report;
 #[cfg(feature = "player")]
 pub mod status_line;

@@ -16,6 +16,7 @@ mod embedding;
 #[cfg(feature = "player")]
 mod every_source;
 mod files;
+mod guide;
 #[cfg(feature = "player")]
 mod head_end;
 mod hook;

@@ -76,6 +76,7 @@ impl Place {
             .args(words)
             .current_dir(self.folder.path())
             .env("XDG_CONFIG_HOME", self.folder.path())
+            .env("XDG_CACHE_HOME", self.folder.path())
             .stdin(std::process::Stdio::null())
             .stdout(stdout)
             .stderr(stderr);
