@@ -1,5 +1,5 @@
 #!/bin/bash
-# Runs each fuzz target, or those named, for FUZZ_SECONDS (300). Needs ffmpeg.
+# Runs each fuzz target, or those named, for FUZZ_SECONDS (300). Needs ffmpeg and xz.
 set -euo pipefail
 cd "$(dirname "$0")"
 
@@ -19,6 +19,11 @@ for sequence in 1 2 3 4 5 6; do
 done | seed datagrams rtp
 printf '\0\3\0\1\301\0\0\0\1\340\40\0\0\0\1\5\0\1\301\0\0\341\0\360\0\33\341\0\360\6\12\4eng\0%.0s' 1 2 3 | seed tables pmt
 printf '\3\6\0\1\301\0\0\0\1\377\0\1\374\200\13\110\11\1\0\6\20\0\2abc%.0s' 1 2 3 4 5 6 | seed tables sdt
+# A programme, and its present event with a title and a long description.
+{
+    printf '\0\3\0\1\301\0\0\0\1\340\40\0\0\0'
+    printf '\10\14\0\1\301\0\1\0\1\0\1\1\116\0\7\356\217\40\0\0\0\60\0\200\31\115\12eng\3\5ab\2cd\116\13\0eng\0\5\25efgh'
+} | seed tables eit
 # A PMT that lists SCTE 35, a splice_insert, a time_signal and an ATSC channel.
 {
     printf '\0\3\0\1\301\0\0\0\1\340\40\0\0\0\1\5\0\1\301\0\0\341\0\360\0\206\341\1\360\6\5\4CUEI'
@@ -46,6 +51,14 @@ carried 5 "\0\1\1\100$udp" | seed carriers mpls
 { carried 6 'HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n178\r\n' && carried 6 '\r\n178\r\n'; } | seed carriers http
 carried 6 'RTSP/1.0 200 OK\r\nContent-Length: 0\r\n\r\n$\0\1\204\200\41\0\1\0\0\0\0\0\0\0\7' | seed carriers rtsp
 printf '#EXTM3U\n#EXTINF:-1 tvg-name="a" group-title="b",c\nrtp://192.0.2.1@232.1.1.1:5004?localaddr=::1\n' | seed text m3u
+printf '#EXTM3U url-tvg="a,http://b/?c=1,2" tvg-shift=-1.5\n#EXTINF:-1 tvg-id="a" tvg-chno=1 tvg-logo="file:///d",e\nudp://@:1\n' | seed text tvg
+{
+    printf '<?xml version="1.0" encoding="ISO-8859-1"?><!DOCTYPE tv [<!ENTITY e "&#233;">]><tv>'
+    printf '<programme channel="%s" start="20260131200000 +0100" stop="202601312100"><title>&e;<![CDATA[b]]></title><desc>c</desc></programme>' a b
+    printf '<channel id="b"><display-name>B b</display-name></channel></tv>'
+} | seed xmltv plain
+gzip <corpus/xmltv/seed-plain | seed xmltv gzip
+xz -0 <corpus/xmltv/seed-plain | seed xmltv xz
 printf 'v=0\ns=a\nc=IN IP4 232.1.1.1/32\na=source-filter: incl IN IP4 * 192.0.2.1\nm=video 1 RTP/AVP 96\na=rtpmap:96 MP2T/90000\n' | seed text sdp
 printf 'v=0\na=group:DUP a b\na=group:FEC a c\nc=IN IP4 232.1.1.1\nm=video 1 RTP/AVP 33\na=mid:a\nm=video 2 RTP/AVP 33\na=mid:b\nm=video 3 RTP/AVP 96\na=rtpmap:96 2dparityfec/90000\na=mid:c\n' | seed text groups
 printf '<playlist><trackList><track><location>rtp://%%40239.1.1.1:2</location><title>a</title><option>program=2</option></track></trackList></playlist>' | seed text xspf
@@ -72,7 +85,7 @@ seed text network <../assets/networks/mesh.toml
 cargo run --quiet --manifest-path ../Cargo.toml -p amplay -- demo --headless --duration 0.3 --record corpus/file/seed.pcapng >/dev/null 2>&1
 
 targets=("$@")
-[ $# -gt 0 ] || targets=(datagrams repair elementary tables file carriers text servers openflow)
+[ $# -gt 0 ] || targets=(datagrams repair elementary tables file carriers text xmltv servers openflow)
 
 # Naming the host keeps libFuzzer's instrumentation out of the build scripts. Without a sanitizer
 # this builds on stable Rust; the parsers have no unsafe code to check.
