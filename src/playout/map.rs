@@ -75,6 +75,15 @@ impl PlayoutMap {
         }
     }
 
+    /// The place that has been played to by `time`. `None` before anything has played.
+    pub fn reached(&self, time: ClockTime) -> Option<MediaTime> {
+        self.playing_from(time).or(self.end()).map(|(_, media)| media)
+    }
+
+    pub(crate) fn end(&self) -> Option<(ClockTime, MediaTime)> {
+        self.segments.back().map(|last| (last.end(), last.media.end))
+    }
+
     /// The first moment from `time` on at which something plays, and what plays then.
     pub fn playing_from(&self, time: ClockTime) -> Option<(ClockTime, MediaTime)> {
         let index = self.segments.partition_point(|segment| segment.end() <= time);

@@ -12,6 +12,7 @@ mod auto;
 mod buffer;
 mod law;
 pub mod map;
+pub mod playhead;
 pub mod policy;
 mod rivals;
 pub mod state;
