@@ -59,6 +59,8 @@ pub enum TuningStep {
     BurstEnded,
     /// The media that follows was received before the channel was chosen, and has the times at which it came.
     Backlog,
+    /// The media that follows is of a file, and is read well ahead. `auto` then keeps to normal speed.
+    ReadAhead,
 }
 
 /// What only the protocol beneath a stream can know.

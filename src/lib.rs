@@ -88,8 +88,10 @@ pub use transport::{Carriage, ExpectedRepair, Leg, Requests};
 pub mod media {
     pub use crate::content::finding::{Finding, Glance, Seen, SoundBlock};
     pub use crate::playout::map::{PlayoutMap, Showing};
+    pub use crate::playout::playhead::Playhead;
     pub use crate::receiver::checks::Suspicion;
     pub use crate::receiver::media::MediaUnit;
+    pub use crate::receiver::past::PastUnit;
     pub use crate::receiver::program::Specimen;
     pub use crate::receiver::screen::ScreenEvent;
     pub use crate::stream::codec::TrackKind;

@@ -95,7 +95,7 @@ impl Law for Auto {
     fn rate(&mut self, situation: &Situation) -> f64 {
         let Plan { low_s, high_s, slowdown } = self.plan(situation);
         let buffered_s = situation.buffered_s();
-        let wanted = if is_in_smooth_burst(situation) {
+        let wanted = if is_in_smooth_burst(situation) || situation.head_start == HeadStart::Lasting {
             1.0
         } else if buffered_s < low_s {
             1.0 - slowdown + (buffered_s / low_s).powi(2) * (slowdown - EDGE)
@@ -128,6 +128,9 @@ impl Law for Auto {
     }
 
     fn excess_s(&self, situation: &Situation) -> f64 {
+        if situation.head_start == HeadStart::Lasting {
+            return 0.0;
+        }
         situation.latency_s - situation.arrivals.least_delay_s() - allowed_latency_s(situation)
     }
 }

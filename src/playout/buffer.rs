@@ -32,6 +32,8 @@ pub enum HeadStart {
     /// A burst is bringing frames faster than they are played.
     Growing,
     Given,
+    /// The source is a file, whose head start nothing can use up.
+    Lasting,
 }
 
 /// What playout is told of a programme, beyond its frames.

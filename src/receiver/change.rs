@@ -38,7 +38,7 @@ impl ChangeMeter {
             TuningStep::Joined => _ = self.figures.join_s.get_or_insert(elapsed_s),
             TuningStep::BurstBegan(method) => self.figures.method = method,
             TuningStep::Backlog => self.figures.method = ChangeMethod::Neighbour,
-            TuningStep::Chosen | TuningStep::BurstEnded => {}
+            TuningStep::Chosen | TuningStep::BurstEnded | TuningStep::ReadAhead => {}
         }
     }
 

@@ -107,7 +107,7 @@ impl Receiver {
     }
 
     fn take_screen_event(&mut self, at: Duration, event: ScreenEvent) {
-        let Some(program) = self.programs.selected_mut() else { return };
+        let Some(program) = self.programs.selected_mut().filter(|_| !self.is_screen_away) else { return };
         if let Some(change) = &mut self.change {
             change.note_screen(at.into(), event, program.supply().interval_s);
         }

@@ -5,6 +5,7 @@
 //! due, as by then any jump in the timestamps is known. Every audio track is queued, so that a change
 //! of track is heard at once.
 
+use super::past::PastUnit;
 use super::program::Subtitles;
 use crate::playout::Playout;
 use crate::stream::codec::Codec;
@@ -65,6 +66,11 @@ impl AsRef<[u8]> for MediaUnit {
 }
 
 impl MediaUnit {
+    /// The same unit with other bytes, for a store that keeps the two apart.
+    pub fn with_bytes(&self, bytes: Vec<u8>) -> Self {
+        Self { data: Arc::new(bytes), ..self.clone() }
+    }
+
     fn of(unit: &AccessUnit, decode: MediaTime, present: Option<MediaTime>) -> Option<Self> {
         let picture = match unit.content.kind {
             UnitKind::Picture(picture) => Some(picture),
@@ -89,12 +95,12 @@ impl MediaUnit {
     }
 
     /// `None` if the unit has nothing of this track.
-    fn of_subtitles(unit: &AccessUnit, time: MediaTime, track: Subtitles) -> Option<Self> {
-        let mut media = Self::of(unit, time, Some(time)).filter(|_| unit.pid == track.pid)?;
-        if unit.codec == Codec::DvbSubtitles {
-            media.data = Arc::new(dvb_subtitles::extract(&media.data, track.page.ids)?);
+    pub(super) fn narrowed_to(self, track: Subtitles) -> Option<Self> {
+        match self.codec {
+            _ if self.pid != track.pid.number() => None,
+            Codec::DvbSubtitles => Some(self.with_bytes(dvb_subtitles::extract(&self.data, track.page.ids)?)),
+            _ => Some(self),
         }
-        Some(media)
     }
 }
 
@@ -140,6 +146,31 @@ pub struct Played {
     pub subtitles: Option<Subtitles>,
     /// Only the selected programme's units go to the decoders.
     pub is_selected: bool,
+    /// The units of every track are wanted for a store.
+    pub keeps_past: bool,
+}
+
+/// The units that are due, until they are taken.
+#[derive(Clone, Default)]
+struct Released {
+    for_decoders: VecDeque<MediaUnit>,
+    for_store: VecDeque<PastUnit>,
+}
+
+impl Released {
+    fn add(&mut self, unit: MediaUnit, is_played: bool, played: Played) {
+        if played.keeps_past {
+            self.for_store.push_back(PastUnit::new(unit.clone(), is_played));
+        }
+        if played.is_selected && is_played {
+            self.for_decoders.push_back(unit);
+        }
+    }
+
+    fn forget_before(&mut self, oldest: MediaTime) {
+        while self.for_decoders.pop_front_if(|unit| unit.decode < oldest).is_some() {}
+        while self.for_store.pop_front_if(|past| past.unit.decode < oldest).is_some() {}
+    }
 }
 
 #[derive(Clone, Default)]
@@ -150,7 +181,7 @@ pub struct MediaQueue {
     subtitles: VecDeque<(AccessUnit, MediaTime)>,
     audio: VecDeque<Sound>,
     audio_bytes: usize,
-    released: VecDeque<MediaUnit>,
+    released: Released,
 }
 
 impl MediaQueue {
@@ -194,13 +225,13 @@ impl MediaQueue {
         self.release_subtitles(position, timeline, played);
         while let Some(unit) = self.video.pop_front_if(|unit| unit.decode <= position + DECODE_LEAD_S) {
             self.video_bytes -= unit.data.len();
-            if unit.decode >= playout.entry() && played.is_selected {
-                self.released.push_back(unit);
+            if unit.decode >= playout.entry() {
+                self.released.add(unit, true, played);
             }
         }
-        self.release_audio(position, timeline, played.audio, played.is_selected);
+        self.release_audio(position, timeline, played);
         // Only a caller that never takes its media gets this far behind.
-        while self.released.pop_front_if(|unit| unit.decode < position - MAX_AUDIO_SKEW_S).is_some() {}
+        self.released.forget_before(position - MAX_AUDIO_SKEW_S);
     }
 
     /// Teletext often has timestamps that mean nothing, and then goes with the picture that it came with.
@@ -212,20 +243,17 @@ impl MediaQueue {
                 |time: &MediaTime| unit.codec != Codec::Teletext || *time - *near <= MAX_TELETEXT_LEAD_S;
             let time = unit.content.timestamps.and_then(locate).filter(is_credible).unwrap_or(*near);
             let is_due = time <= position + DECODE_LEAD_S;
-            if let Some(track) = played.subtitles.filter(|_| is_due && played.is_selected) {
-                self.released.extend(MediaUnit::of_subtitles(unit, time, track));
+            if is_due && let Some(whole) = MediaUnit::of(unit, time, Some(time)) {
+                let track = played.subtitles.filter(|_| played.is_selected);
+                self.released.for_decoders.extend(track.and_then(|track| whole.clone().narrowed_to(track)));
+                self.released.add(whole, false, played);
             }
             !is_due
         });
     }
 
-    fn release_audio(
-        &mut self,
-        position: MediaTime,
-        timeline: &Timeline,
-        audio_pid: Option<Pid>,
-        is_selected: bool,
-    ) {
+    fn release_audio(&mut self, position: MediaTime, timeline: &Timeline, played: Played) {
+        let audio_pid = played.audio;
         // Sound is played in the order that it came, so what has been overtaken has lost its turn.
         let heard = self.audio.iter().enumerate().filter(|(_, sound)| sound.is_heard(audio_pid));
         let due =
@@ -246,8 +274,8 @@ impl MediaQueue {
                 Turn::At(time) => Some(time),
                 Turn::Next => None,
             };
-            if is_selected && is_heard {
-                self.released.extend(MediaUnit::of(&sound.unit, present.unwrap_or(position), present));
+            if let Some(unit) = MediaUnit::of(&sound.unit, present.unwrap_or(position), present) {
+                self.released.add(unit, is_heard, played);
             }
             self.audio_bytes -= sound.unit.content.bytes;
             false
@@ -255,7 +283,11 @@ impl MediaQueue {
     }
 
     pub fn take(&mut self) -> Option<MediaUnit> {
-        self.released.pop_front()
+        self.released.for_decoders.pop_front()
+    }
+
+    pub fn take_past(&mut self) -> Option<PastUnit> {
+        self.released.for_store.pop_front()
     }
 
     pub fn holds_video(&self) -> bool {

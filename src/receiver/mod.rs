@@ -5,7 +5,7 @@
 //! times it and hands it to a `viewer`. Between inputs, the viewers run from one step to the next.
 //! `carrier` adds up what HLS and SRT tell of themselves. `checks` hands units out to be decoded, and takes back what
 //! they showed. `symptoms` tells the alarms what is wrong. `tuning` follows the start of the channel, which
-//! `change` times. `loss` and `reports` only read.
+//! `change` times. `past` serves a player that can pause. `loss` and `reports` only read.
 //!
 //! One thing flows back: in `gaps`, the viewers' patience sets how long the transport waits. A stream with
 //! repair has a `twin` that goes without it.
@@ -18,6 +18,7 @@ mod intake;
 mod ledger;
 mod loss;
 pub mod media;
+pub mod past;
 pub mod program;
 mod programs;
 mod reports;
@@ -78,7 +79,9 @@ const MAX_TRANSMITS: usize = 64;
 pub struct Receiver {
     settings: Settings,
     keeps_media: bool,
+    keeps_past: bool,
     has_screen: bool,
+    is_screen_away: bool,
     delivery: Delivery,
 
     carrier: Carrier,
@@ -117,7 +120,9 @@ impl Receiver {
         Self {
             settings,
             keeps_media: false,
+            keeps_past: false,
             has_screen: false,
+            is_screen_away: false,
             delivery: Delivery::default(),
             carrier: Carrier::default(),
             transport: Transport::default(),
@@ -256,7 +261,7 @@ impl Receiver {
 
     /// The next unit of that programme that its decoders need now.
     pub fn take_media(&mut self) -> Option<MediaUnit> {
-        self.programs.selected_mut()?.take_media(self.now, self.has_screen)
+        self.programs.selected_mut()?.take_media(self.now, self.has_screen && !self.is_screen_away)
     }
 
     /// What has become of that programme's frames since the last call. The first call starts the record.
@@ -323,7 +328,7 @@ impl Receiver {
         for program in self.programs.iter_mut() {
             program.run(self.now, self.end.is_none().then_some(&mut self.log));
         }
-        self.programs.release_media();
+        self.programs.release_media(self.keeps_past);
         let next_report = self.report_to_sender();
         let steps = self.programs.iter().filter_map(Program::next_step);
         let deadlines = steps.chain(self.gap_deadline()).chain(next_report);

@@ -275,9 +275,9 @@ impl Programs {
     }
 
     /// Lets go of the media that is nearly due. Only the selected programme's is kept for the decoders.
-    pub fn release_media(&mut self) {
+    pub fn release_media(&mut self, keeps_past: bool) {
         for (index, program) in self.all.iter_mut().enumerate() {
-            program.release_media(self.selected == Some(index));
+            program.release_media(self.selected == Some(index), keeps_past);
         }
     }
 }

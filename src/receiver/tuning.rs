@@ -17,6 +17,7 @@ impl Receiver {
             TuningStep::Chosen => self.change = Some(Box::new(ChangeMeter::since(at))),
             TuningStep::BurstBegan(_) => self.set_head_start(HeadStart::Growing),
             TuningStep::BurstEnded | TuningStep::Backlog => self.set_head_start(HeadStart::Given),
+            TuningStep::ReadAhead => self.set_head_start(HeadStart::Lasting),
             TuningStep::Requested | TuningStep::Joined => {}
         }
         if let Some(change) = &mut self.change {
