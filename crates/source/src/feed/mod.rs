@@ -15,6 +15,7 @@ mod sockets;
 pub(crate) use connection::{Protocol, protocol_for};
 pub(crate) use failure::Failure;
 pub use failure::FeedError;
+pub use file::length_of_file;
 pub(crate) use line::Line;
 pub(crate) use silence::NOTICE_TIME;
 
@@ -50,6 +51,9 @@ pub struct FeedOptions {
     pub max_lead: Duration,
     /// Whether a stream of datagrams starts with a burst, where its address names anyone who can send one.
     pub asks_for_burst: bool,
+    /// Where in an ordinary file to start. With this the file is also read ahead of its clock, so that it plays at
+    /// once. A capture that starts at its beginning is not, and so plays as it was received.
+    pub file_start: Option<Duration>,
 }
 
 impl Default for FeedOptions {
@@ -60,6 +64,7 @@ impl Default for FeedOptions {
             head_start: Duration::ZERO,
             max_lead: LeadLimit::USUAL,
             asks_for_burst: false,
+            file_start: None,
         }
     }
 }
