@@ -7,7 +7,7 @@
 mod ampdecodebin;
 mod ampsrc;
 
-pub use ampdecodebin::{AmpDecodeBin, Report};
+pub use ampdecodebin::{AmpDecodeBin, Report, Shift, Timeshift};
 
 use gst::glib;
 

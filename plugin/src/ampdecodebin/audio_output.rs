@@ -40,7 +40,7 @@ impl AudioOutput {
         let now = ClockTime::from(running_time(&link.element).unwrap_or_default());
         let hop_s = stretcher.hop_s();
         let (start, hops) = link.wait_for(|playback| {
-            let map = playback.receiver.map()?;
+            let map = playback.map()?;
             let is_late = self.next + playback.pipeline_latency.as_secs_f64() + MAX_LATENESS_S < now;
             let (start, _) = map.playing_from(if is_late { now } else { self.next })?;
             let media_at =

@@ -13,7 +13,7 @@ pub fn run(element: &AmpDecodeBin) {
     amplay_content::yield_priority();
     let shared = element.playback();
     let mut sidecar = Sidecar::default();
-    let mut generation = shared.lock().generation;
+    let mut epoch = shared.lock().past.epoch;
     loop {
         std::thread::sleep(ROUND);
         let arrival = running_time(element).unwrap_or_default();
@@ -22,7 +22,7 @@ pub fn run(element: &AmpDecodeBin) {
             return;
         }
         let specimens = take_specimens(&mut playback);
-        let is_afresh = std::mem::replace(&mut generation, playback.generation) != playback.generation;
+        let is_afresh = std::mem::replace(&mut epoch, playback.past.epoch) != playback.past.epoch;
         drop(playback);
 
         if is_afresh {
@@ -33,7 +33,7 @@ pub fn run(element: &AmpDecodeBin) {
             sidecar.inspect(specimen, *suspicion, &mut results);
         }
         let mut playback = shared.lock();
-        if playback.generation == generation {
+        if playback.past.epoch == epoch {
             results.findings.iter().for_each(|finding| playback.receiver.note_finding(arrival, finding));
         }
     }

@@ -4,7 +4,6 @@ use super::AmpDecodeBin;
 use super::decoder::clock_time;
 use super::playback::{Kind, Playback, running_time};
 use super::source_pad::SourcePad;
-use amplay_core::State;
 use amplay_core::media::{ClockTime, Finding, MediaTime, MediaUnit, ScreenEvent, Seen};
 use gst::prelude::*;
 use gst::subclass::prelude::*;
@@ -85,15 +84,16 @@ impl DecoderLink {
             if self.is_cut.load(Relaxed) || playback.generation != self.generation {
                 return Some(None);
             }
-            ready(playback).map(Some).or((playback.receiver.state() == State::Ended).then_some(None))
+            ready(playback).map(Some).or(playback.has_ended().then_some(None))
         })
     }
 
-    /// Tells the content checks what the decoder has given, unless media time has started afresh since.
+    /// Tells the content checks what the decoder has given, unless that is not of live playout.
     pub fn note_finding(&self, at: MediaTime, seen: Seen) {
         let now = running_time(&self.element);
         let mut playback = self.element.imp().playback.lock();
-        let program = playback.receiver.selected_program().filter(|_| playback.generation == self.generation);
+        let is_live = playback.generation == self.generation && !playback.past.is_away;
+        let program = playback.receiver.selected_program().filter(|_| is_live);
         if let Some((now, program)) = now.zip(program) {
             playback.receiver.note_finding(now, &Finding::new(program, self.pid, at, seen));
         }

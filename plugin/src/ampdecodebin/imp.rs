@@ -159,11 +159,12 @@ impl AmpDecodeBin {
             playback.is_flushing = false;
             playback.restart();
         });
-        let jobs: [(_, fn(&super::AmpDecodeBin)); 4] = [
+        let jobs: [(_, fn(&super::AmpDecodeBin)); 5] = [
             ("amp-playout", reporter::run),
             ("amp-video", |element| track::run(element, Kind::Video)),
             ("amp-audio", |element| track::run(element, Kind::Audio)),
             ("amp-checks", checks::run),
+            ("amp-timeshift", super::timeshift::worker::run),
         ];
         for (name, job) in jobs {
             let element = self.obj().clone();

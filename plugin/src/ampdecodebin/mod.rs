@@ -6,11 +6,11 @@
 //!     d. ! videoconvert ! autovideosink  d. ! audioconvert ! autoaudiosink
 //! ```
 //!
-//! Buffers enter at `sink_pad`, and go as `input` to the engine, which `playback` shares between four
+//! Buffers enter at `sink_pad`, and go as `input` to the engine, which `playback` shares between five
 //! threads. `reporter` keeps it moving when no data comes. Each of two `track` threads feeds a `decoder`,
 //! whose output comes through a `decoder_link`. `video_output`, which adds the `subtitles`, or `audio_output` retimes it by
 //! the engine's map and pushes it on a `source_pad`. `streams` tells applications what there is to choose from.
-//! The content checks get `glances` at the pictures, and the rest from the `checks` thread.
+//! The content checks get `glances` at the pictures, and the rest from the `checks` thread. `timeshift` keeps the past.
 
 mod audio_output;
 mod checks;
@@ -30,11 +30,13 @@ mod source_pad;
 mod streams;
 mod stretch;
 mod subtitles;
+mod timeshift;
 mod track;
 mod video_output;
 
 pub use reporter::Report;
 pub use source_pad::output_templates;
+pub use timeshift::{Shift, Timeshift};
 
 use amplay_core::media::ScreenEvent;
 use amplay_core::{Datagram, Input, PathMemory, Settings, StreamSummary, Transmit};
@@ -76,6 +78,24 @@ impl AmpDecodeBin {
         self.imp().start_flush();
         self.configure(|current| *current = settings);
         self.imp().stop_flush();
+    }
+
+    /// Keeps this much of the stream's past on disk, for [`shift`](Self::shift). With zero, as at first, it keeps none.
+    ///
+    /// Call it before the stream starts, as another length restarts the decoders. The store is in `TMPDIR` or
+    /// `/var/tmp`, holds at most 8 GB, and has no name there, so it never outlives the process.
+    pub fn keep_past(&self, length: Duration) {
+        self.imp().playback.update(|playback| {
+            if playback.past.length != length {
+                playback.past.length = length;
+                playback.abandon_media();
+            }
+        });
+    }
+
+    /// Pauses, or moves about in the past. Reception and its figures go on, and [`Report::timeshift`] gives the result.
+    pub fn shift(&self, shift: Shift) {
+        self.imp().playback.update(|playback| playback.past.request(shift));
     }
 
     /// Ten reports a second while playing. A receiver that falls a minute behind misses some.

@@ -1,8 +1,9 @@
 //! The engine, and the little else that the element's threads share.
 
 use super::pulse::Pulse;
+use super::timeshift::Past;
 use super::{AmpDecodeBin, CAT};
-use amplay_core::media::{ClockTime, MediaTime, MediaUnit, ScreenEvent, TrackKind};
+use amplay_core::media::{ClockTime, MediaTime, MediaUnit, Playhead, PlayoutMap, ScreenEvent, TrackKind};
 use amplay_core::{Receiver, Settings, State};
 use gst::prelude::*;
 use parking_lot::{Condvar, Mutex, MutexGuard};
@@ -25,7 +26,7 @@ pub enum Kind {
 
 pub struct Playback {
     pub receiver: Receiver,
-    /// Changes when media time starts afresh: on a flush, a programme switch or a stop.
+    /// Changes when media time starts afresh: on a flush, a programme switch or a stop. So does a jump.
     pub generation: u64,
     /// Changes when the figures start afresh.
     pub restarts: u64,
@@ -36,7 +37,7 @@ pub struct Playback {
     pub ended_tracks: usize,
     /// What upstream is told, once downstream has failed.
     pub flow: Result<(), gst::FlowError>,
-    /// The last moment at which playout was seen in underflow.
+    /// The last moment at which the decoders were seen waiting for an underflow or a pause to end.
     pub stalled_until: ClockTime,
     pub pipeline_latency: Duration,
     /// The application tells when pictures appear. Without that, they are taken to appear at their time.
@@ -48,6 +49,7 @@ pub struct Playback {
     /// What arrived before this is stale.
     pub tuned_at: Option<Instant>,
     pub pulse: Pulse,
+    pub past: Past,
     paused_at: Option<Instant>,
     due: [VecDeque<MediaUnit>; 2],
     subtitles: VecDeque<MediaUnit>,
@@ -73,6 +75,7 @@ impl Default for Playback {
             takes_live_input: false,
             tuned_at: None,
             pulse: Pulse::default(),
+            past: Past::default(),
             paused_at: None,
             due: Default::default(),
             subtitles: VecDeque::new(),
@@ -138,7 +141,50 @@ impl Playback {
         self.abandon_media();
     }
 
+    /// Media time starts afresh, so the past goes too.
     pub fn abandon_media(&mut self) {
+        self.past.forget();
+        self.receiver.set_keeps_past(!self.past.length.is_zero());
+        self.receiver.set_screen_away(false);
+        self.empty_decoders();
+    }
+
+    /// The map that the decoders follow.
+    pub fn map(&self) -> Option<&PlayoutMap> {
+        self.past.playhead.as_ref().map(Playhead::map).or(self.receiver.map())
+    }
+
+    /// Whether that map will grow no further.
+    pub fn has_ended(&self) -> bool {
+        self.receiver.state() == State::Ended && self.past.playhead.is_none()
+    }
+
+    /// Once the decoders are being drained for the end of the stream, nothing can follow.
+    pub fn can_shift(&self) -> bool {
+        self.past.playhead.is_some() || !self.input_has_ended
+    }
+
+    /// The decoders go on from where they are, by a playhead.
+    pub fn leave_live(&mut self) {
+        if self.past.playhead.is_none() {
+            self.past.playhead = self.receiver.map().and_then(Playhead::leaving);
+            self.set_away(self.past.is_away || self.past.playhead.is_some());
+        }
+    }
+
+    /// The decoders start afresh, by this playhead or else by live playout.
+    pub fn jump(&mut self, playhead: Option<Playhead>) {
+        self.empty_decoders();
+        self.past.playhead = playhead;
+        self.past.has_jumped = true;
+    }
+
+    pub fn set_away(&mut self, is_away: bool) {
+        self.past.is_away = is_away;
+        self.receiver.set_screen_away(is_away);
+    }
+
+    fn empty_decoders(&mut self) {
         self.generation += 1;
         self.ended_tracks = 0;
         self.due = Default::default();
@@ -158,7 +204,8 @@ impl Playback {
     pub fn is_spent(&self, kind: Kind) -> bool {
         let is_over =
             self.receiver.state() == State::Ended || (kind == Kind::Video && !self.receiver.holds_video());
-        self.input_has_ended && is_over && self.due[kind as usize].is_empty()
+        let is_live = self.past.playhead.is_none();
+        self.input_has_ended && is_over && is_live && self.due[kind as usize].is_empty()
     }
 
     fn notice_hold_up(&mut self, now: Duration) {
@@ -175,18 +222,28 @@ impl Playback {
             self.abandon_media();
         }
         self.program = program;
+        while let Some(past) = self.receiver.take_past_unit() {
+            self.past.add(past);
+        }
         let mut found = false;
         while let Some(unit) = self.receiver.take_media() {
-            let due = match unit.codec.kind() {
-                TrackKind::Video => &mut self.due[Kind::Video as usize],
-                TrackKind::Audio => &mut self.due[Kind::Audio as usize],
-                _ => &mut self.subtitles,
-            };
-            while due.pop_front_if(|old| old.decode < unit.decode - MAX_BACKLOG_S).is_some() {}
-            due.push_back(unit);
-            found = true;
+            if self.past.playhead.is_none() {
+                self.queue(unit);
+                found = true;
+            }
         }
         found
+    }
+
+    /// Hands a unit to its decoder.
+    pub fn queue(&mut self, unit: MediaUnit) {
+        let due = match unit.codec.kind() {
+            TrackKind::Video => &mut self.due[Kind::Video as usize],
+            TrackKind::Audio => &mut self.due[Kind::Audio as usize],
+            _ => &mut self.subtitles,
+        };
+        while due.pop_front_if(|old| old.decode < unit.decode - MAX_BACKLOG_S).is_some() {}
+        due.push_back(unit);
     }
 }
 
@@ -220,7 +277,7 @@ impl Shared {
         let generation = playback.generation;
         playback.notice_hold_up(now);
         drive(&mut playback);
-        if playback.receiver.state() == State::Underflow {
+        if playback.receiver.state() == State::Underflow && playback.past.playhead.is_none() {
             playback.stalled_until = now.into();
         }
         // Most datagrams change nothing that another thread waits for, and so wake nobody.

@@ -1,7 +1,7 @@
 //! The thread that keeps playout moving when no data comes, and reports on it.
 
 use super::playback::running_time;
-use super::{AmpDecodeBin, CAT};
+use super::{AmpDecodeBin, CAT, Timeshift};
 use amplay_core::{AlarmNews, Availability, FrameRecord, Obstacle, Sample, State, StreamSummary, TrackCause};
 use gst::prelude::*;
 use gst::subclass::prelude::*;
@@ -24,6 +24,10 @@ pub struct Report {
     pub obstacle: Option<String>,
     /// The frames that have come, or failed to, since the last report.
     pub frames: Vec<FrameRecord>,
+    /// How far into the programme live playout is, from its first frame.
+    pub position_s: Option<f64>,
+    /// Where the viewer is, once an element that [keeps its past](AmpDecodeBin::keep_past) has begun to play.
+    pub timeshift: Option<Timeshift>,
 }
 
 struct Reporter<'a> {
@@ -83,7 +87,15 @@ impl Reporter<'_> {
                 let has_summary = self.reports.is_multiple_of(REPORTS_PER_MESSAGE);
                 let summary = has_summary.then(|| playback.receiver.summary(""));
                 let frames = playback.receiver.take_frames();
-                report = Some(Report { sample: playback.receiver.sample(), summary, obstacle: None, frames });
+                let position = playback.receiver.map().and_then(|map| map.reached(now.into()));
+                report = Some(Report {
+                    sample: playback.receiver.sample(),
+                    summary,
+                    obstacle: None,
+                    frames,
+                    position_s: position.map(|position| position.seconds()),
+                    timeshift: playback.past.standing.clone(),
+                });
             }
         });
         report

@@ -186,7 +186,7 @@ impl Track<'_> {
     fn lag_s(&self, unit: &MediaUnit) -> f64 {
         let now = ClockTime::from(running_time(self.element).unwrap_or_default());
         let playback = self.element.imp().playback.lock();
-        match playback.receiver.map().map(|map| map.showing(unit.decode + unit.interval_s)) {
+        match playback.map().map(|map| map.showing(unit.decode + unit.interval_s)) {
             Some(Showing::At { time, .. }) => {
                 now - time.max(playback.stalled_until) - playback.pipeline_latency.as_secs_f64()
             }

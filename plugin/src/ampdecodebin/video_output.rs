@@ -47,11 +47,11 @@ impl Retimer for VideoOutput {
         link.note_screen(ScreenEvent::Decoded(media), |_, now| now);
         self.glances.take(link, media, length_s, &buffer);
         let mut buffer = Some(self.subtitles.draw(link, media, buffer));
-        // The first picture is something to look at while the buffer fills. Playback starts later all the same.
+        // The first picture is something to look at while the buffer fills, and after a jump. Playback starts later all the same.
         if let Some(first) = buffer.take_if(|_| is_before_start(link, media)) {
             self.show(link, first, now(link), None);
         }
-        let showing = link.wait_for(|playback| match playback.receiver.map()?.showing(media) {
+        let showing = link.wait_for(|playback| match playback.map()?.showing(media) {
             Showing::NotYet => None,
             Showing::At { time, .. } if time <= playback.stalled_until - STALE_S && !link.is_for_stills => {
                 Some(Showing::Skipped)
@@ -96,7 +96,10 @@ fn now(link: &DecoderLink) -> ClockTime {
 
 fn is_before_start(link: &DecoderLink, media: MediaTime) -> bool {
     let is_first = link.first_present.is_some_and(|first| (media - first).abs() < ROUNDING_S);
-    is_first && link.element.imp().playback.lock().receiver.state() == State::Buffering
+    let mut playback = link.element.imp().playback.lock();
+    let follows_jump =
+        playback.generation == link.generation && std::mem::take(&mut playback.past.has_jumped);
+    follows_jump || (is_first && playback.receiver.state() == State::Buffering)
 }
 
 fn note_showing(link: &DecoderLink, time: ClockTime) {
