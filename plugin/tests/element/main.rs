@@ -12,4 +12,5 @@ mod released_api;
 mod retuning;
 mod rig;
 mod subtitles;
+mod timeshift;
 mod timing;
