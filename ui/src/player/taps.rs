@@ -12,6 +12,7 @@ pub struct Taps {
     /// Only a window shows them.
     pub shadows: Option<Shadows>,
     pub recording: Option<Tap>,
+    pub archive: Option<Tap>,
     pub notices: Sender<Notice>,
 }
 
@@ -20,7 +21,7 @@ impl Taps {
         self.element.handle(clock::now(), inputs.clone());
         for input in inputs {
             self.shadows.iter_mut().for_each(|shadows| shadows.handle(input));
-            self.recording.iter().for_each(|recording| recording.push(input));
+            self.recording.iter().chain(&self.archive).for_each(|tap| tap.push(input));
         }
     }
 
