@@ -67,6 +67,19 @@ impl Pipeline {
         self
     }
 
+    /// Stops the picture, the sound and the element's clock.
+    pub fn pause(&self) {
+        // A failure comes as a message.
+        let _ = self.pipeline.set_state(gst::State::Paused);
+    }
+
+    /// Running time goes on from where it was before the `pause`.
+    pub fn resume(&self, pause: Duration) {
+        let pause = gst::ClockTime::try_from(pause).unwrap_or_default();
+        self.pipeline.set_base_time(self.pipeline.base_time().unwrap_or_default() + pause);
+        let _ = self.pipeline.set_state(gst::State::Playing);
+    }
+
     pub fn has_sound(&self) -> bool {
         self.sound.is_some()
     }
@@ -184,6 +197,7 @@ mod tests {
             chosen_at: amplay_source::clock::now(),
             reception: Reception::Fresh { looks_back: false },
             pipeline: None,
+            file_start: Duration::ZERO,
         };
         let player = Viewing::open(opening, &setup, None).unwrap();
         let ((joins, is_joining), (closes, has_closed)) =
@@ -194,7 +208,7 @@ mod tests {
         });
         is_joining.recv_timeout(Duration::from_secs(60)).unwrap();
         std::thread::spawn(move || {
-            let is_whole = player.close(false).recorded.is_ok();
+            let is_whole = player.close(false).verdict.is_ok();
             closes.send(is_whole)
         });
         assert_eq!(has_closed.recv_timeout(Duration::from_secs(60)), Ok(true));

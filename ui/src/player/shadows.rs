@@ -10,6 +10,8 @@ const POLICIES: [Policy; 4] = [Policy::Auto, Policy::Amp, Policy::Fixed, Policy:
 pub struct Shadows {
     receivers: Vec<Receiver>,
     output_delay: Duration,
+    /// The shadows' clock stands still while a file is paused.
+    paused: Duration,
 }
 
 impl Shadows {
@@ -21,11 +23,16 @@ impl Shadows {
             .chunks(sharing)
             .map(|policies| Receiver::with_shadows(settings.with_policy(policies[0]), &policies[1..]))
             .collect();
-        Self { receivers, output_delay }
+        Self { receivers, output_delay, paused: Duration::ZERO }
     }
 
     pub fn handle(&mut self, input: Input) {
+        let input = input.retimed(|at| at.saturating_sub(self.paused));
         self.receivers.iter_mut().for_each(|receiver| receiver.handle(input));
+    }
+
+    pub fn postpone(&mut self, pause: Duration) {
+        self.paused += pause;
     }
 
     pub fn configure(&mut self, settings: Settings) {
@@ -38,7 +45,7 @@ impl Shadows {
     pub fn samples(&mut self, now: Duration) -> Vec<Sample> {
         let mut samples = Vec::new();
         for receiver in &mut self.receivers {
-            receiver.advance(now);
+            receiver.advance(now.saturating_sub(self.paused));
             samples.push(receiver.sample());
             samples.extend(receiver.shadow_samples());
         }

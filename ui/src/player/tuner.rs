@@ -4,10 +4,10 @@ use super::lookback::Lookback;
 use super::taps::Taps;
 use crate::monitor::{Forwarded, Forwarding};
 use amplay_core::{Input, Transmit, TuningStep};
-use amplay_source::{Feed, FeedError, Notice, Stop, Stored, Subscriber, clock};
+use amplay_source::{Batch, Feed, FeedError, Notice, Stop, Stored, Subscriber, clock};
 use crossbeam_channel::RecvTimeoutError;
 use gstamp::AmpDecodeBin;
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::Duration;
@@ -68,8 +68,17 @@ impl Subscriber for SharedOutlets {
     }
 }
 
+/// How a file waits for a viewer who has paused. Its lock is held while the feed is read.
+#[derive(Default)]
+struct Hold {
+    is_on: bool,
+    /// The feed has yet to be told of so much pause.
+    lasted: Duration,
+}
+
 pub struct Tuner {
     outlets: SharedOutlets,
+    hold: Arc<Mutex<Hold>>,
     /// The input comes through the wall's feed.
     pub is_forwarded: bool,
     stop: Stop,
@@ -82,15 +91,16 @@ impl Tuner {
         let lookback = (looks_back && !is_forwarded).then(Lookback::default);
         let outlets = SharedOutlets(Arc::new(Mutex::new(Outlets { taps, lookback, ..Outlets::default() })));
         let stop = Stop::default();
-        let (mut subscriber, thread_stop) = (outlets.clone(), stop.clone());
+        let hold = Arc::<Mutex<Hold>>::default();
+        let (mut subscriber, thread_stop, thread_hold) = (outlets.clone(), stop.clone(), hold.clone());
         let thread = std::thread::spawn(move || match supply {
-            Supply::Own(mut feed) => feed.run(&thread_stop, &mut subscriber),
+            Supply::Own(feed) => read(feed, &thread_hold, &thread_stop, &mut subscriber),
             Supply::Wall(forwarding) => {
                 take_over(&forwarding, &thread_stop, &mut subscriber);
                 Ok(())
             }
         });
-        Self { outlets, is_forwarded, stop, thread: Some(thread) }
+        Self { outlets, hold, is_forwarded, stop, thread: Some(thread) }
     }
 
     /// Puts the channel on screen, starting with enough of its past to fill this `buffer`.
@@ -108,6 +118,17 @@ impl Tuner {
     /// Takes the channel off the screen, and goes on receiving it.
     pub fn detach(&self) {
         self.outlets.0.lock().taps = None;
+    }
+
+    /// No input is given from this call's return until `release`.
+    pub fn hold(&self) {
+        self.hold.lock().is_on = true;
+    }
+
+    /// The rest of a stored source is due later by the `pause`.
+    pub fn release(&self, pause: Duration) {
+        let mut hold = self.hold.lock();
+        *hold = Hold { is_on: false, lasted: hold.lasted + pause };
     }
 
     /// Gives the input to another element from now on. The source and the recording go on undisturbed.
@@ -160,6 +181,27 @@ impl Drop for Tuner {
 
 fn join<T>(thread: JoinHandle<T>) -> T {
     thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
+fn read(
+    mut feed: Feed,
+    hold: &Mutex<Hold>,
+    stop: &Stop,
+    outlets: &mut SharedOutlets,
+) -> Result<(), FeedError> {
+    let mut batch = Batch::default();
+    while !stop.is_due() && !feed.has_ended() {
+        let mut hold = hold.lock();
+        if hold.is_on {
+            drop(hold);
+            std::thread::sleep(POLL);
+        } else {
+            feed.postpone(std::mem::take(&mut hold.lasted));
+            feed.wait_and_read(&mut batch, outlets);
+            MutexGuard::unlock_fair(hold);
+        }
+    }
+    feed.verdict()
 }
 
 /// Takes a channel that the wall is already receiving, from its backlog on.
