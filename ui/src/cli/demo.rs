@@ -82,7 +82,7 @@ impl Demo {
             )
         });
         let outcome =
-            self.watch.run(session, Extras { channels: Vec::new(), trouble: Some(trouble), preferences });
+            self.watch.run(session, Extras { trouble: Some(trouble), preferences, ..Extras::default() });
         stop.request();
         outcome?;
         sending.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).map(drop)

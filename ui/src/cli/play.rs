@@ -7,7 +7,7 @@ use crate::dashboard::{self, Extras};
 use crate::output::log::Log;
 use crate::output::{print_summary, say};
 use crate::player::{self, Allowance, Session, Setup};
-use crate::preferences::Preferences;
+use crate::preferences::{Preferences, key_of};
 use crate::usage::Usage;
 use amplay_core::Language;
 use amplay_source::{Channel, Listing, Recorder, Source, Stop};
@@ -16,6 +16,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 const NEIGHBOURS: u8 = 2;
+const TIMESHIFT_S: &str = "1800";
+const MAX_TIMESHIFT_S: f64 = 86_400.0;
 const WALL_SIZE: u16 = 256;
 /// The wall's pictures and meters take at most this share of a core, so that the channel on screen keeps the rest.
 const WALL_CORES: f64 = 0.25;
@@ -30,7 +32,7 @@ const WINDOW_GRACE: Duration = Duration::from_secs(2);
 pub struct Play {
     /// An rtp://, udp://, rist://, rtsp://, satip://, srt:// or http:// address, also of HLS; a TS file or a capture; an .sdp, .m3u or .xspf file or its URL; or sap://
     source: Option<String>,
-    /// The channel of a list to start with, by name or by number from 1
+    /// The channel of a list to start with, by name or by its place from 1 [default: in a window, the last one watched]
     #[arg(long, value_name = "NAME")]
     channel: Option<String>,
     /// Which flow of a capture, counted from 1 as analyze lists them
@@ -60,6 +62,9 @@ pub struct Play {
     /// Receive no more neighbours than fit into this rate, beside the channel on screen
     #[arg(long, value_name = "MBIT/S", value_parser = number(0.1..=100_000.0))]
     line_mbps: Option<f64>,
+    /// An XMLTV file or URL with what is on, beside any that the list names. It may be given more than once
+    #[arg(long, value_name = "XMLTV")]
+    guide: Vec<String>,
     /// Keep the window open when a file ends
     #[arg(long)]
     keep_open: bool,
@@ -84,6 +89,9 @@ pub struct WatchOptions {
     /// Record to a .pcapng file, with arrival times, or to a .ts file
     #[arg(long, value_name = "FILE", value_parser = record_file)]
     record: Option<PathBuf>,
+    /// Keep this much of a live source on disk, to pause and rewind it in the window. 0 keeps none
+    #[arg(long, value_name = "SECONDS", default_value = TIMESHIFT_S, value_parser = number(0.0..=MAX_TIMESHIFT_S))]
+    timeshift: f64,
     /// Leave picture and sound unchecked, which spares a little CPU time
     #[arg(long)]
     no_content_checks: bool,
@@ -106,6 +114,7 @@ impl Play {
         let stop = Stop::on_signals()?;
         let (mut setup, mut preferences) = self.watch.setup()?;
         let mut channels = Vec::new();
+        let mut guides = Vec::new();
         let mut discovery = None;
         if let Some(source) = &self.source {
             let lineup;
@@ -115,20 +124,25 @@ impl Play {
                 preferences.remember(name);
             }
             channels = lineup.channels;
+            guides = lineup.guides;
         } else if !setup.has_window {
             return Err(Usage("without a window, play needs a SOURCE".to_owned()).into());
         }
-        let channel = self.source.as_ref().map(|_| self.choose(&channels).cloned()).transpose()?;
+        let channel =
+            self.source.as_ref().map(|_| self.choose(&channels, &preferences).cloned()).transpose()?;
         if let Some(Channel { source: Source::File(path), .. }) = &channel {
             keep_apart(path, [&self.watch.log, &self.watch.record])?;
         }
-        setup.interface = self.interface;
+        setup.interface = self.interface.clone();
+        setup.guides = self.guide;
         setup.flow = usize::from(self.flow - 1);
         setup.settings.audio_pid = self.audio_pid;
         setup.keeps_open = self.keep_open;
-        setup.settings.audio_language = self.audio_language;
+        let remembered = |code: &Option<String>| code.as_ref()?.parse().ok();
+        setup.settings.audio_language = self.audio_language.or(remembered(&preferences.audio_language));
         setup.settings.subtitles = self.subtitles;
-        setup.settings.subtitle_language = self.subtitle_language;
+        setup.settings.subtitle_language =
+            self.subtitle_language.or(remembered(&preferences.subtitle_language));
         setup.wall_size = self.wall.unwrap_or(WALL_SIZE).into();
         setup.wall_watches_all = self.wall.is_some();
         // Without a window, nobody can change the channel.
@@ -139,10 +153,15 @@ impl Play {
         };
         let mut session = Session::start(setup, channel, &channels, stop)?;
         session.discovery = discovery;
-        self.watch.run(session, Extras { channels, trouble: None, preferences })
+        session.load_guides(guides);
+        self.watch.run(session, Extras { channels, trouble: None, preferences, interface: self.interface })
     }
 
-    fn choose<'a>(&self, channels: &'a [Channel]) -> Result<&'a Channel, Usage> {
+    fn choose<'a>(&self, channels: &'a [Channel], preferences: &Preferences) -> Result<&'a Channel, Usage> {
+        let was_last = |channel: &&Channel| Some(key_of(channel)) == preferences.last_channel;
+        if let Some(last) = channels.iter().find(was_last).filter(|_| self.channel.is_none()) {
+            return Ok(last);
+        }
         let wanted = self.channel.as_deref().unwrap_or("1").trim().to_lowercase();
         let is_named =
             |channel: &&Channel| channel.name.as_ref().is_some_and(|name| name.to_lowercase() == wanted);
@@ -172,6 +191,7 @@ impl WatchOptions {
             has_window,
             volume: preferences.volume,
             record: self.record.clone(),
+            timeshift: if has_window { Duration::from_secs_f64(self.timeshift) } else { Duration::ZERO },
             wall_size: WALL_SIZE.into(),
             wall_cores: settings.content.is_enabled.then_some(WALL_CORES),
             ..Setup::default()

@@ -1,10 +1,11 @@
 //! What passes between a session and its window.
 
-use super::{Screen, Tile};
+use super::{FilePlace, Screen, Tile};
 use amplay_core::{AmpParameters, Language, Policy, Requests, Sample, Settings};
 use amplay_source::{Channel, without_secrets};
 use crossbeam_channel::{Receiver, Sender};
-use gstamp::Report;
+use gstamp::{Report, Shift};
+use std::path::PathBuf;
 use std::sync::{Arc, Once};
 
 /// One thing that the viewer has changed. A window never sends whole settings, because its copy may
@@ -14,7 +15,8 @@ pub enum Change {
     Policy(Policy),
     Amp(AmpParameters),
     Program(Option<u16>),
-    AudioPid(Option<u16>),
+    /// A track by its PID, with the language to prefer from now on.
+    Audio(u16, Option<Language>),
     Subtitles(Option<u16>, Option<Language>),
     Requests(Option<Requests>),
 }
@@ -25,7 +27,10 @@ impl Change {
             Self::Policy(policy) => settings.playout.policy = policy,
             Self::Amp(parameters) => settings.playout.amp = parameters,
             Self::Program(number) => (settings.program, settings.audio_pid) = (number, None),
-            Self::AudioPid(pid) => settings.audio_pid = pid,
+            Self::Audio(pid, language) => {
+                settings.audio_pid = Some(pid);
+                settings.audio_language = language.or(settings.audio_language);
+            }
             Self::Subtitles(number, language) => {
                 (settings.subtitles, settings.subtitle_language) = (number, language)
             }
@@ -42,6 +47,13 @@ pub enum Command {
     /// The viewer is looking through the list, with the pointer on the channel in this place.
     PointAt(Option<usize>),
     Configure(Change),
+    Shift(Shift),
+    /// Goes to so many seconds into a file.
+    Seek(f64),
+    /// Stops the recording, or starts one from the picture on screen.
+    ToggleRecording,
+    /// Starts a recording with all that has been kept.
+    RecordPast,
     SetVolume(f64),
     /// Whether the wall also watches the channels that take bandwidth from the viewer's line.
     WatchAll(bool),
@@ -66,6 +78,10 @@ pub enum Update {
     Wall(Vec<Tile>),
     /// The live figures, and those of the other policies.
     Report(Box<Report>, Vec<Sample>),
+    Guide(Arc<amplay_guide::Guide>),
+    FilePlace(FilePlace),
+    /// The file that is being recorded to.
+    Recording(Option<PathBuf>),
     Notice(String),
     Silence(Option<String>),
     Failed(String),

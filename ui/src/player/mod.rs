@@ -1,8 +1,10 @@
 //! Playback. The `session` has one `viewing` at a time. Its `tuner` gives a channel's input to the `taps`: a `pipeline`
-//! around `ampdecodebin`, the `recording` and the `shadows`. The `neighbours` have tuners too, each with a `lookback`
+//! around `ampdecodebin`, the `recording`, the `archive` and the `shadows`. The `neighbours` have tuners too, each with a `lookback`
 //! to start on. `zap` times the start of one channel after another.
 
+mod archive;
 mod command;
+mod file_place;
 mod lookback;
 mod neighbours;
 mod pipeline;
@@ -19,6 +21,7 @@ mod wall;
 mod zap;
 
 pub use command::{Change, Command, Remote, Update, memorable};
+pub use file_place::FilePlace;
 pub use neighbours::Allowance;
 pub use screen::Screen;
 pub use session::Session;

@@ -4,6 +4,7 @@ use super::neighbours::Allowance;
 use amplay_core::Settings;
 use amplay_source::{Channel, FeedOptions};
 use std::path::PathBuf;
+use std::time::Duration;
 
 #[derive(Default)]
 pub struct Setup {
@@ -23,6 +24,10 @@ pub struct Setup {
     /// The CPU time for decoding the wall's channels. Without any, the wall knows only their delivery.
     pub wall_cores: Option<f64>,
     pub neighbours: Allowance,
+    /// The XMLTV guides that the user has named, which serve for any list.
+    pub guides: Vec<String>,
+    /// How much of a live source's past is kept.
+    pub timeshift: Duration,
     /// Only the first source is recorded.
     pub record: Option<PathBuf>,
 }

@@ -31,6 +31,7 @@ impl Zapper {
             chosen_at: clock::now(),
             reception: Reception::Fresh { looks_back: false },
             pipeline: self.pipeline.take(),
+            file_start: Duration::ZERO,
         };
         let mut viewing = match Viewing::open(opening, &self.setup, None) {
             Ok(viewing) => viewing,

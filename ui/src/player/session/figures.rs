@@ -19,6 +19,7 @@ impl Session {
     pub(super) fn take_report(&mut self, mut report: Report, telemetry: &mut Telemetry) {
         self.unlogged = Some(report.sample.clone());
         self.guard_against_neighbours(&report.sample);
+        self.follow_place(&report);
         self.has_explained_obstacle |= report.obstacle.is_some();
         if let Some((summary, Viewing { channel, .. })) = report.summary.as_mut().zip(self.viewing.as_ref()) {
             summary.source = channel.source.to_string();
@@ -49,7 +50,9 @@ impl Session {
         // While nothing comes and nothing plays, the window is told once, and then left to rest.
         let is_still = match report.sample.state {
             State::Waiting => report.sample.time_s == 0.0,
-            state => state == State::Ended,
+            state => {
+                state == State::Ended && report.timeshift.as_ref().is_none_or(|it| it.behind_s.is_none())
+            }
         };
         let resting = is_still.then(|| (report.sample.state, report.obstacle.clone()));
         if !is_still || (report.summary.is_some() && self.resting != resting) {

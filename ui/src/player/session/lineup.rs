@@ -1,8 +1,9 @@
-//! The list of channels: how a new one is opened, and how the wall and the neighbours follow it.
+//! The list of channels: how a new one is opened, and how the wall, the neighbours and the guide follow it.
 
 use super::{RECORDING_ENDS, Session};
 use crate::player::neighbours::Scene;
 use crate::player::{Command, Update, memorable, wall};
+use amplay_guide::Loader;
 use amplay_source::{Channel, Lineup, Listing, Source, clock};
 use std::time::Duration;
 
@@ -40,6 +41,7 @@ impl Session {
         self.tiles = Vec::new();
         self.channels = std::mem::take(&mut lineup.channels);
         self.update(Update::Listed(self.channels.clone()));
+        self.load_guides(lineup.guides);
         self.refresh_wall();
         self.obey(Command::Tune(self.channels[0].clone().into()));
         if has_ended_recording {
@@ -62,7 +64,24 @@ impl Session {
             .filter(|channel| !lineup.channels.contains(channel));
         self.channels = lineup.channels.into_iter().chain(playing).collect();
         self.update(Update::Relisted(self.channels.clone()));
+        self.load_guides(self.listed_guides.clone());
         self.refresh_wall();
+    }
+
+    /// Only a window shows a guide.
+    pub fn load_guides(&mut self, listed: Vec<String>) {
+        let addresses = [&self.setup.guides[..], &listed].concat();
+        self.listed_guides = listed;
+        let is_wanted = self.setup.has_window && !addresses.is_empty();
+        self.guide =
+            is_wanted.then(|| Loader::start(addresses, &self.channels, self.setup.interface.as_deref()));
+    }
+
+    pub(super) fn poll_guide(&mut self) {
+        if let Some(loaded) = self.guide.as_mut().and_then(Loader::poll) {
+            self.update(Update::Guide(loaded.guide.into()));
+            loaded.warnings.into_iter().for_each(|warning| self.notify(warning));
+        }
     }
 
     /// The channels to receive while `watched` is on screen.

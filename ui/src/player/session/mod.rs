@@ -1,13 +1,15 @@
 //! One run of the player, and what the window asks of it. `tuning` has the channel on screen, `lineup` the list
-//! that it is in with its neighbours, and `figures` what is measured of it.
+//! that it is in with its neighbours, `transport` its pause, rewind and recording, and `figures` what is measured of it.
 
 mod figures;
 mod lineup;
 #[cfg(test)]
 mod tests;
+mod transport;
 mod tuning;
 
 use super::neighbours::Neighbours;
+use super::recording::Recording;
 use super::viewing::Viewing;
 use super::{Command, Remote, Screen, Setup, Update, wall};
 use crate::monitor::Monitor;
@@ -18,6 +20,7 @@ use amplay_core::{Obstacle, Sample, State, StreamSummary, Summary};
 use amplay_source::{Channel, Discovery, Lookup, Stop, clock};
 use anyhow::{Context, Result, anyhow};
 use crossbeam_channel::{Receiver, Sender};
+use std::path::PathBuf;
 use std::sync::{Arc, Once};
 use std::time::{Duration, Instant};
 
@@ -35,6 +38,9 @@ pub struct Session {
     channels: Vec<Channel>,
     /// The list is of what is announced, and may change.
     pub discovery: Option<Discovery>,
+    /// The guides that the list names, and what reads them.
+    listed_guides: Vec<String>,
+    guide: Option<amplay_guide::Loader>,
     wall: Option<Monitor>,
     neighbours: Neighbours,
     wall_shown: Instant,
@@ -49,6 +55,13 @@ pub struct Session {
     resting: Option<(State, Option<String>)>,
     has_explained_obstacle: bool,
     has_told_of_change: bool,
+    has_told_of_disk: bool,
+    /// How long ago the GOP on screen was received.
+    shown_age: Duration,
+    /// The recordings that the viewer has started by a key, and has not yet been told the end of.
+    own_recordings: Vec<PathBuf>,
+    /// These have been stopped, and are still being written.
+    finishing: Vec<Recording>,
     /// A URL has turned out to be a list, since the user last opened anything.
     has_followed_list: bool,
     log: Option<Log>,
@@ -76,6 +89,8 @@ impl Session {
             remote: setup.has_window.then_some(remote),
             channels: channels.to_vec(),
             discovery: None,
+            listed_guides: Vec::new(),
+            guide: None,
             alarms: Default::default(),
             wall: wall::watch(channels, &setup),
             neighbours: Neighbours::new(setup.neighbours),
@@ -92,6 +107,10 @@ impl Session {
             resting: None,
             has_explained_obstacle: false,
             has_told_of_change: false,
+            has_told_of_disk: false,
+            shown_age: Duration::ZERO,
+            own_recordings: Vec::new(),
+            finishing: Vec::new(),
             has_followed_list: false,
             log: None,
             unlogged: None,
@@ -152,6 +171,8 @@ impl Session {
         }
         self.poll_viewing();
         self.poll_opening();
+        self.poll_recordings();
+        self.poll_guide();
         self.follow_neighbours();
         if self.wall_shown.elapsed() >= Duration::from_secs(1) {
             self.wall_shown = Instant::now();
@@ -163,6 +184,9 @@ impl Session {
     fn finish(mut self) -> (Summary, Result<()>) {
         self.close();
         self.neighbours.forget_list();
+        std::mem::take(&mut self.finishing)
+            .into_iter()
+            .for_each(|recording| self.finish_recording(recording));
         self.readiness.call_once(|| ());
         status_line::clear();
         self.update(Update::Finished);
@@ -198,6 +222,10 @@ impl Session {
                 self.viewing.iter().for_each(|viewing| viewing.configure(self.setup.settings));
                 self.update(Update::Configured(self.setup.settings));
             }
+            Command::Shift(shift) => self.shift(shift),
+            Command::Seek(position_s) => self.seek(position_s),
+            Command::ToggleRecording => self.toggle_recording(),
+            Command::RecordPast => self.record_since(Duration::ZERO),
             Command::WatchAll(watches_all) => {
                 self.setup.wall_watches_all = watches_all;
                 self.refresh_wall();
@@ -214,6 +242,7 @@ impl Session {
             Command::LoseWindow(cause) => {
                 say(&format!("The window cannot be opened ({cause}), so this goes on with a status line."));
                 self.setup.has_window = false;
+                self.screen.set_hidden(true);
                 if self.viewing.is_none() {
                     self.stop.request();
                 }
@@ -238,9 +267,14 @@ impl Session {
 
     fn update(&self, update: Update) {
         // While pictures come, they redraw the window often enough.
-        let has_pictures = matches!(&update, Update::Report(report, _) if report.summary.is_none() && report.sample.is_playing_video());
+        let has_pictures =
+            matches!(&update, Update::Report(report, _) if report.summary.is_none() && is_moving(report));
         if self.setup.has_window && self.updates.try_send(update).is_ok() && !has_pictures {
             self.screen.wake();
         }
     }
+}
+
+fn is_moving(report: &gstamp::Report) -> bool {
+    report.sample.is_playing_video() && report.timeshift.as_ref().is_none_or(|timeshift| !timeshift.is_paused)
 }

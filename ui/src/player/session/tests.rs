@@ -3,6 +3,8 @@
 #[path = "../../../../tests/support/ports.rs"]
 mod ports;
 
+mod transport;
+
 use super::*;
 use crate::player::pipeline::Happening;
 use crate::player::{Allowance, Change};

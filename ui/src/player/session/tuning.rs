@@ -8,9 +8,14 @@ use crate::player::{Screen, Update};
 use amplay_source::{Channel, FeedError, Notice, clock};
 use anyhow::Result;
 use std::sync::Arc;
+use std::time::Duration;
 
 impl Session {
     pub(super) fn open(&mut self, channel: Channel) -> Result<()> {
+        self.open_at(channel, Duration::ZERO)
+    }
+
+    pub(super) fn open_at(&mut self, channel: Channel, file_start: Duration) -> Result<()> {
         let chosen_at = clock::now();
         let settings = &mut self.setup.settings;
         let on_same_path =
@@ -34,9 +39,9 @@ impl Session {
         };
         let wanted = self.wanted_beside(&channel.source);
         self.neighbours.keep_only(&wanted);
-        let opening = Opening { channel, chosen_at, reception, pipeline };
+        let opening = Opening { channel, chosen_at, reception, pipeline, file_start };
         self.viewing = Some(Viewing::open(opening, &self.setup, self.window_screen().as_ref())?);
-        self.has_told_of_change = false;
+        self.has_told_of_change = !file_start.is_zero();
         self.announce_pipeline();
         if has_ended_recording {
             self.update(Update::Notice(RECORDING_ENDS.to_owned()));
@@ -52,7 +57,7 @@ impl Session {
     }
 
     fn announce_pipeline(&mut self) {
-        let Some(Viewing { channel, pipeline, .. }) = &self.viewing else { return };
+        let Some(viewing @ Viewing { channel, pipeline, file, .. }) = &self.viewing else { return };
         pipeline.set_volume(self.setup.volume);
         let has_sound = pipeline.has_sound();
         self.update(Update::Opened {
@@ -60,6 +65,8 @@ impl Session {
             settings: self.setup.settings,
             has_sound,
         });
+        file.iter().for_each(|file| self.update(Update::FilePlace(file.place)));
+        self.update(Update::Recording(viewing.recording_path()));
         if self.setup.has_window && !has_sound && !self.setup.is_silent {
             self.setup.is_silent = true;
             say("There is no sound device, so this plays silently.");
@@ -95,10 +102,10 @@ impl Session {
     fn close_viewing(&mut self, is_kept_as_neighbour: bool) -> Option<Pipeline> {
         let viewing = self.viewing.take()?;
         let source = viewing.channel.source.clone();
-        let Closed { summary, verdict, recorded, pipeline, tuner } = viewing.close(is_kept_as_neighbour);
+        let Closed { summary, verdict, recording, pipeline, tuner } = viewing.close(is_kept_as_neighbour);
         tuner.into_iter().for_each(|tuner| self.neighbours.keep(&source, tuner));
         self.keep_summary(summary);
-        self.shortfall = self.shortfall.take().or(recorded.err());
+        recording.into_iter().for_each(|recording| self.let_finish(recording));
         match verdict {
             Ok(()) => {}
             Err(error @ FeedError::Incomplete(_)) => {
@@ -145,7 +152,8 @@ impl Session {
                 self.has_followed_list = true;
                 // The entry was no stream, so it has no place in the summary, and its recording passes to the list.
                 self.setup.record = self.viewing.as_ref().and_then(|viewing| viewing.recording_path());
-                self.viewing.take().map(|viewing| viewing.close(false));
+                let empty = self.viewing.take().and_then(|viewing| viewing.close(false).recording);
+                empty.into_iter().for_each(|recording| drop(recording.finish()));
                 self.open_lineup(lineup);
             }
             error => {
