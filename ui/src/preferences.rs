@@ -2,14 +2,17 @@
 
 use crate::output::say;
 use amplay_core::AmpParameters;
-use amplay_source::read_text;
+use amplay_source::{Channel, read_text};
 use anyhow::{Result, ensure};
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeSet;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 const FORMAT: u32 = 1;
 const MAX_RECENT: usize = 12;
+/// With this, the favourites always fit into a file that can be read again.
+const MAX_KEY_CHARS: usize = 80;
 const MAX_FILE_BYTES: u64 = 1 << 20;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -33,6 +36,12 @@ pub struct Preferences {
     /// These two are set once they have been changed in the window.
     pub policy: Option<String>,
     pub amp: Option<AmpParameters>,
+    /// Channels are known by [`key_of`].
+    pub favourites: BTreeSet<String>,
+    pub last_channel: Option<String>,
+    /// The languages that were last picked in the window.
+    pub audio_language: Option<String>,
+    pub subtitle_language: Option<String>,
     /// What a later version has added.
     #[serde(flatten)]
     other: serde_json::Map<String, serde_json::Value>,
@@ -51,13 +60,24 @@ impl Default for Preferences {
             recent: Vec::new(),
             policy: None,
             amp: None,
+            favourites: BTreeSet::new(),
+            last_channel: None,
+            audio_language: None,
+            subtitle_language: None,
             other: Default::default(),
             file: None,
         }
     }
 }
 
+/// A channel's name, which outlasts a change of its address, or else that address without its secrets.
+pub fn key_of(channel: &Channel) -> String {
+    channel.name.clone().unwrap_or_else(|| channel.source.to_string()).chars().take(MAX_KEY_CHARS).collect()
+}
+
 impl Preferences {
+    pub const MAX_FAVOURITES: usize = 2000;
+
     /// A file that cannot be used is left as it is.
     pub fn of_user() -> Self {
         let folder =
@@ -91,6 +111,11 @@ impl Preferences {
         file.parent().map_or(Ok(()), std::fs::create_dir_all)?;
         std::fs::write(&draft, serde_json::to_string_pretty(self)? + "\n")?;
         Ok(std::fs::rename(draft, file)?)
+    }
+
+    /// Returns whether there was room.
+    pub fn add_favourite(&mut self, key: String) -> bool {
+        self.favourites.len() < Self::MAX_FAVOURITES && self.favourites.insert(key)
     }
 
     pub fn remember(&mut self, source: String) {
