@@ -60,7 +60,7 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
                             model.pointed_at = Some(index);
                         }
                         if wall_tile::show(ui, place, channel, is_playing, model.wall.of(channel)) {
-                            model.tune(channel.clone());
+                            model.tune_to(index);
                         }
                     }
                 });

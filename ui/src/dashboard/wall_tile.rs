@@ -1,13 +1,14 @@
 //! One channel of the wall: its picture, its sound meters, its verdict and its recent MOS.
 
+use super::browser::name_of;
+use super::lettering::one_line;
 use super::meters;
 use super::theme::{self, DARK, colours};
 use crate::output::{figure, percent, verdict_word};
 use crate::player::Tile;
 use amplay_content::Thumbnail;
 use amplay_source::{Channel, printable};
-use egui::text::{LayoutJob, TextWrapping};
-use egui::{Align2, Color32, FontId, Painter, Pos2, Rect, Stroke, TextureHandle, Ui, pos2, vec2};
+use egui::{Align2, Color32, FontId, Painter, Rect, Stroke, TextureHandle, Ui, pos2, vec2};
 use std::collections::VecDeque;
 use std::sync::Arc;
 
@@ -74,7 +75,7 @@ pub fn show(
     is_playing: bool,
     watched: Option<&mut Watched>,
 ) -> bool {
-    let name = printable(&channel.name.clone().unwrap_or_else(|| channel.source.to_string()));
+    let name = name_of(channel);
     let response = super::card_button(ui, place, &name, is_playing);
     let painter = ui.painter_at(place);
     let inner = place.shrink(7.0);
@@ -137,10 +138,4 @@ fn sparkline(painter: &Painter, place: Rect, scores: &VecDeque<Option<f64>>, col
         ))
     };
     painter.line(scores.iter().enumerate().map_while(point).collect(), Stroke::new(1.3, colour));
-}
-
-fn one_line(painter: &Painter, at: Pos2, width: f32, text: &str, size: f32, colour: Color32) {
-    let mut job = LayoutJob::simple_singleline(text.to_owned(), FontId::proportional(size), colour);
-    job.wrap = TextWrapping::truncate_at_width(width);
-    painter.galley(at, painter.layout_job(job), colour);
 }
