@@ -21,14 +21,18 @@ pub fn show(context: &egui::Context, model: &mut Model) {
 /// Returns whether it is done with, as does the next.
 fn list_keys(ui: &mut Ui) -> bool {
     ui.heading("Keys");
-    egui::Grid::new("keys").spacing([3.0 * GAP, 2.0]).show(ui, |ui| {
-        for (keys, action, _) in keys::BINDINGS {
-            ui.label(RichText::new(keys.join("   ")).monospace().color(colours().blue));
-            ui.label(action);
+    let (left, right) = keys::BINDINGS.split_at(keys::BINDINGS.len() / 2);
+    egui::Grid::new("keys").spacing([2.0 * GAP, 2.0]).show(ui, |ui| {
+        for pair in left.iter().zip(right) {
+            for (keys, action, _) in <[_; 2]>::from(pair) {
+                ui.label(RichText::new(keys.join("  ")).monospace().color(colours().blue));
+                ui.label(*action);
+            }
             ui.end_row();
         }
     });
     ui.add_space(GAP);
+    ui.label(theme::caption("With a list open, digits type a channel's number."));
     ui.label(theme::caption("Ctrl with + or - zooms. A file or a list can be dropped on the window."));
     ui.button("Close").clicked()
 }
