@@ -1,27 +1,40 @@
-//! The address bar, the pickers, the policy switch and the volume.
+//! The address bar, the pickers, the policy switch and the menu.
 
+use super::lettering::in_reading_order;
 use super::model::{Dialog, Model};
 use super::theme::{self, GAP, colours};
 use crate::output::tables;
 use crate::player::{Change, Command};
 use crate::preferences::Theme;
 use amplay_core::{AudioSummary, Availability, Policy};
-use amplay_source::{Channel, printable};
+use amplay_source::printable;
 use egui::{Align, ComboBox, Layout, RichText, Ui};
 
+/// A narrower toolbar leaves out the words that it can do without.
+const ROOMY_WIDTH: f32 = 1100.0;
+
 pub fn show(ui: &mut Ui, model: &mut Model) {
+    let is_roomy = ui.available_width() >= ROOMY_WIDTH;
     ui.horizontal(|ui| {
-        ui.label(RichText::new("amplay").size(17.0).color(colours().blue));
+        if is_roomy {
+            ui.label(RichText::new("amplay").size(17.0).color(colours().blue));
+        }
+        if model.channels.len() > 1 {
+            ui.toggle_value(model.shows_list(), "Channels").on_hover_text("The list of channels (l)");
+        }
         ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
             menu(ui, model);
-            volume(ui, model);
-            ui.separator();
-            policy_switch(ui, model);
-            ui.separator();
+            let panels = ui.selectable_label(!model.is_television, "Panels");
+            if panels.on_hover_text("The engineer's panels (e)").clicked() {
+                model.toggle_view();
+            }
             subtitle_picker(ui, model);
             audio_picker(ui, model);
             program_picker(ui, model);
-            channel_picker(ui, model);
+            if !model.is_television {
+                policy_switch(ui, model, is_roomy);
+                ui.separator();
+            }
             address_bar(ui, model);
         });
     });
@@ -93,7 +106,7 @@ fn address_bar(ui: &mut Ui, model: &mut Model) {
     }
 }
 
-fn policy_switch(ui: &mut Ui, model: &mut Model) {
+fn policy_switch(ui: &mut Ui, model: &mut Model, is_roomy: bool) {
     for &policy in Policy::OWN.iter().rev() {
         let explanation = match policy {
             Policy::Auto => "Starts fast, and sets its own buffer from the delay that it measures.",
@@ -108,144 +121,86 @@ fn policy_switch(ui: &mut Ui, model: &mut Model) {
             model.configure(Change::Policy(policy));
         }
     }
-    ui.label(RichText::new("Policy").color(colours().muted));
-}
-
-fn volume(ui: &mut Ui, model: &mut Model) {
-    if !model.has_sound {
-        if model.channel.is_some() {
-            ui.label(RichText::new("No sound").color(colours().muted))
-                .on_hover_text("There is no sound device.");
-        }
-        return;
-    }
-    ui.spacing_mut().slider_width = 60.0;
-    let mut volume = model.preferences.volume;
-    let slider = ui.add(egui::Slider::new(&mut volume, 0.0..=1.0).show_value(false));
-    if slider
-        .labelled_by(
-            ui.label(RichText::new(if model.is_muted { "Muted" } else { "Volume" }).color(colours().muted))
-                .id,
-        )
-        .changed()
-    {
-        model.set_volume(volume);
+    if is_roomy {
+        ui.label(RichText::new("Policy").color(colours().muted));
     }
 }
 
-fn picker(ui: &mut Ui, name: &str, chosen: String, list: impl FnOnce(&mut Ui)) {
+/// Gives the value of the row that was picked. A picker with nothing to choose stays in its place, greyed out.
+fn picker<T>(ui: &mut Ui, name: &str, chosen: Option<String>, rows: Vec<Row<T>>) -> Option<T> {
     let width = (ui.ctx().content_rect().width() * 0.1).min(180.0);
     let size = egui::vec2(width, ui.available_height());
+    let mut picked = None;
     ui.allocate_ui_with_layout(size, Layout::left_to_right(Align::Center), |ui| {
-        let response = ComboBox::from_id_salt(name)
-            .selected_text(chosen)
-            .width(width)
-            .truncate()
-            .height(420.0)
-            .show_ui(ui, list)
-            .response;
-        response.widget_info(|| egui::WidgetInfo::labeled(egui::Role::ComboBox, true, name));
-        response.on_hover_text(name);
+        if rows.len() < 2 {
+            ui.disable();
+        }
+        let combo =
+            ComboBox::from_id_salt(name).selected_text(in_reading_order(chosen.as_deref().unwrap_or(name)));
+        let combo = combo.width(width).truncate().height(420.0).show_ui(ui, |ui| {
+            for Row { value, text, obstacle } in rows {
+                let row = egui::Button::selectable(Some(&text) == chosen.as_ref(), in_reading_order(&text));
+                let row = row.right_text(theme::caption(obstacle.unwrap_or_default()));
+                if ui.add_enabled(obstacle.is_none(), row).clicked() {
+                    picked = Some(value);
+                }
+            }
+        });
+        combo.response.widget_info(|| egui::WidgetInfo::labeled(egui::Role::ComboBox, true, name));
+        combo.response.on_hover_text(name);
     });
+    picked
 }
 
-fn channel_picker(ui: &mut Ui, model: &mut Model) {
-    let name =
-        |channel: &Channel| printable(&channel.name.clone().unwrap_or_else(|| channel.source.to_string()));
-    if model.channels.len() < 2 {
-        return;
-    }
-    let mut picked = None;
-    picker(ui, "Channel", model.channel.as_ref().map(name).unwrap_or_default(), |ui| {
-        ui.set_min_width(260.0);
-        let row_height = ui.text_style_height(&egui::TextStyle::Button) + 2.0 * ui.spacing().button_padding.y;
-        egui::ScrollArea::vertical().max_height(400.0).show_rows(
-            ui,
-            row_height,
-            model.channels.len(),
-            |ui, rows| {
-                for (place, channel) in rows.clone().zip(&model.channels[rows]) {
-                    let group = theme::caption(printable(channel.group.as_deref().unwrap_or_default()));
-                    let row =
-                        egui::Button::selectable(model.channel.as_ref() == Some(channel), name(channel))
-                            .right_text(group);
-                    let row = ui.add(row.truncate());
-                    if row.hovered() {
-                        model.pointed_at = Some(place);
-                    }
-                    if row.clicked() {
-                        picked = Some(channel.clone());
-                    }
-                }
-            },
-        );
-    });
-    if let Some(channel) = picked {
-        model.tune(channel);
+struct Row<T> {
+    value: T,
+    text: String,
+    /// Why it cannot be picked.
+    obstacle: Option<&'static str>,
+}
+
+impl<T> Row<T> {
+    fn new(value: T, text: String) -> Self {
+        Self { value, text, obstacle: None }
     }
 }
 
 fn program_picker(ui: &mut Ui, model: &mut Model) {
-    let Some(stream) = model.summary.as_ref().filter(|stream| !stream.programs.is_empty()) else { return };
-    let mut picked = None;
-    picker(ui, "Programme", model.program().map_or("Programme".to_owned(), tables::program_name), |ui| {
-        for program in &stream.programs {
-            let is_playable = program.status == Availability::Playable;
-            let row = egui::Button::selectable(program.selected, tables::program_name(program));
-            let row =
-                if is_playable { row } else { row.right_text(theme::caption(program.status.describe())) };
-            if ui.add_enabled(is_playable, row).clicked() {
-                picked = Some(program.number);
-            }
-        }
+    let programs = model.summary.iter().flat_map(|stream| &stream.programs);
+    let rows = programs.map(|program| Row {
+        obstacle: (program.status != Availability::Playable).then(|| program.status.describe()),
+        ..Row::new(program.number, tables::program_name(program))
     });
-    if picked.is_some() {
-        model.configure(Change::Program(picked));
+    if let Some(number) = picker(ui, "Programme", model.program().map(tables::program_name), rows.collect()) {
+        model.configure(Change::Program(Some(number)));
     }
 }
 
+/// The language comes first, as a narrow picker shows only the start.
+fn audio_name(track: &AudioSummary) -> String {
+    let words = [track.language.as_deref(), track.narration.then_some("narration"), Some(track.codec.name())];
+    format!("{}, PID {}", Vec::from_iter(words.into_iter().flatten()).join(" "), track.pid)
+}
+
 fn audio_picker(ui: &mut Ui, model: &mut Model) {
-    let Some(tracks) = model.program().map(|program| &program.audio).filter(|tracks| tracks.len() > 1) else {
-        return;
-    };
-    let name = |track: &AudioSummary| format!("{}, PID {}", tables::audio_name(track), track.pid);
-    let mut picked = None;
-    picker(
-        ui,
-        "Audio track",
-        tracks.iter().find(|track| track.selected).map(name).unwrap_or_default(),
-        |ui| {
-            for track in tracks {
-                if ui.selectable_label(track.selected, name(track)).clicked() {
-                    picked = Some(track.pid);
-                }
-            }
-        },
-    );
-    if picked.is_some() {
-        model.configure(Change::AudioPid(picked));
+    let tracks = model.program().map_or(&[][..], |program| &program.audio);
+    let rows = tracks.iter().map(|track| Row::new(track.pid, audio_name(track))).collect();
+    if let Some(pid) =
+        picker(ui, "Audio track", tracks.iter().find(|track| track.selected).map(audio_name), rows)
+    {
+        model.play_audio(pid);
     }
 }
 
 fn subtitle_picker(ui: &mut Ui, model: &mut Model) {
     const NONE: &str = "No subtitles";
-    let Some(tracks) = model.program().map(|program| &program.subtitles).filter(|tracks| !tracks.is_empty())
-    else {
-        return;
-    };
+    let tracks = model.program().map_or(&[][..], |program| &program.subtitles);
     let shown = tracks.iter().find(|track| Some(track.number) == model.shown_subtitles());
-    let mut picked = None;
-    picker(ui, "Subtitles", shown.map_or(NONE.to_owned(), tables::subtitle_name), |ui| {
-        for track in [None].into_iter().chain(tracks.iter().map(Some)) {
-            if ui
-                .selectable_label(track == shown, track.map_or(NONE.to_owned(), tables::subtitle_name))
-                .clicked()
-            {
-                picked = Some(track.map(|track| track.number));
-            }
-        }
-    });
-    if let Some(number) = picked {
+    let rows = tracks.iter().map(|track| Row::new(Some(track.number), tables::subtitle_name(track)));
+    let rows = [Row::new(None, NONE.to_owned())].into_iter().chain(rows).collect();
+    if let Some(number) =
+        picker(ui, "Subtitles", Some(shown.map_or(NONE.to_owned(), tables::subtitle_name)), rows)
+    {
         model.show_subtitles(number);
     }
 }
