@@ -10,6 +10,9 @@ use egui_plot::{
     AxisHints, GridInput, GridMark, HoverPosition, Line, Plot, PlotBounds, PlotPoints, PlotUi, Points, Span,
 };
 
+/// A lower chart has room for only half as many labels on its axis of values.
+const LEAST_ROOMY_HEIGHT: f32 = 100.0;
+
 #[derive(Clone, Copy, PartialEq)]
 pub enum Look {
     Main,
@@ -58,7 +61,8 @@ impl Chart {
         let end_s = model.charted().now_s().max(span_s);
         let [low, high] = self.value_range(model);
         let time_axis = AxisHints::new_x().formatter(|mark, _| clock(mark.value)).label_spacing(30.0..=31.0);
-        let value_step = round_step((high - low) / 4.0);
+        let steps = if ui.available_height() < LEAST_ROOMY_HEIGHT { 2.0 } else { 4.0 };
+        let value_step = round_step((high - low) / steps);
         let decimals = (-value_step.log10().floor()).max(0.0) as usize;
         let value_axis = AxisHints::new_y()
             .formatter(move |mark, _| figure(Some(mark.value), decimals, ""))
