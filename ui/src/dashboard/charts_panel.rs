@@ -69,7 +69,7 @@ fn controls(ui: &mut Ui, model: &mut Model) {
     let mut is_held = model.held.is_some();
     if ui
         .toggle_value(&mut is_held, "Hold")
-        .on_hover_text("Stop the charts to read them. Playback goes on.")
+        .on_hover_text("Stop the charts to read them. Playback goes on. (h)")
         .changed()
     {
         model.toggle_hold();
@@ -83,7 +83,7 @@ fn controls(ui: &mut Ui, model: &mut Model) {
     }
     ui.add_space(GAP);
     ui.checkbox(&mut model.shows_shadows, "Other policies").on_hover_text(
-        "Lay the MOS and buffer of the other policies over the live ones. They run on the same arrivals, \
+        "Lay the MOS and buffer of the other policies over the live ones, in place of the other scores. They run on the same arrivals, \
          without decoding. 'mpv' is a model of that player's 1 s buffer.",
     );
     ui.add_space(GAP);

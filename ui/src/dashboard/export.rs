@@ -5,7 +5,7 @@ use super::charts_panel::{metric_charts, playout_charts};
 use super::history::Series;
 use super::metric::Metric;
 use super::model::Model;
-use super::score_panel::mos_chart;
+use super::score_panel::whole_mos_chart;
 use crate::output::html;
 use crate::output::log::{Log, Row};
 use anyhow::{Result, ensure};
@@ -40,7 +40,7 @@ pub fn write(model: &Model, name: &str) -> Result<()> {
     log.write_rows(rows.into_values());
     log.finish()?;
 
-    let charts = [mos_chart(model)]
+    let charts = [whole_mos_chart(model)]
         .into_iter()
         .chain(playout_charts(model))
         .chain(super::content_panel::charts())

@@ -1,7 +1,10 @@
 //! The window, a file for each panel.
 
+mod banner;
+mod browser;
 mod cards;
 mod change_panel;
+mod channel_list;
 mod chart;
 mod charts_panel;
 mod content_panel;
@@ -11,6 +14,8 @@ mod frame_strip;
 mod health_panel;
 mod history;
 mod keys;
+mod lettering;
+mod listings;
 mod meters;
 mod metric;
 mod model;
@@ -18,10 +23,12 @@ pub mod network;
 mod picture_panel;
 mod repair_panel;
 mod score_panel;
+mod score_strip;
 #[cfg(test)]
 mod tests;
 mod theme;
 mod toolbar;
+mod transport_bar;
 mod trouble_panel;
 mod tuning_panel;
 mod wall_panel;
@@ -52,6 +59,8 @@ pub struct Extras {
     pub channels: Vec<Channel>,
     pub trouble: Option<Arc<Mutex<Trouble>>>,
     pub preferences: Preferences,
+    /// Logos are fetched through this.
+    pub interface: Option<String>,
 }
 
 /// Returns when the window closes.
@@ -97,11 +106,12 @@ impl Dashboard {
     fn new(
         context: &egui::Context,
         remote: Remote,
-        Extras { channels, trouble, preferences }: Extras,
+        Extras { channels, trouble, preferences, interface }: Extras,
     ) -> Self {
         theme::apply(context);
         remote.screen.attach(context);
         let mut model = Model { preferences, shows_shadows: trouble.is_some(), ..Model::default() };
+        model.listings.interface = interface;
         model.apply(Update::Listed(channels));
         Self { model, remote, trouble, picture: None, full_screen: FullScreen::default(), saved: None }
     }
@@ -137,12 +147,10 @@ impl Dashboard {
         let context = ui.ctx().clone();
         theme::begin_frame(ui, self.model.preferences.theme);
         self.take_picture(&context);
+        self.model.listings.take_logos(&context);
         let had_dialog = self.model.dialog.is_some();
         keys::take_input(&context, &mut self.model);
-        let view = match self.model.is_full_screen {
-            true => picture_panel::show(ui, &mut self.model, self.picture.as_ref()),
-            false => self.draw_panels(ui),
-        };
+        let view = self.draw_panels(ui);
         // The key that opens a dialog must not also reach it.
         if had_dialog {
             dialogs::show(&context, &mut self.model)
@@ -199,19 +207,38 @@ impl Dashboard {
         let model = &mut self.model;
         let size = ui.available_size();
         let gap = GAP as i8;
-        bare(Panel::top("toolbar"), theme::panel(gap, gap)).show(ui, |ui| {
-            toolbar::show(ui, model);
-            if let Some(trouble) = &self.trouble {
-                ui.add_space(2.0);
-                trouble_panel::show(ui, &mut trouble.lock(), model);
-            }
-        });
-        bare(Panel::bottom("charts"), theme::panel(gap, gap))
-            .exact_size((size.y * 0.5).min(size.y - LEAST_UPPER_HEIGHT))
-            .show(ui, |ui| charts_panel::show(ui, model));
-        let scores = Panel::right("scores").exact_size((size.x * 0.44).clamp(460.0, 720.0));
-        bare(scores, theme::panel(0, 0)).show(ui, |ui| score_panel::show(ui, model));
-        let margin = egui::Margin { left: gap, ..egui::Margin::ZERO };
+        if !model.is_full_screen {
+            bare(Panel::top("toolbar"), theme::panel(gap, gap)).show(ui, |ui| {
+                toolbar::show(ui, model);
+                if let Some(trouble) = &self.trouble {
+                    ui.add_space(2.0);
+                    trouble_panel::show(ui, &mut trouble.lock(), model);
+                }
+            });
+        }
+        let has_panels = !model.is_full_screen && !model.is_television;
+        if has_panels {
+            bare(Panel::bottom("charts"), theme::panel(gap, gap))
+                .exact_size((size.y * 0.5).min(size.y - LEAST_UPPER_HEIGHT))
+                .show(ui, |ui| charts_panel::show(ui, model));
+        }
+        let has_list = *model.shows_list() && model.channels.len() > 1;
+        if has_list {
+            let top = if model.is_full_screen { gap } else { 0 };
+            let margin = egui::Margin { left: gap, right: top, top, bottom: gap };
+            let list = Panel::left("list").exact_size((size.x * 0.2).clamp(250.0, 360.0));
+            bare(list, egui::Frame::NONE.inner_margin(margin)).show(ui, |ui| channel_list::show(ui, model));
+        }
+        let mut margin = egui::Margin::ZERO;
+        if has_panels {
+            margin.left = gap;
+            let scores = Panel::right("scores").exact_size((size.x * 0.44).clamp(460.0, 720.0));
+            bare(scores, theme::panel(0, 0)).show(ui, |ui| score_panel::show(ui, model));
+        } else if !model.is_full_screen {
+            margin = egui::Margin::symmetric(gap, 0);
+            let strip = Panel::bottom("strip").exact_size((size.y * 0.15).clamp(116.0, 150.0));
+            bare(strip, theme::panel(0, gap)).show(ui, |ui| score_strip::show(ui, model));
+        }
         let picture = CentralPanel::no_frame().frame(egui::Frame::NONE.inner_margin(margin));
         picture.show(ui, |ui| picture_panel::show(ui, model, self.picture.as_ref())).inner
     }

@@ -1,13 +1,18 @@
 //! All that the dashboard shows. Panels draw from this and nothing else.
 
+use super::browser::Browser;
 use super::change_panel::Start;
 use super::history::History;
+use super::listings::Listings;
 use super::metric::Metric;
 use super::wall_panel::Wall;
-use crate::player::{Change, Command, Update};
-use crate::preferences::Preferences;
-use amplay_core::{ProgramSummary, Sample, Settings, State, StreamSummary, Verdict};
+use crate::player::{Change, Command, FilePlace, Update};
+use crate::preferences::{Preferences, key_of};
+use amplay_core::{Language, NowAndNext, ProgramSummary, Sample, Settings, State, StreamSummary, Verdict};
 use amplay_source::{Channel, printable};
+use gstamp::{Shift, Timeshift};
+use std::path::PathBuf;
+use std::time::{Instant, SystemTime};
 
 const MAX_STARTS: usize = 50;
 
@@ -62,11 +67,31 @@ pub struct Model {
     pub silence: Option<String>,
     pub failure: Option<String>,
     pub notice: Option<String>,
+    /// Where the viewer is: in the past of a live source, or in a file.
+    pub timeshift: Option<Timeshift>,
+    pub file: Option<FilePlace>,
+    pub recording: Option<PathBuf>,
+    pub listings: Listings,
+    pub has_logos: bool,
 
+    pub browser: Browser,
+    /// The picture fills the window, and the engineer's panels are put away.
+    pub is_television: bool,
+    /// Whether the list is in view: in the window, and in full screen.
+    pub list_in_window: bool,
+    pub list_in_full_screen: bool,
+    pub wants_search: bool,
+    /// The list is to scroll to the channel on screen.
+    pub wants_playing_row: bool,
+    pub banner_since: Option<Instant>,
+    pub shifted_at: Option<Instant>,
     pub address: String,
     pub wants_address: bool,
     /// The channel last asked for, which a quick run of key presses gets ahead of.
     pub wanted_channel: Option<Channel>,
+    /// The place in the list of that channel, and of the one before it.
+    pub place: Option<usize>,
+    pub previous_place: Option<usize>,
     /// The place in the list of the channel under the pointer: in this frame, and as the session was last told.
     pub pointed_at: Option<usize>,
     pub last_pointed_at: Option<usize>,
@@ -92,7 +117,12 @@ impl Model {
         match update {
             Update::Opened { channel, settings, has_sound } => {
                 self.address = printable(&channel.source.to_string());
-                self.wanted_channel.get_or_insert_with(|| (*channel).clone());
+                if self.wanted_channel.is_none() {
+                    self.want(
+                        (*channel).clone(),
+                        self.channels.iter().position(|listed| *listed == *channel),
+                    );
+                }
                 self.starts.drain(..self.starts.len().saturating_sub(MAX_STARTS - 1));
                 let name = channel.name.as_deref().map_or(self.address.clone(), printable);
                 self.starts.push(Start { name, change: Default::default() });
@@ -109,16 +139,24 @@ impl Model {
                 self.failure = None;
                 self.notice = None;
                 self.hidden_subtitles = None;
+                self.timeshift = None;
+                self.file = None;
             }
             Update::Configured(settings) => self.settings = settings,
             Update::Chosen(source) => self.preferences.remember(source),
             Update::Listed(channels) => {
+                self.is_television = channels.len() > 1;
+                self.list_in_window = self.is_television;
                 self.tab = if channels.len() > 1 { Tab::Channels } else { Tab::Playout };
-                self.channels = channels;
                 self.wall = Wall::default();
                 self.wanted_channel = None;
+                self.browser = Browser::default();
+                self.set_channels(channels);
             }
-            Update::Relisted(channels) => self.channels = channels,
+            Update::Relisted(channels) => self.set_channels(channels),
+            Update::Guide(guide) => self.listings.guide = guide,
+            Update::FilePlace(place) => self.file = Some(place),
+            Update::Recording(path) => self.recording = path,
             Update::Costly(count, watches_all) => {
                 (self.costly_channels, self.watches_all) = (count, watches_all)
             }
@@ -130,6 +168,7 @@ impl Model {
                 }
                 self.sample = report.sample;
                 self.shadows = shadows;
+                self.timeshift = report.timeshift;
                 let change = report.summary.as_ref().and_then(|summary| summary.change);
                 if let Some((start, change)) = self.starts.last_mut().zip(change) {
                     start.change = change;
@@ -137,12 +176,15 @@ impl Model {
                 if report.summary.is_some() {
                     self.summary = report.summary;
                     self.obstacle = report.obstacle;
+                    self.follow_broadcast();
                 }
             }
             Update::Notice(notice) => self.notice = Some(printable(&notice)),
             Update::Silence(advice) => self.silence = advice,
             Update::Failed(failure) => {
                 self.failure = Some(printable(&failure));
+                self.timeshift = None;
+                self.file = None;
                 self.sample = Sample::default();
             }
             Update::Finished => {}
@@ -185,9 +227,81 @@ impl Model {
             .filter(|shadow| self.shows_shadows && shadow.policy != self.settings.playout.policy)
     }
 
-    pub fn tune(&mut self, channel: Channel) {
-        self.wanted_channel = Some(channel.clone());
-        self.commands.push(Command::Tune(channel.into()));
+    pub fn tune_to(&mut self, place: usize) {
+        if let Some(channel) = self.channels.get(place).cloned() {
+            self.want(channel.clone(), Some(place));
+            self.commands.push(Command::Tune(channel.into()));
+        }
+    }
+
+    fn want(&mut self, channel: Channel, place: Option<usize>) {
+        if self.channels.len() > 1 {
+            self.preferences.last_channel = Some(key_of(&channel));
+            self.banner_since = Some(Instant::now());
+        }
+        if place != self.place {
+            self.previous_place = std::mem::replace(&mut self.place, place);
+        }
+        self.wanted_channel = Some(channel);
+        self.wants_playing_row = true;
+    }
+
+    fn set_channels(&mut self, channels: Vec<Channel>) {
+        self.place = channels.iter().position(|channel| Some(channel) == self.wanted_channel.as_ref());
+        self.previous_place = None;
+        self.has_logos = channels.iter().any(|channel| channel.logo.is_some());
+        self.browser.set_channels(&channels);
+        self.listings.forget_list();
+        self.channels = channels;
+    }
+
+    /// What the stream says is on, once the channel that was asked for has opened.
+    fn told_on_air(&self) -> Option<NowAndNext> {
+        self.program()?.on_air.clone().filter(|_| self.channel == self.wanted_channel)
+    }
+
+    fn follow_broadcast(&mut self) {
+        if let Some((place, on_air)) = self.place.zip(self.told_on_air()) {
+            self.listings.note_told(place, on_air);
+        }
+    }
+
+    /// What is on the channel that was last asked for. A recording's own word holds, however old it is.
+    pub fn on_air(&self) -> NowAndNext {
+        let listed =
+            self.place.map(|place| self.listings.on_air(place, SystemTime::now())).unwrap_or_default();
+        self.told_on_air().filter(|_| listed.now.is_none()).unwrap_or(listed)
+    }
+
+    pub fn toggle_favourite(&mut self, place: usize) {
+        let key = self.browser.key(place).to_owned();
+        if !self.preferences.favourites.remove(&key) && !self.preferences.add_favourite(key) {
+            self.notice = Some(format!("There can be {} favourites at most.", Preferences::MAX_FAVOURITES));
+        }
+        self.browser.forget_found();
+    }
+
+    pub fn shift(&mut self, shift: Shift) {
+        self.shifted_at = Some(Instant::now());
+        self.commands.push(Command::Shift(shift));
+    }
+
+    pub fn is_paused(&self) -> bool {
+        self.file.is_some_and(|place| place.is_paused)
+            || self.timeshift.as_ref().is_some_and(|it| it.is_paused)
+    }
+
+    /// How far the viewer is behind live, if at all.
+    pub fn behind_s(&self) -> Option<f64> {
+        self.timeshift.as_ref()?.behind_s
+    }
+
+    /// Its language carries over to the next channel, and to the next run.
+    pub fn play_audio(&mut self, pid: u16) {
+        let track = self.program().and_then(|program| program.audio.iter().find(|track| track.pid == pid));
+        let language = track.filter(|track| !track.narration).and_then(|track| track.language.clone());
+        self.configure(Change::Audio(pid, language.as_ref().and_then(|code| code.parse().ok())));
+        self.preferences.audio_language = language.or(self.preferences.audio_language.take());
     }
 
     /// Call it at the end of each frame.
@@ -209,12 +323,13 @@ impl Model {
         self.settings.subtitles.or(by_language.map(|track| track.number))
     }
 
-    /// Their language carries over to the next channel.
+    /// Their language carries over to the next channel, and to the next run.
     pub fn show_subtitles(&mut self, number: Option<u16>) {
         let track = self
             .program()
             .and_then(|program| program.subtitles.iter().find(|track| Some(track.number) == number));
         let language = track.and_then(|track| track.language.as_ref()?.parse().ok());
+        self.preferences.subtitle_language = language.map(|language: Language| language.to_string());
         self.configure(Change::Subtitles(number, language));
     }
 
@@ -227,6 +342,16 @@ impl Model {
     pub fn toggle_mute(&mut self) {
         self.is_muted ^= true;
         self.commands.push(Command::SetVolume(if self.is_muted { 0.0 } else { self.preferences.volume }));
+    }
+
+    pub fn shows_list(&mut self) -> &mut bool {
+        if self.is_full_screen { &mut self.list_in_full_screen } else { &mut self.list_in_window }
+    }
+
+    /// The engineer's view has the wall in place of the list.
+    pub fn toggle_view(&mut self) {
+        self.is_television ^= true;
+        self.list_in_window = self.is_television;
     }
 
     pub fn toggle_hold(&mut self) {

@@ -33,17 +33,30 @@ pub fn show(ui: &mut Ui, model: &mut Model) {
     }
 }
 
-pub fn mos_chart(model: &Model) -> Chart {
-    let chart =
-        Chart::new("MOS over time", 2, [1.0, 5.0]).with("live", Series::Mos, colours().blue, Look::Main);
+/// More than four lines cannot be told apart, so the other policies take the place of the other scores.
+fn mos_chart(model: &Model) -> Chart {
+    match model.visible_shadows().next() {
+        Some(_) => live_mos().with_shadows(model, Series::ShadowMos),
+        None => with_other_scores(live_mos(), model),
+    }
+}
+
+/// The chart with every line, for an export.
+pub fn whole_mos_chart(model: &Model) -> Chart {
+    with_other_scores(live_mos().with_shadows(model, Series::ShadowMos), model)
+}
+
+fn live_mos() -> Chart {
+    Chart::new("MOS over time", 2, [1.0, 5.0]).with("live", Series::Mos, colours().blue, Look::Main)
+}
+
+fn with_other_scores(chart: Chart, model: &Model) -> Chart {
     let chart = match model.sample.mos_without_repair {
         Some(_) => chart.with("no repair", Series::MosWithoutRepair, colours().red, Look::Thin),
         None => chart,
     };
-    chart
-        .with_shadows(model, Series::ShadowMos)
-        .with("viewer", Series::ViewerScore, colours().text, Look::Thin)
-        .with("G.1071", Series::G1071, colours().muted, Look::Thin)
+    let chart = chart.with("viewer", Series::ViewerScore, colours().text, Look::Thin);
+    chart.with("G.1071", Series::G1071, colours().muted, Look::Thin)
 }
 
 fn headline(ui: &mut Ui, model: &Model, verdict: Option<&Verdict>) {
