@@ -1,5 +1,7 @@
 //! The dashboard's flows, driven through its accessibility tree.
 
+mod television;
+
 use super::history::Series;
 use super::*;
 use crate::player::Change;
@@ -108,15 +110,16 @@ fn clicking_a_metric_opens_its_history() {
 fn the_controls_send_their_commands() {
     let channels = two_channels();
     let mut bench = Bench::new(Extras { channels: channels.clone(), ..Extras::default() });
+    bench.click("Panels");
     bench.click("fixed");
     bench.harness.get_by_role(egui::Role::TextInput).focus();
     bench.harness.run_ok();
     bench.harness.get_by_role(egui::Role::TextInput).type_text("rtp://@:9");
     bench.click("Open");
     bench.click("Playout");
-    bench.click("Channel");
-    bench.harness.get_by_label_contains("Two").click();
-    bench.harness.run_ok();
+    bench.click("Channels");
+    bench.click("Two");
+    bench.click("Channels");
     let expected = [
         Command::Configure(Change::Policy(Policy::Fixed)),
         Command::Open("rtp://@:9".into()),
@@ -138,6 +141,7 @@ fn each_channel_change_is_listed_with_its_wait_and_its_score() {
         let change = &mut bench.model().starts.last_mut().unwrap().change;
         (change.wait_s, change.score) = (Some(wait_s), Some(5.0 - wait_s));
     }
+    bench.type_keys("e");
     bench.click("Channel changes");
     assert!(bench.shows("One: 1.40 s, scores 3.6") && bench.shows("Two: 0.12 s, scores 4.9"));
 }
@@ -178,6 +182,7 @@ fn the_demo_s_switch_turns_repair_on_and_the_gain_is_told() {
 #[test]
 fn the_wall_asks_before_it_joins_groups() {
     let mut bench = Bench::new(Extras { channels: two_channels(), ..Extras::default() });
+    bench.type_keys("e");
     bench.model().apply(Update::Costly(2, false));
     assert!(bench.shows("can flood a home line"));
     bench.click("Watch all 2");
@@ -188,6 +193,7 @@ fn the_wall_asks_before_it_joins_groups() {
 fn a_tile_of_the_wall_plays_its_channel_and_the_worst_can_come_first() {
     let channels = two_channels();
     let mut bench = Bench::new(Extras { channels: channels.clone(), ..Extras::default() });
+    bench.type_keys("e");
     let verdict = bench.model().verdict().unwrap();
     let tile = |(channel, rank): (&Channel, f64)| {
         let mut verdict = verdict.clone();
@@ -239,7 +245,7 @@ fn two_days_of_history_stay_small_and_keep_their_worst_moment() {
 #[test]
 fn keys_work_as_in_mpv_and_are_listed() {
     let mut bench = Bench::new(Extras { channels: two_channels(), ..Extras::default() });
-    bench.type_keys(">>9mq");
+    bench.type_keys("e>>-mq");
     let [one, two] = [0, 1].map(|index| Command::Tune(two_channels()[index].clone().into()));
     let expected = [two, one, Command::SetVolume(0.95), Command::SetVolume(0.0), Command::Quit];
     assert_eq!(bench.commands.try_iter().collect::<Vec<_>>(), expected);

@@ -34,3 +34,11 @@ fn the_window_shows_a_moving_picture_and_a_frozen_display_stalls_nothing() {
     );
     assert!(number(&stream, "/programs/0/playout/screen/pictures_missed") > 25.0, "{stream}");
 }
+
+#[test]
+fn a_window_that_cannot_be_opened_is_not_taken_for_a_frozen_one() {
+    let run = Place::new().run("env DISPLAY=none amplay demo --path clean --duration 3 --json");
+    assert!(run.stderr.contains("The window cannot be opened"), "{}", run.stderr);
+    let stream = run.stream();
+    assert!(number(&stream, "/programs/0/playout/frozen_s") < 1.5, "{stream}");
+}
