@@ -69,6 +69,13 @@ printf '#EXTM3U\n#EXT-X-MEDIA-SEQUENCE:1\n#EXT-X-KEY:METHOD=AES-128,URI="k",IV=0
 printf '#EXTM3U\n#EXT-X-MEDIA:TYPE=AUDIO,GROUP-ID="a",NAME="b",URI="c"\n#EXT-X-STREAM-INF:BANDWIDTH=1,CODECS="avc1",AUDIO="a"\nd\n%.0s' 1 2 | seed servers master
 printf 'RTSP/1.0 200 OK\r\nContent-Length: 3\r\n\r\nv=0\na=range:clock=20200101T200000Z-20200101T200001Z\nm=video 0 RTP/AVP 33\n$\0\0\1\200' | seed servers rtsp
 tiny -f mpegts | seed servers clip
+# Lines are datagrams: a burst server's answer, one of its burst, and one of the group.
+for answer in '\203\315\0\3\0\0\0\0\0\0\0\7\0\2\0\0' '\206\315\0\3\0\0\0\0\0\0\0\7\1\0\0\2' '\206\315\0\3\0\0\0\0\0\0\0\7\2\0\0\310'; do
+    {
+        printf '%b' "${answer//\\/\\0}"
+        printf '\n\200\41\0%b\0\0\0\0\0\0\0\7G%187s' '\01' '' '\03' ''
+    } | seed servers "burst-$((number++))"
+done
 for _ in 1 2; do head -c 7520 corpus/servers/seed-clip; done | seed servers segments
 {
     head -c 940 corpus/servers/seed-clip
