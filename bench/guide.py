@@ -92,7 +92,8 @@ def main() -> None:
             for guide in [plain, packed]:
                 seconds, cpu_seconds, megabytes = measure(program, guide, count)
                 file = f"`{guide.name}`, {guide.stat().st_size / 1e6:.0f} MB"
-                rows.append([file, str(count), f"{seconds:.1f} s", f"{cpu_seconds:.1f} s", f"{megabytes:.0f} MB"])
+                figures = [f"{seconds:.1f} s", f"{cpu_seconds:.1f} s", f"{megabytes:.0f} MB"]
+                rows.append([file, str(count), *figures])
                 peaks.append(megabytes)
     print_table(["Guide", "Channels listed", "Time", "Processor time", "Peak memory"], rows)
     if max(peaks) >= MAX_MEGABYTES:
