@@ -6,7 +6,8 @@ use crate::report::repair::RepairSummary;
 use crate::report::summary::DatagramCounts;
 use crate::stream::framer::Framer;
 use crate::time::ClockTime;
-use crate::transport::rtcp::Transmit;
+use crate::transport::reports::{Reporter, Scores};
+use crate::transport::rtcp::{Feedback, Transmit};
 use crate::transport::{ExpectedRepair, Output, Requests, Sink, Transport};
 use crate::{Datagram, Input, TuningStep};
 use std::time::Duration;
@@ -21,6 +22,8 @@ pub struct Depacketizer {
     framer: Framer,
     reorder_window: Duration,
     carrier: Carrier,
+    feedback: Option<Feedback>,
+    reporter: Reporter,
 }
 
 impl Depacketizer {
@@ -29,7 +32,14 @@ impl Depacketizer {
         let mut transport = Transport::default();
         transport.allow_repair();
         transport.expect(ExpectedRepair { parity: true, ..ExpectedRepair::default() });
-        Self { transport, framer: Framer::default(), reorder_window, carrier: Carrier::default() }
+        Self {
+            transport,
+            framer: Framer::default(),
+            reorder_window,
+            carrier: Carrier::default(),
+            feedback: None,
+            reporter: Reporter::default(),
+        }
     }
 
     /// Prepares for what the stream's address says that it has.
@@ -40,6 +50,11 @@ impl Depacketizer {
     /// As [`Settings::requests`](crate::Settings::requests).
     pub fn set_requests(&mut self, requests: Option<Requests>) {
         self.transport.set_requests(requests);
+    }
+
+    /// As [`Settings::feedback`](crate::Settings::feedback). Nothing is played here, so the reports hold no scores.
+    pub fn set_feedback(&mut self, feedback: Option<Feedback>) {
+        self.feedback = feedback;
     }
 
     /// Takes the next input, and emits each packet that is now ready.
@@ -71,9 +86,21 @@ impl Depacketizer {
 
     /// As [`Receiver::poll_output`](crate::Receiver::poll_output).
     pub fn poll_output(&mut self, now: Duration) -> Option<Transmit> {
-        let now = ClockTime::from(now);
-        let waited_s = self.transport.oldest_gap().map_or(0.0, |opened| now - opened);
-        self.transport.poll_request(now, self.reorder_window.as_secs_f64() - waited_s)
+        self.poll_request(now).or_else(|| self.next_report(now.into()))
+    }
+
+    /// As [`Receiver::take_last_report`](crate::Receiver::take_last_report).
+    pub fn take_last_report(&mut self, now: Duration) -> Option<Transmit> {
+        self.reporter.last(now.into(), self.feedback.as_ref()?, &mut self.transport, Scores::default())
+    }
+
+    fn next_report(&mut self, now: ClockTime) -> Option<Transmit> {
+        let feedback = self.feedback.as_ref()?;
+        if !feedback.is_extended {
+            return self.reporter.plain(now, feedback, self.transport.reception()?);
+        }
+        let is_due = self.reporter.is_extended_due(now, feedback, &self.transport);
+        is_due.then(|| self.reporter.extended(now, feedback, &mut self.transport, Scores::default()))
     }
 
     /// Gives up the gaps that have been waited for long enough by `now`, and emits what follows them.
@@ -135,9 +162,11 @@ impl Depacketizer {
         self.handle(Input::End(Duration::ZERO), emit);
     }
 
-    /// The same as [`poll_output`](Self::poll_output), as requests are all that a depacketizer sends.
+    /// The part of the output that [`set_requests`](Self::set_requests) calls for.
     pub fn poll_request(&mut self, now: Duration) -> Option<Transmit> {
-        self.poll_output(now)
+        let now = ClockTime::from(now);
+        let waited_s = self.transport.oldest_gap().map_or(0.0, |opened| now - opened);
+        self.transport.poll_request(now, self.reorder_window.as_secs_f64() - waited_s)
     }
 }
 

@@ -75,7 +75,7 @@ pub use report::tracks::{SubtitleSummary, TrackCause, TrackProblem};
 pub use stream::codec::Codec;
 pub use stream::language::{Language, LanguageError};
 pub use stream::picture::PictureKind;
-pub use transport::rtcp::{Feedback, Transmit};
+pub use transport::rtcp::{Feedback, Transmit, ViewerName, ViewerNameError};
 pub use transport::{Carriage, ExpectedRepair, Leg, Requests};
 
 /// What a player needs beyond the figures: units to decode, and when to show what comes of them.

@@ -51,7 +51,10 @@ impl Receiver {
     ///
     /// Call it after each batch of input, and about every 10 ms without any. It does not advance playout.
     pub fn poll_output(&mut self, now: Duration) -> Option<Transmit> {
-        self.transmits.pop_front().or_else(|| self.next_request(now))
+        self.transmits
+            .pop_front()
+            .or_else(|| self.next_request(now))
+            .or_else(|| self.next_extended_report(now.into()))
     }
 
     pub(super) fn next_request(&mut self, now: Duration) -> Option<Transmit> {

@@ -5,7 +5,7 @@
 //! times it and hands it to a `viewer`. Between inputs, the viewers run from one step to the next.
 //! `carrier` adds up what HLS and SRT tell of themselves. `checks` hands units out to be decoded, and takes back what
 //! they showed. `symptoms` tells the alarms what is wrong. `tuning` follows the start of the channel, which
-//! `change` times. `past` serves a player that can pause. `loss` and `reports` only read.
+//! `change` times. `past` serves a player that can pause. `feedback` sends RTCP reports. `loss` and `reports` only read.
 //!
 //! One thing flows back: in `gaps`, the viewers' patience sets how long the transport waits. A stream with
 //! repair has a `twin` that goes without it.
@@ -13,6 +13,7 @@
 pub(crate) mod carrier;
 mod change;
 pub mod checks;
+mod feedback;
 mod gaps;
 mod intake;
 mod ledger;
@@ -45,7 +46,8 @@ use crate::stream::codec::TrackKind;
 use crate::stream::demux::Demux;
 use crate::time::ClockTime;
 use crate::transport::Transport;
-use crate::transport::rtcp::{Reporter, Transmit};
+use crate::transport::reports::Reporter;
+use crate::transport::rtcp::Transmit;
 use carrier::Carrier;
 use change::ChangeMeter;
 use loss::Tally;
@@ -61,8 +63,6 @@ use symptoms::Lookout;
 use twin::Twin;
 
 const SWEEP_INTERVAL_S: f64 = 0.1;
-/// A caller that never asks for them loses the oldest.
-const MAX_TRANSMITS: usize = 64;
 
 /// Plays out and scores every programme of one stream. It opens nothing and reads no clock.
 ///
@@ -342,17 +342,5 @@ impl Receiver {
         {
             program.count_held_frames(self.stages.parser().demux());
         }
-    }
-
-    /// Queues a receiver report if one is due, and says when the next will be.
-    fn report_to_sender(&mut self) -> Option<ClockTime> {
-        let feedback = self.settings.feedback.filter(|_| self.end.is_none())?;
-        if let Some(report) = self.reporter.report(self.now, feedback, self.transport.reception()?) {
-            if self.transmits.len() == MAX_TRANSMITS {
-                self.transmits.pop_front();
-            }
-            self.transmits.push_back(report);
-        }
-        self.reporter.due()
     }
 }

@@ -60,7 +60,7 @@ impl Receiver {
         self.handle(Input::End(PRESENT));
     }
 
-    /// The part of the output that [`Settings::feedback`](crate::Settings::feedback) calls for.
+    /// The part of the output that plain [`Settings::feedback`](crate::Settings::feedback) calls for.
     pub fn poll_transmit(&mut self) -> Option<Transmit> {
         self.transmits.pop_front()
     }

@@ -25,6 +25,7 @@ mod plain;
 mod probation;
 mod reorder;
 mod repair;
+pub mod reports;
 mod retransmission;
 pub mod rtcp;
 mod sequence;
@@ -47,7 +48,8 @@ use plain::Plain;
 use probation::{Candidate, Probation};
 use reorder::Reorder;
 use retransmission::Retransmission;
-use sequence::{Novelty, Sequence};
+use rtcp::SenderReport;
+use sequence::{Novelty, Sequence, SequenceNumber};
 
 /// Another source takes over once the sender has been silent this long.
 const RESTART_SILENCE_S: f64 = 0.25;
@@ -116,6 +118,9 @@ pub struct Transport {
     is_sender_of_backup: bool,
     /// A server's burst may have another SSRC or payload type than the stream that it leads to.
     is_in_burst: bool,
+    /// The next extended report starts here.
+    first_unreported: SequenceNumber,
+    sender_report: Option<SenderReport>,
     reorder: Reorder,
     probation: Probation,
     /// When a second sender was last heard beside this one.
@@ -160,6 +165,9 @@ impl Transport {
     }
 
     pub fn set_in_burst(&mut self, is_in_burst: bool) {
+        if let Some(sequence) = self.sequence.as_ref().filter(|_| self.is_in_burst) {
+            self.first_unreported = sequence.highest() + 1;
+        }
         self.is_in_burst = is_in_burst;
     }
 
@@ -246,6 +254,7 @@ impl Transport {
             received: sequence.received(),
             missing: sequence.missing(),
             jitter_s: self.jitter().map_or(0.0, |jitter| jitter.current_s),
+            sender_report: self.sender_report.filter(|report| Some(report.ssrc) == self.ssrc()),
         })
     }
 
@@ -296,6 +305,7 @@ impl Transport {
         if let Some(retransmission) = &mut self.retransmission {
             retransmission.restart();
         }
+        self.first_unreported = SequenceNumber::default();
         self.sender = Some(header.sender);
         self.sequence = match header.sender {
             Sender::Rtp { .. } => Some(Sequence::starting_at(now, header)),

@@ -7,7 +7,7 @@ use super::fec::{self, Media};
 use super::legs::Leg;
 use super::probation::Candidate;
 use super::retransmission::{Requests, Resend, Retransmission, Stream};
-use super::rtcp::Transmit;
+use super::rtcp::{SenderReport, Transmit};
 use super::sequence::SequenceNumber;
 use super::{Pushed, RIVAL_SILENCE_S, Sink, Transport};
 use crate::datagram::Datagram;
@@ -184,6 +184,8 @@ impl Transport {
         sink: &mut impl Sink,
     ) {
         self.counts.not_media += 1;
+        let is_senders = |report: &SenderReport| self.ssrc().is_none_or(|ssrc| ssrc == report.ssrc);
+        self.sender_report = SenderReport::parse(now, bytes).filter(is_senders).or(self.sender_report);
         if let Some((retransmission, origin)) =
             self.retransmission.as_mut().zip(origin).filter(|_| is_rtcp(bytes))
         {

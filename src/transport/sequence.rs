@@ -45,7 +45,7 @@ impl SequenceNumber {
         Self(self.0.wrapping_add_signed((on_wire.wrapping_sub(self.on_wire()) as i16).into()))
     }
 
-    fn back(self, steps: u64) -> Self {
+    pub fn back(self, steps: u64) -> Self {
         Self(self.0 - steps)
     }
 }
@@ -233,6 +233,24 @@ impl Sequence {
     pub fn has_seen(&self, on_wire: u16) -> bool {
         let behind = u64::from(self.highest.on_wire().wrapping_sub(on_wire));
         behind < REMEMBERED && self.seen.contains(self.highest.back(behind))
+    }
+
+    /// Whether the datagram itself has come. `number` must not be older than the [oldest](Self::oldest_remembered).
+    pub fn has_original(&self, number: SequenceNumber) -> bool {
+        self.has_any_copy(number) && !self.only_repaired.as_ref().is_some_and(|it| it.contains(number))
+    }
+
+    /// As [`has_original`](Self::has_original), and what repair has brought counts too.
+    pub fn has_any_copy(&self, number: SequenceNumber) -> bool {
+        self.seen.contains(number)
+    }
+
+    pub fn oldest_remembered(&self) -> SequenceNumber {
+        self.lowest.max(self.highest.back(REMEMBERED - 1))
+    }
+
+    pub fn lowest(&self) -> SequenceNumber {
+        self.lowest
     }
 
     pub fn highest(&self) -> SequenceNumber {

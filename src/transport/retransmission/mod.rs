@@ -13,7 +13,7 @@ mod schedule;
 pub use resend::Resend;
 
 use super::classify::is_sender_report;
-use super::rtcp::{self, Reception, Transmit};
+use super::rtcp::{self, Feedback, Opener, Reception, Transmit};
 use super::sequence::SequenceNumber;
 use crate::report::repair::RetransmissionSummary;
 use crate::time::ClockTime;
@@ -40,13 +40,15 @@ pub struct Requests {
     pub ssrc: u32,
     /// How long the sender keeps a datagram, at most. An older one is not asked for.
     pub history: Duration,
+    /// As [`Feedback::channel`], for a server of many channels.
+    pub channel: Option<SocketAddr>,
     is_rist: bool,
 }
 
 impl Requests {
     /// RIST Simple Profile. The sender's RTCP must be pushed along with its media.
     pub fn rist(ssrc: u32) -> Self {
-        Self { target: None, ssrc, history: DEFAULT_HISTORY, is_rist: true }
+        Self { target: None, ssrc, history: DEFAULT_HISTORY, channel: None, is_rist: true }
     }
 
     /// The same over multicast, where both ends send their RTCP to the group at the port after the media's.
@@ -77,7 +79,7 @@ pub struct Retransmission {
     /// When the sender last showed itself, by media or by a report of its own kind.
     last_heard: Option<ClockTime>,
     last_sent: Option<ClockTime>,
-    last_reported: Reception,
+    opener: Opener,
     media_bytes: u64,
     resends: u64,
     resent_bytes: u64,
@@ -180,10 +182,11 @@ impl Retransmission {
         let destination = destination.filter(|_| is_keep_alive_due || !numbers.is_empty())?;
         self.last_sent = Some(now);
         let reception = stream.map(|stream| stream.reception);
-        let reported = reception.unwrap_or_default();
-        let fraction_lost =
-            reported.fraction_lost_since(std::mem::replace(&mut self.last_reported, reported));
-        let payload = rtcp::compound(requests.ssrc, reception, fraction_lost, &numbers)?;
+        let feedback = Feedback { channel: requests.channel, ..Feedback::new(destination, requests.ssrc) };
+        let mut payload = self.opener.open(now, &feedback, reception);
+        if let Some(reception) = reception.filter(|_| !numbers.is_empty()) {
+            payload.extend(rtcp::nack(requests.ssrc, reception.ssrc, &numbers));
+        }
         Some(Transmit { destination, payload })
     }
 
