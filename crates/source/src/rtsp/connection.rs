@@ -92,6 +92,13 @@ impl Connection {
         Ok(self.tcp.write_all(request.as_bytes())?)
     }
 
+    /// Sends RTCP on the interleaved channel after the media's.
+    pub fn send_report(&mut self, rtcp: &[u8]) {
+        let header = [[b'$', self.parser.channel.wrapping_add(1)], (rtcp.len() as u16).to_be_bytes()];
+        // If this fails, so will the next read.
+        let _ = self.tcp.write_all(&[header.as_flattened(), rtcp].concat());
+    }
+
     /// `None` if nothing whole has come within `wait`. A request of the server's has been answered when it is given.
     pub fn next(&mut self, wait: Duration) -> Result<Option<Incoming>, Failure> {
         self.early.pop_front().map_or_else(|| self.read(wait), |incoming| Ok(Some(incoming)))

@@ -8,6 +8,7 @@ mod connection;
 mod description;
 mod message;
 mod ports;
+mod reports;
 mod session;
 mod setup;
 

@@ -43,14 +43,19 @@ impl Ports {
 
     /// A NAT or a firewall lets the stream in only once something has gone out the same way.
     pub fn open_nat(&self) {
+        OPENERS.into_iter().enumerate().for_each(|(port, opener)| self.send(port, opener));
+    }
+
+    pub fn send_report(&self, rtcp: &[u8]) {
+        self.send(1, rtcp);
+    }
+
+    /// Sends from the first or the second port to the server's own of that place.
+    fn send(&self, place: usize, payload: &[u8]) {
         let Some(first) = self.server_port else { return };
-        for ((listener, opener), port) in
-            self.listeners.iter().zip(OPENERS).zip([first, first.saturating_add(1)])
-        {
-            let mut destination = self.server;
-            destination.set_port(port);
-            // The stream may come all the same.
-            let _ = listener.send(opener, destination);
-        }
+        let mut destination = self.server;
+        destination.set_port(first.saturating_add(place as u16));
+        // The stream may come all the same.
+        let _ = self.listeners[place].send(payload, destination);
     }
 }

@@ -1,6 +1,7 @@
 //! Receives a stream that is playing, keeps its session alive, and tells why it has ended.
 
 use super::message::{Incoming, Message};
+use super::reports::Reports;
 use super::setup::{Playing, Setback};
 use crate::capture::is_bye;
 use crate::clock;
@@ -38,6 +39,7 @@ struct Intake {
     has_heard: bool,
     lacks_signal: bool,
     farewell: Option<Farewell>,
+    reports: Reports,
 }
 
 impl Intake {
@@ -54,6 +56,7 @@ impl Intake {
                 self.last_timestamp.map_or(0, |last| i64::from(timestamp.wrapping_sub(last) as i32));
             self.last_timestamp = Some(timestamp);
         }
+        self.reports.hear(input);
         line.push(input);
         let now = Instant::now();
         self.first_and_last = Some((self.first_and_last.map_or(now, |(first, _)| first), now));
@@ -61,6 +64,7 @@ impl Intake {
 
     fn take_report(&mut self, rtcp: &[u8], line: &Line) {
         self.has_heard = true;
+        self.reports.hear(Input::Datagram(Datagram::new(clock::now(), rtcp)));
         if is_bye(rtcp) {
             self.farewell.get_or_insert(Farewell::Bye);
         }
@@ -112,6 +116,7 @@ impl Session {
             if let Some(farewell) = self.intake.farewell.take().or_else(|| self.find_end(line)) {
                 break farewell;
             }
+            self.report();
             if self.last_request.elapsed() >= self.playing.keep_alive_interval {
                 self.has_repeated = false;
                 self.keep_alive(line);
@@ -183,6 +188,14 @@ impl Session {
                 transient("nothing arrives by UDP")
             }
             _ => None,
+        }
+    }
+
+    fn report(&mut self) {
+        let Some(report) = self.intake.reports.poll(clock::now()) else { return };
+        match &self.playing.ports {
+            Some(ports) => ports.send_report(&report),
+            None => self.playing.connection.send_report(&report),
         }
     }
 
