@@ -114,6 +114,7 @@ impl Line {
             packet = &packet[4 * (word(&packet[2..]) + 1)..];
         }
         let end = match (packet[1], packet[0] & 0x1f, packet.len()) {
+            (202, ..) => return,
             (205, 1, _) => return self.resend(&packet[12..], client),
             (205, 2, 40) => return self.begin(Protocol::Telecom, feedback(3, &[0, 2, 0, 0]), client),
             (205, 5, 32) => return self.begin(Protocol::Huawei, feedback(6, &[1, 0, 0, 2]), client),

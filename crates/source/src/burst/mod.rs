@@ -14,6 +14,7 @@ mod tests;
 
 use amplay_core::{Datagram, Leg, TuningStep};
 use recall::Recall;
+use rtp::Caller;
 use splice::Splice;
 use std::collections::VecDeque;
 use std::net::{SocketAddr, SocketAddrV4};
@@ -43,6 +44,12 @@ pub struct Client {
     pub address: SocketAddr,
     pub group: SocketAddr,
     pub ssrc: u32,
+}
+
+impl Client {
+    fn as_caller(&self) -> Caller {
+        Caller { ssrc: self.ssrc, channel: Some(self.group) }
+    }
 }
 
 /// Which socket a datagram has come by.
@@ -149,8 +156,9 @@ impl Burst {
     }
 
     /// `target` is where requests for resends go. Without one, it is learnt from the receiver's own reports.
-    pub fn from_sender(target: Option<SocketAddr>, ssrc: u32) -> Self {
-        Self { method: Method::Recall(Box::new(Recall::new(target, ssrc))), actions: Actions::new() }
+    pub fn from_sender(target: Option<SocketAddr>, ssrc: u32, channel: SocketAddr) -> Self {
+        let caller = Caller { ssrc, channel: target.map(|_| channel) };
+        Self { method: Method::Recall(Box::new(Recall::new(target, caller))), actions: Actions::new() }
     }
 
     pub fn hear(&mut self, way: Way, datagram: Datagram) {
@@ -211,7 +219,7 @@ pub fn parse_any(bytes: &[u8]) {
     let protocols = [BurstProtocol::Telecom, BurstProtocol::Huawei, BurstProtocol::Rams];
     let from_servers = protocols
         .map(|protocol| Burst::from_server(Duration::ZERO, BurstServer { address, protocol }, client));
-    for mut burst in from_servers.into_iter().chain([Burst::from_sender(Some(address), 1)]) {
+    for mut burst in from_servers.into_iter().chain([Burst::from_sender(Some(address), 1, client.group)]) {
         for (index, payload) in (0..).zip(bytes.split(|&byte| byte == b'\n')) {
             let now = Duration::from_millis(20) * index;
             let way = if index % 3 == 2 { Way::Main } else { Way::Control };

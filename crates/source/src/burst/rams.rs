@@ -1,7 +1,7 @@
 //! The messages of RFC 6285, Rapid Acquisition of Multicast RTP Sessions.
 
 use super::Reply;
-use super::rtp::compound_with;
+use super::rtp::Caller;
 use rtcp_types::{Bye, Unknown};
 use std::time::Duration;
 
@@ -21,26 +21,26 @@ const BURST_COMPLETED: u16 = 201;
 const FIRST_ERROR: u16 = 400;
 
 /// Asks for all of the session's streams. Some servers take only a request that names the `stream` in its header.
-pub fn request(ssrc: u32, stream: Option<u32>) -> Vec<u8> {
+pub fn request(caller: Caller, stream: Option<u32>) -> Vec<u8> {
     match stream {
-        None => message(ssrc, ssrc, REQUEST, &[WANTED_SSRCS, 0, 0, 0]),
-        Some(stream) => message(ssrc, stream, REQUEST, &[]),
+        None => message(caller, caller.ssrc, REQUEST, &[WANTED_SSRCS, 0, 0, 0]),
+        Some(stream) => message(caller, stream, REQUEST, &[]),
     }
 }
 
-pub fn end(ssrc: u32, stream: u32, first_of_group: u16) -> Vec<u8> {
+pub fn end(caller: Caller, stream: u32, first_of_group: u16) -> Vec<u8> {
     let element = [[FIRST_OF_GROUP, 0, 0, 4], u32::from(first_of_group).to_be_bytes()];
-    message(ssrc, stream, TERMINATION, element.as_flattened())
+    message(caller, stream, TERMINATION, element.as_flattened())
 }
 
 /// A receiver that leaves before it has joined the group says BYE (RFC 6285, 6.2).
-pub fn leave(ssrc: u32) -> Vec<u8> {
-    compound_with(ssrc, Bye::builder().add_source(ssrc))
+pub fn leave(caller: Caller) -> Vec<u8> {
+    caller.say(Bye::builder().add_source(caller.ssrc))
 }
 
-fn message(ssrc: u32, stream: u32, kind: u8, elements: &[u8]) -> Vec<u8> {
-    let body = [&ssrc.to_be_bytes(), &stream.to_be_bytes(), &[kind, 0, 0, 0], elements].concat();
-    compound_with(ssrc, Unknown::builder(TRANSPORT_FEEDBACK, &body).count(FORMAT))
+fn message(caller: Caller, stream: u32, kind: u8, elements: &[u8]) -> Vec<u8> {
+    let body = [&caller.ssrc.to_be_bytes(), &stream.to_be_bytes(), &[kind, 0, 0, 0], elements].concat();
+    caller.say(Unknown::builder(TRANSPORT_FEEDBACK, &body).count(FORMAT))
 }
 
 /// Finds the server's message in a compound packet.

@@ -3,7 +3,7 @@
 //! It asks backwards until it has an intra picture. The live datagrams wait meanwhile, which costs nothing, as none of
 //! them could be decoded yet. An intra picture among them ends the wait at once.
 
-use super::rtp::{self, Media, compound_with};
+use super::rtp::{self, Caller, Media};
 use super::{Action, Actions, Held, Kept, Way};
 use crate::entry::frame_starts;
 use amplay_core::{Carriage, ChangeMethod, Datagram, TuningStep};
@@ -29,7 +29,7 @@ const AFTERMATH: Duration = Duration::from_millis(500);
 
 pub struct Recall {
     target: Option<SocketAddr>,
-    ssrc: u32,
+    caller: Caller,
     /// The first live datagram, and when it came.
     first: Option<(Duration, Media)>,
     held: Held,
@@ -50,10 +50,10 @@ pub struct Recall {
 }
 
 impl Recall {
-    pub fn new(target: Option<SocketAddr>, ssrc: u32) -> Self {
+    pub fn new(target: Option<SocketAddr>, caller: Caller) -> Self {
         Self {
             target,
-            ssrc,
+            caller,
             first: None,
             held: Held::default(),
             has_video: false,
@@ -70,9 +70,10 @@ impl Recall {
 
     /// A RIST sender knows its receiver by the SSRC of the engine's reports, so the requests use the same.
     pub fn learn_sender(&mut self, destination: SocketAddr, rtcp: &[u8]) {
-        if let Some(&ssrc) = rtcp.get(4..).and_then(<[u8]>::first_chunk) {
+        let is_to_sender = self.target.is_none_or(|target| target == destination);
+        if let Some(&ssrc) = rtcp.get(4..).and_then(<[u8]>::first_chunk).filter(|_| is_to_sender) {
             self.target = Some(destination);
-            self.ssrc = u32::from_be_bytes(ssrc);
+            self.caller.ssrc = u32::from_be_bytes(ssrc);
         }
     }
 
@@ -125,8 +126,9 @@ impl Recall {
         }
         let numbers = (self.asked + 1..=self.allowed).rev().map(|back| first.number.wrapping_sub(back));
         let nack = numbers.fold(Nack::builder(), |nack, number| nack.add_rtp_sequence(number));
-        let feedback = TransportFeedback::builder_owned(nack).sender_ssrc(self.ssrc).media_ssrc(first.ssrc);
-        actions.push_back(Action::Send(target, compound_with(self.ssrc, feedback)));
+        let feedback =
+            TransportFeedback::builder_owned(nack).sender_ssrc(self.caller.ssrc).media_ssrc(first.ssrc);
+        actions.push_back(Action::Send(target, self.caller.say(feedback)));
         self.asked = self.allowed;
         self.last_request = now;
     }

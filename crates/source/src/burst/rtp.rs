@@ -1,7 +1,10 @@
 //! The RTP of a burst: what a datagram says of its place in the stream, and how a resend becomes an original.
 
-use amplay_core::Carriage;
+use amplay_core::{Carriage, Feedback};
+use rtcp_types::prelude::*;
+use rtcp_types::{ReceiverReport, ReportBlock, Sdes, SdesChunk, SdesItem};
 use rtp_types::RtpPacket;
+use std::net::SocketAddr;
 use std::time::Duration;
 
 const PACKET_BYTES: usize = 188;
@@ -66,18 +69,40 @@ pub fn unwrap_rist(bytes: &[u8], ssrc: u32) -> Option<Vec<u8>> {
     Some([&bytes[..8], &ssrc.to_be_bytes(), &bytes[12..]].concat())
 }
 
-/// A receiver report with no blocks and the receiver's name, which every compound packet opens with (RFC 3550, 6.1).
-pub fn compound_with(ssrc: u32, last: impl rtcp_types::RtcpPacketWriter) -> Vec<u8> {
-    use rtcp_types::prelude::*;
-    use rtcp_types::{Compound, ReceiverReport, Sdes, SdesChunk, SdesItem};
-    let cname = format!("amplay-{ssrc:08x}");
-    let name = SdesChunk::builder(ssrc).add_item(SdesItem::builder(SdesItem::CNAME, &cname));
-    let compound = Compound::builder()
-        .add_packet(ReceiverReport::builder(ssrc))
-        .add_packet(Sdes::builder().add_chunk(name))
-        .add_packet(last);
-    let mut bytes = vec![0; compound.calculate_size().unwrap_or(0)];
-    let length = compound.write_into(&mut bytes).unwrap_or(0);
+/// Who is asking, and about which channel. A RIST sender has only one, and is not told it.
+#[derive(Clone, Copy)]
+pub struct Caller {
+    pub ssrc: u32,
+    pub channel: Option<SocketAddr>,
+}
+
+impl Caller {
+    /// Every compound packet opens with a receiver report and the receiver's name (RFC 3550, 6.1).
+    pub fn say(self, packet: impl RtcpPacketWriter) -> Vec<u8> {
+        [written(ReceiverReport::builder(self.ssrc)), self.names(), written(packet)].concat()
+    }
+
+    /// Reports that this number of a burst's own has come, which shows the server that its burst is wanted.
+    pub fn acknowledge(self, stream: u32, number: u16) -> Vec<u8> {
+        let block = ReportBlock::builder(stream).extended_sequence_number(number.into());
+        [written(ReceiverReport::builder(self.ssrc).add_report_block(block)), self.names()].concat()
+    }
+
+    fn names(self) -> Vec<u8> {
+        let cname = format!("amplay-{:08x}", self.ssrc);
+        let channel = self.channel.map(|channel| channel.to_string());
+        let mut names = SdesChunk::builder(self.ssrc).add_item(SdesItem::builder(SdesItem::CNAME, &cname));
+        if let Some(channel) = &channel {
+            names =
+                names.add_item(SdesItem::builder(SdesItem::PRIV, channel).prefix(Feedback::CHANNEL_PREFIX));
+        }
+        written(Sdes::builder().add_chunk(names))
+    }
+}
+
+fn written(packet: impl RtcpPacketWriter) -> Vec<u8> {
+    let mut bytes = vec![0; packet.calculate_size().unwrap_or(0)];
+    let length = packet.write_into(&mut bytes).unwrap_or(0);
     bytes.truncate(length);
     bytes
 }

@@ -24,6 +24,8 @@ const GAIN_SPAN: Duration = Duration::from_secs(1);
 const END_INTERVAL: Duration = Duration::from_millis(100);
 /// Copies are still looked for until the burst has been silent for this long.
 const AFTERMATH: Duration = Duration::from_secs(1);
+/// A RAMS server may stop a burst that it hears nothing of.
+const ACKNOWLEDGE_INTERVAL: Duration = Duration::from_millis(150);
 const REMEMBERED: usize = 1 << 14;
 
 /// The numbers that have been delivered lately.
@@ -66,6 +68,7 @@ pub struct Splice {
     progress: Option<Progress>,
     first_of_group: Option<Media>,
     last_end: Duration,
+    next_acknowledgement: Duration,
     held: Held,
     delivered: Delivered,
     is_live: bool,
@@ -87,6 +90,7 @@ impl Splice {
             progress: None,
             first_of_group: None,
             last_end: now,
+            next_acknowledgement: now,
             held: Held::default(),
             delivered: Delivered(vec![None; REMEMBERED]),
             is_live: false,
@@ -139,7 +143,7 @@ impl Splice {
     /// `stream` is for the form of RAMS request that names it.
     fn ask(&mut self, now: Duration, stream: Option<u32>, actions: &mut Actions) {
         let request = match self.server.protocol {
-            BurstProtocol::Rams => rams::request(self.client.ssrc, stream),
+            BurstProtocol::Rams => rams::request(self.client.as_caller(), stream),
             protocol => operators::request(protocol, self.client),
         };
         actions.push_back(Action::Send(self.server.address, request.clone()));
@@ -169,6 +173,18 @@ impl Splice {
         } else {
             let kept = Kept { payload: original.to_vec(), ..Kept::of(datagram) };
             self.take_burst(datagram.arrival, media, kept, actions);
+            self.acknowledge(datagram, media.ssrc, actions);
+        }
+    }
+
+    fn acknowledge(&mut self, datagram: Datagram, stream: u32, actions: &mut Actions) {
+        let is_due = datagram.arrival >= self.next_acknowledgement && !self.is_live;
+        if let (&[_, _, high, low, ..], BurstProtocol::Rams, true) =
+            (datagram.payload, self.server.protocol, is_due)
+        {
+            self.next_acknowledgement = datagram.arrival + ACKNOWLEDGE_INTERVAL;
+            let report = self.client.as_caller().acknowledge(stream, u16::from_be_bytes([high, low]));
+            actions.push_back(Action::Send(self.server.address, report));
         }
     }
 
@@ -324,8 +340,10 @@ impl Splice {
     /// Without the group's first datagram, the burst is to stop at once.
     fn send_end(&self, first_of_group: Option<Media>, actions: &mut Actions) {
         let message = match (self.server.protocol, first_of_group) {
-            (BurstProtocol::Rams, Some(first)) => rams::end(self.client.ssrc, first.ssrc, first.number),
-            (BurstProtocol::Rams, None) => rams::leave(self.client.ssrc),
+            (BurstProtocol::Rams, Some(first)) => {
+                rams::end(self.client.as_caller(), first.ssrc, first.number)
+            }
+            (BurstProtocol::Rams, None) => rams::leave(self.client.as_caller()),
             (protocol, _) => operators::end(protocol, self.client, first_of_group.map(|first| first.number)),
         };
         actions.push_back(Action::Send(self.server.address, message));

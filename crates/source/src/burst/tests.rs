@@ -116,7 +116,7 @@ impl Line {
         let last = message.windows(2).rposition(|it| it[0] & 0xe0 == 0x80 && matches!(it[1], 203 | 205));
         let packet = &message[last.unwrap_or(0)..];
         match (self.protocol, packet[0] & 0x1f, packet.get(12)) {
-            _ if self.habit == Habit::Silent => {}
+            _ if self.habit == Habit::Silent || last.is_none() => {}
             _ if packet[1] == 203 => self.end = Some(0),
             (_, 1, _) => self.resend(&packet[12..]),
             (Some(BurstProtocol::Telecom), 2, _) | (Some(BurstProtocol::Huawei), 5, _) => self.answer(port),
@@ -217,7 +217,7 @@ impl Line {
             Client { address: ([127, 0, 0, 1], 4000).into(), group: ([239, 1, 2, 3], 5004).into(), ssrc: 7 };
         let mut burst = match self.protocol {
             Some(protocol) => Burst::from_server(ms(0), BurstServer { address: SERVER, protocol }, client),
-            None => Burst::from_sender(Some(SERVER), client.ssrc),
+            None => Burst::from_sender(Some(SERVER), client.ssrc, client.group),
         };
         self.joined_ms = self.protocol.is_none().then_some(0);
         let mut engine = Depacketizer::new(ms(2000));

@@ -28,7 +28,8 @@ impl Reception {
         let ssrc = RandomState::new().hash_one(0) as u32;
         let Some(server) = main.burst_server() else {
             let mut reception = Self::open(main, interface)?;
-            reception.burst = main.may_recall().then(|| Burst::from_sender(main.resend_server(), ssrc));
+            reception.burst =
+                main.may_recall().then(|| Burst::from_sender(main.resend_server(), ssrc, main.socket));
             return Ok(reception);
         };
         let mut reception = Self::bind(main, interface, true)?;
