@@ -184,6 +184,10 @@ impl Relay {
         })
     }
 
+    pub fn take_last_report(&mut self) -> Option<Transmit> {
+        self.depacketizer.take_last_report(clock::now() - self.start)
+    }
+
     /// Waits for the outlet to pass on the rest, but not for long after `stop`.
     pub fn finish(mut self, stop: &Stop) -> Result<Relayed> {
         self.depacketizer.finish(|packet| self.queue.push(packet));

@@ -37,7 +37,7 @@ mod text;
 mod web;
 mod xml;
 
-pub use address::{AddressError, Matrix, RepairAddresses, UdpAddress};
+pub use address::{AddressError, Matrix, RepairAddresses, Reporting, UdpAddress};
 pub use burst::{BurstProtocol, BurstServer};
 pub use capture::{Captured, FileError, FileReport, Flow, InputFile, StandardInput};
 pub use entry::{FrameStart, frame_starts};
@@ -50,7 +50,7 @@ pub use reception::{Progress, Reception};
 pub use record::Recorder;
 pub use rtsp::RtspAddress;
 pub use secrets::without_secrets;
-pub use socket::{Batch, Listener, Received, SocketError, open_control, open_sender};
+pub use socket::{Batch, Listener, Received, SocketError, open_control, open_sender, own_address_towards};
 pub use source::{Source, SourceError};
 pub use spool::Spool;
 pub use srt::SrtAddress;

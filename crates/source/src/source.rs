@@ -1,12 +1,12 @@
 //! Where one stream comes from.
 
-use crate::address::{AddressError, UdpAddress};
+use crate::address::{AddressError, Reporting, UdpAddress};
 use crate::names::Names;
 use crate::rtsp::RtspAddress;
 use crate::secrets::without_secrets;
 use crate::srt::SrtAddress;
 use crate::text::excerpt;
-use amplay_core::{ExpectedRepair, Requests};
+use amplay_core::{ExpectedRepair, Feedback, Requests};
 use std::fmt;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
@@ -92,6 +92,11 @@ impl Source {
     /// Each call gives the requests a new SSRC.
     pub fn repair(&self) -> (ExpectedRepair, Option<Requests>) {
         self.udp_address().map(|address| (address.expected_repair(), address.requests())).unwrap_or_default()
+    }
+
+    /// Whom a receiver with these `requests` reports to. Only a stream of datagrams can be reported.
+    pub fn feedback(&self, chosen: &Reporting, requests: Option<Requests>) -> Option<Feedback> {
+        self.udp_address()?.feedback(chosen, requests)
     }
 
     /// Where a capture of the stream says that its datagrams went. A stream that has none gets RTP's usual port.

@@ -127,6 +127,12 @@ impl AmpDecodeBin {
         self.imp().playback.lock().receiver.poll_output(now)
     }
 
+    /// The report to send on leaving the stream, if the settings ask for extended reports.
+    pub fn take_last_report(&self) -> Option<Transmit> {
+        let now = running_time(self)?;
+        self.imp().playback.lock().receiver.take_last_report(now)
+    }
+
     /// [Handles](Self::handle) one datagram.
     pub fn feed(&self, arrival: Instant, payload: &[u8], origin: Option<SocketAddr>) {
         let datagram = Datagram::new(Duration::ZERO, payload).with_origin(origin);

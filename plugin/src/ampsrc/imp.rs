@@ -4,7 +4,7 @@ use super::reader::Reader;
 use super::uri;
 use crate::AmpDecodeBin;
 use crate::ampdecodebin::{output_templates, properties};
-use amplay_source::{Channel, Feed, FeedOptions};
+use amplay_source::{Channel, Feed, FeedOptions, Reporting};
 use gst::glib;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
@@ -225,6 +225,7 @@ impl AmpSrc {
         let mut options = FeedOptions::default();
         self.decoder.configure(|settings| {
             (settings.expected, settings.requests) = channel.source.repair();
+            settings.feedback = channel.source.feedback(&Reporting::default(), settings.requests);
             options =
                 FeedOptions { asks_for_burst: true, ..FeedOptions::for_playout(settings, parsed.interface) };
         });

@@ -48,6 +48,7 @@ impl Gate {
             feed.wait_and_read(&mut batch, &mut self);
             feed.postpone(std::mem::take(&mut self.held));
         }
+        self.decoder.take_last_report().iter().for_each(|report| feed.send(report));
         match feed.verdict() {
             _ if self.stop.is_due() => {}
             Ok(()) => self.decoder.handle(Duration::ZERO, [Input::End(Duration::ZERO)]),

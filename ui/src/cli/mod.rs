@@ -15,6 +15,7 @@ mod options;
 #[cfg(feature = "player")]
 mod play;
 mod relay;
+mod report_options;
 mod score;
 mod send;
 mod thresholds;

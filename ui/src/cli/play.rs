@@ -3,6 +3,7 @@
 use super::content_options::ContentOptions;
 use super::fleet_options::FleetOptions;
 use super::options::{PolicyOptions, duration, keep_apart, log_file, look_up, number};
+use super::report_options::ReportOptions;
 use crate::dashboard::{self, Extras};
 use crate::output::log::Log;
 use crate::output::{print_summary, say};
@@ -70,6 +71,8 @@ pub struct Play {
     keep_open: bool,
     #[command(flatten)]
     watch: WatchOptions,
+    #[command(flatten)]
+    reports: ReportOptions,
 }
 
 #[derive(clap::Args)]
@@ -134,6 +137,7 @@ impl Play {
             keep_apart(path, [&self.watch.log, &self.watch.record])?;
         }
         setup.interface = self.interface.clone();
+        setup.reporting = self.reports.reporting(&channels);
         setup.guides = self.guide;
         setup.flow = usize::from(self.flow - 1);
         setup.settings.audio_pid = self.audio_pid;

@@ -1,6 +1,7 @@
 //! `amplay relay`.
 
 use super::options::{duration, look_up};
+use super::report_options::ReportOptions;
 use crate::output::{print, print_json, say, tables};
 use crate::relay::{Destination, Relay, Relayed};
 use crate::usage::Usage;
@@ -32,6 +33,8 @@ pub struct RelayOptions {
     /// Print the counts as JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    reports: ReportOptions,
 }
 
 impl RelayOptions {
@@ -61,6 +64,8 @@ impl RelayOptions {
         }));
         depacketizer.expect(expected);
         depacketizer.set_requests(requests);
+        depacketizer
+            .set_feedback(channel.source.feedback(&self.reports.reporting(&lineup.channels), requests));
 
         let stop = stop.or_after(self.duration);
         // A byte stream that ran far ahead would overflow the socket of whoever receives the relay.
@@ -74,6 +79,7 @@ impl RelayOptions {
         let mut relay = Relay::open(depacketizer, &self.destination, stop.clone())?;
         say(&format!("Relaying {} to {}.", channel.source, self.destination));
         let verdict = feed.run(&stop, &mut relay);
+        relay.take_last_report().iter().for_each(|report| feed.send(report));
         drop(feed);
         let relayed = relay
             .finish(&stop)

@@ -20,7 +20,7 @@ use crate::alarms::RulesFile;
 use crate::decoding::{Rota, start_rota};
 use crate::snapshot::{Listed, Snapshot};
 use amplay_core::{Settings, StreamSummary};
-use amplay_source::{Channel, FeedOptions, Source};
+use amplay_source::{Channel, FeedOptions, Reporting, Source};
 use crossbeam_channel::Sender;
 use std::collections::{HashMap, HashSet};
 use std::thread::JoinHandle;
@@ -53,8 +53,9 @@ struct Place {
 pub struct Monitor {
     settings: Settings,
     interface: Option<String>,
-    /// A passive monitor asks for no resends, not even of a RIST sender.
+    /// A passive monitor asks for no resends, not even of a RIST sender, and sends no reports.
     is_passive: bool,
+    reporting: Reporting,
     rota: Option<Rota>,
     workers: Vec<Worker>,
     /// By each stream's label, which is its `source` in summaries, logs and metrics.
@@ -69,6 +70,7 @@ impl Monitor {
             settings,
             interface,
             is_passive: false,
+            reporting: Reporting::default(),
             rota: None,
             workers: Vec::new(),
             places: HashMap::new(),
@@ -78,6 +80,11 @@ impl Monitor {
     /// Has a new monitor check the content too, if it is given cores for that.
     pub fn decoding(mut self, cores: Option<f64>) -> Self {
         self.rota = cores.and_then(start_rota);
+        self
+    }
+
+    pub fn reporting(mut self, reporting: Reporting) -> Self {
+        self.reporting = reporting;
         self
     }
 
@@ -193,6 +200,8 @@ impl Monitor {
         // A monitor only watches, but a RIST sender needs a receiver that answers.
         let is_rist = channel.source.udp_address().is_some_and(|address| address.is_rist);
         settings.requests = settings.requests.filter(|_| is_rist && !self.is_passive);
+        settings.feedback =
+            channel.source.feedback(&self.reporting, settings.requests).filter(|_| !self.is_passive);
         let options = FeedOptions::for_playout(&settings, self.interface.clone());
         Watched::open(label, channel, &options, settings, self.rota.as_mut().map(Rota::add_stream))
     }

@@ -55,7 +55,10 @@ impl Subscriber for Probe {
     }
 
     fn poll_output(&mut self) -> Option<Transmit> {
-        self.receiver.settings().requests?;
+        let settings = self.receiver.settings();
+        if settings.requests.is_none() && settings.feedback.is_none() {
+            return None;
+        }
         self.receiver.poll_output(clock::now() - self.epoch)
     }
 }
@@ -181,6 +184,8 @@ impl Watched {
     fn close(mut self) -> StreamSummary {
         self.catch_up();
         self.probe.receiver.stop();
+        let last_report = self.probe.receiver.take_last_report(clock::now() - self.probe.epoch);
+        last_report.iter().for_each(|report| self.feed.send(report));
         self.summary()
     }
 

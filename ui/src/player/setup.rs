@@ -2,7 +2,7 @@
 
 use super::neighbours::Allowance;
 use amplay_core::Settings;
-use amplay_source::{Channel, FeedOptions};
+use amplay_source::{Channel, FeedOptions, Reporting};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -16,6 +16,7 @@ pub struct Setup {
     pub is_passive: bool,
     pub volume: f64,
     pub interface: Option<String>,
+    pub reporting: Reporting,
     pub flow: usize,
     /// How many channels of a list are watched for the wall.
     pub wall_size: usize,
@@ -43,5 +44,6 @@ impl Setup {
         settings.program = settings.program.or(channel.program);
         (settings.expected, settings.requests) = channel.source.repair();
         settings.requests = settings.requests.filter(|_| !self.is_passive);
+        settings.feedback = channel.source.feedback(&self.reporting, settings.requests);
     }
 }

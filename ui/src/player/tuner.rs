@@ -32,6 +32,8 @@ struct Outlets {
     silence: Option<Notice>,
     is_in_burst: bool,
     has_ended: bool,
+    /// The report of a viewer who has left waits here to be sent.
+    last_report: Option<Transmit>,
 }
 
 #[derive(Clone)]
@@ -64,7 +66,8 @@ impl Subscriber for SharedOutlets {
     }
 
     fn poll_output(&mut self) -> Option<Transmit> {
-        self.0.lock().taps.as_ref()?.element.poll_output()
+        let mut outlets = self.0.lock();
+        outlets.last_report.take().or_else(|| outlets.taps.as_ref()?.element.poll_output())
     }
 }
 
@@ -113,6 +116,12 @@ impl Tuner {
         }
         outlets.silence.iter().for_each(|silence| taps.tell(silence.clone()));
         outlets.taps = Some(taps);
+    }
+
+    /// Has the viewer's last report sent. Call it before the channel is stopped or detached.
+    pub fn say_goodbye(&self) {
+        let mut outlets = self.outlets.0.lock();
+        outlets.last_report = outlets.taps.as_ref().and_then(|taps| taps.element.take_last_report());
     }
 
     /// Takes the channel off the screen, and goes on receiving it.
@@ -201,6 +210,7 @@ fn read(
             MutexGuard::unlock_fair(hold);
         }
     }
+    outlets.0.lock().last_report.take().iter().for_each(|report| feed.send(report));
     feed.verdict()
 }
 

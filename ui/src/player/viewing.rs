@@ -186,6 +186,7 @@ impl Viewing {
 
     pub fn close(mut self, keeps_receiving: bool) -> Closed {
         self.release_file();
+        self.tuner.say_goodbye();
         let verdict = if keeps_receiving { Ok(()) } else { self.tuner.stop() };
         self.tuner.detach();
         let summary = self.end_measurement();

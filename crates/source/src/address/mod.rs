@@ -1,12 +1,15 @@
 //! UDP and RTP addresses, as VLC, ffmpeg and set-top boxes write them.
 //!
 //! The whole form is `scheme://source@host%zone:port?options`, of which only `:port` is required.
-//! The options that name means of repair are in `repair`, and those that name a server of bursts in `burst`.
+//! The options that name means of repair are in `repair`, those that name a server of bursts in `burst`, and
+//! those that ask for reports in `reporting`.
 
 mod burst;
 mod repair;
+mod reporting;
 
 pub use repair::{Matrix, RepairAddresses};
+pub use reporting::Reporting;
 
 use super::burst::BurstServer;
 use super::names::Names;
@@ -60,6 +63,8 @@ pub struct UdpAddress {
     pub repair: Box<RepairAddresses>,
     /// Who can start the stream with a burst.
     pub burst: Option<Box<BurstServer>>,
+    /// Who wants reports of the stream.
+    pub reporting: Box<Reporting>,
     /// Options that were given, and have no effect.
     pub ignored_options: Vec<String>,
 }
@@ -78,6 +83,7 @@ impl UdpAddress {
             ttl: None,
             repair: Box::default(),
             burst: None,
+            reporting: Box::default(),
             ignored_options: Vec::new(),
         }
     }
@@ -137,6 +143,8 @@ impl UdpAddress {
             "ttl" => self.ttl = Some(value.parse().map_err(|_| "ttl must be a number from 0 to 255")?),
             "rtx" => self.set_rtx(value)?,
             "rams" => self.set_rams(value)?,
+            "report" => self.set_report(value)?,
+            "report-name" => self.set_report_name(value)?,
             "fcc" | "fcc-type" => {}
             "resends" => self.set_resends(value)?,
             "fec" => self.set_fec(value)?,

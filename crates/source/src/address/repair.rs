@@ -71,6 +71,7 @@ impl UdpAddress {
             Some(_) => Requests::rist(ssrc),
             None => Requests::to(self.resend_server()?, ssrc),
         };
+        requests.channel = (!self.is_rist).then_some(self.socket);
         requests.history = self.repair.history.unwrap_or(requests.history);
         Some(requests)
     }
@@ -198,7 +199,7 @@ impl UdpAddress {
         Ok(())
     }
 
-    /// `fcc` is left out, as a channel is known by the same name in logs and metrics however it is started.
+    /// `fcc` and `report` are left out, so that they do not change a channel's name in logs and metrics.
     pub(super) fn repair_options(&self) -> Vec<String> {
         let repair = &self.repair;
         let short = |socket: SocketAddr| match socket.ip() == self.socket.ip() {

@@ -23,7 +23,7 @@ use crate::reception::Progress;
 use crate::socket::Batch;
 use crate::stop::POLL;
 use crate::{Channel, LeadLimit, Notice, Source, Stop, Subscriber, clock};
-use amplay_core::{Policy, Settings};
+use amplay_core::{Policy, Settings, Transmit};
 use connection::Connection;
 use silence::{Change, Silence};
 use sockets::Sockets;
@@ -147,6 +147,13 @@ impl Feed {
             self.watch_for_silence(now, &progress, subscriber);
         }
         progress
+    }
+
+    /// Sends a datagram outside a read, such as a receiver's last report. Only a feed of datagrams can.
+    pub fn send(&self, transmit: &Transmit) {
+        if let Way::Sockets(sockets) = &self.way {
+            sockets.send(transmit);
+        }
     }
 
     /// Whether no more will come.

@@ -4,6 +4,7 @@ use super::{FeedError, FeedOptions};
 use crate::reception::{Progress, Reception};
 use crate::socket::Batch;
 use crate::{Subscriber, UdpAddress};
+use amplay_core::Transmit;
 use std::time::{Duration, Instant};
 
 /// Requests for resends fall due whether or not anything arrives.
@@ -44,6 +45,10 @@ impl Sockets {
             self.reception = Err(format!("cannot read from {}: {error}", self.address));
             Progress::default()
         })
+    }
+
+    pub fn send(&self, transmit: &Transmit) {
+        self.reception.iter().for_each(|reception| reception.send(transmit.destination, &transmit.payload));
     }
 
     /// Joins the groups again, or opens the sockets again if they have failed.

@@ -186,7 +186,7 @@ impl Reception {
     }
 
     /// Feedback is as unreliable as any datagram, and reception goes on without it.
-    fn send(&self, destination: SocketAddr, payload: &[u8]) {
+    pub fn send(&self, destination: SocketAddr, payload: &[u8]) {
         if let Err(error) = self.speaker().send(payload, destination) {
             tracing::debug!(%destination, %error, "cannot send");
         }

@@ -254,7 +254,7 @@ pub fn open_sender(address: &UdpAddress) -> Result<UdpSocket, SocketError> {
 }
 
 /// The address that this machine would send to `peer` from. Nothing is sent to find that out.
-pub(crate) fn own_address_towards(peer: SocketAddr) -> Option<IpAddr> {
+pub fn own_address_towards(peer: SocketAddr) -> Option<IpAddr> {
     let socket = Socket::new(Domain::for_address(peer), Type::DGRAM, None).ok()?;
     socket.connect(&peer.into()).ok()?;
     Some(socket.local_addr().ok()?.as_socket()?.ip())

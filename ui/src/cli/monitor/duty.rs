@@ -49,6 +49,7 @@ impl<'a> Duty<'a> {
         let (history, desk) = open_history(options)?;
 
         let mut streams = Monitor::new(settings, options.interface.clone())
+            .reporting(options.reports.reporting(&lists.channels()))
             .decoding(options.decode.then_some(options.decode_cpu));
         streams.watch(&options.own_channels(&lists)?);
         streams.apply(&rules);

@@ -5,6 +5,7 @@ mod duty;
 use super::content_options::ContentOptions;
 use super::fleet_options::FleetOptions;
 use super::options::{PolicyOptions, duration, log_file, number, seconds};
+use super::report_options::ReportOptions;
 use crate::monitor::{Lists, MAX_STREAMS};
 use crate::output::{say, say_some};
 use amplay_source::{Channel, Source, Stop};
@@ -89,6 +90,8 @@ pub struct Monitor {
     content: ContentOptions,
     #[command(flatten)]
     fleet: FleetOptions,
+    #[command(flatten)]
+    reports: ReportOptions,
 }
 
 #[derive(Clone, Copy)]

@@ -29,7 +29,9 @@ impl Session {
             .change_to(chosen_at, self.channels.iter().position(|listed| *listed == channel));
         let has_ended_recording = self.tell_of_ending_recording();
         let pipeline = self.leave_for(&channel);
-        let wall = self.wall.as_ref().filter(|_| self.setup.settings.requests.is_none());
+        // Nothing can be sent through the wall's sockets.
+        let is_mute = self.setup.settings.requests.is_none() && self.setup.settings.feedback.is_none();
+        let wall = self.wall.as_ref().filter(|_| is_mute);
         let reception = match self.neighbours.take(chosen_at, &channel.source) {
             Some(tuner) => Reception::Neighbour(tuner),
             None => wall.and_then(|wall| wall.forward(&channel.source)).map_or_else(

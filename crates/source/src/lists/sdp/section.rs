@@ -41,6 +41,8 @@ pub struct Section {
     pub takes_nacks: bool,
     /// The section's server answers the requests of RFC 6285.
     offers_rams: bool,
+    /// The section asks for reports, by RFC 3611 or RFC 5760.
+    wants_reports: bool,
     /// Where its RTCP goes, if a host is named.
     pub rtcp: Option<SocketAddr>,
     /// How long its sender keeps a datagram.
@@ -78,6 +80,7 @@ impl Section {
         address.repair.rtx = server.filter(|_| self.takes_nacks);
         let rams = server.filter(|_| self.offers_rams);
         address.burst = rams.map(|address| Box::new(BurstServer { address, protocol: BurstProtocol::Rams }));
+        address.reporting.target = server.filter(|_| self.wants_reports);
         address.repair.history = self.history;
         address.repair.backup_ssrc = self.backup_ssrc;
         address.check_sources()?;
@@ -114,6 +117,7 @@ impl Section {
             }
             ("rtcp-fb", [_, "nack"]) => self.takes_nacks = true,
             ("rtcp-fb", [_, "nack", "rai"]) => self.offers_rams = true,
+            ("rtcp-xr" | "rtcp-unicast", [_, ..]) => self.wants_reports = true,
             ("rtcp", [port, _, _, name]) => {
                 self.rtcp = host(name, names).ok().and_then(|host| one_host(host, port))
             }
