@@ -1,6 +1,7 @@
 //! The options that send the live figures to Prometheus.
 
 use super::options::{listen_address, seconds, web_url};
+use crate::alarms::Webhook;
 use crate::posting::{Credentials, Endpoint, Header};
 use crate::site::Site;
 use crate::telemetry::{OWN_LABELS, Telemetry, protocol_headers, sets_itself};
@@ -86,7 +87,16 @@ impl FleetOptions {
     }
 }
 
-pub fn push_url(text: &str) -> Result<(Uri, Option<Login>), &'static str> {
+/// The URL is a secret. So it is checked here, as the option's parser would repeat it in an error.
+pub fn start_webhook(given: Option<&str>) -> Result<Option<Webhook>> {
+    let of_environment = || std::env::var("AMPLAY_WEBHOOK").ok().filter(|url| !url.is_empty());
+    let Some(url) = given.map(str::to_owned).or_else(of_environment) else { return Ok(None) };
+    let (url, login) =
+        push_url(&url).map_err(|cause| Usage(format!("the webhook cannot be used: {cause}")))?;
+    Webhook::start(url, login).map(Some)
+}
+
+fn push_url(text: &str) -> Result<(Uri, Option<Login>), &'static str> {
     let mut url = web_url(text)?;
     let login = Login::take_from(&mut url);
     let url = url.as_str().parse().map_err(|_| "it has characters that a URL cannot have")?;

@@ -13,6 +13,7 @@ const BRIEF_WAIT: Duration = Duration::from_millis(100);
 struct Entry {
     typed: String,
     channels: Vec<Channel>,
+    guides: Vec<String>,
     discovery: Option<Discovery>,
     lookup: Option<Lookup>,
     /// The address has answered as one stream, so there is nothing to read again.
@@ -32,11 +33,12 @@ impl Entry {
     fn poll(&mut self, wait: Duration) -> Option<Result<(), SourceError>> {
         let answer = self.lookup.as_mut()?.poll(wait)?;
         self.lookup = None;
-        Some(answer.map(|Listing { lineup: Lineup { channels, warnings, .. }, discovery }| {
+        Some(answer.map(|Listing { lineup: Lineup { channels, guides, warnings, .. }, discovery }| {
             warnings.iter().for_each(|warning| say(warning));
             self.is_stream = matches!(&channels[..], [only] if matches!(only.source, Source::Web(_))
                 && Channel::resolve(&self.typed).is_ok_and(|typed| typed == *only));
             self.channels = channels;
+            self.guides = guides;
             self.discovery = discovery;
         }))
     }
@@ -53,6 +55,7 @@ impl Lists {
         let entry = |typed: &String| Entry {
             typed: typed.clone(),
             channels: Vec::new(),
+            guides: Vec::new(),
             discovery: None,
             lookup: Some(Lookup::start(typed, interface.as_deref())),
             is_stream: false,
@@ -112,6 +115,10 @@ impl Lists {
             tell(&messages);
         }
         has_news
+    }
+
+    pub fn guides(&self) -> Vec<String> {
+        self.entries.iter().flat_map(|entry| entry.guides.clone()).collect()
     }
 
     pub fn channels(&self) -> Vec<Channel> {

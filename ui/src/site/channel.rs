@@ -1,7 +1,7 @@
 //! The page of one channel: its verdict, its alarms and their evidence, its day, and its stream.
 
-use super::Visit;
 use super::parts::{self, TIMELINE_KEY};
+use super::{Visit, frame};
 use crate::history::{DAY_MINUTES, Minute, minute_of};
 use crate::output::html::{self, text};
 use crate::output::{figure, span, tables};
@@ -27,7 +27,7 @@ pub(super) fn page(visit: &Visit, standing: &Standing) -> Result<Reply> {
     let hours = (0..=24)
         .rev()
         .step_by(LABEL_HOURS)
-        .map(|ago| parts::moment(visit.now - 3600.0 * f64::from(ago), 0.0)[11..16].to_owned());
+        .map(|ago| frame::moment(visit.now - 3600.0 * f64::from(ago), 0.0)[11..16].to_owned());
     let main = format!(
         "{}<h2>Alarms</h2>{alarms}<h2>The last 24 hours <small>{}</small></h2>{}<p class=hours>{}</p>{TIMELINE_KEY}\
          <div class=row>{}</div><h2>The stream <small>since watching began</small></h2><div class=row>{}</div>",
@@ -119,7 +119,7 @@ fn stream_tables(visit: &Visit, Standing { snapshot, sample, .. }: &Standing) ->
     let happenings = tables::happenings(stream).into_iter().take(MAX_EVENTS);
     let events = tables::Table::new(
         &["Time", "Event"],
-        happenings.map(|(at_s, words, _)| [parts::moment(started_at + at_s, visit.now), words]),
+        happenings.map(|(at_s, words, _)| [frame::moment(started_at + at_s, visit.now), words]),
     );
     let others = [tables::programs, tables::sound, tables::facts, tables::pids, tables::indicators]
         .map(|make| make(stream));

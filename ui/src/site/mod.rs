@@ -5,6 +5,7 @@
 mod api;
 mod channel;
 mod downloads;
+pub mod frame;
 mod overview;
 mod parts;
 
@@ -14,14 +15,11 @@ use crate::situation::{Situation, Standing};
 use amplay_web::{Reply, Request};
 use anyhow::Result;
 use downloads::Downloads;
+use frame::link;
 use parking_lot::Mutex;
 use std::collections::HashMap;
 use std::path::PathBuf;
 use std::sync::Arc;
-use ureq::http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY};
-
-const POLICY: &str = "default-src 'none'; img-src 'self' data:; style-src 'self' 'unsafe-inline'; script-src 'self'; \
-                      connect-src 'self'; form-action 'self'; base-uri 'none'";
 
 pub struct Site {
     archive: Arc<Archive>,
@@ -81,12 +79,10 @@ impl Site {
     }
 
     pub fn answer(&self, request: &Request, situation: &Situation) -> Reply {
-        if !matches!(request.method().as_str(), "GET" | "HEAD") {
-            return Reply::text(405, "Use GET.");
-        }
-        let query = url::form_urlencoded::parse(request.uri().query().unwrap_or_default().as_bytes())
-            .into_owned()
-            .collect();
+        let query = match frame::query(request) {
+            Ok(query) => query,
+            Err(refusal) => return refusal,
+        };
         let visit = Visit { site: self, situation, query, now: unix_now() };
         let path = request.uri().path();
         if path == "/evidence" {
@@ -100,15 +96,11 @@ impl Site {
             "/api/channels" => Ok(api::channels(&visit)),
             "/api/channel" => visit.for_channel(api::channel),
             "/api/alarms" => api::alarms(&visit),
-            "/page.css" => Ok(Reply::new(200, "text/css; charset=utf-8", include_str!("page.css"))),
-            "/page.js" => Ok(Reply::new(200, "text/javascript; charset=utf-8", include_str!("page.js"))),
-            _ => Ok(Reply::text(404, "The live page is at /, and the metrics are at /metrics.")),
+            other => Ok(frame::other_path(other)),
         };
         let reply =
             reply.unwrap_or_else(|error| Reply::error(500, &format!("the history cannot be read: {error}")));
-        reply
-            .with_header(CONTENT_SECURITY_POLICY, POLICY.to_owned())
-            .with_header(CACHE_CONTROL, "no-store".to_owned())
+        frame::guarded(reply)
     }
 }
 
@@ -117,12 +109,4 @@ fn picture(Standing { snapshot, sample, .. }: &Standing) -> Reply {
         Some(thumbnail) => Reply::new(200, "image/jpeg", thumbnail.to_jpeg()),
         None => Reply::error(404, "that channel has no picture now"),
     }
-}
-
-/// A link within the site. It is relative, so that a proxy may serve the site under any path.
-fn link(path: &str, name: &str, value: &str) -> String {
-    format!(
-        "{path}?{}",
-        url::form_urlencoded::Serializer::new(String::new()).append_pair(name, value).finish()
-    )
 }

@@ -1,7 +1,7 @@
 //! The page at `/`: the open alarms, and a mosaic of the channels with the worst first.
 
 use super::parts::{self, TIMELINE_KEY};
-use super::{Visit, link};
+use super::{Visit, frame, link};
 use crate::output::figure;
 use crate::output::html::text;
 use crate::situation::Standing;
@@ -18,11 +18,7 @@ pub(super) fn page(visit: &Visit) -> Result<Reply> {
     let situation = visit.situation;
     let chosen = visit.chosen();
     let up = situation.snapshots.iter().filter(|snapshot| snapshot.is_up()).count();
-    let heading = match situation.alarms.len() {
-        0 => "No open alarm".to_owned(),
-        1 => "1 open alarm".to_owned(),
-        count => format!("{count} open alarms"),
-    };
+    let heading = frame::open_alarms_heading(situation.alarms.len());
     let mut main =
         format!("<h1>{heading} <small>{up} of {} channels are up</small></h1>", situation.snapshots.len());
     main += &open_alarms(visit, &chosen);
@@ -87,7 +83,7 @@ fn tile(visit: &Visit, standing: &Standing, has_pictures: bool) -> String {
     let Standing { snapshot, sample, alarms, .. } = standing;
     let since = alarms
         .first()
-        .map(|alarm| format!(", since {}", parts::moment(alarm.began_at, visit.now)))
+        .map(|alarm| format!(", since {}", frame::moment(alarm.began_at, visit.now)))
         .unwrap_or_default();
     let figures = || format!("MOS {} · {}", figure(sample.mos, 1, ""), figure(sample.mbps, 1, " Mbit/s"));
     format!(

@@ -1,10 +1,9 @@
 //! The pieces of HTML that both pages have. All text from a list or a stream goes through `text`.
 
-use super::{Visit, link};
+use super::{Visit, frame, link};
 use crate::alarms::Record;
 use crate::history::{DAY_MINUTES, Mark, minute_of};
 use crate::output::html::text;
-use crate::output::{date, span};
 use crate::situation::Standing;
 use amplay_web::Reply;
 
@@ -14,25 +13,8 @@ const PICTURE_INTERVAL_S: f64 = 4.0;
 pub const TIMELINE_KEY: &str = "<p class=key><i class=Fine></i>no alarm <i class=Minor></i>minor <i class=Major></i>major \
                                 <i class=OffAir></i>off air <i class=Unknown></i>not watched</p>";
 
-/// The script replaces only what is in `main`, so that typing in the `header` is not disturbed.
 pub(super) fn page(visit: &Visit, title: &str, header: &str, main: &str) -> Reply {
-    let page = format!(
-        "<!doctype html>\n<html lang=en><meta charset=utf-8><meta name=viewport content=\"width=device-width,initial-scale=1\">\
-         <title>{}</title><link rel=icon href=\"data:,\"><link rel=stylesheet href=page.css><script type=module src=page.js></script>\n\
-         <header><a class=home href=./>amplay</a>{header}</header>\
-         <p id=stale role=alert hidden>The monitor does not answer. What is shown is old.</p>\n\
-         <main>{main}<footer>As of {} UTC · <a href=api/channels>JSON</a> · <a href=metrics>Metrics</a></footer></main>\n</html>\n",
-        text(title),
-        moment(visit.now, 0.0),
-    );
-    Reply::new(200, "text/html; charset=utf-8", page)
-}
-
-/// The time of day in UTC, with its date unless that is today's.
-pub fn moment(unix_s: f64, now: f64) -> String {
-    let [then, now] = [unix_s, now].map(date);
-    let from = if then[..10] == now[..10] { 11 } else { 0 };
-    then[from..19].replace('T', " ")
+    frame::page(visit.now, "api/channels", title, header, main)
 }
 
 /// What a tile and a heading are coloured by. An open alarm goes before the score.
@@ -105,19 +87,6 @@ pub(super) fn alarms<'a>(visit: &Visit, records: impl IntoIterator<Item = &'a Re
 }
 
 fn alarm(visit: &Visit, record: &Record) -> String {
-    let name = match record.channels {
-        Some(_) => text(&record.title()),
-        None => format!(
-            "<a href=\"{}\">{}</a>",
-            text(&link("channel", "source", &record.source)),
-            text(&record.title())
-        ),
-    };
-    let began = moment(record.began_at, visit.now);
-    let time = match record.cleared_at {
-        Some(cleared_at) => format!("{began}, lasted {}", span(cleared_at - record.began_at)),
-        None => format!("since {began}, for {}", span(visit.now - record.began_at)),
-    };
     let evidence = record.evidence.as_ref().and_then(|name| {
         let megabytes = visit.site.downloads.size_of(name)? as f64 / 1e6;
         Some(format!(
@@ -125,19 +94,5 @@ fn alarm(visit: &Visit, record: &Record) -> String {
             text(&link("evidence", "name", name))
         ))
     });
-    let severity = record.severity.name();
-    format!(
-        "<li class=\"{severity}{}\"><span class=badge>{severity}</span><b>{name}</b><span class=kind>{}</span><span>{time}</span>\
-         <span>{}</span><span class=what>{}{}{}</span></li>",
-        if record.cleared_at.is_some() { " cleared" } else { "" },
-        record.kind.describe(),
-        record.origin.map_or("place not known", |origin| origin.describe()),
-        record
-            .program
-            .filter(|&number| number != 1)
-            .map(|number| format!("Programme {number}: "))
-            .unwrap_or_default(),
-        text(&record.message),
-        evidence.unwrap_or_default(),
-    )
+    frame::alarm(record, visit.now, &evidence.unwrap_or_default())
 }

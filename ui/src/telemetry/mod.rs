@@ -124,7 +124,7 @@ pub fn serve(address: SocketAddr, text: impl Fn() -> Bytes + Send + Sync + 'stat
 }
 
 /// Neither a page nor a download can hold up a scrape.
-fn listen(
+pub fn listen(
     address: SocketAddr,
     handler: impl Fn(&Request) -> Reply + Send + Sync + 'static,
 ) -> Result<SocketAddr> {

@@ -4,7 +4,7 @@
 
 use super::Monitor as Options;
 use crate::alarms::{Desk, RulesFile, Webhook, unix_now};
-use crate::cli::fleet_options::push_url;
+use crate::cli::fleet_options::start_webhook;
 use crate::history::History;
 use crate::monitor::{Evidence, Folder, Lists, MAX_STREAMS, Monitor};
 use crate::output::live_table::{self, LiveTable};
@@ -14,7 +14,6 @@ use crate::site::Site;
 use crate::situation::Situation;
 use crate::snapshot::Snapshot;
 use crate::telemetry::Telemetry;
-use crate::usage::Usage;
 use amplay_core::{StreamSummary, Summary};
 use amplay_source::Stop;
 use anyhow::{Result, bail};
@@ -41,7 +40,7 @@ impl<'a> Duty<'a> {
         let mut settings = options.policy.settings()?;
         settings.content = options.content.rules_if(options.decode)?;
         let rules = options.alarms.as_deref().map(RulesFile::read).transpose()?.unwrap_or_default();
-        let webhook = start_webhook(options)?;
+        let webhook = start_webhook(options.webhook.as_deref())?;
         let is_on_web = options.sources.iter().any(|source| source.to_ascii_lowercase().starts_with("http"));
         let start_stop = stop.clone().or_after(options.duration.filter(|_| is_on_web));
         let lists = Lists::read(&options.sources, options.interface.clone(), &start_stop)?;
@@ -172,15 +171,6 @@ impl<'a> Duty<'a> {
         self.webhook.into_iter().for_each(Webhook::finish);
         outcomes.into_iter().collect()
     }
-}
-
-/// The URL is a secret. So it is checked here, as the option's parser would repeat it in an error.
-fn start_webhook(options: &Options) -> Result<Option<Webhook>> {
-    let of_environment = || std::env::var("AMPLAY_WEBHOOK").ok().filter(|url| !url.is_empty());
-    let Some(url) = options.webhook.clone().or_else(of_environment) else { return Ok(None) };
-    let (url, login) =
-        push_url(&url).map_err(|cause| Usage(format!("the webhook cannot be used: {cause}")))?;
-    Webhook::start(url, login).map(Some)
 }
 
 /// Without a file, only the live page has a use for a history.

@@ -6,6 +6,7 @@ use super::content_options::ContentOptions;
 use super::fleet_options::FleetOptions;
 use super::options::{PolicyOptions, duration, log_file, number, seconds};
 use super::report_options::ReportOptions;
+use super::shard::Shard;
 use crate::monitor::{Lists, MAX_STREAMS};
 use crate::output::{say, say_some};
 use amplay_source::{Channel, Source, Stop};
@@ -28,7 +29,7 @@ pub struct Monitor {
     #[arg(required = true, value_name = "SOURCE")]
     sources: Vec<String>,
     /// Watch only part I of the streams, when they are split N ways
-    #[arg(long, value_name = "I/N", value_parser = shard)]
+    #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
     /// Check picture and sound too, by decoding intra pictures, sound and now and then a whole GOP
     #[arg(long)]
@@ -94,23 +95,6 @@ pub struct Monitor {
     reports: ReportOptions,
 }
 
-#[derive(Clone, Copy)]
-struct Shard {
-    part: u32,
-    count: u32,
-}
-
-/// Parts may be counted from 0 or from 1: part N is part 0.
-fn shard(text: &str) -> Result<Shard, &'static str> {
-    let parts = text
-        .split_once('/')
-        .and_then(|(part, count)| Some((part.trim().parse::<u32>().ok()?, count.trim().parse().ok()?)));
-    parts
-        .filter(|&(part, count)| count > 0 && part <= count)
-        .map(|(part, count)| Shard { part: part % count, count })
-        .ok_or("it must be like 1/3, with I at most N")
-}
-
 impl Monitor {
     pub fn run(self) -> Result<()> {
         let stop = Stop::on_signals()?;
@@ -149,12 +133,7 @@ impl Monitor {
             bail!("{first}");
         }
         say_some(&others);
-        // By the address alone, so that editing a list moves no other channel to another machine.
-        let hash = |channel: &Channel| {
-            crc::Crc::<u32>::new(&crc::CRC_32_ISCSI).checksum(channel.source.to_string().as_bytes())
-        };
-        channels
-            .retain(|channel| self.shard.is_none_or(|Shard { part, count }| hash(channel) % count == part));
+        channels.retain(|channel| self.shard.is_none_or(|shard| shard.has(channel)));
         match channels.len() {
             0 => say("No channel falls to this shard."),
             count if count > MAX_STREAMS => {
