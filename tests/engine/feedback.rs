@@ -42,3 +42,14 @@ fn nothing_is_sent_without_a_target_or_without_rtp() {
     assert_eq!(sent(fixed(1.0), rtp(programme(12))), []);
     assert_eq!(sent(with_feedback(), programme(12)), []);
 }
+
+#[test]
+fn a_report_echoes_the_senders_last_one_with_the_time_since() {
+    let sender_report = [0x80c8_0006, 7, 0x1111_2222, 0x3333_4444, 0, 0, 0].map(u32::to_be_bytes).concat();
+    let mut datagrams = Vec::from_iter(rtp(programme(6)));
+    datagrams.insert(76, (3.0, sender_report));
+    let report = &sent(with_feedback(), datagrams)[0].payload;
+    let [stamp, delay] = [24, 28].map(|at| u32::from_be_bytes(report[at..][..4].try_into().unwrap()));
+    assert_eq!(stamp, 0x2222_3333);
+    assert_near(f64::from(delay) / 65_536.0, 2.0, 0.1);
+}

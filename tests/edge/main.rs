@@ -1,0 +1,7 @@
+//! The edge server in virtual time.
+
+mod audience;
+mod service;
+#[path = "../support/mod.rs"]
+mod support;
+mod trees;
