@@ -119,3 +119,11 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} drops datagrams itself, so its scores are worse than the network's"
           description: "Raise net.core.rmem_max, or split the list with --shard."
+
+      - alert: AmplaySharedLoss
+        expr: max by (place) (amplay_edge_place_loss_ratio) > 0.001
+        for: 1m
+        labels:
+          severity: warning
+        annotations:
+          summary: "Viewers in {{ $labels.place }} lose {{ $value | humanizePercentage }} together"
