@@ -6,6 +6,7 @@ mod contender;
 #[cfg(feature = "player")]
 mod dashboard;
 mod decoding;
+mod edge;
 mod history;
 mod monitor;
 mod offline;

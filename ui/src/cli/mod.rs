@@ -7,6 +7,7 @@ mod content_options;
 mod controller;
 #[cfg(feature = "player")]
 mod demo;
+mod edge;
 mod fleet_options;
 mod generate;
 mod guide;
@@ -18,6 +19,7 @@ mod relay;
 mod report_options;
 mod score;
 mod send;
+mod shard;
 mod thresholds;
 #[cfg(feature = "player")]
 mod zap;
@@ -45,7 +47,7 @@ enum Command {
     #[cfg(feature = "player")]
     Demo(demo::Demo),
     #[cfg(feature = "player")]
-    Play(play::Play),
+    Play(Box<play::Play>),
     #[cfg(feature = "player")]
     Zap(zap::Zap),
     Guide(guide::Guide),
@@ -54,6 +56,7 @@ enum Command {
     Analyze(analyze::Analyze),
     Compare(compare::Compare),
     Monitor(Box<monitor::Monitor>),
+    Edge(Box<edge::Edge>),
     Controller(controller::Controller),
     #[command(subcommand)]
     Admit(admit::Admit),
@@ -84,6 +87,7 @@ impl Cli {
             Command::Analyze(analyze) => analyze.run(),
             Command::Compare(compare) => compare.run(),
             Command::Monitor(monitor) => monitor.run(),
+            Command::Edge(edge) => edge.run(),
             Command::Controller(controller) => controller.run(),
             Command::Admit(admit) => admit.run(),
             Command::Score(score) => score.run(),
