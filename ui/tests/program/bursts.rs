@@ -86,6 +86,24 @@ fn as_root_what_is_recorded_or_relayed_across_a_splice_is_the_channels_own_bytes
     assert_tshark_decodes(&place, &heard.lock());
 }
 
+#[test]
+#[ignore = "needs root; make test runs it where it can"]
+fn as_root_the_edge_server_starts_a_channel_from_the_list_that_it_prints() {
+    if !is_in_own_network() {
+        return;
+    }
+    let place = Place::new();
+    let _edge = place.start(&format!("amplay edge rtp://{GROUP}"));
+    let (clip, _) = start_channel(&place, 0);
+    let list = place.run(&format!("amplay edge rtp://{GROUP} --print-list")).succeeded().stdout;
+    std::fs::write(place.path("a.m3u"), list).unwrap();
+    // The server has no burst to give until it has seen an intra picture.
+    place.run(&format!("amplay relay rtp://{GROUP} early.ts --duration 2")).succeeded();
+    let stream = place.run("amplay play a.m3u --headless --json --duration 7 --record played.ts").stream();
+    assert!(stream["change"]["method"] == "rams" && stream["datagrams"]["lost"] == 0, "{stream}");
+    assert_is_part_of(&clip, &std::fs::read(place.path("played.ts")).unwrap(), 5.0);
+}
+
 fn assert_tshark_decodes(place: &Place, messages: &[Vec<u8>]) {
     let in_hex = |message: &Vec<u8>| String::from_iter(message.iter().map(|byte| format!(" {byte:02x}")));
     let dump = String::from_iter(messages.iter().map(|message| format!("0000{}\n", in_hex(message))));

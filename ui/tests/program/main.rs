@@ -11,6 +11,7 @@ mod content;
 #[cfg(feature = "decode")]
 mod content_live;
 mod controller;
+mod edge;
 #[cfg(feature = "player")]
 mod embedding;
 #[cfg(feature = "player")]
@@ -36,6 +37,8 @@ mod real_servers;
 mod released;
 #[cfg(feature = "player")]
 mod repair;
+#[cfg(feature = "player")]
+mod reports;
 #[cfg(feature = "player")]
 mod servers;
 mod service;

@@ -11,11 +11,17 @@ gi.require_version("GstRtspServer", "1.0")
 from gi.repository import GLib, Gst, GstRtsp, GstRtspServer as Rtsp
 Gst.init(None)
 server = Rtsp.RTSPServer(address="127.0.0.1", service=sys.argv[1])
+def hear(session, source):
+    if source.props.stats.get_value("have-rb") and source.props.stats.get_value("rb-lsr"):
+        print("A receiver report answers ours.", flush=True)
+def listen(media):
+    media.get_stream(0).get_rtpsession().connect("on-ssrc-active", hear)
 UDP, TCP = GstRtsp.RTSPLowerTrans.UDP, GstRtsp.RTSPLowerTrans.TCP
 for path, carriers in ("/any", UDP | TCP), ("/tcp", TCP):
     factory = Rtsp.RTSPMediaFactory()
     factory.set_launch("( multifilesrc location=clip.ts loop=true ! tsparse set-timestamps=true alignment=7 ! rtpmp2tpay name=pay0 )")
     factory.set_protocols(carriers)
+    factory.connect("media-configure", lambda _, media: media.connect("prepared", listen))
     role = "viewer, media.factory.access=(boolean)true, media.factory.construct=(boolean)true"
     factory.add_role_from_structure(Gst.Structure.from_string(role)[0])
     server.get_mount_points().add_factory(path, factory)
