@@ -82,6 +82,14 @@ for _ in 1 2; do head -c 7520 corpus/servers/seed-clip; done | seed servers segm
     printf 'ID3\4\0\0\0\0\0\65com.apple.streaming.transportStreamTimestamp\0\0\0\0\0\0\0\0\1'
     printf '\377\361L\200\1\37\374a%.0s' {1..110}
 } | head -c 1880 | seed servers packed
+# A channel's datagrams, the same runs of loss from two viewers, their scores, a NACK and a request for a burst.
+{
+    printf '\20\14\200\41\0%b\0\0\0\0\0\0\0\7' '\01' '\0144' '\0310' '\0311'
+    printf '%b\40\200\317\0\7\0\0\0\1\1\0\0\5\0\0\0\7\0\1\0\310\100\24\333\155\333\155\0\170\100\40\0\0' '\0241' '\0242'
+    printf '\1\44\200\314\0\10\0\0\0\1AMPQ\1\220\1\220\0\0\0\1\0\0\1\0\0\0\20\0\0\0\1\0\2\0\0\0'
+    printf '\1\20\201\315\0\3\0\0\0\1\0\0\0\7\0\310\0\1\1\20\206\315\0\3\0\0\0\1\0\0\0\7\1\0\0\0'
+} | seed edge reports
+printf 'subnet,name\n127.0.0.0/8,a\nb 2001:db8::/32\n' | seed edge subnets
 seed text network <../assets/networks/mesh.toml
 # An LLDP frame that makes a link, an IGMP report, and a datagram to that group.
 {
@@ -92,7 +100,7 @@ seed text network <../assets/networks/mesh.toml
 cargo run --quiet --manifest-path ../Cargo.toml -p amplay -- demo --headless --duration 0.3 --record corpus/file/seed.pcapng >/dev/null 2>&1
 
 targets=("$@")
-[ $# -gt 0 ] || targets=(datagrams repair elementary tables file carriers text xmltv servers openflow)
+[ $# -gt 0 ] || targets=(datagrams repair elementary tables file carriers text xmltv servers edge openflow)
 
 # Naming the host keeps libFuzzer's instrumentation out of the build scripts. Without a sanitizer
 # this builds on stable Rust; the parsers have no unsafe code to check.
