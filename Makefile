@@ -5,7 +5,7 @@ PAGE_SCRIPT = ui/src/site/page.js
 # Debian's ESLint finds its modules by itself only under Debian's own Node.js.
 DEBIAN_NODE_MODULES = /usr/share/nodejs:/usr/lib/nodejs
 
-.PHONY: demo build deb test lint bench bench-content bench-guide bench-web bench-network testbed soak experiments fuzz
+.PHONY: demo build deb test lint bench bench-content bench-edge bench-guide bench-web bench-network testbed soak experiments fuzz
 
 demo: build
 	target/release/amplay demo $(ARGS)
@@ -46,6 +46,10 @@ bench-content: build
 	@scripts/install-packages bench
 	cargo build --release --locked --example bench-peer
 	$(PYTHON) bench/content.py $(ARGS)
+
+bench-edge: build
+	cargo build --release --locked --example bench-edge
+	taskset -c 1 target/release/examples/bench-edge target/release/amplay
 
 bench-guide: build
 	$(PYTHON) bench/guide.py $(ARGS)
