@@ -1,9 +1,12 @@
 //! One programme, from its tracks' access units to its playout.
 //!
-//! `timing` gives the units their media time, and makes frames of whichever track leads. Those go to each
-//! [`Viewer`]. The first viewer has the policy in force; any others are shadows, which share all before them.
+//! Units enter at the `intake`. `timing` gives them their media time, and makes frames of whichever track leads. Those go
+//! to each [`Viewer`]. The first viewer has the policy in force; any others are shadows, which share all before them.
+//! `handover` gives the units to a player's decoders.
 
 mod choice;
+mod handover;
+mod intake;
 mod sound_clock;
 mod specimens;
 mod timing;
@@ -12,29 +15,25 @@ pub use choice::Subtitles;
 pub use specimens::Specimen;
 
 use super::ledger::Ledger;
-use super::media::{MediaQueue, MediaUnit, Played};
-use super::past::PastUnit;
-use super::screen::ScreenEvent;
+use super::media::MediaQueue;
 use super::settings::Settings;
 use super::viewer::{Patience, Viewer};
 use crate::content::ContentWatch;
 use crate::health::events::EventLog;
 use crate::playout::policy::{PlayoutSettings, Policy};
 use crate::playout::state::State;
-use crate::playout::{Event, Frame, HeadStart, Playout, Supply};
+use crate::playout::{Event, HeadStart, Playout, Supply};
 use crate::report::event::EventKind;
-use crate::stream::codec::{Codec, TrackKind};
+use crate::stream::codec::Codec;
 use crate::stream::demux::Demux;
 use crate::stream::packet::Pid;
-use crate::stream::tables::{ProgramMap, Purpose};
-use crate::stream::timeline::Step;
+use crate::stream::tables::ProgramMap;
 use crate::stream::track::Track;
-use crate::stream::unit::{AccessUnit, UnitKind};
 use crate::time::ClockTime;
 use choice::Wishes;
 use sound_clock::SoundClock;
 use specimens::Specimens;
-use timing::{Timed, Timing};
+use timing::Timing;
 
 /// The picture is absent once the sound has gone on this long without it.
 const MIN_ABSENCE_S: f64 = 1.0;
@@ -158,25 +157,6 @@ impl Program {
         self.set_supply(Supply { head_start, ..self.supply });
     }
 
-    /// Returns whether the unit is this programme's.
-    pub fn accept(&mut self, now: ClockTime, unit: &AccessUnit, log: &mut EventLog) -> bool {
-        let kind = unit.codec.kind();
-        if !self.is_listed || !self.has_track(unit.pid, kind) {
-            return false;
-        }
-        if kind != TrackKind::Subtitles {
-            self.ledger.count_packets(now, unit);
-        }
-        match kind {
-            TrackKind::Subtitles if !self.plays => {}
-            TrackKind::Subtitles => self.media.push_subtitles(unit, self.timing.timeline().newest()),
-            TrackKind::Video => self.accept_video(now, unit, log),
-            TrackKind::Audio => self.accept_audio(now, unit, log),
-        }
-        self.place_specimens(unit.arrival);
-        true
-    }
-
     /// Call it at each sweep.
     pub fn check_tracks(&mut self, demux: &Demux) {
         // Sound is missed only where there is a track of it that could be decoded.
@@ -210,65 +190,6 @@ impl Program {
             }
         });
         self.viewers[1..].iter_mut().for_each(|shadow| shadow.run(now, drop));
-    }
-
-    pub fn release_media(&mut self, is_selected: bool, keeps_past: bool) {
-        if !self.media.is_empty() {
-            let played = Played {
-                audio: self.played_audio_pid(),
-                subtitles: self.played_subtitles(),
-                is_selected,
-                keeps_past: keeps_past && is_selected,
-            };
-            self.media.release(self.viewers[0].playout(), self.timing.timeline(), played);
-        }
-    }
-
-    /// With a screen, each moving picture is awaited there from now on.
-    pub fn take_media(&mut self, now: ClockTime, has_screen: bool) -> Option<MediaUnit> {
-        let mut unit = self.media.take()?;
-        self.describe(&mut unit);
-        if unit.is_still {
-            self.leave_screen(now);
-        } else if has_screen && unit.codec.is_video() && self.has_video() {
-            self.viewers[0].expect_picture(now, unit.present);
-        }
-        Some(unit)
-    }
-
-    pub fn take_past_unit(&mut self) -> Option<PastUnit> {
-        let mut past = self.media.take_past()?;
-        self.describe(&mut past.unit);
-        Some(past)
-    }
-
-    /// Sound of a track that has since left the PMT cannot be chosen, so it plays if it did then.
-    pub fn replay_unit(&self, PastUnit { unit, was_played }: PastUnit) -> Option<MediaUnit> {
-        let pid = Pid::new(unit.pid)?;
-        match unit.codec.kind() {
-            TrackKind::Video => Some(unit),
-            TrackKind::Audio if self.is_audio(pid) => (self.played_audio_pid() == Some(pid)).then_some(unit),
-            TrackKind::Audio => was_played.then_some(unit),
-            TrackKind::Subtitles => unit.narrowed_to(self.played_subtitles()?),
-        }
-    }
-
-    /// Adds what only the programme knows of a unit.
-    fn describe(&self, unit: &mut MediaUnit) {
-        unit.is_still = unit.codec.is_video() && self.timing.shows_stills();
-        unit.channels = Pid::new(unit.pid).and_then(|pid| self.map.stream(pid)?.channels);
-    }
-
-    pub fn note_screen(&mut self, at: ClockTime, event: ScreenEvent) {
-        self.viewers[0].note_screen(at, event, self.supply.interval_s);
-    }
-
-    pub fn leave_screen(&mut self, now: ClockTime) {
-        self.viewers[0].leave_screen(now);
-    }
-
-    pub fn take_specimen(&mut self) -> Option<Specimen> {
-        self.checks.as_mut()?.specimens.take()
     }
 
     pub fn content(&self) -> Option<&ContentWatch> {
@@ -428,105 +349,8 @@ impl Program {
         if self.has_video() && !self.timing.sound_leads() { self.video.pid } else { self.audio_pid }
     }
 
-    fn has_track(&self, pid: Pid, kind: TrackKind) -> bool {
-        match kind {
-            TrackKind::Video => self.video.pid == Some(pid),
-            TrackKind::Audio => self.is_audio(pid),
-            TrackKind::Subtitles => self.map.stream(pid).is_some(),
-        }
-    }
-
     fn is_audio(&self, pid: Pid) -> bool {
         self.wishes.rank(&self.map, pid).is_some()
-    }
-
-    fn accept_video(&mut self, now: ClockTime, unit: &AccessUnit, log: &mut EventLog) {
-        // A hole that loss has left is counted with its frames.
-        if self.timing.has_started_video() && unit.loss.hole_s == 0.0 {
-            self.ledger.lose_picture(self.picture_absent_s().unwrap_or(0.0));
-        }
-        self.ledger.add_video(unit);
-        let timed = self.timing.place_video(unit);
-        self.follow_timing(now, &timed, unit, log);
-        let Some(placed) = timed.placed else { return };
-        if let Some(checks) = &mut self.checks {
-            checks.content.begin_at(placed.present.unwrap_or(placed.decode));
-            checks.specimens.push_video(unit, &placed, &self.map);
-        }
-        let frame = Frame {
-            arrival: unit.arrival,
-            decode: placed.decode,
-            present: placed.present.unwrap_or(placed.decode),
-            cut_s: placed.cut_s,
-            is_random_access: unit.content.kind.can_start_decoding(),
-            is_frozen: false,
-            bytes: unit.content.bytes,
-        };
-        let is_decoded = !timed.leads || self.push_frame(now, frame, unit.pid, log);
-        if is_decoded && self.plays {
-            self.media.push_video(unit, &placed, self.supply.max_bytes);
-        }
-    }
-
-    fn accept_audio(&mut self, now: ClockTime, unit: &AccessUnit, log: &mut EventLog) {
-        let rank = |pid| self.wishes.rank(&self.map, pid);
-        if self.audio_pid.is_none_or(|current| current != unit.pid && rank(unit.pid) < rank(current)) {
-            self.audio_pid = Some(unit.pid);
-        }
-        if self.played_audio_pid() == Some(unit.pid) {
-            self.ledger.add_sound(unit, self.video.pid.is_some());
-            if !self.timing.sound_leads() {
-                self.sound_clock.watch(unit, self.timing.timeline());
-            }
-        } else if self.map.stream(unit.pid).is_some_and(|stream| stream.purpose != Purpose::Narration) {
-            self.ledger.add_other_sound(unit);
-        }
-        let shifted = self.sound_clock.offset_s().map(|offset_s| unit.shifted_by(offset_s));
-        let unit = shifted.as_ref().unwrap_or(unit);
-        // Salvaged sound has only an estimated timestamp, so nothing is timed by it.
-        if self.audio_pid == Some(unit.pid) && unit.content.kind != UnitKind::SalvagedSound {
-            let timed = self.timing.place_sound(unit, self.video.pid.is_some());
-            self.follow_timing(now, &timed, unit, log);
-            if let Some((checks, placed)) = self.checks.as_mut().zip(timed.placed) {
-                checks.content.begin_at(placed.decode);
-            }
-        }
-        if let Some(checks) = &mut self.checks {
-            checks.specimens.push_sound(unit, &self.map);
-        }
-        if self.plays {
-            self.media.push_audio(unit, self.timing.timeline().newest(), self.supply.max_bytes / 8);
-        }
-    }
-
-    fn place_specimens(&mut self, now: ClockTime) {
-        if let Some(checks) = &mut self.checks {
-            checks.specimens.place_sound(now, self.timing.timeline(), &self.map);
-        }
-    }
-
-    fn follow_timing(&mut self, now: ClockTime, timed: &Timed, unit: &AccessUnit, log: &mut EventLog) {
-        let step = timed.placed.map_or(Step::Even, |placed| placed.step);
-        let follows_sound = timed.leads && !timed.notional.is_empty();
-        if step != Step::Even || follows_sound {
-            self.viewers.iter_mut().for_each(Viewer::mark_break);
-        }
-        if step == Step::Jump {
-            log.note(unit.arrival, EventKind::TimestampJump, Some(unit.pid));
-        }
-        let (interval_s, audio_lag_s) = (self.timing.interval_s(), self.timing.audio_lag_s());
-        self.set_supply(Supply { interval_s, audio_lag_s, ..self.supply });
-        for &frame in &timed.notional {
-            self.push_frame(now, frame, unit.pid, log);
-        }
-    }
-
-    /// Returns whether the frame will be decoded.
-    fn push_frame(&mut self, now: ClockTime, frame: Frame, pid: Pid, log: &mut EventLog) -> bool {
-        for shadow in &mut self.viewers[1..] {
-            shadow.push(now, frame, drop);
-        }
-        self.viewers[0].push(now, frame, |event| note(log, now, Some(pid), event))
     }
 
     fn set_supply(&mut self, supply: Supply) {
