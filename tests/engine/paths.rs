@@ -21,6 +21,15 @@ fn the_seed_decides_the_result() {
 }
 
 #[test]
+fn stages_without_a_seed_draw_numbers_of_their_own() {
+    for spec in ["loss:20+loss:20", "loss:20+loss:20:1", "loss:20:1+loss:20"] {
+        assert_near(delays(spec, 100).len() as f64, 6400.0, 150.0);
+    }
+    assert_eq!(delays("delay:5+loss:20", 10), delays("delay:5+loss:20:1", 10));
+    assert_ne!(delays("loss:20+jitter:30", 10), delays("loss:20:1+jitter:30:1", 10));
+}
+
+#[test]
 fn loss_has_its_mean_and_its_run_length() {
     for (spec, run_length) in [("loss:4", 1.04), ("burst:4:6", 6.0)] {
         let arrived = delays(spec, 1000);

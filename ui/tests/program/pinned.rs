@@ -80,7 +80,7 @@ fn every_policy_through_delay() {
 
 #[test]
 fn every_policy_through_loss_and_reordering() {
-    let path = "burst:0.5:3+blackout:8:1.5+duplicate:1+reorder:1:400";
+    let path = "burst:0.5:3:1+blackout:8:1.5+duplicate:1:1+reorder:1:400:1";
     let command = format!("compare clip.ts --loop --duration 16 --path {path}");
     insta::assert_snapshot!(summary_and_log(&Place::new(), &command));
 }

@@ -19,7 +19,11 @@ const MBPS: Argument = Argument::required("MBPS", 0.0..=1e5);
 const LINK: Argument = Argument::optional("LINK", 0.01..=1e5, 10.0);
 const SKIP: Argument = Argument::optional("SKIP", 0.0..=MAX_TIME_S, 0.0);
 const QUEUE: Argument = Argument::optional("QUEUE", 1.0..=1e9, f64::INFINITY);
-const SEED: Argument = Argument::optional("SEED", 0.0..=9e15, 1.0);
+/// A seed that is left out is chosen once the whole path is known.
+const SEED: Argument = Argument::optional("SEED", 0.0..=9e15, f64::NAN);
+const FIRST_SEED: u64 = 1;
+/// Seeds that are chosen lie this far apart, so that they stay apart over any series of runs.
+const SEED_STEP: usize = 1_000_000_000;
 
 /// One of the numbers that follow the kind of a stage.
 struct Argument {
@@ -76,15 +80,36 @@ pub struct StageSpec {
     pub seed: u64,
 }
 
-impl StageSpec {
-    fn seeded(impairment: Impairment, seed: f64) -> Self {
-        Self { impairment, seed: seed as u64 }
+/// A stage as it was written.
+enum Written {
+    Random { impairment: Impairment, seed: Option<u64> },
+    Fixed(Impairment),
+}
+
+impl Written {
+    fn random(impairment: Impairment, seed: f64) -> Self {
+        Self::Random { impairment, seed: (!seed.is_nan()).then_some(seed as u64) }
     }
 
-    /// This is for an impairment that draws no random numbers.
-    fn fixed(impairment: Impairment) -> Self {
-        Self { impairment, seed: 0 }
+    fn given_seed(&self) -> Option<u64> {
+        match *self {
+            Self::Random { seed, .. } => seed,
+            Self::Fixed(_) => None,
+        }
     }
+}
+
+/// Two stages with one seed would draw the same numbers, so each that has none gets one that no other has.
+fn with_seeds(written: Vec<Written>) -> Vec<StageSpec> {
+    let given = Vec::from_iter(written.iter().filter_map(Written::given_seed));
+    let mut free = (FIRST_SEED..).step_by(SEED_STEP).filter(|seed| !given.contains(seed));
+    let seeded = |stage| match stage {
+        Written::Random { impairment, seed } => {
+            StageSpec { impairment, seed: seed.or_else(|| free.next()).unwrap_or(FIRST_SEED) }
+        }
+        Written::Fixed(impairment) => StageSpec { impairment, seed: 0 },
+    };
+    written.into_iter().map(seeded).collect()
 }
 
 /// A chain of impairments, each with its own seed.
@@ -124,7 +149,14 @@ trace:FILE[:SKIP[:QUEUE]]   a measured link, entered SKIP seconds in, with room 
                 stages.push(parsed);
             }
         }
-        Ok(Self { stages })
+        Ok(Self { stages: with_seeds(stages) })
+    }
+
+    /// The same path in a later run of a series, where every seed is higher by `runs`.
+    pub fn later_by(&self, runs: u64) -> Self {
+        let mut later = self.clone();
+        later.stages.iter_mut().for_each(|stage| stage.seed = stage.seed.wrapping_add(runs));
+        later
     }
 
     /// A path like this one, with random numbers of its own.
@@ -156,7 +188,7 @@ trace:FILE[:SKIP[:QUEUE]]   a measured link, entered SKIP seconds in, with room 
 fn parse_stage(
     stage: &str,
     read_file: &mut impl FnMut(&str) -> Result<String, String>,
-) -> Result<Option<StageSpec>, String> {
+) -> Result<Option<Written>, String> {
     let (kind, rest) = stage.split_once(':').unwrap_or((stage, ""));
     let kind = kind.trim().to_ascii_lowercase();
     let parsed = match kind.as_str() {
@@ -166,45 +198,45 @@ fn parse_stage(
         }
         "loss" => {
             let [percent, seed] = numbers(rest, [PERCENT, SEED])?;
-            StageSpec::seeded(Impairment::Loss { chance: percent / 100.0 }, seed)
+            Written::random(Impairment::Loss { chance: percent / 100.0 }, seed)
         }
         "burst" => {
             let [percent, length, seed] = numbers(rest, [BURST_PERCENT, LENGTH, SEED])?;
-            StageSpec::seeded(Impairment::Burst { chance: percent / 100.0, length }, seed)
+            Written::random(Impairment::Burst { chance: percent / 100.0, length }, seed)
         }
         "delay" => {
             let [ms] = numbers(rest, [MS])?;
-            StageSpec::fixed(Impairment::Delay { delay_s: ms / 1e3 })
+            Written::Fixed(Impairment::Delay { delay_s: ms / 1e3 })
         }
         "jitter" => {
             let [ms, seed] = numbers(rest, [MS, SEED])?;
-            StageSpec::seeded(Impairment::Jitter { max_s: ms / 1e3 }, seed)
+            Written::random(Impairment::Jitter { max_s: ms / 1e3 }, seed)
         }
         "reorder" => {
             let [percent, ms, seed] = numbers(rest, [PERCENT, MS, SEED])?;
-            StageSpec::seeded(Impairment::Reorder { chance: percent / 100.0, delay_s: ms / 1e3 }, seed)
+            Written::random(Impairment::Reorder { chance: percent / 100.0, delay_s: ms / 1e3 }, seed)
         }
         "duplicate" => {
             let [percent, seed] = numbers(rest, [PERCENT, SEED])?;
-            StageSpec::seeded(Impairment::Duplicate { chance: percent / 100.0 }, seed)
+            Written::random(Impairment::Duplicate { chance: percent / 100.0 }, seed)
         }
         "outage" => {
             let [at_s, for_s] = numbers(rest, [AT, FOR])?;
-            StageSpec::fixed(Impairment::Outage { at_s, for_s })
+            Written::Fixed(Impairment::Outage { at_s, for_s })
         }
         "blackout" => {
             let [at_s, for_s] = numbers(rest, [AT, FOR])?;
-            StageSpec::fixed(Impairment::Blackout { at_s, for_s })
+            Written::Fixed(Impairment::Blackout { at_s, for_s })
         }
         "ramp" => {
             let [at_s, for_s, by_s] = numbers(rest, [AT, FOR, BY])?;
-            StageSpec::fixed(Impairment::Ramp { at_s, for_s, by_s })
+            Written::Fixed(Impairment::Ramp { at_s, for_s, by_s })
         }
         "pareto" => {
             let [mbps, seed, link] = numbers(rest, [MBPS, SEED, LINK])?;
-            StageSpec::seeded(Impairment::Pareto { mean_bps: mbps * 1e6, link_bps: link * 1e6 }, seed)
+            Written::random(Impairment::Pareto { mean_bps: mbps * 1e6, link_bps: link * 1e6 }, seed)
         }
-        "trace" => StageSpec::fixed(parse_trace(rest, read_file)?),
+        "trace" => Written::Fixed(parse_trace(rest, read_file)?),
         _ => {
             let kinds: Vec<_> =
                 PathSpec::SYNTAX.lines().filter_map(|line| line.split([':', ' ']).next()).collect();
