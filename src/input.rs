@@ -53,6 +53,8 @@ pub enum TuningStep {
     Requested,
     /// The stream's own socket is open, and its group joined.
     Joined,
+    /// The stream's first datagram has come, and is held back while its past is fetched. The initial delay counts from here.
+    Heard,
     /// The datagrams that follow are from the stream's past, and come faster than they were sent.
     BurstBegan(ChangeMethod),
     /// The datagrams that follow are live again.

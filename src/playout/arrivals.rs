@@ -26,6 +26,12 @@ pub struct PathMemory {
     spread_s: f64,
 }
 
+impl PathMemory {
+    pub(super) fn calm_s(self) -> f64 {
+        self.calm_s
+    }
+}
+
 #[derive(Clone, Copy)]
 struct DelaySlot {
     start: ClockTime,

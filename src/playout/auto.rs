@@ -3,6 +3,7 @@
 
 use super::buffer::HeadStart;
 use super::law::{Band, Law, Situation};
+use super::policy::PlayoutSettings;
 use crate::qoe::product::{RATE_COST, UNDERFLOW_COST};
 
 /// The playback threshold without jitter. Jitter can double it.
@@ -57,17 +58,16 @@ impl Auto {
         let delay_s = situation.latency_s - situation.buffered_s();
         let least_s = situation.arrivals.least_delay_s();
         let worst_s = situation.arrivals.worst_delay_s(situation.now).max(delay_s);
-        let trust =
-            ((situation.arrivals.calm_s() - CALM_S.start) / (CALM_S.end - CALM_S.start)).clamp(0.0, 1.0);
-        let by_trust = |wary: f64, calm: f64| wary + (calm - wary) * trust;
+        let by_trust = |wary, calm| by_trust(situation.arrivals.calm_s(), wary, calm);
 
         let margin_s = by_trust(RESERVE_S, CALM_RESERVE_S);
         let reserve_s = margin_s
             .max(situation.audio_lag_s.max(situation.repair_s) + margin_s / 2.0)
             .max(3.0 * situation.interval_s);
-        let least_target_s = by_trust(LEAST_TARGET_S, CALM_RESERVE_S).max(wanted_latency_s(situation));
+        let least_target_s =
+            by_trust(LEAST_TARGET_S, CALM_RESERVE_S).max(wanted_latency_s(situation.settings));
         let wanted_s = (worst_s + reserve_s).max(least_s + least_target_s);
-        let allowed_s = allowed_latency_s(situation);
+        let allowed_s = allowed_latency_s(situation.settings);
         let band_s = by_trust(BAND_S, CALM_BAND_S).min(allowed_s / 6.0).max(2.0 * situation.interval_s);
         let target_s = wanted_s.min(least_s + allowed_s - 1.5 * band_s);
         let low_s = (target_s - delay_s).max(self.threshold(situation) * situation.interval_s);
@@ -89,7 +89,7 @@ impl Law for Auto {
             situation.arrivals.gop_jitter_s() / (situation.settings.amp.jitter_scale * situation.interval_s);
         let threshold_s = (START_S * (1.0 + jitter.clamp(0.0, 1.0)))
             .max(situation.audio_lag_s.max(situation.repair_s) + situation.interval_s);
-        (threshold_s.min(allowed_latency_s(situation) / 2.0) / situation.interval_s).ceil().max(2.0)
+        (threshold_s.min(allowed_latency_s(situation.settings) / 2.0) / situation.interval_s).ceil().max(2.0)
     }
 
     fn rate(&mut self, situation: &Situation) -> f64 {
@@ -131,7 +131,7 @@ impl Law for Auto {
         if situation.head_start == HeadStart::Lasting {
             return 0.0;
         }
-        situation.latency_s - situation.arrivals.least_delay_s() - allowed_latency_s(situation)
+        situation.latency_s - situation.arrivals.least_delay_s() - allowed_latency_s(situation.settings)
     }
 }
 
@@ -147,10 +147,24 @@ fn is_well_started(situation: &Situation) -> bool {
         && situation.buffered_s() >= needed_s
 }
 
-fn wanted_latency_s(situation: &Situation) -> f64 {
-    situation.settings.min_latency.saturating_sub(situation.settings.output_delay).as_secs_f64()
+/// How much of a stream's past would fill the buffer to the middle of its band.
+pub fn wanted_past_s(settings: &PlayoutSettings) -> f64 {
+    let calm_s = settings.known_path.map_or(0.0, |path| path.calm_s());
+    let target_s = by_trust(calm_s, LEAST_TARGET_S, CALM_RESERVE_S).max(wanted_latency_s(settings));
+    let wanted_s = target_s + by_trust(calm_s, BAND_S, CALM_BAND_S) / 2.0;
+    wanted_s.min(allowed_latency_s(settings) - 2.0 * BAND_S).max(0.0)
 }
 
-fn allowed_latency_s(situation: &Situation) -> f64 {
-    situation.settings.max_latency.saturating_sub(situation.settings.output_delay).as_secs_f64()
+/// Goes from the `wary` value to the `calm` one, as a path earns trust.
+fn by_trust(calm_s: f64, wary: f64, calm: f64) -> f64 {
+    let trust = ((calm_s - CALM_S.start) / (CALM_S.end - CALM_S.start)).clamp(0.0, 1.0);
+    wary + (calm - wary) * trust
+}
+
+fn wanted_latency_s(settings: &PlayoutSettings) -> f64 {
+    settings.min_latency.saturating_sub(settings.output_delay).as_secs_f64()
+}
+
+fn allowed_latency_s(settings: &PlayoutSettings) -> f64 {
+    settings.max_latency.saturating_sub(settings.output_delay).as_secs_f64()
 }

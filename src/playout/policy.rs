@@ -2,9 +2,13 @@
 
 use super::amp::AmpParameters;
 use super::arrivals::PathMemory;
+use super::auto;
 use serde::Serialize;
 use std::fmt;
 use std::time::Duration;
+
+/// The other policies count frames, whose rate is not known before the stream comes.
+const USUAL_FRAME: Duration = Duration::from_millis(40);
 
 /// A rule for when to start playing, and how fast.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize)]
@@ -80,6 +84,17 @@ pub struct PlayoutSettings {
     pub window: Duration,
     /// The time from playout to the screen, which is added to initial delay and latency.
     pub output_delay: Duration,
+}
+
+impl PlayoutSettings {
+    /// How much of a stream's past the policy could take for its buffer.
+    #[doc(hidden)]
+    pub fn wanted_past(&self) -> Duration {
+        match self.policy {
+            Policy::Auto => Duration::from_secs_f64(auto::wanted_past_s(self)),
+            _ => self.fixed_buffer.unwrap_or(USUAL_FRAME * self.amp.low_frames),
+        }
+    }
 }
 
 impl Default for PlayoutSettings {

@@ -36,6 +36,7 @@ impl ChangeMeter {
         match step {
             TuningStep::Requested => _ = self.figures.request_s.get_or_insert(elapsed_s),
             TuningStep::Joined => _ = self.figures.join_s.get_or_insert(elapsed_s),
+            TuningStep::Heard => _ = self.figures.first_datagram_s.get_or_insert(elapsed_s),
             TuningStep::BurstBegan(method) => self.figures.method = method,
             TuningStep::Backlog => self.figures.method = ChangeMethod::Neighbour,
             TuningStep::Chosen | TuningStep::BurstEnded | TuningStep::ReadAhead => {}

@@ -165,7 +165,7 @@ impl Receiver {
     fn after_media(&mut self, media_arrival: Option<ClockTime>) {
         if self.start.is_none() && media_arrival.is_some() {
             self.start = media_arrival;
-            self.tuned = Some(self.now);
+            self.tuned.get_or_insert(self.now);
         }
         if self.now >= self.next_sweep {
             self.sweep();

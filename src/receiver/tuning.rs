@@ -15,6 +15,7 @@ impl Receiver {
         }
         match step {
             TuningStep::Chosen => self.change = Some(Box::new(ChangeMeter::since(at))),
+            TuningStep::Heard => _ = self.tuned.get_or_insert(at),
             TuningStep::BurstBegan(_) => self.set_head_start(HeadStart::Growing),
             TuningStep::BurstEnded | TuningStep::Backlog => self.set_head_start(HeadStart::Given),
             TuningStep::ReadAhead => self.set_head_start(HeadStart::Lasting),
