@@ -6,7 +6,7 @@
 
 mod address;
 mod backoff;
-mod burst;
+pub mod burst;
 mod capture;
 pub mod clock;
 mod content;

@@ -233,7 +233,8 @@ fn a_recording_survives_a_kill_and_a_full_disk() {
 
     // A limit on the size of files fails a write just as a full disk does.
     std::fs::write(place.path("limited.sh"), "trap '' XFSZ; ulimit -f 200; exec \"$@\"").unwrap();
-    let limited = place.run("sh limited.sh amplay demo --headless --duration 4 --record full.pcapng --json");
+    let limited = place
+        .run("sh limited.sh amplay demo --headless --repair off --duration 4 --record full.pcapng --json");
     limited.assert_fails(1, "the recording full.pcapng is incomplete");
     assert!(number(&serde_json::from_str(&limited.stdout).unwrap(), "/streams/0/duration_s") > 3.0);
     let summary = place.run("amplay analyze full.pcapng --json").json();

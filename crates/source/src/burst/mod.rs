@@ -117,21 +117,22 @@ pub enum Action {
 /// Live datagrams that wait until the past has been delivered.
 #[derive(Default)]
 struct Held {
-    datagrams: Vec<(Way, Kept)>,
+    datagrams: Vec<(Duration, Way, Kept)>,
     bytes: usize,
 }
 
 impl Held {
     fn push(&mut self, way: Way, datagram: Datagram) {
         self.bytes += datagram.payload.len() + size_of::<Kept>();
-        self.datagrams.push((way, Kept::of(datagram)));
+        self.datagrams.push((datagram.arrival, way, Kept::of(datagram)));
     }
 
     fn is_full(&self) -> bool {
         self.bytes > MAX_HELD_BYTES
     }
 
-    fn take(&mut self) -> Vec<(Way, Kept)> {
+    /// Each comes with its arrival time.
+    fn take(&mut self) -> Vec<(Duration, Way, Kept)> {
         std::mem::take(self).datagrams
     }
 }
@@ -156,9 +157,17 @@ impl Burst {
     }
 
     /// `target` is where requests for resends go. Without one, it is learnt from the receiver's own reports.
-    pub fn from_sender(target: Option<SocketAddr>, ssrc: u32, channel: SocketAddr) -> Self {
+    pub fn from_sender(
+        target: Option<SocketAddr>,
+        ssrc: u32,
+        channel: SocketAddr,
+        wanted_past: Duration,
+    ) -> Self {
         let caller = Caller { ssrc, channel: target.map(|_| channel) };
-        Self { method: Method::Recall(Box::new(Recall::new(target, caller))), actions: Actions::new() }
+        Self {
+            method: Method::Recall(Box::new(Recall::new(target, caller, wanted_past))),
+            actions: Actions::new(),
+        }
     }
 
     pub fn hear(&mut self, way: Way, datagram: Datagram) {
@@ -213,13 +222,15 @@ fn as_v4(address: SocketAddr) -> SocketAddrV4 {
 }
 
 /// Gives the bytes to each protocol's client, as the answer to its request and as media.
-pub fn parse_any(bytes: &[u8]) {
+pub(crate) fn parse_any(bytes: &[u8]) {
     let address = SocketAddr::from(([127, 0, 0, 1], 8027));
     let client = Client { address, group: ([239, 0, 0, 1], 5004).into(), ssrc: 1 };
     let protocols = [BurstProtocol::Telecom, BurstProtocol::Huawei, BurstProtocol::Rams];
     let from_servers = protocols
         .map(|protocol| Burst::from_server(Duration::ZERO, BurstServer { address, protocol }, client));
-    for mut burst in from_servers.into_iter().chain([Burst::from_sender(Some(address), 1, client.group)]) {
+    let from_senders =
+        [0, 2].map(|past_s| Burst::from_sender(Some(address), 1, client.group, Duration::from_secs(past_s)));
+    for mut burst in from_servers.into_iter().chain(from_senders) {
         for (index, payload) in (0..).zip(bytes.split(|&byte| byte == b'\n')) {
             let now = Duration::from_millis(20) * index;
             let way = if index % 3 == 2 { Way::Main } else { Way::Control };

@@ -317,7 +317,7 @@ impl Splice {
 
     fn go_live(&mut self, now: Duration, actions: &mut Actions) {
         self.is_live = true;
-        for (way, kept) in self.held.take() {
+        for (_, way, kept) in self.held.take() {
             self.deliver_live(now, way, kept, actions);
         }
         if self.progress.is_some() {

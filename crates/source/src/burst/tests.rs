@@ -73,6 +73,7 @@ struct Line {
     loses_one_in: u32,
     /// How many datagrams the server keeps for resends.
     history: u32,
+    wanted_past_ms: u32,
 
     now_ms: u32,
     media_sent: u32,
@@ -217,7 +218,7 @@ impl Line {
             Client { address: ([127, 0, 0, 1], 4000).into(), group: ([239, 1, 2, 3], 5004).into(), ssrc: 7 };
         let mut burst = match self.protocol {
             Some(protocol) => Burst::from_server(ms(0), BurstServer { address: SERVER, protocol }, client),
-            None => Burst::from_sender(Some(SERVER), client.ssrc, client.group),
+            None => Burst::from_sender(Some(SERVER), client.ssrc, client.group, ms(self.wanted_past_ms)),
         };
         self.joined_ms = self.protocol.is_none().then_some(0);
         let mut engine = Depacketizer::new(ms(2000));
@@ -363,7 +364,29 @@ fn a_sender_that_resends_gives_the_last_intra_picture_if_it_still_has_it() {
         let counts = line.watch(2000).counts();
         line.assert_plays_from(CHOSEN_AT);
         assert_eq!((counts.lost, counts.not_media), (Some(0), Some(0)));
-        // The next intra picture comes after a second.
-        assert!(line.time_of(TuningStep::BurstEnded).is_some_and(|at_ms| at_ms < 1000));
+        assert_eq!(line.time_of(TuningStep::BurstBegan(ChangeMethod::Join)), None);
+    }
+}
+
+#[test]
+fn a_sender_that_has_no_past_is_given_up_before_the_next_intra_picture_comes() {
+    for (history, wanted_past_ms) in [(0, 0), (0, 2500), (100, 0), (100, 2500)] {
+        let mut line = Line { history, wanted_past_ms, ..Line::default() };
+        line.watch(950);
+        line.assert_plays_from(CHOSEN_AT);
+    }
+}
+
+#[test]
+fn the_past_that_is_wanted_comes_whole_through_loss_at_no_more_than_three_times_the_rate() {
+    for loses_one_in in [0].into_iter().chain(4..40) {
+        let mut line = Line { history: 480, wanted_past_ms: 1500, loses_one_in, ..Line::default() };
+        line.watch(300);
+        assert!(line.media_sent <= 4 * 60 + 32 + 60, "{loses_one_in}: {}", line.media_sent);
+
+        let mut line = Line { history: 480, wanted_past_ms: 1500, loses_one_in, ..Line::default() };
+        let counts = line.watch(3000).counts();
+        line.assert_plays_from(ENTRY);
+        assert_eq!(counts.duplicate, Some(0));
     }
 }

@@ -35,8 +35,6 @@ const SILENT_POLL: Duration = Duration::from_millis(200);
 const GATHER: Duration = Duration::from_millis(2);
 /// `auto` starts on little, and takes what is more than this for latency that it should shed.
 const AUTO_HEAD_START: Duration = Duration::from_millis(500);
-/// The other policies count frames, whose rate is not known before the stream comes.
-const USUAL_FRAME: Duration = Duration::from_millis(40);
 
 /// All of a source's settings that its address and its list do not give.
 #[derive(Clone, Debug)]
@@ -51,6 +49,8 @@ pub struct FeedOptions {
     pub max_lead: Duration,
     /// Whether a stream of datagrams starts with a burst, where its address names anyone who can send one.
     pub asks_for_burst: bool,
+    /// How much of its past a sender that resends is asked for in that burst. With zero, it is the latest intra picture.
+    pub wanted_past: Duration,
     /// Where in an ordinary file to start. With this the file is also read ahead of its clock, so that it plays at
     /// once. A capture that starts at its beginning is not, and so plays as it was received.
     pub file_start: Option<Duration>,
@@ -64,6 +64,7 @@ impl Default for FeedOptions {
             head_start: Duration::ZERO,
             max_lead: LeadLimit::USUAL,
             asks_for_burst: false,
+            wanted_past: Duration::ZERO,
             file_start: None,
         }
     }
@@ -75,9 +76,9 @@ impl FeedOptions {
         let playout = &settings.playout;
         let head_start = match playout.policy {
             Policy::Auto => AUTO_HEAD_START.max(playout.min_latency),
-            _ => playout.fixed_buffer.unwrap_or(USUAL_FRAME * playout.amp.low_frames) + AUTO_HEAD_START,
+            _ => playout.wanted_past() + AUTO_HEAD_START,
         };
-        Self { interface, head_start, ..Self::default() }
+        Self { interface, head_start, wanted_past: playout.wanted_past(), ..Self::default() }
     }
 }
 

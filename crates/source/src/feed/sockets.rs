@@ -21,8 +21,11 @@ pub struct Sockets {
 impl Sockets {
     pub fn open(address: &UdpAddress, options: &FeedOptions, is_persistent: bool) -> Self {
         let interface = options.interface.clone();
-        let open = if options.asks_for_burst { Reception::open_with_burst } else { Reception::open };
-        let reception = open(address, interface.as_deref()).map_err(|error| error.to_string());
+        let reception = match options.asks_for_burst {
+            true => Reception::open_with_burst(address, interface.as_deref(), options.wanted_past),
+            false => Reception::open(address, interface.as_deref()),
+        };
+        let reception = reception.map_err(|error| error.to_string());
         Self { reception, address: address.clone(), interface, is_persistent }
     }
 

@@ -24,12 +24,17 @@ impl From<Role> for Way {
 
 impl Reception {
     /// As [`open`](Self::open), and the stream starts with a burst if its address names anyone who can send one.
-    pub fn open_with_burst(main: &UdpAddress, interface: Option<&str>) -> Result<Self, SocketError> {
+    pub fn open_with_burst(
+        main: &UdpAddress,
+        interface: Option<&str>,
+        wanted_past: Duration,
+    ) -> Result<Self, SocketError> {
         let ssrc = RandomState::new().hash_one(0) as u32;
         let Some(server) = main.burst_server() else {
             let mut reception = Self::open(main, interface)?;
-            reception.burst =
-                main.may_recall().then(|| Burst::from_sender(main.resend_server(), ssrc, main.socket));
+            reception.burst = main
+                .may_recall()
+                .then(|| Burst::from_sender(main.resend_server(), ssrc, main.socket, wanted_past));
             return Ok(reception);
         };
         let mut reception = Self::bind(main, interface, true)?;
