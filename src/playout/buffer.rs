@@ -47,9 +47,17 @@ pub struct Supply {
     pub repair_s: f64,
     /// These frames have arrived, but wait behind a gap.
     pub held_frames: f64,
+    /// How much longer the resend that they wait for may take. Zero if they wait for none.
+    pub resend_s: f64,
     /// The programme's share of the memory.
     pub max_bytes: usize,
     pub head_start: HeadStart,
+}
+
+impl Supply {
+    pub fn is_held_up(&self) -> bool {
+        self.held_frames > 0.0 || self.resend_s > 0.0
+    }
 }
 
 impl Default for Supply {
@@ -59,6 +67,7 @@ impl Default for Supply {
             audio_lag_s: 0.0,
             repair_s: 0.0,
             held_frames: 0.0,
+            resend_s: 0.0,
             max_bytes: usize::MAX,
             head_start: HeadStart::None,
         }
@@ -253,6 +262,11 @@ impl Buffer {
 
     pub fn ready_s(&self) -> f64 {
         self.frames.len() as f64 * self.supply.interval_s
+    }
+
+    /// Whether the frames that are ready will last until the gap behind them is filled.
+    pub fn outlasts_resend(&self) -> bool {
+        self.ready_s() >= self.supply.resend_s
     }
 
     pub fn exceeds(&self, capacity_frames: f64) -> bool {

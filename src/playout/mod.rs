@@ -241,7 +241,10 @@ impl Playout {
     }
 
     fn can_start(&self, now: ClockTime) -> bool {
-        let is_full = self.fullness() >= self.threshold(now) || self.buffer.has_half_its_bytes();
+        // Held frames count towards the threshold, but a start with only those in reserve would stall at once.
+        let can_go_on = !self.stalls_for_repair() || self.buffer.outlasts_resend();
+        let is_full =
+            (self.fullness() >= self.threshold(now) && can_go_on) || self.buffer.has_half_its_bytes();
         !self.buffer.is_empty() && (is_full || self.is_draining)
     }
 

@@ -104,7 +104,7 @@ pub struct Receiver {
     next_sweep: ClockTime,
     /// The first media arrived at this time.
     start: Option<ClockTime>,
-    /// The first media was handed over at this time, which for a backlog is long after it arrived.
+    /// The viewer's wait counts from here: when the first live media came, or when a backlog was handed over.
     tuned: Option<ClockTime>,
     /// Measuring stopped at this time.
     end: Option<ClockTime>,
@@ -337,10 +337,9 @@ impl Receiver {
 
     fn count_held_frames(&mut self) {
         let has_gap = self.transport.oldest_gap().is_some();
-        for program in
-            self.programs.iter_mut().filter(|program| has_gap || program.supply().held_frames > 0.0)
-        {
-            program.count_held_frames(self.stages.parser().demux());
+        let resend_s = if has_gap { self.transport.resend_wait_s() } else { 0.0 };
+        for program in self.programs.iter_mut().filter(|program| has_gap || program.supply().is_held_up()) {
+            program.count_held_frames(self.stages.parser().demux(), resend_s);
         }
     }
 }

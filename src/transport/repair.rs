@@ -99,6 +99,11 @@ impl Transport {
         first.is_some_and(|number| self.reorder.is_in_oldest_gap(number))
     }
 
+    /// How much longer the oldest gap may take to fill, if it [awaits a resend](Self::awaits_resend). Otherwise zero.
+    pub fn resend_wait_s(&self) -> f64 {
+        self.retransmission.as_ref().filter(|_| self.awaits_resend()).map_or(0.0, |it| it.further_time_s())
+    }
+
     /// How long after it opens a gap is likely to be repaired. Zero for a stream without repair.
     pub fn repair_wait_s(&self, opened: ClockTime) -> f64 {
         let for_parity_s = self.fec.as_ref().map_or(0.0, |fec| fec.wait_s(opened));

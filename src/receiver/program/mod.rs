@@ -171,14 +171,14 @@ impl Program {
     }
 
     /// Frames behind a gap are not parsed yet, so their unit starts stand in for them.
-    pub fn count_held_frames(&mut self, demux: &Demux) {
+    pub fn count_held_frames(&mut self, demux: &Demux, resend_s: f64) {
         let track = self.timing_pid().and_then(|pid| demux.track(pid));
         let held_frames = track.filter(|track| track.unit_starts().held > 0).map_or(0.0, |track| {
             let starts = track.unit_starts();
             let frames = track.video().map_or(self.timing.notional_frames(), |video| video.frames());
             (f64::from(starts.held) * (frames + 1) as f64 / starts.parsed.max(1) as f64).round()
         });
-        self.set_supply(Supply { held_frames, ..self.supply });
+        self.set_supply(Supply { held_frames, resend_s, ..self.supply });
     }
 
     /// Does all that is due. `log` is `None` once the measurement has ended.
@@ -214,7 +214,7 @@ impl Program {
     }
 
     pub fn drain(&mut self, now: ClockTime) {
-        self.set_supply(Supply { held_frames: 0.0, ..self.supply });
+        self.set_supply(Supply { held_frames: 0.0, resend_s: 0.0, ..self.supply });
         self.viewers.iter_mut().for_each(|viewer| viewer.drain(now));
     }
 

@@ -164,6 +164,11 @@ impl Retransmission {
         if self.expects_resends() { 2.0 * self.schedule.retry_interval_s() } else { 0.0 }
     }
 
+    /// How much longer a datagram may take that is being asked for.
+    pub fn further_time_s(&self) -> f64 {
+        self.schedule.likely_rounds() * self.schedule.retry_interval_s()
+    }
+
     /// The RTCP that is due. There is no `stream` before the first media.
     pub fn poll(&mut self, now: ClockTime, stream: Option<Stream>) -> Option<Transmit> {
         let requests = self.requests?;

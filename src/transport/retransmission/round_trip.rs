@@ -17,11 +17,14 @@ pub struct RoundTrip {
 impl RoundTrip {
     /// An answer has come this long after the first of so many requests. Returns whether it was used.
     pub fn observe(&mut self, taken_s: f64, requests: u32) -> bool {
-        // There is no telling which of several requests is answered (Karn's rule).
-        self.ambiguous = if requests > 1 { self.ambiguous + 1 } else { 0 };
+        // There is no telling which of several requests is answered (Karn's rule). The time is still an upper bound,
+        // which is of use if it is about what was expected, or less.
+        let expected_s = self.smoothed_s.unwrap_or(FIRST_GUESS_S) + MIN_MARGIN_S / 3.0;
+        let is_ambiguous = requests > 1 && taken_s > expected_s;
+        self.ambiguous = if is_ambiguous { self.ambiguous + 1 } else { 0 };
         if self.ambiguous > MAX_AMBIGUOUS {
             *self = Self::default();
-        } else if requests > 1 {
+        } else if is_ambiguous {
             return false;
         }
         let smoothed_s = self.smoothed_s.get_or_insert(taken_s);

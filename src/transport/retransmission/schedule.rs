@@ -223,6 +223,11 @@ impl Schedule {
         self.round_trip.timeout_s()
     }
 
+    /// The round trips that a datagram may still take. With heavy loss, that allows for a hurried request or two to fail.
+    pub fn likely_rounds(&self) -> f64 {
+        if self.loss_share() > HEAVY_LOSS { 1.5 } else { 1.0 }
+    }
+
     pub fn round_trip_s(&self) -> Option<f64> {
         self.round_trip.smoothed_s()
     }
