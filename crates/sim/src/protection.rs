@@ -1,7 +1,7 @@
 //! What a sender adds to a stream so that loss can be repaired.
 
 use crate::parity::{Direction, ParityEncoder};
-use crate::rist::RistSender;
+use crate::rist::{History, RistSender};
 use amplay_source::{Matrix, UdpAddress};
 use anyhow::{Result, ensure};
 use std::time::Duration;
@@ -21,7 +21,8 @@ pub enum Lane {
 pub struct Means {
     pub matrix: Option<Matrix>,
     pub backup: bool,
-    pub rist: bool,
+    /// With RIST, how long the sender keeps what it has sent.
+    pub rist: Option<Duration>,
 }
 
 impl Means {
@@ -35,7 +36,8 @@ impl Means {
         );
         ensure!(repair.rtx.is_none(), "rtx is for receivers; send to rist:// to answer requests");
         ensure!(repair.backup_ssrc.is_none(), "a backup can be sent only to an address of its own");
-        Ok(Self { matrix: repair.matrix, backup: repair.backup.is_some(), rist: address.is_rist })
+        let rist = address.is_rist.then_some(repair.history.unwrap_or(History::USUAL_LENGTH));
+        Ok(Self { matrix: repair.matrix, backup: repair.backup.is_some(), rist })
     }
 }
 
@@ -50,7 +52,7 @@ impl Protection {
         Self {
             has_backup: means.backup,
             parity: means.matrix.map(ParityEncoder::new),
-            rist: means.rist.then(RistSender::default),
+            rist: means.rist.map(RistSender::keeping),
         }
     }
 

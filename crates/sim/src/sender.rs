@@ -40,12 +40,14 @@ pub struct Sender {
     control: Option<Control>,
     transmission: Transmission,
     start: Instant,
+    joined_at: Duration,
     stop: Stop,
     sent: u64,
 }
 
 impl Sender {
     pub fn open(address: &UdpAddress, paths: Paths, stop: Stop) -> Result<Self> {
+        let joined_at = paths.joined_at;
         let transmission = Transmission::new(Means::of(address)?, paths);
         let open_backup = |backup: &UdpAddress| {
             let mut backup = backup.clone();
@@ -63,12 +65,15 @@ impl Sender {
             control: address.control_address().map(control_at).transpose()?,
             transmission,
             start: Instant::now(),
+            joined_at,
             stop,
             sent: 0,
         })
     }
 
-    /// Sends a file. `retune` may change the paths before each datagram, and is told its time.
+    /// Sends a file. `retune` may change the paths before each datagram, and is told the paths' time.
+    ///
+    /// What lies before the receiver joins is gone through at once, and only fills the sender's history.
     pub fn run<'a>(
         mut self,
         open: impl FnMut() -> Result<InputFile<'a>, FileError>,
@@ -77,7 +82,7 @@ impl Sender {
     ) -> Result<Sent> {
         // A receiver must be able to tell a restarted sender from the one before.
         let seed = RandomState::new().hash_one(0);
-        self.start = Instant::now();
+        self.start = Instant::now().checked_sub(self.joined_at).context("the clock does not reach back")?;
         let mut outcome = Ok(());
         let outgoing = Outgoing { rtp_seed: self.address.is_rtp.then_some(seed), is_looped, flow: 0 };
         outgoing.read(open, |datagram| {
@@ -86,10 +91,10 @@ impl Sender {
             if outcome.is_err() || self.stop.is_due() {
                 return ControlFlow::Break(());
             }
-            if let Some(paths) = retune(at) {
+            if let Some(paths) = retune(at.saturating_sub(self.joined_at)) {
                 self.transmission.retune(paths);
             }
-            self.transmission.send(at, datagram.payload);
+            self.transmission.send(at, datagram.payload.into());
             ControlFlow::Continue(())
         })?;
         let destination = self.address.socket;
@@ -104,7 +109,7 @@ impl Sender {
     /// Sends one datagram of a live stream.
     pub fn send(&mut self, datagram: &[u8]) -> io::Result<()> {
         let now = self.now();
-        self.transmission.send(now, datagram);
+        self.transmission.send(now, datagram.into());
         self.serve(now)
     }
 

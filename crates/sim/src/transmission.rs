@@ -1,6 +1,7 @@
 //! A sender's end of a stream with the network behind it, in virtual time.
 
 use crate::{Lane, Means, Path, PathSpec, Protection};
+use std::sync::Arc;
 use std::time::Duration;
 
 #[derive(Clone, Default)]
@@ -10,12 +11,14 @@ pub struct Paths {
     pub backup: PathSpec,
     /// From the receiver to the sender.
     pub back: PathSpec,
+    /// How long the sender has been running when the receiver joins. The paths count their times from then.
+    pub joined_at: Duration,
 }
 
 impl Paths {
     /// The other two are like `forward`, and draw random numbers of their own.
     pub fn like(forward: PathSpec) -> Self {
-        Self { backup: forward.beside(), back: forward.way_back(), forward }
+        Self { backup: forward.beside(), back: forward.way_back(), forward, joined_at: Duration::ZERO }
     }
 }
 
@@ -30,9 +33,9 @@ impl Transmission {
     pub fn new(means: Means, paths: Paths) -> Self {
         Self {
             protection: Protection::new(means),
-            forward: Path::new(paths.forward),
-            backup: Path::new(paths.backup),
-            back: Path::new(paths.back),
+            forward: Path::starting_at(paths.forward, paths.joined_at),
+            backup: Path::starting_at(paths.backup, paths.joined_at),
+            back: Path::starting_at(paths.back, paths.joined_at),
         }
     }
 
@@ -43,10 +46,11 @@ impl Transmission {
     }
 
     /// Takes the stream's next datagram.
-    pub fn send(&mut self, now: Duration, datagram: &[u8]) {
-        self.protection.protect(now, datagram, |lane, bytes| match lane {
-            Lane::Backup => self.backup.send_labelled(now, lane, bytes),
-            _ => self.forward.send_labelled(now, lane, bytes),
+    pub fn send(&mut self, now: Duration, datagram: Arc<[u8]>) {
+        self.protection.protect(now, &datagram, |lane, bytes| match lane {
+            Lane::Media => self.forward.send_labelled(now, lane, datagram.clone()),
+            Lane::Backup => self.backup.send_labelled(now, lane, datagram.clone()),
+            _ => self.forward.send_labelled(now, lane, bytes.into()),
         });
         self.serve(now);
     }
@@ -60,10 +64,10 @@ impl Transmission {
     pub fn serve(&mut self, now: Duration) {
         let Some(rist) = self.protection.rist() else { return };
         while let Some((_, rtcp)) = self.back.receive(now) {
-            rist.answer(now, &rtcp, |lane, bytes| self.forward.send_labelled(now, lane, bytes));
+            rist.answer(now, &rtcp, |lane, bytes| self.forward.send_labelled(now, lane, bytes.into()));
         }
         if let Some(report) = rist.poll_report(now) {
-            self.forward.send_labelled(now, Lane::Control, &report);
+            self.forward.send_labelled(now, Lane::Control, report.into());
         }
     }
 
@@ -77,7 +81,7 @@ impl Transmission {
     }
 
     /// The next datagram to reach the receiver, if that is no later than `until`.
-    pub fn receive(&mut self, until: Duration) -> Option<(Duration, Lane, Vec<u8>)> {
+    pub fn receive(&mut self, until: Duration) -> Option<(Duration, Lane, Arc<[u8]>)> {
         let next = self.next_arrival()?.min(until);
         self.forward.receive_labelled(next).or_else(|| self.backup.receive_labelled(next))
     }
@@ -85,5 +89,10 @@ impl Transmission {
     /// How many datagrams the ways to the receiver have lost.
     pub fn dropped(&self) -> u64 {
         self.forward.dropped() + self.backup.dropped()
+    }
+
+    /// As [`Path::overflowed`].
+    pub fn overflowed(&self) -> u64 {
+        self.forward.overflowed() + self.backup.overflowed()
     }
 }

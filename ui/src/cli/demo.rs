@@ -5,13 +5,14 @@ use super::play::WatchOptions;
 use crate::dashboard::{Extras, Trouble};
 use crate::player::Session;
 use crate::usage::Usage;
-use amplay_sim::{Paths, Sender};
+use amplay_sim::{History, Paths, Sender};
 use amplay_source::Stop;
 use amplay_source::{InputFile, Source, UdpAddress};
 use anyhow::{Context, Result};
 use parking_lot::Mutex;
 use std::net::{Ipv4Addr, UdpSocket};
 use std::sync::Arc;
+use std::time::Duration;
 
 static CLIP: &[u8] = include_bytes!("../../../assets/demo.ts");
 /// Bursts of this mean rate overload the 10 Mbit/s link now and then.
@@ -52,7 +53,9 @@ impl Demo {
         let session =
             Session::start(setup, Some(Source::Udp(address.clone()).into()), &[], Stop::on_signals()?)?;
         let stop = Stop::default();
-        let sender = Sender::open(&address, Paths::like(path), stop.clone())?;
+        // A viewer joins a channel that is on the air, whose sender has a past to start on.
+        let joined_at = if repairs { History::USUAL_LENGTH } else { Duration::ZERO };
+        let sender = Sender::open(&address, Paths { joined_at, ..Paths::like(path) }, stop.clone())?;
 
         let controls = trouble.clone();
         let is_ready = session.readiness();

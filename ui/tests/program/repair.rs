@@ -253,11 +253,11 @@ fn tshark_decodes_the_reports_requests_and_resends_of_both_ends() {
     let mut packetizer = amplay_sim::Packetizer::new(0);
     for (number, packets) in (0..300).zip(std::fs::read(place.path("clip.ts")).unwrap().chunks(7 * 188)) {
         let now = Duration::from_millis(18) * number;
-        transmission.send(now, &packetizer.wrap(now, packets));
+        transmission.send(now, packetizer.wrap(now, packets).into());
         while let Some((_, _, bytes)) = transmission.receive(now) {
             receiver
                 .push(amplay_core::Datagram::new(now, &bytes).with_origin(Some(([127, 0, 0, 1], 2).into())));
-            sent.push(bytes);
+            sent.push(bytes.to_vec());
         }
         if let Some(request) = receiver.poll_request(now) {
             transmission.send_back(now, &request.payload);
@@ -328,8 +328,12 @@ fn a_recording_of_rist_is_repaired_as_the_live_run_was() {
     let (place, port) = (Place::new(), free_ports());
     let player = place.start_player(&format!("rist://@127.0.0.1:{port} --record live.pcapng"));
     place.run(&format!("amplay send clip.ts rist://127.0.0.1:{port} --path delay:50+loss:10")).succeeded();
-    let live = player.interrupt().stream();
-    let replayed = place.run("amplay analyze live.pcapng --json").stream();
+    let mut live = player.interrupt().stream();
+    let mut replayed = place.run("amplay analyze live.pcapng --json").stream();
+    // The sender's reports from before the first media are of no flow in a capture.
+    let [all, of_flow] =
+        [&mut live, &mut replayed].map(|it| it["datagrams"]["not_media"].take().as_u64().unwrap());
+    assert!((of_flow..of_flow + 20).contains(&all), "{all} {of_flow}");
     assert!(number(&live, "/datagrams/repaired") > 20.0);
     assert_eq!(replayed["datagrams"], live["datagrams"]);
     assert_eq!(replayed["programs"][0]["damage"]["share"], live["programs"][0]["damage"]["share"]);

@@ -19,6 +19,7 @@ use fastrand::Rng;
 use spec::{Impairment, StageSpec};
 use std::collections::BTreeMap;
 use std::mem::discriminant;
+use std::sync::Arc;
 use std::time::Duration;
 
 /// IPv4 and UDP.
@@ -129,29 +130,45 @@ struct Arrival {
 /// Each datagram may have a `Label`, which takes up no room.
 pub struct Path<Label = ()> {
     stages: Vec<Stage>,
-    in_flight: BTreeMap<Arrival, (Label, Vec<u8>)>,
+    /// The stages count their times from here. What is sent earlier has no receiver yet.
+    start: Duration,
+    /// The bytes are shared, so that many paths can hold one stream for the memory of one.
+    in_flight: BTreeMap<Arrival, (Label, Arc<[u8]>)>,
     in_flight_bytes: usize,
     last_serial: u64,
     dropped: u64,
+    overflowed: u64,
 }
 
 impl Path {
     /// Puts a datagram on the path.
     pub fn send(&mut self, at: Duration, datagram: &[u8]) {
-        self.send_labelled(at, (), datagram);
+        self.send_labelled(at, (), datagram.into());
     }
 
     /// The next datagram and its arrival time, if that is no later than `until`.
     pub fn receive(&mut self, until: Duration) -> Option<(Duration, Vec<u8>)> {
-        self.receive_labelled(until).map(|(at, (), datagram)| (at, datagram))
+        self.receive_labelled(until).map(|(at, (), datagram)| (at, datagram.to_vec()))
     }
 }
 
 impl<Label: Copy> Path<Label> {
     /// A path with nothing on it yet.
     pub fn new(spec: PathSpec) -> Self {
-        let stages = spec.stages.into_iter().map(Stage::new).collect();
-        Self { stages, in_flight: BTreeMap::new(), in_flight_bytes: 0, last_serial: 0, dropped: 0 }
+        Self::starting_at(spec, Duration::ZERO)
+    }
+
+    /// A path to a receiver that joins at `start`.
+    pub fn starting_at(spec: PathSpec, start: Duration) -> Self {
+        Self {
+            stages: spec.stages.into_iter().map(Stage::new).collect(),
+            start,
+            in_flight: BTreeMap::new(),
+            in_flight_bytes: 0,
+            last_serial: 0,
+            dropped: 0,
+            overflowed: 0,
+        }
     }
 
     /// Changes the impairments. A stage that keeps its kind and place keeps its queue.
@@ -168,8 +185,9 @@ impl<Label: Copy> Path<Label> {
         }
     }
 
-    pub fn send_labelled(&mut self, at: Duration, label: Label, datagram: &[u8]) {
-        let mut times_s = vec![at.as_secs_f64()];
+    pub fn send_labelled(&mut self, at: Duration, label: Label, datagram: Arc<[u8]>) {
+        let Some(since_start) = at.checked_sub(self.start) else { return };
+        let mut times_s = vec![since_start.as_secs_f64()];
         for stage in &mut self.stages {
             let entering_s = std::mem::take(&mut times_s);
             for time_s in entering_s {
@@ -178,13 +196,14 @@ impl<Label: Copy> Path<Label> {
         }
         if times_s.is_empty() || self.in_flight_bytes > MAX_IN_FLIGHT_BYTES {
             self.dropped += 1;
+            self.overflowed += u64::from(!times_s.is_empty());
             return;
         }
         for time_s in times_s {
             self.last_serial += 1;
             self.in_flight_bytes += datagram.len();
-            let at = Duration::from_nanos((time_s * 1e9).round() as u64);
-            self.in_flight.insert(Arrival { at, serial: self.last_serial }, (label, datagram.to_vec()));
+            let at = self.start + Duration::from_nanos((time_s * 1e9).round() as u64);
+            self.in_flight.insert(Arrival { at, serial: self.last_serial }, (label, datagram.clone()));
         }
     }
 
@@ -196,7 +215,7 @@ impl<Label: Copy> Path<Label> {
         self.in_flight.keys().next_back().map(|arrival| arrival.at)
     }
 
-    pub fn receive_labelled(&mut self, until: Duration) -> Option<(Duration, Label, Vec<u8>)> {
+    pub fn receive_labelled(&mut self, until: Duration) -> Option<(Duration, Label, Arc<[u8]>)> {
         let first = self.in_flight.first_entry()?;
         let at = first.key().at;
         if at > until {
@@ -210,5 +229,10 @@ impl<Label: Copy> Path<Label> {
     /// How many datagrams the path has lost.
     pub fn dropped(&self) -> u64 {
         self.dropped
+    }
+
+    /// How many of those were lost only because the model holds no more than 256 MiB.
+    pub fn overflowed(&self) -> u64 {
+        self.overflowed
     }
 }

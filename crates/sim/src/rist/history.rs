@@ -4,7 +4,6 @@ use super::request::missing_numbers;
 use std::collections::VecDeque;
 use std::time::Duration;
 
-const KEEP: Duration = Duration::from_secs(4);
 /// Half of the sequence numbers, so that a request is never ambiguous.
 const MAX_DATAGRAMS: usize = 1 << 15;
 /// Each original allows one resend, and no more than this many are saved up.
@@ -26,13 +25,25 @@ impl Kept {
     }
 }
 
-#[derive(Default)]
 pub struct History {
+    length: Duration,
     kept: VecDeque<Kept>,
     credit: usize,
 }
 
+impl Default for History {
+    fn default() -> Self {
+        Self::of(Self::USUAL_LENGTH)
+    }
+}
+
 impl History {
+    pub const USUAL_LENGTH: Duration = Duration::from_secs(4);
+
+    pub fn of(length: Duration) -> Self {
+        Self { length, kept: VecDeque::new(), credit: 0 }
+    }
+
     /// Takes each RTP datagram in its order. A gap in the numbers starts the history afresh.
     pub fn keep(&mut self, now: Duration, datagram: &[u8]) {
         if datagram.len() <= SSRC_END {
@@ -42,7 +53,7 @@ impl History {
         if self.kept.back().is_some_and(|last| last.sequence().wrapping_add(1) != new.sequence()) {
             self.kept.clear();
         }
-        while self.kept.pop_front_if(|old| old.sent_at + KEEP < now).is_some() {}
+        while self.kept.pop_front_if(|old| old.sent_at + self.length < now).is_some() {}
         if self.kept.len() == MAX_DATAGRAMS {
             self.kept.pop_front();
         }

@@ -36,6 +36,10 @@ pub struct RistSender {
 }
 
 impl RistSender {
+    pub fn keeping(length: Duration) -> Self {
+        Self { history: History::of(length), ..Self::default() }
+    }
+
     /// Call it for each original, whether or not it gets through.
     pub fn keep(&mut self, now: Duration, datagram: &[u8]) {
         let Ok(rtp) = RtpPacket::parse(datagram) else { return };
