@@ -2,7 +2,6 @@
 
 mod alarms;
 mod cli;
-mod contender;
 #[cfg(feature = "player")]
 mod dashboard;
 mod decoding;

@@ -51,14 +51,33 @@ pub struct PathOptions {
     backup_path: Option<String>,
 }
 
+/// The paths as the user gave them.
+pub struct PathSpecs {
+    forward: PathSpec,
+    back: Option<PathSpec>,
+    backup: Option<PathSpec>,
+}
+
+impl PathSpecs {
+    /// Seed 1 is the paths as they were given, and each further one raises all their seeds by 1.
+    pub fn with_seed(&self, seed: u64) -> Paths {
+        let reseed = |spec: &PathSpec| spec.later_by(seed - 1);
+        let usual = Paths::like(reseed(&self.forward));
+        Paths {
+            back: self.back.as_ref().map_or(usual.back, reseed),
+            backup: self.backup.as_ref().map_or(usual.backup, reseed),
+            ..usual
+        }
+    }
+}
+
 impl PathOptions {
-    pub fn paths(&self) -> Result<Paths, Usage> {
+    pub fn specs(&self) -> Result<PathSpecs, Usage> {
         let parse = |text: &str| path_spec(text).map_err(|error| Usage(error.to_string()));
-        let usual = Paths::like(parse(&self.path)?);
-        Ok(Paths {
-            back: self.return_path.as_deref().map_or(Ok(usual.back), parse)?,
-            backup: self.backup_path.as_deref().map_or(Ok(usual.backup), parse)?,
-            forward: usual.forward,
+        Ok(PathSpecs {
+            forward: parse(&self.path)?,
+            back: self.return_path.as_deref().map(parse).transpose()?,
+            backup: self.backup_path.as_deref().map(parse).transpose()?,
         })
     }
 

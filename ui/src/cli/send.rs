@@ -44,8 +44,11 @@ impl Send {
             .ignored_options
             .iter()
             .for_each(|option| say(&format!("the option '{option}' has no effect here")));
-        let sender =
-            Sender::open(&self.url, self.network.paths()?, Stop::on_signals()?.or_after(self.duration))?;
+        let sender = Sender::open(
+            &self.url,
+            self.network.specs()?.with_seed(1),
+            Stop::on_signals()?.or_after(self.duration),
+        )?;
         let sent = sender.run(|| InputFile::new(std::fs::File::open(&self.file)?), self.is_looped, |_| None);
         let sent = sent.map_err(|error| {
             if error.is::<FileError>() { error.context(self.file.display().to_string()) } else { error }

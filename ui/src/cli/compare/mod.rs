@@ -1,22 +1,36 @@
 //! `amplay compare`.
 
-use super::options::{EngineOptions, PathOptions, duration, keep_apart, log_file, named, own_policy};
-use crate::contender::{Contender, METHODS};
-use crate::offline::{Sampler, open_with_progress};
+mod contest;
+mod join;
+mod series;
+mod statistics;
+
+use super::options::{
+    EngineOptions, PathOptions, PathSpecs, duration, keep_apart, log_file, named, own_policy, seconds,
+};
+use crate::offline::open_with_progress;
 use crate::output::log::Log;
 use crate::output::{html, paragraphs, print, print_json, tables};
-use amplay_core::{Carriage, Leg, Policy, Sample, StreamSummary, Summary};
-use amplay_sim::{Means, Outgoing};
-use amplay_source::{FileReport, Stop};
-use anyhow::{Context, Result, bail};
-use std::ops::ControlFlow;
+use amplay_core::Policy;
+use amplay_sim::Paths;
+use amplay_source::{InputFile, Stop};
+use anyhow::{Result, bail};
+use contest::{Contest, METHODS, Records};
+use indicatif::ProgressBar;
+use join::JoinTime;
+use rayon::prelude::*;
+use series::{Round, Series};
+use std::fs::File;
 use std::path::PathBuf;
 use std::time::Duration;
+
+const MAX_SEEDS: u64 = 100_000;
+const MAX_FIRST_SEED: u64 = 100_000_000;
 
 /// Runs every policy, and models of four other players, on the same arrivals; or every means of repair on the same path
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  amplay compare clip.ts --loop --duration 300 --path pareto:6 --html compare.html\n  amplay compare clip.ts --repair --path delay:50+loss:5"
+    after_help = "Examples:\n  amplay compare clip.ts --loop --duration 300 --path pareto:6 --html compare.html\n  amplay compare clip.ts --repair --path delay:50+loss:5\n  amplay compare clip.ts --repair rist --path delay:50+loss:20 --join-at 5..10 --seeds 200"
 )]
 pub struct Compare {
     /// A capture, or a transport stream to send through --path
@@ -24,8 +38,11 @@ pub struct Compare {
     #[command(flatten)]
     network: PathOptions,
     /// Compare these means of repair, or all of them, in place of the policies
-    #[arg(long, value_name = "NAME,...", num_args = 0..=1, value_delimiter = ',', ignore_case = true, value_parser = named(METHODS.map(|method| (method.0, method)).to_vec()))]
-    repair: Option<Vec<(&'static str, Means)>>,
+    #[arg(long, value_name = "NAME,...", num_args = 0..=1, value_delimiter = ',', ignore_case = true, value_parser = named(METHODS.map(|name| (name, name)).to_vec()))]
+    repair: Option<Vec<&'static str>>,
+    /// How long the RIST sender keeps what it has sent
+    #[arg(long, value_name = "SECONDS", default_value = "4", value_parser = seconds(0.0..=60.0))]
+    sender_history: Duration,
     /// The policy that the means of repair are compared under [default: auto]
     #[arg(long, requires = "repair", ignore_case = true, value_parser = own_policy())]
     policy: Option<Policy>,
@@ -35,6 +52,15 @@ pub struct Compare {
     /// Send the file over and over, until --duration
     #[arg(long = "loop", requires = "duration")]
     is_looped: bool,
+    /// Join when the sender has run for this long. The path's times and --duration count from then. Seeds spread over a range FROM..TO
+    #[arg(long, value_name = "SECONDS", default_value = "0", value_parser = JoinTime::parse)]
+    join_at: JoinTime,
+    /// Repeat with this many seeds, and give the mean with its 95 % interval, and the tail
+    #[arg(long, value_name = "N", conflicts_with_all = ["html", "log"], value_parser = clap::value_parser!(u64).range(1..=MAX_SEEDS))]
+    seeds: Option<u64>,
+    /// The seed of the run, or of the first of --seeds. Each further one raises the seed of every stage by 1
+    #[arg(long, value_name = "N", default_value = "1", value_parser = clap::value_parser!(u64).range(1..=MAX_FIRST_SEED))]
+    seed: u64,
     /// Stop sending after this long
     #[arg(long, value_name = "SECONDS", value_parser = duration)]
     duration: Option<Duration>,
@@ -54,33 +80,40 @@ pub struct Compare {
 impl Compare {
     pub fn run(self) -> Result<()> {
         keep_apart(&self.file, [&self.html, &self.log])?;
-        let file = self.file.display().to_string();
-        let mut contenders = self.contenders()?;
-        let mut log = self.log.as_deref().map(Log::create).transpose()?;
-        let reading = self.send_to_all(&mut contenders, &mut log).context(file.clone())?;
-        if usize::from(self.flow) > reading.flows.len().max(1) {
-            bail!("{file} has no flow {}", self.flow);
-        }
-
-        let flow = reading.flows.get(usize::from(self.flow - 1));
-        let source = flow.map_or(file.clone(), |flow| flow.label(&reading.flows));
-        let summarize = |contender: &Contender| -> StreamSummary {
-            let mut stream = contender.receiver.summary(&source);
-            stream.channel = self.channel_of(contender).map(str::to_owned);
-            stream
+        let is_chosen =
+            |method: &&str| self.repair.as_ref().is_some_and(|it| it.is_empty() || it.contains(method));
+        let contest = Contest {
+            file: self.file.display().to_string(),
+            flow: usize::from(self.flow - 1),
+            is_looped: self.is_looped,
+            duration: self.duration,
+            settings: self.engine.settings()?.with_policy(self.policy.unwrap_or_default()),
+            methods: METHODS.into_iter().filter(is_chosen).collect(),
+            sender_history: self.sender_history,
+            stop: Stop::on_signals()?,
         };
-        let mut summary = Summary::new(contenders.iter().map(summarize).collect());
-        if tables::compared(&summary).all(|(_, program)| program.playout.initial_delay_s.is_none()) {
-            bail!("{file} gives nothing to play through this path; 'amplay analyze' says what it holds");
+        let specs = self.network.specs()?;
+        match self.seeds {
+            None => self.run_once(&contest, &specs),
+            Some(seeds) => self.run_series(&contest, &specs, seeds),
         }
-        summary.notes = [reading.notes, self.network.notes(), vec![self.caveat().to_owned()]].concat();
+    }
+
+    fn run_once(&self, contest: &Contest, specs: &PathSpecs) -> Result<()> {
+        let log = self.log.as_deref().map(Log::create).transpose()?;
+        let mut records = Records { log, is_charted: self.html.is_some(), ..Records::default() };
+        let open = || Ok(open_with_progress(&self.file)?.0);
+        let mut summary = contest.run(open, &self.paths(specs, self.seed), &mut records)?;
+        if tables::compared(&summary).all(|(_, program)| program.playout.initial_delay_s.is_none()) {
+            return self.fail_to_play();
+        }
+        summary.notes.extend(self.notes());
 
         if let Some(path) = &self.html {
-            let samplers: Vec<_> =
-                contenders.iter().filter_map(|contender| contender.sampler.as_ref()).collect();
-            html::write(path, &html::comparison(&source, &summary, &samplers))?;
+            let samplers = Vec::from_iter(&records.samplers);
+            html::write(path, &html::comparison(&summary.streams[0].source, &summary, &samplers))?;
         }
-        log.map_or(Ok(()), Log::finish)?;
+        records.log.map_or(Ok(()), Log::finish)?;
         if self.json {
             return print_json(&summary);
         }
@@ -88,79 +121,72 @@ impl Compare {
         print(&(tables + &paragraphs(&summary.notes)))
     }
 
-    fn contenders(&self) -> Result<Vec<Contender>> {
-        let settings = self.engine.settings()?.with_policy(self.policy.unwrap_or_default());
-        let paths = self.network.paths()?;
-        let by_policy = |&policy: &Policy| {
-            Contender::new(policy.name(), settings.with_policy(policy), Means::default(), paths.clone())
+    fn run_series(&self, contest: &Contest, specs: &PathSpecs, seeds: u64) -> Result<()> {
+        let (progress, names) = (ProgressBar::new(seeds), contest.names());
+        let run = |seed: u64| -> Result<Option<Round>> {
+            let paths = self.paths(specs, seed);
+            let open = || InputFile::new(File::open(&self.file)?);
+            let summary = contest.run(open, &paths, &mut Records::default())?;
+            progress.inc(1);
+            // A run that was cut short would not be like the others.
+            Ok((!contest.stop.is_due())
+                .then(|| Round::of(seed, paths.joined_at.as_secs_f64(), &names, summary)))
         };
-        let by_method =
-            |&(name, means): &(&'static str, Means)| Contender::new(name, settings, means, paths.clone());
-        let mut contenders: Vec<_> = match self.repair.as_deref() {
-            None => Policy::OWN.iter().chain(Policy::RIVALS).map(by_policy).collect(),
-            Some([]) => METHODS.iter().map(by_method).collect(),
-            Some(chosen) => METHODS.iter().filter(|method| chosen.contains(method)).map(by_method).collect(),
-        };
-        if self.html.is_some() || self.log.is_some() {
-            let step = Sampler::step(self.log.is_some());
-            contenders.iter_mut().for_each(|contender| contender.sampler = Some(Sampler::new(step)));
-        }
-        Ok(contenders)
+        let wanted = (self.seed..self.seed + seeds).into_par_iter().filter(|_| !contest.stop.is_due());
+        let rounds: Result<Vec<Round>> = wanted.filter_map(|seed| run(seed).transpose()).collect();
+        progress.finish_and_clear();
+        self.print_series(rounds?, seeds)
     }
 
-    fn send_to_all(&self, contenders: &mut [Contender], log: &mut Option<Log>) -> Result<FileReport> {
-        let stop = Stop::on_signals()?;
-        let file = self.file.display().to_string();
-        let mut write = |channel: Option<&str>, samples: &[Sample]| {
-            if let Some(log) = log {
-                log.write(&file, channel, samples);
+    fn print_series(&self, rounds: Vec<Round>, seeds: u64) -> Result<()> {
+        let Some(first) = rounds.first() else { bail!("it was stopped before any run had ended") };
+        let mut notes = [first.notes.clone(), self.notes()].concat();
+        if (rounds.len() as u64) < seeds {
+            notes.push(format!("It was stopped after {} of the {seeds} runs.", rounds.len()));
+        }
+        let all = Series::all_of(rounds);
+        if !all.iter().any(Series::has_played) {
+            return self.fail_to_play();
+        }
+        if let Some(runs @ 1..) = all.iter().map(|series| series.runs_unplayed).max() {
+            notes.push(format!(
+                "In up to {runs} runs nothing played, and each of those counts as a MOS of 0."
+            ));
+        }
+        if self.json {
+            return print_json(&serde_json::json!({"format": 1, "series": all, "notes": notes}));
+        }
+        notes.push(
+            "The mean has its 95 % interval, which covers the path's chance and no other clip.".to_owned(),
+        );
+        notes.push(
+            "5 % and 1 % of the runs scored no more than those figures; --seed N repeats one run.".to_owned(),
+        );
+        let heading = if self.repair.is_some() { "Repair" } else { "Policy" };
+        print(&(series::table(heading, &all).to_text() + &paragraphs(&notes)))
+    }
+
+    fn paths(&self, specs: &PathSpecs, seed: u64) -> Paths {
+        Paths { joined_at: self.join_at.with_seed(seed), ..specs.with_seed(seed) }
+    }
+
+    fn fail_to_play(&self) -> Result<()> {
+        let file = self.file.display();
+        match self.join_at.with_seed(self.seed) {
+            Duration::ZERO => {
+                bail!("{file} gives nothing to play through this path; 'amplay analyze' says what it holds")
             }
-        };
-        let mut is_plain_udp = false;
-        let outgoing =
-            Outgoing { rtp_seed: Some(0), is_looped: self.is_looped, flow: usize::from(self.flow - 1) };
-        let reading = outgoing.read(
-            || Ok(open_with_progress(&self.file)?.0),
-            |datagram| {
-                let carriage = self.repair.as_ref().map(|_| Carriage::of(datagram.payload));
-                is_plain_udp = carriage == Some(Some(Carriage::Udp));
-                if is_plain_udp
-                    || stop.is_due()
-                    || self.duration.is_some_and(|limit| datagram.arrival > limit)
-                {
-                    return ControlFlow::Break(());
-                }
-                // A capture's own parity or second copy would repair every run.
-                if carriage == Some(None) || (carriage.is_some() && datagram.leg == Leg::Backup) {
-                    return ControlFlow::Continue(());
-                }
-                for contender in contenders.iter_mut() {
-                    let channel = self.channel_of(contender);
-                    contender
-                        .send(datagram.arrival, datagram.payload, &mut |samples| write(channel, samples));
-                }
-                ControlFlow::Continue(())
-            },
-        )?;
-        if is_plain_udp {
-            bail!("repair needs the sequence numbers of RTP, and this flow is plain UDP");
+            _ => bail!(
+                "{file} gives nothing to play through this path after --join-at; it may be too short without --loop"
+            ),
         }
-        for contender in contenders {
-            let channel = self.channel_of(contender);
-            contender.finish(&mut |samples| write(channel, samples));
-        }
-        Ok(reading)
     }
 
-    /// Runs that share a policy are told apart by their channel.
-    fn channel_of(&self, contender: &Contender) -> Option<&'static str> {
-        self.repair.as_ref().map(|_| contender.name)
-    }
-
-    fn caveat(&self) -> &'static str {
-        match self.repair {
+    fn notes(&self) -> Vec<String> {
+        let caveat = match self.repair {
             Some(_) => "Each run sends other datagrams, so the path's random drops fall elsewhere.",
             None => "mpv, vlc, media3 and dashjs are models of those players' control laws, not the players.",
-        }
+        };
+        [self.network.notes(), vec![caveat.to_owned()]].concat()
     }
 }
