@@ -61,7 +61,7 @@ pub use report::content::{
     ContentKind, ContentRun, ContentSummary, DecoderFault, SoundSummary, UncheckedTrack,
 };
 pub use report::event::{Event, EventKind, Splice};
-pub use report::frame::{Fate, FrameRecord};
+pub use report::frame::{Fate, FrameRecord, FrameRow};
 pub use report::health::{ClockSummary, Health, Indicator, LossBursts, PidSummary};
 pub use report::repair::{
     FecCode, FecSummary, LegSummary, LegsSummary, RepairSummary, RetransmissionSummary, Unrepaired,

@@ -3,7 +3,7 @@
 use super::Receiver;
 use super::program::{Program, Specimen};
 use super::stages::Stages;
-use crate::content::finding::Finding;
+use crate::content::finding::{Finding, Seen};
 use crate::content::{Reckoning, Service};
 use crate::report::content::ContentRun;
 use crate::stream::tables::Purpose;
@@ -36,7 +36,7 @@ impl Receiver {
 
     /// The next unit to decode for the content checks. Call it after each batch of input, until it gives `None`.
     pub fn take_specimen(&mut self) -> Option<Specimen> {
-        let wanted = if self.keeps_media { self.selected_program() } else { self.settings.program };
+        let wanted = self.only_program();
         let is_wanted = |specimen: &Specimen| wanted.is_none_or(|number| number == specimen.program);
         self.programs
             .iter_mut()
@@ -51,6 +51,11 @@ impl Receiver {
         };
         if let Some(watch) = self.programs.numbered_mut(finding.program).and_then(Program::content_mut) {
             watch.take(arrival.into(), finding, &service, &self.settings.content);
+        }
+        if let (Some(program), &Seen::Quantiser { qp, .. }) =
+            (self.programs.numbered_mut(finding.program), &finding.seen)
+        {
+            program.note_quantiser(finding.at, qp);
         }
         // What a decoder has held back comes after the last look.
         if self.end.is_some() {

@@ -131,7 +131,8 @@ impl Ledger {
         self.books.totals.packets.add(unit.loss.received, unit.loss.lost);
     }
 
-    pub fn add_video(&mut self, unit: &AccessUnit) {
+    /// `watch` is shown the verdicts on the frames before it.
+    pub fn add_video(&mut self, unit: &AccessUnit, mut watch: impl FnMut(Verdict)) {
         let UnitKind::Picture(picture) = unit.content.kind else { return };
         let totals = &mut self.books.totals;
         totals.video_packets.add(unit.loss.received, unit.loss.lost);
@@ -141,7 +142,10 @@ impl Ledger {
         totals.long_holes += u64::from(unit.loss.hole_s > MAX_PLAYED_HOLE_S);
         self.last_arrival = Some(unit.arrival);
         self.gops.push(unit, picture);
-        self.damage.push(unit, picture, |verdict| self.books.enter(verdict));
+        self.damage.push(unit, picture, |verdict| {
+            watch(verdict);
+            self.books.enter(verdict);
+        });
     }
 
     /// The video had stopped for this long, and nothing of it was lost on the way.
@@ -178,8 +182,11 @@ impl Ledger {
     }
 
     /// No more units will come. The programme has been off the air until `starved_until`, if given.
-    pub fn finish(&mut self, starved_until: Option<ClockTime>) {
-        self.damage.finish(|verdict| self.books.enter(verdict));
+    pub fn finish(&mut self, starved_until: Option<ClockTime>, mut watch: impl FnMut(Verdict)) {
+        self.damage.finish(|verdict| {
+            watch(verdict);
+            self.books.enter(verdict);
+        });
         self.books.seconds = self.seconds_until(starved_until);
         self.last_arrival = None;
     }

@@ -5,7 +5,8 @@
 //! times it and hands it to a `viewer`. Between inputs, the viewers run from one step to the next.
 //! `carrier` adds up what HLS and SRT tell of themselves. `checks` hands units out to be decoded, and takes back what
 //! they showed. `symptoms` tells the alarms what is wrong. `tuning` follows the start of the channel, which
-//! `change` times. `past` serves a player that can pause. `feedback` sends RTCP reports. `loss` and `reports` only read.
+//! `change` times. `past` serves a player that can pause. `feedback` sends RTCP reports. `frame_log` gives a row for
+//! each frame. `loss` and `reports` only read.
 //!
 //! One thing flows back: in `gaps`, the viewers' patience sets how long the transport waits. A stream with
 //! repair has a `twin` that goes without it.
@@ -14,6 +15,7 @@ pub(crate) mod carrier;
 mod change;
 pub mod checks;
 mod feedback;
+mod frame_log;
 mod gaps;
 mod intake;
 mod ledger;
@@ -275,6 +277,11 @@ impl Receiver {
     /// Whether that programme has pictures that are not yet due for decoding.
     pub fn holds_video(&self) -> bool {
         self.programs.selected().is_some_and(Program::holds_video)
+    }
+
+    /// The programme that the caller is concerned with, or `None` for all.
+    fn only_program(&self) -> Option<u16> {
+        if self.keeps_media { self.selected_program() } else { self.settings.program }
     }
 
     fn demux(&self) -> &Demux {

@@ -68,12 +68,17 @@ impl Programs {
     }
 
     pub fn keeping_media() -> Self {
-        Self { uses: Uses { plays: true, checks: false }, ..Self::default() }
+        Self { uses: Uses { plays: true, ..Uses::default() }, ..Self::default() }
     }
 
     /// Call it before any unit has come.
     pub fn check_content(&mut self) {
         self.uses.checks = true;
+    }
+
+    pub fn log_frames(&mut self) {
+        self.uses.logs_frames = true;
+        self.all.iter_mut().for_each(Program::log_frames);
     }
 
     /// No unit's bytes are wanted from now on.

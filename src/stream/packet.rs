@@ -66,6 +66,11 @@ impl Timestamp {
         Self(ticks & mpeg2ts::time::Timestamp::MAX)
     }
 
+    /// The clock's reading, which wraps after 26.5 hours.
+    pub fn seconds(self) -> f64 {
+        self.0 as f64 / Self::TICKS_PER_SECOND
+    }
+
     /// Goes the shorter way round the clock, so that a wrap is an ordinary step.
     pub fn seconds_since(self, earlier: Self) -> f64 {
         let ticks = (self.0.wrapping_sub(earlier.0) << 31) as i64 >> 31;

@@ -11,6 +11,7 @@ mod diagnosis;
 mod eit;
 mod feedback;
 mod field;
+mod frame_rows;
 mod frames;
 mod framing;
 mod health;

@@ -58,6 +58,10 @@ impl Program {
 
     pub fn note_screen(&mut self, at: ClockTime, event: ScreenEvent) {
         self.viewers[0].note_screen(at, event, self.supply.interval_s);
+        let output_delay_s = self.playout().settings().output_delay.as_secs_f64();
+        if let (Some(journal), ScreenEvent::Decoded(present)) = (&mut self.journal, event) {
+            journal.note_decoded(present, at + output_delay_s);
+        }
     }
 
     pub fn leave_screen(&mut self, now: ClockTime) {

@@ -9,7 +9,7 @@ use crate::report::event::EventKind;
 use crate::stream::codec::TrackKind;
 use crate::stream::packet::Pid;
 use crate::stream::tables::Purpose;
-use crate::stream::timeline::Step;
+use crate::stream::timeline::{Placed, Step};
 use crate::stream::unit::{AccessUnit, UnitKind};
 use crate::time::ClockTime;
 
@@ -46,13 +46,28 @@ impl Program {
         if self.timing.has_started_video() && unit.loss.hole_s == 0.0 {
             self.ledger.lose_picture(self.picture_absent_s().unwrap_or(0.0));
         }
-        self.ledger.add_video(unit);
+        self.ledger.add_video(unit, |verdict| self.journal.iter_mut().for_each(|it| it.judge(verdict)));
         let timed = self.timing.place_video(unit);
         self.follow_timing(now, &timed, unit, log);
-        let Some(placed) = timed.placed else { return };
+        let is_played =
+            timed.placed.is_some_and(|placed| self.play_video(now, unit, &placed, timed.leads, log));
+        if let Some(journal) = &mut self.journal {
+            journal.add(unit, timed.placed.as_ref(), is_played);
+        }
+    }
+
+    /// Returns whether the frame will be decoded. One that `leads` is one of playout's frames.
+    fn play_video(
+        &mut self,
+        now: ClockTime,
+        unit: &AccessUnit,
+        placed: &Placed,
+        leads: bool,
+        log: &mut EventLog,
+    ) -> bool {
         if let Some(checks) = &mut self.checks {
             checks.content.begin_at(placed.present.unwrap_or(placed.decode));
-            checks.specimens.push_video(unit, &placed, &self.map);
+            checks.specimens.push_video(unit, placed, &self.map);
         }
         let frame = Frame {
             arrival: unit.arrival,
@@ -63,10 +78,11 @@ impl Program {
             is_frozen: false,
             bytes: unit.content.bytes,
         };
-        let is_decoded = !timed.leads || self.push_frame(now, frame, unit.pid, log);
+        let is_decoded = !leads || self.push_frame(now, frame, unit.pid, log);
         if is_decoded && self.plays {
-            self.media.push_video(unit, &placed, self.supply.max_bytes);
+            self.media.push_video(unit, placed, self.supply.max_bytes);
         }
+        is_decoded
     }
 
     fn accept_audio(&mut self, now: ClockTime, unit: &AccessUnit, log: &mut EventLog) {

@@ -2,11 +2,12 @@
 //!
 //! Units enter at the `intake`. `timing` gives them their media time, and makes frames of whichever track leads. Those go
 //! to each [`Viewer`]. The first viewer has the policy in force; any others are shadows, which share all before them.
-//! `handover` gives the units to a player's decoders.
+//! `handover` gives the units to a player's decoders, and the `journal` follows each frame for a log.
 
 mod choice;
 mod handover;
 mod intake;
+mod journal;
 mod sound_clock;
 mod specimens;
 mod timing;
@@ -24,13 +25,15 @@ use crate::playout::policy::{PlayoutSettings, Policy};
 use crate::playout::state::State;
 use crate::playout::{Event, HeadStart, Playout, Supply};
 use crate::report::event::EventKind;
+use crate::report::frame::FrameRow;
 use crate::stream::codec::Codec;
 use crate::stream::demux::Demux;
 use crate::stream::packet::Pid;
 use crate::stream::tables::ProgramMap;
 use crate::stream::track::Track;
-use crate::time::ClockTime;
+use crate::time::{ClockTime, MediaTime};
 use choice::Wishes;
+use journal::{Heading, Journal};
 use sound_clock::SoundClock;
 use specimens::Specimens;
 use timing::Timing;
@@ -47,11 +50,12 @@ struct Video {
     has_captions: bool,
 }
 
-/// What the bytes of a programme's units are decoded for.
+/// What a programme's units are wanted for, beside the figures.
 #[derive(Clone, Copy, Default)]
 pub struct Uses {
     pub plays: bool,
     pub checks: bool,
+    pub logs_frames: bool,
 }
 
 /// What a programme has only while its content is checked.
@@ -80,6 +84,7 @@ pub struct Program {
     media: MediaQueue,
     plays: bool,
     checks: Option<Box<Checks>>,
+    journal: Option<Box<Journal>>,
 }
 
 impl Program {
@@ -101,6 +106,7 @@ impl Program {
             media: MediaQueue::default(),
             plays: uses.plays,
             checks: uses.checks.then(Box::default),
+            journal: uses.logs_frames.then(Box::default),
         };
         program.configure(settings);
         program.update_map(map);
@@ -190,6 +196,29 @@ impl Program {
             }
         });
         self.viewers[1..].iter_mut().for_each(|shadow| shadow.run(now, drop));
+        if let Some(journal) = &mut self.journal {
+            journal.follow(self.viewers[0].playout());
+        }
+    }
+
+    pub fn log_frames(&mut self) {
+        self.journal.get_or_insert_default();
+    }
+
+    pub fn note_quantiser(&mut self, present: MediaTime, qp: f32) {
+        self.journal.iter_mut().for_each(|journal| journal.note_quantiser(present, qp));
+    }
+
+    /// Gives the rows that are settled, or with `is_last` all. Their times count from `start`.
+    pub fn take_frame_rows(&mut self, start: ClockTime, now: ClockTime, is_last: bool) -> Vec<FrameRow> {
+        let (mut rows, playout) = (Vec::new(), self.viewers[0].playout());
+        let heading = Heading { program: self.map.number, playout: playout.settings(), start, now };
+        match &mut self.journal {
+            Some(journal) if is_last => journal.take_all(heading, &mut rows),
+            Some(journal) => journal.take_settled(playout, heading, &mut rows),
+            None => {}
+        }
+        rows
     }
 
     pub fn content(&self) -> Option<&ContentWatch> {
@@ -203,13 +232,15 @@ impl Program {
     pub fn stop_decoding(&mut self, now: ClockTime) {
         self.plays = false;
         self.checks = None;
+        self.journal = None;
         self.media = MediaQueue::default();
         self.leave_screen(now);
     }
 
     pub fn stop_measuring(&mut self, now: ClockTime) {
         self.place_specimens(ClockTime::DISTANT_FUTURE);
-        self.ledger.finish(self.starved_until(now));
+        let starved_until = self.starved_until(now);
+        self.ledger.finish(starved_until, |verdict| self.journal.iter_mut().for_each(|it| it.judge(verdict)));
         self.viewers.iter_mut().for_each(|viewer| viewer.stop_measuring(now));
     }
 
