@@ -63,7 +63,7 @@ pub struct Controller {
     /// Print the summary as JSON
     #[arg(long)]
     json: bool,
-    /// Write each video's figures of each second to a .csv or .jsonl file
+    /// Write each video's figures of each second to a .csv or .jsonl file, or as JSON lines to -
     #[arg(long, value_name = "FILE", value_parser = log_file)]
     log: Option<PathBuf>,
     /// Serve /metrics on this port of loopback, or on IP:PORT
@@ -170,7 +170,7 @@ impl Controller {
             say(&format!("The API is at http://{bound}/"));
         }
         let example = log_row(0.0, &FlowReport::default());
-        let log = self.log.as_deref().map(|path| Log::create_like(path, &example)).transpose()?;
+        let log = self.log.as_deref().map(|path| Log::create_like(path, &example, &stop)).transpose()?;
         say(&format!("Waiting for OpenFlow 1.3 switches at {scheme}:{}", running.address));
 
         let watch = || self.watch(&running, &stop, log, &latest);

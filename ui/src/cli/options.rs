@@ -7,6 +7,7 @@ use amplay_source::read_text;
 use amplay_source::{Listing, Lookup, Stop};
 use anyhow::Result;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use std::collections::BTreeSet;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
@@ -140,19 +141,23 @@ pub fn web_url(text: &str) -> Result<url::Url, &'static str> {
 pub fn log_file(text: &str) -> Result<PathBuf, &'static str> {
     Some(PathBuf::from(text))
         .filter(|path| crate::output::log::Log::supports(path))
-        .ok_or("its name must end in .csv or .jsonl")
+        .ok_or("its name must end in .csv or .jsonl, or be - for standard output")
 }
 
-/// Refuses to write over a file that is being read.
-pub fn keep_apart(input: &Path, outputs: [&Option<PathBuf>; 2]) -> Result<()> {
-    let input = input.canonicalize().ok();
-    match outputs.into_iter().flatten().find(|output| input.is_some() && output.canonicalize().ok() == input)
-    {
-        Some(output) => {
-            Err(Usage(format!("{} is the input, and would be overwritten", output.display())).into())
+/// Refuses to write over a file that is being read, or to write two things to one place.
+pub fn keep_apart(input: Option<&Path>, outputs: &[&Option<PathBuf>]) -> Result<(), Usage> {
+    let input = input.and_then(|input| input.canonicalize().ok());
+    let mut places = BTreeSet::new();
+    for output in outputs.iter().copied().flatten() {
+        let place = output.canonicalize().or_else(|_| std::path::absolute(output)).unwrap_or(output.clone());
+        if Some(&place) == input.as_ref() {
+            return Err(Usage(format!("{} is the input, and would be overwritten", output.display())));
         }
-        None => Ok(()),
+        if !places.insert(place) {
+            return Err(Usage(format!("{} cannot take two kinds of output", output.display())));
+        }
     }
+    Ok(())
 }
 
 pub fn own_policy() -> impl TypedValueParser<Value = Policy> {

@@ -86,7 +86,7 @@ pub struct WatchOptions {
     /// Print the summary as JSON
     #[arg(long)]
     json: bool,
-    /// Write the live figures of each second to a .csv or .jsonl file
+    /// Write the live figures of each second to a .csv or .jsonl file, or as JSON lines to -
     #[arg(long, value_name = "FILE", value_parser = log_file)]
     log: Option<PathBuf>,
     /// Record to a .pcapng file, with arrival times, or to a .ts file
@@ -134,7 +134,7 @@ impl Play {
         let channel =
             self.source.as_ref().map(|_| self.choose(&channels, &preferences).cloned()).transpose()?;
         if let Some(Channel { source: Source::File(path), .. }) = &channel {
-            keep_apart(path, [&self.watch.log, &self.watch.record])?;
+            keep_apart(Some(path), &[&self.watch.log, &self.watch.record])?;
         }
         setup.interface = self.interface.clone();
         setup.reporting = self.reports.reporting(&channels);
@@ -206,7 +206,7 @@ impl WatchOptions {
     /// The session has a thread of its own, so that the window can never hold up its log or its end.
     pub fn run(self, mut session: Session, extras: Extras) -> Result<()> {
         let mut telemetry = self.fleet.start(None)?;
-        let log = self.log.as_deref().map(Log::create).transpose()?;
+        let log = self.log.as_deref().map(|path| Log::create(path, session.stop())).transpose()?;
         let remote = session.remote();
         let json = self.json;
         let limit = self.duration;

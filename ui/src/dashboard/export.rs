@@ -36,7 +36,7 @@ pub fn write(model: &Model, name: &str) -> Result<()> {
         }
     }
     ensure!(!rows.is_empty(), "nothing has been charted yet");
-    let mut log = Log::create_like(&table, &empty())?;
+    let mut log = Log::create_like(&table, &empty(), &amplay_source::Stop::default())?;
     log.write_rows(rows.into_values());
     log.finish()?;
 

@@ -1,15 +1,21 @@
-//! The live figures, a row a second, as CSV or JSON lines.
+//! Rows as CSV or JSON lines, such as the live figures of each second.
 
+use super::{EscapingControls, IS_OUTPUT_TAKEN};
 use amplay_core::Sample;
-use amplay_source::printable;
+use amplay_source::{Stop, printable};
 use anyhow::{Context, Result};
 use serde_json::{Map, Value};
 use std::fs::{File, Metadata};
 use std::io::{self, Read, Write};
+use std::os::fd::AsFd;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::Ordering::Relaxed;
 
 pub type Row = Map<String, Value>;
+
+/// The path of a log that is JSON lines on standard output.
+pub const STANDARD_OUTPUT: &str = "-";
 
 /// Each call writes whole rows at once, so a log that is cut off is complete up to there.
 pub struct Log {
@@ -24,19 +30,24 @@ pub struct Log {
     pub max_bytes: u64,
     /// The first, which `finish` reports.
     failure: Option<io::Error>,
+    /// On standard output, the run that ends when the reader goes away.
+    run: Option<Stop>,
 }
 
 impl Log {
     pub fn supports(path: &Path) -> bool {
-        has_extension(path, "csv") || has_extension(path, "jsonl")
+        path == STANDARD_OUTPUT || has_extension(path, "csv") || has_extension(path, "jsonl")
     }
 
-    pub fn create(path: &Path) -> Result<Self> {
-        Self::create_like(path, &sample_row("", None, &Sample::default()))
+    pub fn create(path: &Path, run: &Stop) -> Result<Self> {
+        Self::create_like(path, &sample_row("", None, &Sample::default()), run)
     }
 
     /// The columns are those of `example`.
-    pub fn create_like(path: &Path, example: &Row) -> Result<Self> {
+    pub fn create_like(path: &Path, example: &Row, run: &Stop) -> Result<Self> {
+        if path == STANDARD_OUTPUT {
+            return Self::on_standard_output(run);
+        }
         File::create(path).with_context(|| format!("cannot create {}", path.display()))?;
         Self::open(path, example.keys().cloned().collect())
     }
@@ -44,6 +55,21 @@ impl Log {
     /// Goes on after the rows that are there.
     pub fn append(path: &Path) -> Result<Self> {
         Self::open(path, sample_row("", None, &Sample::default()).keys().cloned().collect())
+    }
+
+    fn on_standard_output(run: &Stop) -> Result<Self> {
+        let file = io::stdout().as_fd().try_clone_to_owned().context("cannot write to standard output")?;
+        IS_OUTPUT_TAKEN.store(true, Relaxed);
+        Ok(Self {
+            file: file.into(),
+            path: "on standard output".into(),
+            own_columns: Vec::new(),
+            columns: None,
+            bytes: 0,
+            max_bytes: u64::MAX,
+            failure: None,
+            run: Some(run.clone()),
+        })
     }
 
     fn open(path: &Path, own_columns: Vec<String>) -> Result<Self> {
@@ -62,6 +88,7 @@ impl Log {
             bytes,
             max_bytes: u64::MAX,
             failure: None,
+            run: None,
         };
         let mut last = [b'\n'];
         if bytes > 0 {
@@ -74,6 +101,9 @@ impl Log {
 
     /// Opens the path again, as after a rotation by another program. If that fails, the old file goes on.
     pub fn reopen(&mut self) {
+        if self.run.is_some() {
+            return;
+        }
         match Self::open(&self.path, self.own_columns.clone()) {
             Ok(new) => {
                 *self =
@@ -96,7 +126,7 @@ impl Log {
             Some(columns) => {
                 csv_line(columns.iter().map(|column| csv_cell(row.swap_remove(column).unwrap_or_default())))
             }
-            None => format!("{}\n", Value::Object(row)).into_bytes(),
+            None => json_line(&row),
         }));
         self.add(&lines);
     }
@@ -120,6 +150,9 @@ impl Log {
         let bytes = [&header.unwrap_or_default(), lines].concat();
         match self.file.write_all(&bytes) {
             Ok(()) => self.bytes += bytes.len() as u64,
+            Err(error) if let (io::ErrorKind::BrokenPipe, Some(run)) = (error.kind(), &self.run) => {
+                run.request()
+            }
             Err(error) => {
                 // The write's error is the one to report, whether or not its half row can be cut off.
                 let _ = self.file.set_len(self.bytes);
@@ -176,6 +209,13 @@ fn sample_row(source: &str, channel: Option<&str>, sample: &Sample) -> Row {
     row.shift_insert(1, "source".to_owned(), source.into());
     row.shift_insert(2, "channel".to_owned(), channel.into());
     row
+}
+
+fn json_line(row: &Row) -> Vec<u8> {
+    let mut line = Vec::new();
+    serde_json::to_writer(EscapingControls(&mut line), row).expect("writing to memory cannot fail");
+    line.push(b'\n');
+    line
 }
 
 fn csv_cell(value: Value) -> String {

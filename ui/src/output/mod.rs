@@ -17,6 +17,7 @@ use amplay_core::{Summary, Verdict};
 use amplay_source::printable;
 use anyhow::{Context, Result};
 use std::io::{self, ErrorKind, IsTerminal, Write};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, SystemTime};
 
 /// What stands for a figure that is not known.
@@ -24,6 +25,9 @@ pub const UNKNOWN: &str = "–";
 
 /// Of the messages that come at once, this many are shown.
 const MAX_MESSAGES: usize = 5;
+
+/// A log has standard output to itself, so the results go to standard error.
+static IS_OUTPUT_TAKEN: AtomicBool = AtomicBool::new(false);
 
 /// Tells the user something that is not a result.
 pub fn say(message: &str) {
@@ -54,7 +58,12 @@ pub fn print(text: &str) -> Result<()> {
 }
 
 fn print_by(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-    let mut output = io::BufWriter::new(io::stdout().lock());
+    let stream: Box<dyn Write> = if IS_OUTPUT_TAKEN.load(Relaxed) {
+        Box::new(io::stderr().lock())
+    } else {
+        Box::new(io::stdout().lock())
+    };
+    let mut output = io::BufWriter::new(stream);
     match write(&mut output).and_then(|()| output.flush()) {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(()),
         written => written.context("cannot write to standard output"),

@@ -39,6 +39,7 @@ mod released;
 mod repair;
 #[cfg(feature = "player")]
 mod reports;
+mod research;
 #[cfg(feature = "player")]
 mod servers;
 mod service;

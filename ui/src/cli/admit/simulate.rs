@@ -72,7 +72,7 @@ fn table(outcomes: &[Outcome]) -> Table {
 
 impl Simulate {
     pub fn run(mut self) -> Result<()> {
-        keep_apart(&self.network, [&self.html, &None])?;
+        keep_apart(Some(&self.network), &[&self.html])?;
         let network = super::read_network(&self.network)?;
         let experiment = Experiment {
             seed: self.seed,

@@ -33,7 +33,7 @@ pub struct Analyze {
     /// Print the summary as JSON
     #[arg(long)]
     json: bool,
-    /// Write the live figures of each second to a .csv or .jsonl file
+    /// Write the live figures of each second to a .csv or .jsonl file, or as JSON lines to -
     #[arg(long, value_name = "FILE", value_parser = log_file)]
     log: Option<PathBuf>,
     /// Take two flows, counted from 1 as they are listed, for copies of one stream, and merge them
@@ -60,7 +60,7 @@ fn flow_pair(text: &str) -> Result<Merge, &'static str> {
 
 impl Analyze {
     pub fn run(self) -> Result<()> {
-        keep_apart(&self.file, [&self.html, &self.log])?;
+        keep_apart(Some(&self.file), &[&self.html, &self.log])?;
         let mut settings = self.policy.settings()?;
         settings.content = self.content.rules_if(self.decode)?;
         let stop = Stop::on_signals()?;
@@ -70,7 +70,7 @@ impl Analyze {
             self.file.display().to_string()
         };
         let (input, progress) = open_file_or_pipe(&self.file, &stop).context(file.clone())?;
-        let log = self.log.as_deref().map(Log::create).transpose()?;
+        let log = self.log.as_deref().map(|path| Log::create(path, &stop)).transpose()?;
         let mut run = Run::new(file.clone(), settings, log, self.html.is_some(), self.merge);
         run.decodes = self.decode;
         let mut start = None;

@@ -67,7 +67,7 @@ pub struct Compare {
     /// Write a report with charts, as one self-contained file
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
-    /// Write each run's live figures of each second to a .csv or .jsonl file
+    /// Write each run's live figures of each second to a .csv or .jsonl file, or as JSON lines to -
     #[arg(long, value_name = "FILE", value_parser = log_file)]
     log: Option<PathBuf>,
     /// Print a summary with one stream for each run, as JSON
@@ -79,7 +79,7 @@ pub struct Compare {
 
 impl Compare {
     pub fn run(self) -> Result<()> {
-        keep_apart(&self.file, [&self.html, &self.log])?;
+        keep_apart(Some(&self.file), &[&self.html, &self.log])?;
         let is_chosen =
             |method: &&str| self.repair.as_ref().is_some_and(|it| it.is_empty() || it.contains(method));
         let contest = Contest {
@@ -100,7 +100,7 @@ impl Compare {
     }
 
     fn run_once(&self, contest: &Contest, specs: &PathSpecs) -> Result<()> {
-        let log = self.log.as_deref().map(Log::create).transpose()?;
+        let log = self.log.as_deref().map(|path| Log::create(path, &contest.stop)).transpose()?;
         let mut records = Records { log, is_charted: self.html.is_some(), ..Records::default() };
         let open = || Ok(open_with_progress(&self.file)?.0);
         let mut summary = contest.run(open, &self.paths(specs, self.seed), &mut records)?;

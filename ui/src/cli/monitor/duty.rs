@@ -8,12 +8,13 @@ use crate::cli::fleet_options::start_webhook;
 use crate::history::History;
 use crate::monitor::{Evidence, Folder, Lists, MAX_STREAMS, Monitor};
 use crate::output::live_table::{self, LiveTable};
-use crate::output::log::Log;
+use crate::output::log::{Log, STANDARD_OUTPUT};
 use crate::output::{print, print_json, say, say_some, tables};
 use crate::site::Site;
 use crate::situation::Situation;
 use crate::snapshot::Snapshot;
 use crate::telemetry::Telemetry;
+use crate::usage::Usage;
 use amplay_core::{StreamSummary, Summary};
 use amplay_source::Stop;
 use anyhow::{Result, bail};
@@ -66,7 +67,7 @@ impl<'a> Duty<'a> {
         let site =
             history.as_ref().map(|history| Site::new(history.archive.clone(), options.evidence.clone()));
         let mut telemetry = options.fleet.start(site)?;
-        let log = open_log(options)?;
+        let log = open_log(options, stop)?;
         telemetry.publish(Situation { snapshots, alarms: desk.open() });
         Ok(Self {
             options,
@@ -184,9 +185,12 @@ fn open_history(options: &Options) -> Result<(Option<History>, Desk)> {
     Ok((Some(history), Desk::resume(open, last_id, now)))
 }
 
-fn open_log(options: &Options) -> Result<Option<Log>> {
+fn open_log(options: &Options, stop: &Stop) -> Result<Option<Log>> {
     let Some(path) = &options.log else { return Ok(None) };
-    let mut log = if options.append { Log::append(path) } else { Log::create(path) }?;
+    if path == STANDARD_OUTPUT && (options.append || options.log_size.is_some()) {
+        return Err(Usage("--append and --log-size need a log that is a file".to_owned()).into());
+    }
+    let mut log = if options.append { Log::append(path) } else { Log::create(path, stop) }?;
     log.max_bytes = options.log_size.map_or(u64::MAX, |megabytes| (megabytes * 1e6) as u64);
     Ok(Some(log))
 }

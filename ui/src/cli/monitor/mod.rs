@@ -46,7 +46,7 @@ pub struct Monitor {
     /// Print the summary as JSON
     #[arg(long)]
     json: bool,
-    /// Write each programme's live figures of each second to a .csv or .jsonl file
+    /// Write each programme's live figures of each second to a .csv or .jsonl file, or as JSON lines to -
     #[arg(long, value_name = "FILE", value_parser = log_file)]
     log: Option<PathBuf>,
     /// Go on after the rows that the log has

@@ -130,6 +130,10 @@ impl Session {
         self.remote.take()
     }
 
+    pub fn stop(&self) -> &Stop {
+        &self.stop
+    }
+
     /// Completes when a stream that starts now would be seen from its start.
     pub fn readiness(&self) -> Arc<Once> {
         self.readiness.clone()
