@@ -39,7 +39,7 @@ pub use source_pad::output_templates;
 pub use timeshift::{Shift, Timeshift};
 
 use amplay_core::media::ScreenEvent;
-use amplay_core::{Datagram, Input, PathMemory, Settings, StreamSummary, Transmit};
+use amplay_core::{Datagram, FrameRow, Input, PathMemory, Settings, StreamSummary, Transmit};
 use gst::glib;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
@@ -108,6 +108,23 @@ impl AmpDecodeBin {
     /// The figures of the run so far. They last until the element is started again.
     pub fn summary(&self, source: &str) -> StreamSummary {
         self.imp().playback.lock().receiver.summary(source)
+    }
+
+    /// Follows each video frame from now on, of this stream and of later ones, as [`amplay_core::Receiver::log_frames`] does.
+    pub fn log_frames(&self) {
+        let mut playback = self.imp().playback.lock();
+        playback.logs_frames = true;
+        playback.receiver.log_frames();
+    }
+
+    /// As [`amplay_core::Receiver::take_frame_rows`].
+    pub fn take_frame_rows(&self) -> Vec<FrameRow> {
+        self.imp().playback.lock().receiver.take_frame_rows()
+    }
+
+    /// As [`amplay_core::Receiver::take_last_frame_rows`]. Call it before the element is retuned.
+    pub fn take_last_frame_rows(&self) -> Vec<FrameRow> {
+        self.imp().playback.lock().receiver.take_last_frame_rows()
     }
 
     /// Takes input from an application that has a source of its own, in place of the sink pad.

@@ -48,6 +48,7 @@ pub struct Playback {
     pub takes_live_input: bool,
     /// What arrived before this is stale.
     pub tuned_at: Option<Instant>,
+    pub logs_frames: bool,
     pub pulse: Pulse,
     pub past: Past,
     paused_at: Option<Instant>,
@@ -74,6 +75,7 @@ impl Default for Playback {
             serves_playbin: false,
             takes_live_input: false,
             tuned_at: None,
+            logs_frames: false,
             pulse: Pulse::default(),
             past: Past::default(),
             paused_at: None,
@@ -129,6 +131,9 @@ impl Playback {
     /// Forgets the stream, and keeps the settings.
     pub fn restart(&mut self) {
         self.receiver = Receiver::with_screen(*self.receiver.settings()).checking_content();
+        if self.logs_frames {
+            self.receiver.log_frames();
+        }
         self.restarts += 1;
         self.program = None;
         self.input_has_ended = false;

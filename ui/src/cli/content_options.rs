@@ -53,14 +53,19 @@ impl ContentOptions {
     /// For a command that decodes only when it is told to.
     pub fn rules_if(&self, decodes: bool) -> Result<ContentRules, Usage> {
         let rules = self.rules();
-        if decodes && !cfg!(feature = "decode") {
-            return Err(Usage("--decode needs a build of amplay with the feature 'decode'".to_owned()));
-        }
+        check_decoder(decodes)?;
         if !decodes && rules != ContentRules::default() {
             return Err(Usage("the options of the content checks need --decode".to_owned()));
         }
         Ok(rules)
     }
+}
+
+pub fn check_decoder(is_needed: bool) -> Result<(), Usage> {
+    if is_needed && !cfg!(feature = "decode") {
+        return Err(Usage("--decode needs a build of amplay with the feature 'decode'".to_owned()));
+    }
+    Ok(())
 }
 
 fn hold_help() -> String {

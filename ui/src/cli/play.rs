@@ -5,6 +5,7 @@ use super::fleet_options::FleetOptions;
 use super::options::{PolicyOptions, duration, keep_apart, log_file, look_up, number};
 use super::report_options::ReportOptions;
 use crate::dashboard::{self, Extras};
+use crate::output::frame_log::FrameLog;
 use crate::output::log::Log;
 use crate::output::{print_summary, say};
 use crate::player::{self, Allowance, Session, Setup};
@@ -89,6 +90,9 @@ pub struct WatchOptions {
     /// Write the live figures of each second to a .csv or .jsonl file, or as JSON lines to -
     #[arg(long, value_name = "FILE", value_parser = log_file)]
     log: Option<PathBuf>,
+    /// Write a row for each video frame to a .csv or .jsonl file, or as JSON lines to -
+    #[arg(long, value_name = "FILE", value_parser = log_file)]
+    frames: Option<PathBuf>,
     /// Record to a .pcapng file, with arrival times, or to a .ts file
     #[arg(long, value_name = "FILE", value_parser = record_file)]
     record: Option<PathBuf>,
@@ -134,7 +138,7 @@ impl Play {
         let channel =
             self.source.as_ref().map(|_| self.choose(&channels, &preferences).cloned()).transpose()?;
         if let Some(Channel { source: Source::File(path), .. }) = &channel {
-            keep_apart(Some(path), &[&self.watch.log, &self.watch.record])?;
+            keep_apart(Some(path), &self.watch.outputs())?;
         }
         setup.interface = self.interface.clone();
         setup.reporting = self.reports.reporting(&channels);
@@ -178,7 +182,12 @@ impl Play {
 }
 
 impl WatchOptions {
+    fn outputs(&self) -> [&Option<PathBuf>; 3] {
+        [&self.log, &self.frames, &self.record]
+    }
+
     pub fn setup(&self) -> Result<(Setup, Preferences)> {
+        keep_apart(None, &self.outputs())?;
         let has_display = ["DISPLAY", "WAYLAND_DISPLAY"]
             .iter()
             .any(|name| std::env::var_os(name).is_some_and(|value| !value.is_empty()));
@@ -193,6 +202,7 @@ impl WatchOptions {
         let setup = Setup {
             settings,
             has_window,
+            logs_frames: self.frames.is_some(),
             volume: preferences.volume,
             record: self.record.clone(),
             timeshift: if has_window { Duration::from_secs_f64(self.timeshift) } else { Duration::ZERO },
@@ -207,11 +217,12 @@ impl WatchOptions {
     pub fn run(self, mut session: Session, extras: Extras) -> Result<()> {
         let mut telemetry = self.fleet.start(None)?;
         let log = self.log.as_deref().map(|path| Log::create(path, session.stop())).transpose()?;
+        let frames = self.frames.as_deref().map(|path| FrameLog::create(path, session.stop())).transpose()?;
         let remote = session.remote();
         let json = self.json;
         let limit = self.duration;
         let run = move || {
-            let (summary, outcome) = session.run(log, &mut telemetry, limit);
+            let (summary, outcome) = session.run(log, frames, &mut telemetry, limit);
             let printed = print_summary(&summary, json);
             telemetry.finish();
             printed.and(outcome)

@@ -2,6 +2,7 @@
 
 pub mod chart;
 mod filmstrip;
+pub mod frame_log;
 pub mod html;
 pub mod live_table;
 pub mod log;

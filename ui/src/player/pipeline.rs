@@ -43,6 +43,9 @@ impl Pipeline {
         let sound = (screen.is_some() && !setup.is_silent).then(sound::branch).flatten();
         let latency = if sound.is_some() { SOUND_LATENCY } else { SILENT_LATENCY };
         let element = AmpDecodeBin::new(setup.settings);
+        if setup.logs_frames {
+            element.log_frames();
+        }
         let started = Self {
             source,
             reports: element.subscribe(),

@@ -14,6 +14,7 @@ pub struct Setup {
     pub is_silent: bool,
     /// The first source starts without asking for resends.
     pub is_passive: bool,
+    pub logs_frames: bool,
     pub volume: f64,
     pub interface: Option<String>,
     pub reporting: Reporting,

@@ -6,6 +6,7 @@ use super::content_options::ContentOptions;
 use super::options::{PolicyOptions, duration, keep_apart, log_file};
 use super::thresholds::{Breached, Thresholds};
 use crate::offline::open_file_or_pipe;
+use crate::output::frame_log::FrameLog;
 use crate::output::log::Log;
 use crate::output::{html, print_summary, report, say_some};
 use amplay_core::StreamSummary;
@@ -36,6 +37,9 @@ pub struct Analyze {
     /// Write the live figures of each second to a .csv or .jsonl file, or as JSON lines to -
     #[arg(long, value_name = "FILE", value_parser = log_file)]
     log: Option<PathBuf>,
+    /// Write a row for each video frame to a .csv or .jsonl file, or as JSON lines to -
+    #[arg(long, value_name = "FILE", value_parser = log_file)]
+    frames: Option<PathBuf>,
     /// Take two flows, counted from 1 as they are listed, for copies of one stream, and merge them
     #[arg(long, value_name = "MAIN,BACKUP", value_parser = flow_pair)]
     merge: Option<Merge>,
@@ -60,7 +64,7 @@ fn flow_pair(text: &str) -> Result<Merge, &'static str> {
 
 impl Analyze {
     pub fn run(self) -> Result<()> {
-        keep_apart(Some(&self.file), &[&self.html, &self.log])?;
+        keep_apart(Some(&self.file), &[&self.html, &self.log, &self.frames])?;
         let mut settings = self.policy.settings()?;
         settings.content = self.content.rules_if(self.decode)?;
         let stop = Stop::on_signals()?;
@@ -73,6 +77,7 @@ impl Analyze {
         let log = self.log.as_deref().map(|path| Log::create(path, &stop)).transpose()?;
         let mut run = Run::new(file.clone(), settings, log, self.html.is_some(), self.merge);
         run.decodes = self.decode;
+        run.frames = self.frames.as_deref().map(|path| FrameLog::create(path, &stop)).transpose()?;
         let mut start = None;
         let mut is_cut_short = false;
         let reading = input.read(|captured| {
@@ -114,6 +119,7 @@ impl Analyze {
         }
         print_summary(&summary, self.json)?;
         run.log.map_or(Ok(()), Log::finish)?;
+        run.frames.map_or(Ok(()), FrameLog::finish)?;
         if let Some(number) = settings.program
             && summary.streams.iter().all(|stream| stream.programs.is_empty())
         {

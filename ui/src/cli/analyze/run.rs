@@ -2,6 +2,7 @@
 
 use crate::decoding::{FileChecks, Filmstrips};
 use crate::offline::Sampler;
+use crate::output::frame_log::{FrameLog, played_out};
 use crate::output::log::Log;
 use amplay_core::{Input, Leg, Receiver, Settings, StreamSummary, Summary};
 use amplay_source::{Captured, FileReport, Flow};
@@ -22,6 +23,8 @@ pub struct Merge {
 }
 
 pub struct FlowRun {
+    /// Its source in the logs.
+    name: String,
     receiver: Receiver,
     pub sampler: Option<Sampler>,
     checks: Option<FileChecks>,
@@ -33,6 +36,7 @@ pub struct Run {
     settings: Settings,
     pub flows: Vec<FlowRun>,
     pub log: Option<Log>,
+    pub frames: Option<FrameLog>,
     is_charted: bool,
     pub decodes: bool,
     /// How many more video tracks may be decoded.
@@ -56,6 +60,7 @@ impl Run {
             settings,
             flows: Vec::new(),
             log,
+            frames: None,
             is_charted,
             decodes: false,
             free_videos: MAX_VIDEOS,
@@ -78,8 +83,12 @@ impl Run {
         settings.expected.resends |= self.resent_flow == Some(number);
         let checks = self.decodes.then(|| FileChecks::new(&settings.content, is_charted)).flatten();
         let receiver = Receiver::new(settings);
-        let receiver = if checks.is_some() { receiver.checking_content() } else { receiver };
-        self.flows.push(FlowRun { receiver, sampler, checks, filmstrips: Filmstrips::new() });
+        let mut receiver = if checks.is_some() { receiver.checking_content() } else { receiver };
+        if self.frames.is_some() {
+            receiver.log_frames();
+        }
+        let name = format!("{}#{}", self.file, number + 1);
+        self.flows.push(FlowRun { name, receiver, sampler, checks, filmstrips: Filmstrips::new() });
     }
 
     /// Brings a flow up to `now`.
@@ -87,16 +96,19 @@ impl Run {
         while number >= self.flows.len() {
             self.add_flow();
         }
-        let FlowRun { receiver, sampler, checks, .. } = &mut self.flows[number];
+        let FlowRun { name, receiver, sampler, checks, .. } = &mut self.flows[number];
         if let Some(checks) = checks {
             checks.run(receiver, now, &mut self.free_videos);
         }
         if let Some(sampler) = sampler {
             sampler.run_until(receiver, now, |samples| {
                 if let Some(log) = &mut self.log {
-                    log.write(&format!("{}#{}", self.file, number + 1), None, samples);
+                    log.write(name, None, samples);
                 }
             });
+        }
+        if let Some(frames) = &mut self.frames {
+            frames.write(name, None, &receiver.take_frame_rows());
         }
         receiver
     }
@@ -139,16 +151,22 @@ impl Run {
                 None => silence_of(number),
             };
             // A recording knows when the viewer stopped.
-            match reading.stopped_at.or(silence.as_ref().map(|silence| silence.end)) {
+            let stopped_at = reading.stopped_at.or(silence.as_ref().map(|silence| silence.end));
+            match stopped_at {
                 Some(end) => self.flow_at(number, end).handle(Input::Stop(end)),
                 None => self.flows[number].receiver.finish(),
             }
-            let FlowRun { receiver, checks, filmstrips, .. } = &mut self.flows[number];
+            let FlowRun { name, receiver, checks, filmstrips, .. } = &mut self.flows[number];
             if let Some(checks) = checks.take() {
                 *filmstrips = checks.finish(receiver, &mut self.free_videos);
             }
             let source = flow.map_or_else(|| self.file.clone(), |flow| flow.label(&reading.flows));
             let mut stream = receiver.summary(&source);
+            if let Some(frames) = &mut self.frames {
+                let last =
+                    if stopped_at.is_some() { receiver.take_last_frame_rows() } else { played_out(receiver) };
+                frames.write(name, None, &last);
+            }
             if let Some(silence) = silence.filter(|_| reading.stopped_at.is_none()) {
                 let silent_s = (silence.end - silence.start).as_secs_f64();
                 let note =

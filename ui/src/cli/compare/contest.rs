@@ -1,8 +1,7 @@
 //! One pass of a file through the paths, to each contender's receiver.
 
-use crate::offline::Sampler;
-use crate::output::log::Log;
-use amplay_core::{Carriage, Leg, Policy, Receiver, Settings, StreamSummary, Summary};
+use super::records::Records;
+use amplay_core::{Carriage, Leg, Policy, Receiver, Settings, Summary};
 use amplay_sim::{Means, Outgoing, Paths, Trial, Watcher};
 use amplay_source::{FileError, FileReport, InputFile, Matrix, Stop};
 use anyhow::{Context, Result, bail};
@@ -27,15 +26,6 @@ pub struct Contest {
     pub stop: Stop,
 }
 
-/// What is kept of the runs beside their summary.
-#[derive(Default)]
-pub struct Records {
-    pub log: Option<Log>,
-    pub is_charted: bool,
-    /// One for each stream of the summary, if a chart or a log is wanted.
-    pub samplers: Vec<Sampler>,
-}
-
 /// Receivers that get the same arrivals.
 struct Heat {
     trial: Trial,
@@ -45,14 +35,11 @@ struct Heat {
     first_stream: usize,
 }
 
-impl Records {
-    fn watcher<'a>(&'a mut self, file: &'a str, heat: &Heat) -> impl Watcher + use<'a> {
-        let Heat { channel, first_stream, .. } = *heat;
+impl Heat {
+    fn watcher<'a>(&self, records: &'a mut Records) -> impl Watcher + use<'a> {
+        let first_stream = self.first_stream;
         move |number: usize, receiver: &mut Receiver, now: Duration| {
-            let Some(sampler) = self.samplers.get_mut(first_stream + number) else { return };
-            sampler.run_until(receiver, now, |samples| {
-                self.log.iter_mut().for_each(|log| log.write(file, channel, samples));
-            });
+            records.follow(first_stream + number, receiver, now)
         }
     }
 }
@@ -66,17 +53,15 @@ impl Contest {
         records: &mut Records,
     ) -> Result<Summary> {
         let mut heats = self.heats(paths);
-        if records.is_charted || records.log.is_some() {
-            let step = Sampler::step(records.log.is_some());
-            let receivers = heats.iter().flat_map(|heat| &heat.trial.receivers);
-            records.samplers = receivers.map(|_| Sampler::new(step)).collect();
+        for Heat { trial, channel, .. } in &mut heats {
+            trial.receivers = trial.receivers.drain(..).map(|it| records.enrol(it, *channel)).collect();
         }
         let end = self.duration.map(|duration| paths.joined_at + duration);
         let reading = self.send(open, end, &mut heats, records).context(self.file.clone())?;
         if self.flow >= reading.flows.len().max(1) {
             bail!("{} has no flow {}", self.file, self.flow + 1);
         }
-        Ok(self.summarize(&heats, reading))
+        Ok(self.summarize(&mut heats, reading, records))
     }
 
     /// In the order of the summary's streams.
@@ -131,7 +116,7 @@ impl Contest {
             }
             let payload = Arc::<[u8]>::from(datagram.payload);
             for heat in heats.iter_mut() {
-                let mut watcher = records.watcher(&self.file, heat);
+                let mut watcher = heat.watcher(records);
                 heat.trial.send(datagram.arrival, payload.clone(), &mut watcher);
             }
             ControlFlow::Continue(())
@@ -140,22 +125,26 @@ impl Contest {
             bail!("repair needs the sequence numbers of RTP, and this flow is plain UDP");
         }
         for heat in heats {
-            let mut watcher = records.watcher(&self.file, heat);
+            let mut watcher = heat.watcher(records);
             heat.trial.finish(&mut watcher);
         }
         Ok(reading)
     }
 
-    fn summarize(&self, heats: &[Heat], reading: FileReport) -> Summary {
+    fn summarize(&self, heats: &mut [Heat], reading: FileReport, records: &mut Records) -> Summary {
         let flow = reading.flows.get(self.flow);
         let source = flow.map_or(self.file.clone(), |flow| flow.label(&reading.flows));
-        let summarize = |heat: &Heat, receiver: &Receiver| -> StreamSummary {
-            let mut stream = receiver.summary(&source);
-            stream.channel = heat.channel.map(str::to_owned);
-            stream
-        };
-        let streams = heats.iter().flat_map(|heat| heat.trial.receivers.iter().map(|it| summarize(heat, it)));
-        let mut summary = Summary::new(streams.collect());
+        let mut streams = Vec::new();
+        for Heat { trial, channel, first_stream } in heats.iter_mut() {
+            for (number, receiver) in (*first_stream..).zip(&mut trial.receivers) {
+                records.finish_decoding(number, receiver);
+                let mut stream = receiver.summary(&source);
+                stream.channel = channel.map(str::to_owned);
+                streams.push(stream);
+                records.write_last_frames(number, receiver);
+            }
+        }
+        let mut summary = Summary::new(streams);
         summary.notes = reading.notes;
         if let Some(datagrams @ 1..) = heats.iter().map(|heat| heat.trial.overflowed()).max() {
             summary.notes.push(format!(

@@ -2,23 +2,27 @@
 
 mod contest;
 mod join;
+mod records;
 mod series;
 mod statistics;
 
+use super::content_options::check_decoder;
 use super::options::{
     EngineOptions, PathOptions, PathSpecs, duration, keep_apart, log_file, named, own_policy, seconds,
 };
 use crate::offline::open_with_progress;
+use crate::output::frame_log::FrameLog;
 use crate::output::log::Log;
 use crate::output::{html, paragraphs, print, print_json, tables};
 use amplay_core::Policy;
 use amplay_sim::Paths;
 use amplay_source::{InputFile, Stop};
 use anyhow::{Result, bail};
-use contest::{Contest, METHODS, Records};
+use contest::{Contest, METHODS};
 use indicatif::ProgressBar;
 use join::JoinTime;
 use rayon::prelude::*;
+use records::Records;
 use series::{Round, Series};
 use std::fs::File;
 use std::path::PathBuf;
@@ -56,7 +60,7 @@ pub struct Compare {
     #[arg(long, value_name = "SECONDS", default_value = "0", value_parser = JoinTime::parse)]
     join_at: JoinTime,
     /// Repeat with this many seeds, and give the mean with its 95 % interval, and the tail
-    #[arg(long, value_name = "N", conflicts_with_all = ["html", "log"], value_parser = clap::value_parser!(u64).range(1..=MAX_SEEDS))]
+    #[arg(long, value_name = "N", conflicts_with_all = ["html", "log", "frames", "decode"], value_parser = clap::value_parser!(u64).range(1..=MAX_SEEDS))]
     seeds: Option<u64>,
     /// The seed of the run, or of the first of --seeds. Each further one raises the seed of every stage by 1
     #[arg(long, value_name = "N", default_value = "1", value_parser = clap::value_parser!(u64).range(1..=MAX_FIRST_SEED))]
@@ -64,12 +68,18 @@ pub struct Compare {
     /// Stop sending after this long
     #[arg(long, value_name = "SECONDS", value_parser = duration)]
     duration: Option<Duration>,
+    /// Decode what each run receives, for the quantisers of --frames and of the viewer score
+    #[arg(long)]
+    decode: bool,
     /// Write a report with charts, as one self-contained file
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
     /// Write each run's live figures of each second to a .csv or .jsonl file, or as JSON lines to -
     #[arg(long, value_name = "FILE", value_parser = log_file)]
     log: Option<PathBuf>,
+    /// Write a row for each video frame to a .csv or .jsonl file, or as JSON lines to -
+    #[arg(long, value_name = "FILE", value_parser = log_file)]
+    frames: Option<PathBuf>,
     /// Print a summary with one stream for each run, as JSON
     #[arg(long)]
     json: bool,
@@ -79,7 +89,8 @@ pub struct Compare {
 
 impl Compare {
     pub fn run(self) -> Result<()> {
-        keep_apart(Some(&self.file), &[&self.html, &self.log])?;
+        keep_apart(Some(&self.file), &[&self.html, &self.log, &self.frames])?;
+        check_decoder(self.decode)?;
         let is_chosen =
             |method: &&str| self.repair.as_ref().is_some_and(|it| it.is_empty() || it.contains(method));
         let contest = Contest {
@@ -100,8 +111,14 @@ impl Compare {
     }
 
     fn run_once(&self, contest: &Contest, specs: &PathSpecs) -> Result<()> {
-        let log = self.log.as_deref().map(|path| Log::create(path, &contest.stop)).transpose()?;
-        let mut records = Records { log, is_charted: self.html.is_some(), ..Records::default() };
+        let mut records = Records {
+            file: contest.file.clone(),
+            log: self.log.as_deref().map(|path| Log::create(path, &contest.stop)).transpose()?,
+            frames: self.frames.as_deref().map(|path| FrameLog::create(path, &contest.stop)).transpose()?,
+            is_charted: self.html.is_some(),
+            decodes: self.decode,
+            contenders: Vec::new(),
+        };
         let open = || Ok(open_with_progress(&self.file)?.0);
         let mut summary = contest.run(open, &self.paths(specs, self.seed), &mut records)?;
         if tables::compared(&summary).all(|(_, program)| program.playout.initial_delay_s.is_none()) {
@@ -110,10 +127,9 @@ impl Compare {
         summary.notes.extend(self.notes());
 
         if let Some(path) = &self.html {
-            let samplers = Vec::from_iter(&records.samplers);
-            html::write(path, &html::comparison(&summary.streams[0].source, &summary, &samplers))?;
+            html::write(path, &html::comparison(&summary.streams[0].source, &summary, &records.samplers()))?;
         }
-        records.log.map_or(Ok(()), Log::finish)?;
+        records.finish()?;
         if self.json {
             return print_json(&summary);
         }

@@ -10,7 +10,7 @@ use crate::snapshot::Snapshot;
 use crate::telemetry::Telemetry;
 use amplay_core::{AlarmNews, Sample, State, StreamSummary, Verdict};
 use amplay_source::clock;
-use gstamp::Report;
+use gstamp::{AmpDecodeBin, Report};
 
 /// The summary covers this many sources, the latest.
 const MAX_STREAMS: usize = 256;
@@ -21,7 +21,9 @@ impl Session {
         self.guard_against_neighbours(&report.sample);
         self.follow_place(&report);
         self.has_explained_obstacle |= report.obstacle.is_some();
-        if let Some((summary, Viewing { channel, .. })) = report.summary.as_mut().zip(self.viewing.as_ref()) {
+        if let Some((summary, Viewing { channel, pipeline, .. })) =
+            report.summary.as_mut().zip(self.viewing.as_ref())
+        {
             summary.source = channel.source.to_string();
             summary.channel = channel.name.clone();
             if self.channels.len() > 1 && !self.has_told_of_change && tables::is_settled(summary) {
@@ -31,6 +33,13 @@ impl Session {
             let samples = Vec::from_iter(self.unlogged.take());
             if let Some(log) = &mut self.log {
                 log.write(&summary.source, summary.channel.as_deref(), &samples);
+            }
+            if let Some(frames) = &mut self.frames {
+                frames.write(
+                    &summary.source,
+                    summary.channel.as_deref(),
+                    &pipeline.element.take_frame_rows(),
+                );
             }
             let snapshot = Snapshot::new(summary.clone(), samples);
             for alarm in self.alarms.take(&summary.alarms) {
@@ -71,7 +80,11 @@ impl Session {
         }
     }
 
-    pub(super) fn keep_summary(&mut self, summary: StreamSummary) {
+    /// `element` has played that stream, and has not yet been retuned.
+    pub(super) fn keep_summary(&mut self, summary: StreamSummary, element: &AmpDecodeBin) {
+        if let Some(frames) = &mut self.frames {
+            frames.write(&summary.source, summary.channel.as_deref(), &element.take_last_frame_rows());
+        }
         self.resting = None;
         self.alarms = AlarmNews::default();
         if let Some((log, last)) = self.log.as_mut().zip(self.unlogged.take()) {

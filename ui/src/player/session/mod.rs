@@ -13,6 +13,7 @@ use super::recording::Recording;
 use super::viewing::Viewing;
 use super::{Command, Remote, Screen, Setup, Update, wall};
 use crate::monitor::Monitor;
+use crate::output::frame_log::FrameLog;
 use crate::output::log::Log;
 use crate::output::{say, status_line};
 use crate::telemetry::Telemetry;
@@ -65,6 +66,7 @@ pub struct Session {
     /// A URL has turned out to be a list, since the user last opened anything.
     has_followed_list: bool,
     log: Option<Log>,
+    frames: Option<FrameLog>,
     unlogged: Option<Sample>,
     streams: Vec<StreamSummary>,
     failure: Option<anyhow::Error>,
@@ -113,6 +115,7 @@ impl Session {
             finishing: Vec::new(),
             has_followed_list: false,
             log: None,
+            frames: None,
             unlogged: None,
             streams: Vec::new(),
             failure: None,
@@ -142,10 +145,12 @@ impl Session {
     pub fn run(
         mut self,
         log: Option<Log>,
+        frames: Option<FrameLog>,
         telemetry: &mut Telemetry,
         limit: Option<Duration>,
     ) -> (Summary, Result<()>) {
         self.log = log;
+        self.frames = frames;
         self.stop = self.stop.clone().or_after(limit);
         while !self.stop.is_due() {
             self.take_turn(telemetry);
@@ -202,7 +207,8 @@ impl Session {
             false => anyhow!("what arrived on {} is not an MPEG-2 transport stream", stream.source),
         });
         let failure = self.failure.or(self.shortfall).or(junk);
-        (Summary::new(self.streams), failure.map_or(Ok(()), Err).and(self.log.map_or(Ok(()), Log::finish)))
+        let logged = self.log.map_or(Ok(()), Log::finish).and(self.frames.map_or(Ok(()), FrameLog::finish));
+        (Summary::new(self.streams), failure.map_or(Ok(()), Err).and(logged))
     }
 
     fn obey(&mut self, command: Command) {

@@ -106,7 +106,7 @@ impl Session {
         let source = viewing.channel.source.clone();
         let Closed { summary, verdict, recording, pipeline, tuner } = viewing.close(is_kept_as_neighbour);
         tuner.into_iter().for_each(|tuner| self.neighbours.keep(&source, tuner));
-        self.keep_summary(summary);
+        self.keep_summary(summary, &pipeline.element);
         recording.into_iter().for_each(|recording| self.let_finish(recording));
         match verdict {
             Ok(()) => {}
@@ -182,9 +182,10 @@ impl Session {
         self.setup.is_silent = true;
         let screen = self.window_screen();
         let Some(viewing) = &mut self.viewing else { return };
+        let element = viewing.pipeline.element.clone();
         match viewing.restart_pipeline(&self.setup, screen.as_ref()) {
             Ok(summary) => {
-                self.keep_summary(summary);
+                self.keep_summary(summary, &element);
                 self.announce_pipeline();
                 self.notify("The sound device failed, so this plays silently.".to_owned());
             }
