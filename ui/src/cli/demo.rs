@@ -2,6 +2,7 @@
 
 use super::options::{named, path_help, path_spec};
 use super::play::WatchOptions;
+use super::provenance::Provenance;
 use crate::dashboard::{Extras, Trouble};
 use crate::player::Session;
 use crate::usage::Usage;
@@ -45,11 +46,14 @@ impl Demo {
         }
         let trouble = Arc::new(Mutex::new(trouble));
         let repairs = self.repair.unwrap_or(self.path.is_none());
+        let network = serde_json::json!({"path": self.path, "repair": if repairs { "on" } else { "off" }});
         let base = self.path.unwrap_or_else(|| DEFAULT_PATH.to_owned());
         let path = path_spec(&base).map_err(|error| Usage(error.to_string()))?;
 
         let (mut setup, preferences) = self.watch.setup()?;
         setup.is_passive = !repairs;
+        let provenance =
+            Provenance::of("demo", &setup.settings, setup.settings.content.is_enabled).with_network(network);
         let session =
             Session::start(setup, Some(Source::Udp(address.clone()).into()), &[], Stop::on_signals()?)?;
         let stop = Stop::default();
@@ -84,8 +88,11 @@ impl Demo {
                 },
             )
         });
-        let outcome =
-            self.watch.run(session, Extras { trouble: Some(trouble), preferences, ..Extras::default() });
+        let outcome = self.watch.run(
+            session,
+            Extras { trouble: Some(trouble), preferences, ..Extras::default() },
+            provenance,
+        );
         stop.request();
         outcome?;
         sending.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).map(drop)

@@ -15,6 +15,7 @@ mod monitor;
 mod options;
 #[cfg(feature = "player")]
 mod play;
+mod provenance;
 mod relay;
 mod report_options;
 mod score;

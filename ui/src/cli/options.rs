@@ -82,6 +82,10 @@ impl PathOptions {
         })
     }
 
+    pub fn as_options(&self) -> serde_json::Value {
+        serde_json::json!({"path": self.path, "return_path": self.return_path, "backup_path": self.backup_path})
+    }
+
     pub fn notes(&self) -> Vec<String> {
         let given = [
             ("Path", Some(&self.path)),

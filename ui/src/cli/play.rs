@@ -3,11 +3,12 @@
 use super::content_options::ContentOptions;
 use super::fleet_options::FleetOptions;
 use super::options::{PolicyOptions, duration, keep_apart, log_file, look_up, number};
+use super::provenance::Provenance;
 use super::report_options::ReportOptions;
 use crate::dashboard::{self, Extras};
 use crate::output::frame_log::FrameLog;
 use crate::output::log::Log;
-use crate::output::{print_summary, say};
+use crate::output::say;
 use crate::player::{self, Allowance, Session, Setup};
 use crate::preferences::{Preferences, key_of};
 use crate::usage::Usage;
@@ -159,10 +160,12 @@ impl Play {
             takes_any_source: self.neighbours.is_some(),
             line_mbps: self.line_mbps,
         };
+        let provenance = Provenance::of("play", &setup.settings, setup.settings.content.is_enabled);
         let mut session = Session::start(setup, channel, &channels, stop)?;
         session.discovery = discovery;
         session.load_guides(guides);
-        self.watch.run(session, Extras { channels, trouble: None, preferences, interface: self.interface })
+        let extras = Extras { channels, trouble: None, preferences, interface: self.interface };
+        self.watch.run(session, extras, provenance)
     }
 
     fn choose<'a>(&self, channels: &'a [Channel], preferences: &Preferences) -> Result<&'a Channel, Usage> {
@@ -214,7 +217,7 @@ impl WatchOptions {
     }
 
     /// The session has a thread of its own, so that the window can never hold up its log or its end.
-    pub fn run(self, mut session: Session, extras: Extras) -> Result<()> {
+    pub fn run(self, mut session: Session, extras: Extras, provenance: Provenance) -> Result<()> {
         let mut telemetry = self.fleet.start(None)?;
         let log = self.log.as_deref().map(|path| Log::create(path, session.stop())).transpose()?;
         let frames = self.frames.as_deref().map(|path| FrameLog::create(path, session.stop())).transpose()?;
@@ -223,7 +226,7 @@ impl WatchOptions {
         let limit = self.duration;
         let run = move || {
             let (summary, outcome) = session.run(log, frames, &mut telemetry, limit);
-            let printed = print_summary(&summary, json);
+            let printed = provenance.print_summary(&summary, json);
             telemetry.finish();
             printed.and(outcome)
         };

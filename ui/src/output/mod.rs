@@ -101,10 +101,7 @@ pub fn print_json(document: &impl serde::Serialize) -> Result<()> {
     })
 }
 
-pub fn print_summary(summary: &Summary, as_json: bool) -> Result<()> {
-    if as_json {
-        return print_json(summary);
-    }
+pub fn print_summary(summary: &Summary) -> Result<()> {
     for (index, stream) in summary.streams.iter().enumerate() {
         let tables = [
             tables::facts(stream),

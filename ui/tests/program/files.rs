@@ -113,8 +113,8 @@ fn bad_input_is_refused_with_its_cause() {
 #[test]
 fn verbose_gives_the_decisions_on_standard_error_and_changes_no_result() {
     let place = Place::with_stored(&["rtp.pcapng"]);
-    let quiet = place.run("amplay analyze rtp.pcapng --json").succeeded();
-    let verbose = place.run("amplay analyze rtp.pcapng --json --verbose").succeeded();
+    let quiet = place.run("amplay analyze rtp.pcapng").succeeded();
+    let verbose = place.run("amplay analyze rtp.pcapng --verbose").succeeded();
     assert_eq!((quiet.stderr.as_str(), &quiet.stdout), ("", &verbose.stdout));
     for decision in ["following a sender", "programme selected", "gap given up", "underflow"] {
         assert!(verbose.stderr.contains(decision), "{}", verbose.stderr);

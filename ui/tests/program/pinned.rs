@@ -33,7 +33,9 @@ fn write_lines(text: &mut String, pointer: &str, value: &Value) {
 }
 
 fn summary_and_log(place: &Place, command: &str) -> String {
-    let summary = place.run(&format!("amplay {command} --json --log log.csv")).json();
+    let mut summary = place.run(&format!("amplay {command} --json --log log.csv")).json();
+    // This has the version, and no figure.
+    summary.as_object_mut().unwrap().shift_remove("run");
     let mut text = format!("$ amplay {command}\n");
     write_lines(&mut text, "", &summary);
     text + &place.read("log.csv")

@@ -78,3 +78,77 @@ fn the_player_says_when_each_frame_was_decoded_and_shown() {
     assert!(decoded.count() > 80 && shown.count() > 80, "{rows:?}");
     assert!(rows.iter().any(|row| row["qp"].is_number()));
 }
+
+/// The options that a part of a summary's `run` stands for.
+fn as_options(fields: &Value) -> String {
+    let option = |(name, value): (&String, &Value)| match (name.replace('_', "-"), value) {
+        (_, Value::Null | Value::Bool(false)) => String::new(),
+        (name, Value::Bool(true)) => format!(" --{name}"),
+        (name, Value::String(text)) => format!(" --{name}={text}"),
+        (name, number) => format!(" --{name}={number}"),
+    };
+    fields.as_object().unwrap().iter().map(option).collect()
+}
+
+#[test]
+fn a_summary_has_all_that_it_takes_to_repeat_its_run() {
+    let place = Place::new();
+    let path = "--path delay:30+loss:8+jitter:40 --return-path loss:30 --join-at 3..9 --seed 12";
+    let playout = "--policy amp --start-frames 12 --max-slowdown 0.2 --window 5 --concealment freezing";
+    for repair in [format!("--repair rist,none --sender-history 1 {playout}"), "--buffer 0.7".to_owned()] {
+        let first =
+            place.run(&format!("amplay compare clip.ts --loop --duration 20 {path} {repair} --json")).json();
+        let run = &first["run"];
+        assert_eq!(run["version"], env!("CARGO_PKG_VERSION"));
+        let arguments: Vec<String> = serde_json::from_value(run["arguments"].clone()).unwrap();
+        let by_fields =
+            format!("compare clip.ts --json{}{}", as_options(&run["settings"]), as_options(&run["network"]));
+        for line in [arguments.join(" "), by_fields] {
+            assert_eq!(place.run(&format!("amplay {line}")).json()["streams"], first["streams"], "{line}");
+        }
+    }
+}
+
+#[cfg(feature = "decode")]
+#[test]
+fn so_has_that_of_a_content_check() {
+    let place = Place::new();
+    let first = place
+        .run("amplay analyze clip.ts --decode --duration 2 --hold still=off --silence-level -20 --json")
+        .json();
+    let again = format!(
+        "amplay analyze clip.ts --decode --duration 2 --json{}",
+        as_options(&first["run"]["content"])
+    );
+    assert_eq!(first["run"]["content"]["silence_level"], -20.0);
+    assert_eq!(place.run(&again).json()["run"]["content"], first["run"]["content"]);
+}
+
+#[test]
+fn one_seed_of_a_series_can_be_run_on_its_own() {
+    let place = Place::new();
+    let command = "amplay compare clip.ts --loop --duration 10 --repair none,rist --path delay:50+loss:10 --join-at 4..8";
+    let all = place.run(&format!("{command} --seeds 6 --seed 3 --json")).json()["series"].take();
+    let rist = &all[1];
+    assert_eq!(
+        (&all[0]["name"], &rist["name"], &rist["runs"][5]["seed"]),
+        (&"none".into(), &"rist".into(), &8.into())
+    );
+    assert!(number(&all[0], "/mos/mean_interval/1") < number(rist, "/mos/mean_interval/0"));
+    let worst = place.run(&format!("{command} --seed {} --json", rist["worst_seed"])).json();
+    assert_eq!(number(&worst, "/streams/1/programs/0/mos/overall"), number(rist, "/mos/least"));
+    place.run("amplay compare clip.ts --join-at 20").assert_fails(1, "too short without --loop");
+}
+
+#[test]
+fn the_manual_s_recipe_draws_its_plot() {
+    let manual = include_str!("../../../docs/recipes.md");
+    let recipe = manual.split("\n## ").find(|part| part.starts_with("How do I plot a run?")).unwrap();
+    let block = |language: &str| recipe.split("```").find_map(|part| part.strip_prefix(language)).unwrap();
+    let place = Place::new();
+    place.run(block("sh\n")).succeeded();
+    let check = "assert [len(line.get_xdata()) > 1000 for line in axes.lines] == [True] * 3";
+    std::fs::write(place.path("plot.py"), format!("{}\n{check}", block("python\n"))).unwrap();
+    place.run("env MPLBACKEND=agg /usr/bin/python3 plot.py").succeeded();
+    assert!(std::fs::read(place.path("waiting.png")).unwrap().starts_with(b"\x89PNG"));
+}

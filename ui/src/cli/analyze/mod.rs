@@ -4,11 +4,12 @@ mod run;
 
 use super::content_options::ContentOptions;
 use super::options::{PolicyOptions, duration, keep_apart, log_file};
+use super::provenance::Provenance;
 use super::thresholds::{Breached, Thresholds};
 use crate::offline::open_file_or_pipe;
 use crate::output::frame_log::FrameLog;
 use crate::output::log::Log;
-use crate::output::{html, print_summary, report, say_some};
+use crate::output::{html, report, say_some};
 use amplay_core::StreamSummary;
 use amplay_source::Stop;
 use anyhow::{Context, Result, bail};
@@ -117,7 +118,9 @@ impl Analyze {
         if summary.streams.is_empty() && !is_cut_short {
             bail!("{file}: no flow in this capture carries an MPEG-2 transport stream");
         }
-        print_summary(&summary, self.json)?;
+        Provenance::of("analyze", &settings, self.decode)
+            .with_arguments()
+            .print_summary(&summary, self.json)?;
         run.log.map_or(Ok(()), Log::finish)?;
         run.frames.map_or(Ok(()), FrameLog::finish)?;
         if let Some(number) = settings.program

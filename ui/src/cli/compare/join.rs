@@ -1,6 +1,7 @@
 //! When the receivers join a sender that is already running.
 
 use crate::cli::options::seconds;
+use std::fmt;
 use std::time::Duration;
 
 /// Its multiples fall evenly between 0 and 1 in their fractions, however many of them are taken.
@@ -28,6 +29,13 @@ impl JoinTime {
     pub fn with_seed(self, seed: u64) -> Duration {
         let share = ((seed - 1) as f64 * GOLDEN_RATIO).fract();
         self.earliest + (self.latest - self.earliest).mul_f64(share)
+    }
+}
+
+impl fmt::Display for JoinTime {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{}", self.earliest.as_secs_f64())?;
+        if self.latest > self.earliest { write!(f, "..{}", self.latest.as_secs_f64()) } else { Ok(()) }
     }
 }
 

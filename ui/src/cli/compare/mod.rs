@@ -10,10 +10,11 @@ use super::content_options::check_decoder;
 use super::options::{
     EngineOptions, PathOptions, PathSpecs, duration, keep_apart, log_file, named, own_policy, seconds,
 };
+use super::provenance::Provenance;
 use crate::offline::open_with_progress;
 use crate::output::frame_log::FrameLog;
 use crate::output::log::Log;
-use crate::output::{html, paragraphs, print, print_json, tables};
+use crate::output::{html, paragraphs, print, tables};
 use amplay_core::Policy;
 use amplay_sim::Paths;
 use amplay_source::{InputFile, Stop};
@@ -23,6 +24,7 @@ use indicatif::ProgressBar;
 use join::JoinTime;
 use rayon::prelude::*;
 use records::Records;
+use serde_json::json;
 use series::{Round, Series};
 use std::fs::File;
 use std::path::PathBuf;
@@ -131,7 +133,7 @@ impl Compare {
         }
         records.finish()?;
         if self.json {
-            return print_json(&summary);
+            return self.provenance(contest).print_json(&summary);
         }
         let tables: String = tables::comparison(&summary).iter().map(tables::Table::to_text).collect();
         print(&(tables + &paragraphs(&summary.notes)))
@@ -151,10 +153,10 @@ impl Compare {
         let wanted = (self.seed..self.seed + seeds).into_par_iter().filter(|_| !contest.stop.is_due());
         let rounds: Result<Vec<Round>> = wanted.filter_map(|seed| run(seed).transpose()).collect();
         progress.finish_and_clear();
-        self.print_series(rounds?, seeds)
+        self.print_series(contest, rounds?, seeds)
     }
 
-    fn print_series(&self, rounds: Vec<Round>, seeds: u64) -> Result<()> {
+    fn print_series(&self, contest: &Contest, rounds: Vec<Round>, seeds: u64) -> Result<()> {
         let Some(first) = rounds.first() else { bail!("it was stopped before any run had ended") };
         let mut notes = [first.notes.clone(), self.notes()].concat();
         if (rounds.len() as u64) < seeds {
@@ -170,7 +172,7 @@ impl Compare {
             ));
         }
         if self.json {
-            return print_json(&serde_json::json!({"format": 1, "series": all, "notes": notes}));
+            return self.provenance(contest).print_json(&json!({"format": 1, "series": all, "notes": notes}));
         }
         notes.push(
             "The mean has its 95 % interval, which covers the path's chance and no other clip.".to_owned(),
@@ -184,6 +186,21 @@ impl Compare {
 
     fn paths(&self, specs: &PathSpecs, seed: u64) -> Paths {
         Paths { joined_at: self.join_at.with_seed(seed), ..specs.with_seed(seed) }
+    }
+
+    fn provenance(&self, contest: &Contest) -> Provenance {
+        let mut network = self.network.as_options();
+        network["repair"] = json!(self.repair.as_ref().map(|_| contest.methods.join(",")));
+        network["sender_history"] = json!(self.sender_history.as_secs_f64());
+        network["join_at"] = json!(self.join_at.to_string());
+        network["seed"] = json!(self.seed);
+        network["seeds"] = json!(self.seeds);
+        network["duration"] = json!(self.duration.as_ref().map(Duration::as_secs_f64));
+        network["loop"] = json!(self.is_looped);
+        network["flow"] = json!(self.flow);
+        let run =
+            Provenance::of("compare", &contest.settings, self.decode).with_arguments().with_network(network);
+        if self.repair.is_some() { run } else { run.without_policy() }
     }
 
     fn fail_to_play(&self) -> Result<()> {

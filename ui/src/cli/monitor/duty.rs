@@ -5,11 +5,12 @@
 use super::Monitor as Options;
 use crate::alarms::{Desk, RulesFile, Webhook, unix_now};
 use crate::cli::fleet_options::start_webhook;
+use crate::cli::provenance::Provenance;
 use crate::history::History;
 use crate::monitor::{Evidence, Folder, Lists, MAX_STREAMS, Monitor};
 use crate::output::live_table::{self, LiveTable};
 use crate::output::log::{Log, STANDARD_OUTPUT};
-use crate::output::{print, print_json, say, say_some, tables};
+use crate::output::{print, say, say_some, tables};
 use crate::site::Site;
 use crate::situation::Situation;
 use crate::snapshot::Snapshot;
@@ -21,6 +22,7 @@ use anyhow::{Result, bail};
 
 pub struct Duty<'a> {
     options: &'a Options,
+    provenance: Provenance,
     lists: Lists,
     rules: RulesFile,
     streams: Monitor,
@@ -71,6 +73,7 @@ impl<'a> Duty<'a> {
         telemetry.publish(Situation { snapshots, alarms: desk.open() });
         Ok(Self {
             options,
+            provenance: Provenance::of("monitor", &settings, options.decode),
             lists,
             rules,
             streams,
@@ -159,7 +162,7 @@ impl<'a> Duty<'a> {
         self.table.clear();
         let summary = Summary::new(self.streams.finish().into_iter().chain(self.retired).collect());
         let printed = match self.options.json {
-            true => print_json(&summary),
+            true => self.provenance.print_json(&summary),
             false => print(&(tables::lineup(&summary).to_text() + &tables::all_alarms(&summary).to_text())),
         };
         let outcomes = [
