@@ -1,6 +1,6 @@
 //! Receivers that are run over a file in virtual time.
 
-use amplay_core::{Receiver, Sample};
+use amplay_core::{Receiver, Sample, State};
 use amplay_source::{FileError, InputFile, StandardInput, Stop};
 use indicatif::{ProgressBar, ProgressStyle};
 use std::fs::File;
@@ -14,6 +14,10 @@ const MAX_MOMENTS: usize = 1000;
 const MAX_SILENT_SAMPLES: u32 = 3600;
 /// Each piece of input wins so many of those back, so that a file of such silences ends too.
 const SAMPLES_PER_INPUT: u32 = 10;
+/// A flow of one datagram has no more than this, so that a file of such flows ends too.
+const FIRST_ALLOWANCE: u32 = 20;
+/// A flow that has ended is sampled for this long after it has stopped playing.
+const AFTERMATH: Duration = Duration::from_secs(5);
 
 /// Opens a file, with a progress bar that shows on a terminal.
 pub fn open_with_progress(path: &Path) -> Result<(InputFile<'static>, ProgressBar), FileError> {
@@ -58,7 +62,7 @@ impl Sampler {
             is_charted: true,
             stride: 1,
             taken: 0,
-            allowance: MAX_SILENT_SAMPLES,
+            allowance: FIRST_ALLOWANCE,
         }
     }
 
@@ -75,6 +79,17 @@ impl Sampler {
             next += self.step;
         }
         self.next = Some(if next > now { next } else { now + self.step });
+    }
+
+    /// Goes towards `end` without further input, only as far as shows the flow's buffer run dry.
+    pub fn run_out(&mut self, receiver: &mut Receiver, end: Duration, mut each: impl FnMut(&[Sample])) {
+        let mut idle = Duration::ZERO;
+        while let Some(next) = self.next.filter(|&next| next <= end && idle < AFTERMATH) {
+            self.run_until(receiver, next, &mut each);
+            if receiver.state() != State::Playing {
+                idle += self.step;
+            }
+        }
     }
 
     fn keep(&mut self, samples: Vec<Sample>) {

@@ -43,19 +43,41 @@ fn a_file_is_analyzed_into_a_summary_a_log_and_a_report() {
     assert!(place.run("amplay analyze clip.ts").stdout.contains("assume a perfect network"));
 }
 
+/// A record of a capture of raw IP, with a datagram to one of many ports.
+fn record(seconds: f64, port: u8, payload: &[u8]) -> Vec<u8> {
+    let [high, low] = (payload.len() as u16 + 8).to_be_bytes();
+    let [ip_high, ip_low] = (payload.len() as u16 + 28).to_be_bytes();
+    let ip = [0x45, 0, ip_high, ip_low, 0, 0, 0, 0, 9, 17, 0, 0, 192, 0, 2, 1, 239, 1, 1, 1];
+    let length = payload.len() as u32 + 28;
+    let header = [seconds as u32, (seconds.fract() * 1e6) as u32, length, length].map(u32::to_le_bytes);
+    [&header.concat()[..], &ip, &[9, 9, 0x13, port, high, low, 0, 0], payload].concat()
+}
+
+fn empty_capture() -> Vec<u8> {
+    [0xa1b2_c3d4, 0x0004_0002, 0, 0, 65535, 101].map(u32::to_le_bytes).concat()
+}
+
+#[test]
+fn a_flow_that_has_ended_gets_only_a_few_more_rows() {
+    let place = Place::new();
+    let (clip, mut capture) = (std::fs::read(place.path("clip.ts")).unwrap(), empty_capture());
+    for (index, payload) in clip.chunks(1316).take(60).enumerate() {
+        capture.extend((0..100).flat_map(|port| record(index as f64 / 60.0, port, payload)));
+    }
+    capture.extend(record(3600.0, 255, b"other traffic"));
+    std::fs::write(place.path("short.pcap"), capture).unwrap();
+    let stream = place.run("amplay analyze short.pcap --log log.csv --html report.html --json").stream();
+    assert!(number(&stream, "/programs/0/playout/underflow_s") > 3590.0, "{stream}");
+    let log = place.read("log.csv");
+    let rows = Vec::from_iter(log.lines().filter(|row| row.contains("short.pcap#7,")));
+    assert!((5..10).contains(&rows.len()) && rows[rows.len() - 1].contains(",underflow,"), "{rows:?}");
+}
+
 #[test]
 fn a_flow_that_dies_before_its_capture_ends_is_in_underflow() {
     let place = Place::new();
-    let record = |seconds: f64, port: u8, payload: &[u8]| {
-        let [high, low] = (payload.len() as u16 + 8).to_be_bytes();
-        let [ip_high, ip_low] = (payload.len() as u16 + 28).to_be_bytes();
-        let ip = [0x45, 0, ip_high, ip_low, 0, 0, 0, 0, 9, 17, 0, 0, 192, 0, 2, 1, 239, 1, 1, 1];
-        let length = payload.len() as u32 + 28;
-        let header = [seconds as u32, (seconds.fract() * 1e6) as u32, length, length].map(u32::to_le_bytes);
-        [&header.concat()[..], &ip, &[9, 9, 0x13, port, high, low, 0, 0], payload].concat()
-    };
     let clip = std::fs::read(place.path("clip.ts")).unwrap();
-    let mut capture = [0xa1b2_c3d4, 0x0004_0002, 0, 0, 65535, 101].map(u32::to_le_bytes).concat();
+    let mut capture = empty_capture();
     for (index, payload) in clip.chunks(1316).enumerate() {
         capture.extend(record(12.0 * (index * 1316) as f64 / clip.len() as f64, 0, payload));
     }

@@ -113,6 +113,17 @@ impl Run {
         receiver
     }
 
+    /// Ends a flow that was silent until `end`. The summary has all of that silence, and the log only its start.
+    fn run_out(&mut self, number: usize, end: Duration) {
+        let FlowRun { name, receiver, sampler, .. } = &mut self.flows[number];
+        if let Some(sampler) = sampler {
+            sampler.run_out(receiver, end, |samples| {
+                self.log.iter_mut().for_each(|log| log.write(name, None, samples));
+            });
+        }
+        receiver.handle(Input::Stop(end));
+    }
+
     /// Inlined, as copying each `Captured` took 3 % of a run.
     #[inline(always)]
     pub fn take(&mut self, captured: Captured) {
@@ -153,7 +164,11 @@ impl Run {
             // A recording knows when the viewer stopped.
             let stopped_at = reading.stopped_at.or(silence.as_ref().map(|silence| silence.end));
             match stopped_at {
-                Some(end) => self.flow_at(number, end).handle(Input::Stop(end)),
+                // The viewer of a recording has sat through all of its last silence.
+                Some(end) if reading.stopped_at.is_some() && number + 1 == self.flows.len() => {
+                    self.flow_at(number, end).handle(Input::Stop(end))
+                }
+                Some(end) => self.run_out(number, end),
                 None => self.flows[number].receiver.finish(),
             }
             let FlowRun { name, receiver, checks, filmstrips, .. } = &mut self.flows[number];
