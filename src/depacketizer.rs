@@ -42,6 +42,11 @@ impl Depacketizer {
         }
     }
 
+    /// Changes that wait, also for the gaps that are open.
+    pub fn set_reorder_window(&mut self, reorder_window: Duration) {
+        self.reorder_window = reorder_window;
+    }
+
     /// Prepares for what the stream's address says that it has.
     pub fn expect(&mut self, expected: ExpectedRepair) {
         self.transport.expect(expected);

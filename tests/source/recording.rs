@@ -33,3 +33,28 @@ fn a_transport_stream_is_put_back_in_order() {
         .collect();
     assert_eq!(record("a.ts", &arrivals), programme(4).flat_map(|(_, bytes)| bytes).collect::<Vec<_>>());
 }
+
+#[test]
+fn a_transport_stream_is_at_most_2_s_behind_on_disk_unless_it_waits_for_repair() {
+    for (asks_for_resends, behind_s) in [(false, 1.5..2.0), (true, 3.5..4.25)] {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("a.ts");
+        let mut recorder =
+            Recorder::create_for(&path, ([239, 1, 1, 1], 5004).into(), asks_for_resends).unwrap();
+        let (mut arrived, mut bytes, mut most_behind_s) = (Vec::new(), 0, 0.0_f64);
+        for (index, (time_s, datagram)) in through("loss:5", rtp(programme(20))).into_iter().enumerate() {
+            recorder.push(amplay_core::Input::Datagram(Datagram::new(at(time_s), &datagram)));
+            bytes += datagram.len() as u64 - 12;
+            arrived.push((time_s, bytes));
+            if index % 4 == 0 {
+                recorder.flush(at(time_s)).unwrap();
+            }
+            let on_disk = std::fs::metadata(&path).unwrap().len();
+            let unwritten = arrived.iter().find(|&&(_, bytes)| bytes > on_disk);
+            most_behind_s = most_behind_s.max(unwritten.map_or(0.0, |&(since_s, _)| time_s - since_s));
+        }
+        assert!(behind_s.contains(&most_behind_s), "{most_behind_s}");
+        recorder.flush(at(25.0)).unwrap();
+        assert_eq!(std::fs::metadata(&path).unwrap().len(), bytes);
+    }
+}

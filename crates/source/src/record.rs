@@ -22,8 +22,10 @@ const APPLICATION_OPTION: u16 = 4;
 const RESOLUTION_OPTION: u16 = 9;
 const HOST_DROPS_OPTION: u16 = 7;
 const HOP_LIMIT: u8 = 64;
-/// How long a TS recording waits for a missing datagram, which may be under repair.
-const REORDER_WINDOW: Duration = Duration::from_secs(4);
+/// How long a TS recording waits for a missing datagram. A kill loses what waits, and what has not been flushed.
+const REORDER_WINDOW: Duration = Duration::from_millis(1750);
+/// The same, for a stream with a means of repair.
+const REPAIR_WINDOW: Duration = Duration::from_secs(4);
 
 const DATAGRAM_BYTES: usize = 7 * 188;
 
@@ -101,7 +103,8 @@ impl Recorder {
                 is_spliced: false,
             })
         };
-        let depacketizer = Box::new(Depacketizer::new(REORDER_WINDOW));
+        let window = if asks_for_resends { REPAIR_WINDOW } else { REORDER_WINDOW };
+        let depacketizer = Box::new(Depacketizer::new(window));
         let mut recorder = Self { file: File::create(path)?, written: 0, format, depacketizer, pending };
         recorder.write()?;
         Ok(recorder)
@@ -132,8 +135,15 @@ impl Recorder {
 
     /// Writes what has been pushed, and for pcapng a mark that the recording ran until `now`.
     pub fn flush(&mut self, now: Duration) -> io::Result<()> {
-        if let Format::Pcapng(capture) = &self.format {
-            self.pending.add_statistics(now, capture.dropped_by_host);
+        match &self.format {
+            Format::Pcapng(capture) => self.pending.add_statistics(now, capture.dropped_by_host),
+            Format::Ts => {
+                if self.depacketizer.repair().is_some() {
+                    self.depacketizer.set_reorder_window(REPAIR_WINDOW);
+                }
+                // A stream that has fallen silent would otherwise keep what waits behind its last gap.
+                self.push(Input::Time(now));
+            }
         }
         self.write()
     }
