@@ -1,6 +1,6 @@
 //! Other policies on the arrivals that the element gets, without decoding, for the dashboard to compare.
 
-use amplay_core::{ExpectedRepair, Input, Policy, Receiver, Sample, Settings};
+use amplay_core::{Input, Policy, Receiver, Sample, Settings};
 use std::time::Duration;
 
 /// The policy on screen has a shadow too, as the viewer may switch to another at any time.
@@ -17,12 +17,9 @@ pub struct Shadows {
 impl Shadows {
     pub fn new(settings: Settings, output_delay: Duration) -> Self {
         let settings = passive(settings, output_delay);
-        // Policies that share a parse give up a gap together, so the shortest buffer would cost all their repairs.
-        let sharing = if settings.expected == ExpectedRepair::default() { POLICIES.len() } else { 1 };
-        let receivers = POLICIES
-            .chunks(sharing)
-            .map(|policies| Receiver::with_shadows(settings.with_policy(policies[0]), &policies[1..]))
-            .collect();
+        // Policies that share a parse give up a gap together, so the shortest buffer would cost all of them a late datagram.
+        let alone = |policy| Receiver::with_shadows(settings.with_policy(policy), &[]);
+        let receivers = POLICIES.map(alone).into();
         Self { receivers, output_delay, paused: Duration::ZERO }
     }
 
@@ -47,7 +44,6 @@ impl Shadows {
         for receiver in &mut self.receivers {
             receiver.advance(now.saturating_sub(self.paused));
             samples.push(receiver.sample());
-            samples.extend(receiver.shadow_samples());
         }
         samples
     }
@@ -68,7 +64,7 @@ mod tests {
     use amplay_source::{Captured, InputFile};
     use std::ops::ControlFlow;
 
-    /// The demo clip over RTP, of which one datagram comes 2 s late.
+    /// The demo clip over RTP, of which one datagram comes 1.7 s late.
     fn arrivals() -> Vec<(Duration, Vec<u8>)> {
         let clip = std::fs::File::open(concat!(env!("CARGO_MANIFEST_DIR"), "/../assets/demo.ts")).unwrap();
         let mut packetizer = Packetizer::new(1);
@@ -81,31 +77,26 @@ mod tests {
         };
         InputFile::new(clip).unwrap().read(take).unwrap();
         let late = arrivals.iter_mut().find(|(at, _)| at.as_secs() == 5).unwrap();
-        late.0 += Duration::from_secs(2);
+        late.0 += Duration::from_millis(1700);
         arrivals.sort();
         arrivals
     }
 
     #[test]
-    fn a_long_buffer_keeps_the_repair_that_a_short_one_cannot_wait_for() {
-        let mut settings = Settings::default();
-        settings.requests = "rist://127.0.0.1:5004".parse::<amplay_source::UdpAddress>().unwrap().requests();
-        let mut shadows = Shadows::new(settings, Duration::ZERO);
-        let arrivals = arrivals();
-        for (at, payload) in &arrivals {
-            shadows.handle(Input::Datagram(Datagram::new(*at, payload)));
+    fn a_long_buffer_keeps_the_repair_or_the_latecomer_that_a_short_one_cannot_wait_for() {
+        for address in ["rist://127.0.0.1:5004", "rtp://127.0.0.1:5004"] {
+            let mut settings = Settings::default();
+            settings.requests = address.parse::<amplay_source::UdpAddress>().unwrap().requests();
+            let mut shadows = Shadows::new(settings, Duration::ZERO);
+            let arrivals = arrivals();
+            for (at, payload) in &arrivals {
+                shadows.handle(Input::Datagram(Datagram::new(*at, payload)));
+            }
+            let samples = shadows.samples(arrivals.last().unwrap().0);
+            assert_eq!(Vec::from_iter(samples.iter().map(|sample| sample.policy)), POLICIES);
+            let [.., fixed, mpv] = &samples[..] else { unreachable!() };
+            assert_eq!(fixed.loss_percent, Some(0.0), "{address}");
+            assert!(mpv.loss_percent > Some(0.0), "{address}");
         }
-        let samples = shadows.samples(arrivals.last().unwrap().0);
-        assert_eq!(Vec::from_iter(samples.iter().map(|sample| sample.policy)), POLICIES);
-        let [.., fixed, mpv] = &samples[..] else { unreachable!() };
-        assert_eq!(fixed.loss_percent, Some(0.0));
-        assert!(mpv.loss_percent > Some(0.0));
-    }
-
-    #[test]
-    fn without_repair_all_share_one_parse() {
-        let mut shadows = Shadows::new(Settings::default(), Duration::ZERO);
-        assert_eq!(shadows.receivers.len(), 1);
-        assert_eq!(Vec::from_iter(shadows.samples(Duration::ZERO).iter().map(|it| it.policy)), POLICIES);
     }
 }
