@@ -152,6 +152,11 @@ impl Admission {
         self.grant(self.widest(client)?, &[mbps])
     }
 
+    /// The same, on a path of the caller's choosing.
+    pub fn admit_along_at(&mut self, path: &[String], mbps: f64) -> Result<Grant, Refusal> {
+        self.grant(self.network.links_along(path).ok_or(Refusal::NoPath)?, &[mbps])
+    }
+
     /// Puts back a session that was granted before, if its path still has the capacity, whatever the bound says.
     pub fn restore(&mut self, path: &[String], mbps: f64) -> Option<SessionId> {
         let has_room = |path: &Vec<LinkId>| path.iter().all(|&link| self.spare_bps(link) >= bps(mbps));

@@ -160,7 +160,7 @@ impl Server {
         if !book.admission.network().has_client(client) {
             return Ok(Some(Reply::error(404, &format!("the network has no client {client}"))));
         }
-        let decided = book.grant(id, client, self.controller.is_some(), least_mbps, unix_time_s())?;
+        let decided = book.grant(id, client, least_mbps, unix_time_s())?;
         Ok(decided.err().map(|refusal| Reply::json(409, &decision(client, Err(&refusal)))))
     }
 

@@ -5,6 +5,7 @@
 use super::store::{Record, Store};
 use crate::admission::{Admission, Grant, Network, Refusal, SessionId};
 use anyhow::Result;
+use std::collections::BTreeMap;
 use std::path::Path;
 
 pub struct Session {
@@ -20,21 +21,29 @@ pub struct Counts {
     pub expired: u64,
 }
 
+/// How sessions are granted.
+#[derive(Clone, Copy)]
+pub struct Terms {
+    pub lease_s: f64,
+    /// All of a client's sessions take one path, as switches cannot tell them apart.
+    pub shares_paths: bool,
+}
+
 pub struct Book {
     pub admission: Admission,
     /// Oldest first.
     pub sessions: Vec<Session>,
     pub counts: Counts,
-    pub lease_s: f64,
+    terms: Terms,
     store: Store,
 }
 
 impl Book {
-    pub fn open(admission: Admission, state: &Path, lease_s: f64, now_s: f64) -> Result<Self> {
+    pub fn open(admission: Admission, state: &Path, terms: Terms, now_s: f64) -> Result<Self> {
         let store = Store::open(state)?;
         store.delete_expired(now_s)?;
         let sessions = store.load()?.into_iter().map(|record| Session { record, placed: None }).collect();
-        let mut book = Self { admission, sessions, counts: Counts::default(), lease_s, store };
+        let mut book = Self { admission, sessions, counts: Counts::default(), terms, store };
         book.place_waiting()?;
         Ok(book)
     }
@@ -49,25 +58,48 @@ impl Book {
 
     /// Those whose path is whole go first, so that a session that must move cannot take their room.
     fn place_waiting(&mut self) -> Result<()> {
-        self.restore_waiting();
-        self.readmit_waiting()
+        if self.sessions.iter().all(|session| session.placed.is_some()) {
+            return Ok(());
+        }
+        let mut shared = self.shared_paths();
+        self.restore_waiting(&mut shared);
+        self.readmit_waiting(&mut shared)
     }
 
-    fn restore_waiting(&mut self) {
+    /// The path that each client's further sessions must take, if there is such a rule.
+    fn shared_paths(&self) -> BTreeMap<String, Vec<String>> {
+        let placed =
+            self.sessions.iter().filter(|session| self.terms.shares_paths && session.placed.is_some());
+        placed.map(|Session { record, .. }| (record.client.clone(), record.path.clone())).collect()
+    }
+
+    fn restore_waiting(&mut self, shared: &mut BTreeMap<String, Vec<String>>) {
         for Session { record, placed } in self.sessions.iter_mut().filter(|session| session.placed.is_none())
         {
-            *placed = self.admission.restore(&record.path, record.mbps);
+            if shared.get(&record.client).is_none_or(|path| *path == record.path) {
+                *placed = self.admission.restore(&record.path, record.mbps);
+            }
+            if placed.is_some() && self.terms.shares_paths {
+                shared.insert(record.client.clone(), record.path.clone());
+            }
         }
     }
 
-    fn readmit_waiting(&mut self) -> Result<()> {
+    fn readmit_waiting(&mut self, shared: &mut BTreeMap<String, Vec<String>>) -> Result<()> {
         for Session { record, placed } in self.sessions.iter_mut().filter(|session| session.placed.is_none())
         {
-            let Ok(grant) = self.admission.admit_at(&record.client, record.mbps) else { continue };
+            let decided = match shared.get(&record.client) {
+                Some(path) => self.admission.admit_along_at(path, record.mbps),
+                None => self.admission.admit_at(&record.client, record.mbps),
+            };
+            let Ok(grant) = decided else { continue };
             tracing::debug!(client = record.client, from = ?record.path, to = ?grant.path, "session re-placed");
             *placed = Some(grant.id);
             record.path = grant.path;
             self.store.save(record)?;
+            if self.terms.shares_paths {
+                shared.insert(record.client.clone(), record.path.clone());
+            }
         }
         Ok(())
     }
@@ -92,18 +124,17 @@ impl Book {
         self.sessions.iter().find(|session| session.record.id == id)
     }
 
-    /// With `shares_path`, a client's further sessions follow its first, as switches cannot tell them apart.
     pub fn grant(
         &mut self,
         id: &str,
         client: &str,
-        shares_path: bool,
         least_mbps: f64,
         now_s: f64,
     ) -> Result<Result<Grant, Refusal>> {
         let is_placed_for_client =
             |session: &&Session| session.placed.is_some() && session.record.client == client;
-        let earlier = if shares_path { self.sessions.iter().find(is_placed_for_client) } else { None };
+        let earlier =
+            if self.terms.shares_paths { self.sessions.iter().find(is_placed_for_client) } else { None };
         let decided = match earlier {
             Some(earlier) => self.admission.admit_along(&earlier.record.path, least_mbps),
             None => self.admission.admit_at_least(client, least_mbps),
@@ -121,7 +152,7 @@ impl Book {
             client: client.to_owned(),
             mbps: grant.mbps,
             path: grant.path.clone(),
-            expires_unix_s: now_s + self.lease_s,
+            expires_unix_s: now_s + self.terms.lease_s,
         };
         if let Err(error) = self.store.save(&record) {
             self.admission.release(grant.id);
@@ -135,7 +166,7 @@ impl Book {
 
     pub fn renew(&mut self, id: &str, now_s: f64) -> Result<()> {
         for session in self.sessions.iter_mut().filter(|session| session.record.id == id) {
-            let renewed = Record { expires_unix_s: now_s + self.lease_s, ..session.record.clone() };
+            let renewed = Record { expires_unix_s: now_s + self.terms.lease_s, ..session.record.clone() };
             self.store.save(&renewed)?;
             session.record = renewed;
         }
@@ -158,6 +189,8 @@ mod tests {
     use super::*;
     use crate::admission::{Bound, Cable, NetworkFile, Video};
 
+    const TERMS: Terms = Terms { lease_s: 10.0, shares_paths: false };
+
     /// Each link has room for one session.
     fn network(links: &[[&str; 2]]) -> Network {
         let cable = |ends: &[&str; 2]| Cable { ends: ends.map(str::to_owned), mbps: 6.0, delay_ms: 0.0 };
@@ -166,7 +199,7 @@ mod tests {
     }
 
     fn open(state: &Path, links: &[[&str; 2]], now_s: f64) -> Book {
-        Book::open(Admission::new(network(links), Bound::Tight), state, 10.0, now_s).unwrap()
+        Book::open(Admission::new(network(links), Bound::Tight), state, TERMS, now_s).unwrap()
     }
 
     #[test]
@@ -175,13 +208,13 @@ mod tests {
         let state = folder.path().join("state");
         let links = [["o", "c"]];
         let mut book = open(&state, &links, 0.0);
-        assert!(book.grant("first", "c", false, 0.0, 0.0).unwrap().is_ok());
+        assert!(book.grant("first", "c", 0.0, 0.0).unwrap().is_ok());
         book.renew("first", 8.0).unwrap();
         drop(book);
         let mut book = open(&state, &links, 17.0);
-        assert!(book.grant("second", "c", false, 0.0, 17.0).unwrap().is_err());
+        assert!(book.grant("second", "c", 0.0, 17.0).unwrap().is_err());
         book.expire(18.0).unwrap();
-        assert!(book.grant("second", "c", false, 0.0, 18.0).unwrap().is_ok());
+        assert!(book.grant("second", "c", 0.0, 18.0).unwrap().is_ok());
         drop(book);
         assert!(open(&state, &links, 28.0).sessions.is_empty());
     }
@@ -197,7 +230,7 @@ mod tests {
         let admission = Admission::new(file.unwrap().network().unwrap(), Bound::Tight);
         let before_any_lease_ends_s = 0.0;
         let state = folder.path().join("sessions.sqlite");
-        let book = Book::open(admission, &state, 10.0, before_any_lease_ends_s).unwrap();
+        let book = Book::open(admission, &state, TERMS, before_any_lease_ends_s).unwrap();
 
         let plan: serde_json::Value =
             serde_json::from_slice(&std::fs::read(stored.join("plan.json")).unwrap()).unwrap();
@@ -216,11 +249,39 @@ mod tests {
         let links = [["o", "a"], ["o", "b"], ["a", "b"]];
         let mut book = open(&folder.path().join("state"), &links, 0.0);
         for client in ["a", "b"] {
-            book.grant(client, client, false, 0.0, 0.0).unwrap().unwrap();
+            book.grant(client, client, 0.0, 0.0).unwrap().unwrap();
         }
         book.change_network(network(&links[1..])).unwrap();
         assert_eq!(["a", "b"].map(|id| book.find(id).unwrap().placed.is_some()), [false, true]);
         book.close("b").unwrap();
         assert_eq!(book.find("a").unwrap().record.path, ["o", "b", "a"]);
+    }
+
+    /// Two ways lead from the origin to the client, and they have these capacities.
+    fn two_ways(by_a_mbps: f64, by_b_mbps: f64) -> Network {
+        let links = [("o", "a", by_a_mbps), ("a", "c", 100.0), ("o", "b", by_b_mbps), ("b", "c", 100.0)];
+        let cables = links.map(|(a, b, mbps)| Cable { ends: [a, b].map(str::to_owned), mbps, delay_ms: 0.0 });
+        Network::new(network(&[]).video, &cables)
+    }
+
+    #[test]
+    fn sessions_that_share_a_path_are_never_parted() {
+        let folder = tempfile::tempdir().unwrap();
+        let (admission, terms) =
+            (Admission::new(two_ways(50.0, 6.0), Bound::Tight), Terms { shares_paths: true, ..TERMS });
+        let mut book = Book::open(admission, &folder.path().join("state"), terms, 0.0).unwrap();
+        for id in ["first", "second"] {
+            book.grant(id, "c", 0.0, 0.0).unwrap().unwrap();
+        }
+        let ways = |book: &Book| {
+            Vec::from_iter(book.sessions.iter().map(|it| it.placed.map(|_| it.record.path[1].clone())))
+        };
+        let [a, b] = ["a", "b"].map(|name| Some(name.to_owned()));
+        book.change_network(two_ways(6.0, 6.0)).unwrap();
+        assert_eq!(ways(&book), [a, None]);
+        book.change_network(two_ways(1.0, 6.0)).unwrap();
+        assert_eq!(ways(&book), [b.clone(), None]);
+        book.change_network(two_ways(50.0, 50.0)).unwrap();
+        assert_eq!(ways(&book), [b.clone(), b]);
     }
 }

@@ -3,7 +3,7 @@
 //! One thread does all the talking, so that an older list of reservations cannot overtake a newer. It locks the
 //! book only between calls, and serves all who wait with one exchange.
 
-use super::book::Book;
+use super::book::{Book, Session};
 use crate::admission::{Cable, Network, NetworkFile};
 use crate::controller_server::api::{MAX_SEARCHES, Topology};
 use crate::routing::Reservation;
@@ -47,7 +47,7 @@ impl Liaison {
     }
 }
 
-/// All that one client has been granted, and the path of its oldest session.
+/// All that one client has been granted, and the path that its sessions share.
 struct ClientTotal<'a> {
     kbps: f64,
     path: &'a [String],
@@ -152,10 +152,12 @@ impl LiveNetwork {
 
     fn reservations(&self, book: &Book) -> Vec<Reservation> {
         let mut by_client = BTreeMap::new();
-        for record in book.sessions.iter().map(|session| &session.record) {
+        for Session { record, placed } in &book.sessions {
             let total =
                 by_client.entry(&record.client).or_insert(ClientTotal { kbps: 0.0, path: &record.path });
             total.kbps += record.mbps * 1e3;
+            // One that waits still has the path that it lost.
+            total.path = if placed.is_some() { &record.path } else { total.path };
         }
         let reservations = by_client.into_iter().filter_map(|(client, ClientTotal { kbps, path })| {
             let [_server, switches @ .., _client] = path else { return None };

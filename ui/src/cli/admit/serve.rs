@@ -4,7 +4,7 @@ use crate::cli::options::{duration, listen_address, number, web_url};
 use crate::output::{print, print_json, say};
 use amplay_network::admission::{Admission, Bound, Network};
 use amplay_network::decision_server::api::{CAPACITY, Server, unix_time_s};
-use amplay_network::decision_server::book::{Book, Counts};
+use amplay_network::decision_server::book::{Book, Counts, Terms};
 use amplay_network::decision_server::live::LiveNetwork;
 use amplay_network::decision_server::origin::Origin;
 use amplay_source::Stop;
@@ -70,7 +70,8 @@ impl Serve {
         };
         let state = self.state.unwrap_or_else(|| self.network.with_extension("sessions.sqlite"));
         let origin = self.manifest.map(|url| Origin::new(url, network.video.chunk_s));
-        let book = Book::open(Admission::new(network, self.bound), &state, self.lease, unix_time_s())?;
+        let terms = Terms { lease_s: self.lease, shares_paths: live.is_some() };
+        let book = Book::open(Admission::new(network, self.bound), &state, terms, unix_time_s())?;
         let restored = book.sessions.len();
         let book = Arc::new(Mutex::new(book));
         let controller = live.map(|live| live.start(book.clone()));
