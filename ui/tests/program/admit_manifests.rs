@@ -106,6 +106,30 @@ fn no_room_is_booked_at_a_rate_that_the_manifest_cannot_be_cut_to() {
 }
 
 #[test]
+fn a_grant_that_the_manifest_outgrows_is_raised_or_else_given_up() {
+    let origin = Mock::start(manifest(200));
+    let server = Server::start(&format!("--manifest http://{}/a.mpd", origin.address));
+    let [large, small] = [server.open(), server.open()];
+    let mbps = |session: &str| server.ask(&format!("GET {session}"), "").1["mbps"].as_f64();
+    let fetch = |session: &str| server.ask(&format!("GET {session}/manifest.mpd"), "");
+    assert_eq!([mbps(&large), mbps(&small)], [Some(1.2), Some(0.5)]);
+
+    *origin.manifest.write() = manifest(900);
+    wait_for("the new manifest", || fetch(&large).1.to_string().contains("900000"));
+    let (status, body) = fetch(&small);
+    assert!(status == 502 && body["error"].to_string().contains("0.8 Mbit/s to spare"), "{body}");
+    assert_eq!(mbps(&small), None);
+
+    *origin.manifest.write() = manifest(200);
+    wait_for("the old manifest", || fetch(&large).1.to_string().contains("id='v' bandwidth='200000"));
+    let small = server.open();
+    server.ask(&format!("DELETE {large}"), "");
+    *origin.manifest.write() = manifest(900);
+    wait_for("a raise", || fetch(&small).1.to_string().contains("900000"));
+    assert_eq!(mbps(&small), Some(1.2));
+}
+
+#[test]
 fn the_password_goes_to_the_origin_decoded_and_to_no_player() {
     let origin = Mock::start(manifest(400));
     let server = Server::start(&format!("--manifest http://user:abc==@{}/film/a.mpd", origin.address));

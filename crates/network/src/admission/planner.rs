@@ -188,6 +188,11 @@ impl Admission {
         })
     }
 
+    /// The lowest representation that is enough for a manifest.
+    pub fn cheapest_from(&self, least_mbps: f64) -> Result<f64, Refusal> {
+        self.rates_from(least_mbps).map(|rates| rates[0])
+    }
+
     fn rates_from(&self, least_mbps: f64) -> Result<Vec<f64>, Refusal> {
         let mut rates = self.network.video.representations_mbps.clone();
         rates.retain(|&mbps| bps(mbps) >= bps(least_mbps));

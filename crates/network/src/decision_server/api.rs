@@ -9,7 +9,7 @@ use super::{browsers, decision, rate};
 use crate::admission::{Booking, NetworkFile};
 use amplay_web::metrics::{Collection, Labels, Metric};
 use amplay_web::{Capacity, Reply, Request, Token};
-use anyhow::Result;
+use anyhow::{Context, Result};
 use hyper::header::{CACHE_CONTROL, LOCATION};
 use parking_lot::{Mutex, MutexGuard};
 use serde_json::{Value, json};
@@ -185,14 +185,20 @@ impl Server {
     }
 
     fn manifest(&self, id: &str) -> Result<Reply> {
-        let granted_mbps = self.current_book()?.find(id).map(|session| session.record.mbps);
-        let Some(mbps) = granted_mbps else { return Ok(no_such_session()) };
-        let Some(origin) = &self.origin else {
-            return Ok(Reply::error(404, "the server was started without --manifest"));
+        if self.current_book()?.find(id).is_none() {
+            return Ok(no_such_session());
+        }
+        let manifest = match self.origin.as_ref().map(Origin::manifest) {
+            None => return Ok(Reply::error(404, "the server was started without --manifest")),
+            Some(Err(error)) => return Ok(Reply::error(502, &format!("{error:#}"))),
+            Some(Ok(manifest)) => manifest,
         };
-        let cut = origin.manifest().and_then(|manifest| {
-            manifest.cut_down(mbps).map_err(|error| error.context("the origin's manifest no longer fits"))
-        });
+        let Some(granted) = self.current_book()?.raise(id, manifest.least_mbps)? else {
+            return Ok(no_such_session());
+        };
+        let cut = granted
+            .context("the session has ended, as the origin's manifest has outgrown its grant")
+            .and_then(|mbps| manifest.cut_down(mbps));
         Ok(match cut {
             Ok(text) => Reply::new(200, "application/dash+xml", text)
                 .with_header(CACHE_CONTROL, "no-store".to_owned()),

@@ -164,6 +164,34 @@ impl Book {
         Ok(Ok(grant))
     }
 
+    /// Raises a grant that a live manifest has outgrown, on its own path. Gives the rate that is granted now.
+    ///
+    /// A session that cannot be raised can play nothing, so it ends, and its room is free for others.
+    pub fn raise(&mut self, id: &str, least_mbps: f64) -> Result<Option<Result<f64, Refusal>>> {
+        let Some(session) = self.sessions.iter_mut().find(|session| session.record.id == id) else {
+            return Ok(None);
+        };
+        if session.record.mbps >= least_mbps {
+            return Ok(Some(Ok(session.record.mbps)));
+        }
+        let raised = self.admission.cheapest_from(least_mbps).and_then(|mbps| {
+            if let Some(placed) = session.placed.take() {
+                self.admission.release(placed);
+                session.placed = Some(self.admission.admit_along_at(&session.record.path, mbps)?.id);
+            }
+            Ok(mbps)
+        });
+        tracing::debug!(client = session.record.client, least_mbps, ?raised, "manifest outgrew its grant");
+        match raised {
+            Ok(mbps) => {
+                session.record.mbps = mbps;
+                self.store.save(&session.record)?;
+            }
+            Err(_) => self.close(id)?,
+        }
+        Ok(Some(raised))
+    }
+
     pub fn renew(&mut self, id: &str, now_s: f64) -> Result<()> {
         for session in self.sessions.iter_mut().filter(|session| session.record.id == id) {
             let renewed = Record { expires_unix_s: now_s + self.terms.lease_s, ..session.record.clone() };
