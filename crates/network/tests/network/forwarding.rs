@@ -101,7 +101,12 @@ fn a_reservation_sets_the_route_and_a_meter_until_it_ends() {
     let mut fabric = Fabric::triangle(0.0, ControllerSettings::default());
     let metered = |fabric: &Fabric| {
         let switch = &fabric.switches[0];
-        switch.table.values().filter_map(|entry| Some(switch.meters[&entry.meter?])).collect::<Vec<_>>()
+        switch
+            .table
+            .values()
+            .filter(|entry| !entry.outputs.is_empty())
+            .filter_map(|entry| Some(switch.meters[&entry.meter?]))
+            .collect::<Vec<_>>()
     };
     fabric.video(5004, 3.0);
     fabric.run(2.0);

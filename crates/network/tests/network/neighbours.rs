@@ -25,6 +25,12 @@ fn reserve(fabric: &mut Fabric) {
     fabric.controller.reserve(vec![Reservation { from, to, switches, kbps: 4000, burst_kbit: 8000 }]);
 }
 
+/// Those that the entries of flows use. A marker has no output.
+fn meters_in_use(fabric: &Fabric) -> Vec<u32> {
+    let forwarding = fabric.switches[0].table.values().filter(|entry| !entry.outputs.is_empty());
+    forwarding.filter_map(|entry| entry.meter).collect()
+}
+
 fn meters(fabric: &Fabric) -> Vec<(u32, u32)> {
     fabric.switches[0].meters.clone().into_iter().collect()
 }
@@ -72,13 +78,43 @@ fn the_meters_of_others_stay_and_those_of_an_earlier_run_go() {
         fabric.run(3.0);
         reserve(&mut fabric);
         assert_eq!(fabric.lost_in(5.0, 5004), 0);
-        let in_use: Vec<_> = fabric.switches[0].table.values().filter_map(|entry| entry.meter).collect();
+        let in_use = meters_in_use(&fabric);
         assert_eq!((meters(&fabric), in_use), (vec![(1, 11), (2, 22), (own_id, 4000)], vec![own_id]));
         fabric.replace_controller(ControllerSettings::default());
         fabric.connect_all();
     }
     assert_eq!(fabric.lost_in(8.0, 5004), 0);
-    assert_eq!(meters(&fabric), [(1, 11), (2, 22)]);
+    assert_eq!((meters(&fabric), fabric.switches[0].missed_meters), (vec![(1, 11), (2, 22)], 0));
+}
+
+#[test]
+fn a_meter_whose_flow_ended_while_no_controller_ran_is_deleted_by_the_next() {
+    let mut fabric = triangle();
+    fabric.switches[0].meters.insert(1, 11);
+    fabric.video(5004, 3.0);
+    reserve(&mut fabric);
+    fabric.run(3.0);
+    assert_eq!(meters(&fabric), [(1, 11), (2, 4000)]);
+    fabric.replace_controller(ControllerSettings::default());
+    // This stands for the entries' idle timeout.
+    fabric.streams.clear();
+    fabric.switches[0].table.retain(|fields, _| fields.len() < 3);
+    fabric.connect_all();
+    fabric.run(3.0);
+    assert_eq!((meters(&fabric), fabric.switches[0].table.len()), (vec![(1, 11)], 3));
+}
+
+#[test]
+fn a_meter_that_somebody_else_deletes_is_made_again() {
+    let mut fabric = triangle();
+    fabric.video(5004, 3.0);
+    reserve(&mut fabric);
+    fabric.run(3.0);
+    fabric.switches[0].meters.clear();
+    fabric.switches[0].table.retain(|_, entry| entry.meter.is_none());
+    fabric.run(5.0);
+    assert_eq!((meters(&fabric), meters_in_use(&fabric)), (vec![(1, 4000)], vec![1]));
+    assert_eq!(fabric.lost_in(2.0, 5004), 0);
 }
 
 #[test]

@@ -7,7 +7,7 @@
 use super::{Controller, remember};
 use crate::routing::flow::{Flow, Rule};
 use crate::routing::frames::{LLDP, PROBE};
-use crate::routing::key::FlowKey;
+use crate::routing::key::{FlowKey, Mac};
 use crate::routing::openflow::{CONTROLLER_PORT, Entry, Match, Request};
 use crate::routing::route::Hop;
 use crate::routing::topology::{Datapath, Port};
@@ -15,6 +15,8 @@ use crate::routing::video::Framing;
 use std::task::Poll;
 
 pub const FLOW_PRIORITY: u16 = 100;
+/// Below the rule that drops all probes, so that no packet ever meets a meter's marker.
+pub const MARKER_PRIORITY: u16 = 1;
 const DRAIN_S: f64 = 0.5;
 const BARRIER_TIMEOUT_S: f64 = 2.0;
 /// The controller removes idle flows itself. These are for when it is away, and ARP is needed only now and then.
@@ -140,6 +142,20 @@ impl Controller {
         let BaseRule { priority, matching, outputs } = rule;
         let cookie = Cookie::MARK | Cookie::WATCHED;
         let entry = Entry { cookie, priority, matching, idle_timeout_s: 0, outputs, meter: None };
+        self.channels.send(switch, Request::Add(entry));
+    }
+
+    /// Adds an entry that only shows a later run whose the meter is. The switch deletes it with the meter.
+    pub(super) fn mark_meter(&mut self, switch: Datapath, id: u32) {
+        let [a, b, c, d] = id.to_be_bytes();
+        let entry = Entry {
+            cookie: Cookie::MARK,
+            priority: MARKER_PRIORITY,
+            matching: Match::Sender { source: Mac([2, 0, a, b, c, d]), ether_type: PROBE },
+            idle_timeout_s: 0,
+            outputs: &[],
+            meter: Some(id),
+        };
         self.channels.send(switch, Request::Add(entry));
     }
 

@@ -11,6 +11,8 @@ const FLOW_MOD_FAILED: u16 = 5;
 const TABLE_FULL: u16 = 1;
 const METER_MOD_FAILED: u16 = 12;
 const METER_EXISTS: u16 = 1;
+const INVALID_METER: u16 = 2;
+const UNKNOWN_METER: u16 = 3;
 
 impl Controller {
     /// Takes bytes from a connection, cut anywhere. A malformed message closes that connection.
@@ -106,6 +108,13 @@ impl Controller {
                 self.handle_barrier_reply(xid);
             }
             Message::Error { kind: METER_MOD_FAILED, code: METER_EXISTS } => self.try_another_meter_id(xid),
+            // An entry has named a meter that somebody else has deleted.
+            Message::Error { kind: METER_MOD_FAILED, code: INVALID_METER | UNKNOWN_METER }
+                if !self.meters.is_attempt(xid) =>
+            {
+                self.meters.doubt(switch);
+                self.polls.doubted.insert(switch);
+            }
             Message::Error { kind, code } => {
                 self.give_up_on_meter(xid);
                 let cause = match (kind, code) {

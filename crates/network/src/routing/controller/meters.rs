@@ -1,8 +1,8 @@
 //! The rate limits of reservations, in switches whose meters others use too.
 //!
 //! A meter has no cookie, so one is the controller's own only on evidence: the switch has confirmed its creation,
-//! or one of the controller's entries uses it. No other is used or deleted. An ID that is taken shows by the
-//! error that it causes, and the next is tried.
+//! or one of the controller's entries uses it. Each gets such an entry as a marker, which outlasts its flows. No
+//! other is used or deleted. An ID that is taken shows by the error that it causes, and the next is tried.
 
 use super::{Controller, Reservation};
 use crate::routing::key::FlowKey;
@@ -51,7 +51,7 @@ pub struct Meters {
     own: BTreeSet<(Datapath, u32)>,
     /// Those, the attempts, and the IDs that have proved to be somebody else's.
     taken: BTreeSet<(Datapath, u32)>,
-    /// These have connected since the last round, and may have been restarted.
+    /// Since the last round these have connected, and may have been restarted, or have missed a meter.
     doubted: BTreeSet<Datapath>,
 }
 
@@ -60,6 +60,10 @@ impl Meters {
         self.doubted.insert(switch);
         self.attempts.retain(|_, attempt| attempt.limit.switch != switch);
         self.by_limit.retain(|limit, meter| limit.switch != switch || matches!(meter.state, State::Ready(_)));
+    }
+
+    pub fn is_attempt(&self, xid: u32) -> bool {
+        self.attempts.contains_key(&xid)
     }
 
     /// Forgets all that is known of the switch, but for the meters in use.
@@ -128,6 +132,7 @@ impl Controller {
         let Some(Attempt { limit, id, flow }) = self.meters.attempts.remove(&xid) else { return };
         self.meters.own.insert((limit.switch, id));
         self.meters.set_state(limit, State::Ready(id));
+        self.mark_meter(limit.switch, id);
         self.install(&flow);
         // The reservation's other flows have been waiting too.
         self.needs_repair = true;
@@ -152,6 +157,7 @@ impl Controller {
         round_s: f64,
         answered: &BTreeSet<Datapath>,
         in_use: &BTreeSet<(Datapath, u32)>,
+        marked: &BTreeSet<(Datapath, u32)>,
     ) {
         let meters = &mut self.meters;
         for switch in answered {
@@ -159,8 +165,8 @@ impl Controller {
                 meters.end_doubt(*switch, in_use);
             }
         }
-        meters.own.extend(in_use);
-        meters.taken.extend(in_use);
+        meters.own.extend(in_use.union(marked));
+        meters.taken.extend(in_use.union(marked));
         let mut needed = in_use.clone();
         meters.by_limit.retain(|&Limit { switch, .. }, meter| match meter.state {
             State::Adding => true,

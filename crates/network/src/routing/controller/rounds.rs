@@ -7,7 +7,7 @@
 //! - The round, once a second, reads the entries at the ends of routes. The rest of a table is audited in
 //!   turn, and whenever there is a reason to doubt it.
 
-use super::install::{BASE_RULES, Cookie, DROP_PROBES, FLOW_PRIORITY, is_watched};
+use super::install::{BASE_RULES, Cookie, DROP_PROBES, FLOW_PRIORITY, MARKER_PRIORITY, is_watched};
 use super::recovery::{Stray, Strays};
 use super::{Controller, SLOT_S, SLOTS_A_SECOND};
 use crate::routing::flow::{CounterReading, Flow, Rule};
@@ -46,6 +46,8 @@ struct Round {
     strays: Strays,
     /// The meters that the controller's own entries use.
     meters: BTreeSet<(Datapath, u32)>,
+    /// Those that an audit has found a marker for.
+    marked_meters: BTreeSet<(Datapath, u32)>,
 }
 
 struct NewFlow {
@@ -222,6 +224,10 @@ impl Controller {
         let Some(round) = self.polls.round.as_mut().filter(is_awaited) else { return };
         for entry in entries {
             let Some(cookie) = Cookie::unpack(entry.cookie) else { continue };
+            if entry.priority == MARKER_PRIORITY {
+                round.marked_meters.extend(entry.meter.map(|id| (switch, id)));
+                continue;
+            }
             let (Some(Match::Flow { in_port, key }), FLOW_PRIORITY) = (entry.matching, entry.priority) else {
                 *round.base_rules.entry(switch).or_default() += 1;
                 continue;
@@ -251,7 +257,7 @@ impl Controller {
         self.restore_base_rules(&round);
         self.finish_audits(&mut round);
         self.give_up_on_barriers();
-        self.sweep_meters(round.poll.time_s, &round.answered, &round.meters);
+        self.sweep_meters(round.poll.time_s, &round.answered, &round.meters, &round.marked_meters);
         let due = self.measure_flows(&round);
 
         let are_tables_whole = round.audited.len() == self.channels.of_switch.len();

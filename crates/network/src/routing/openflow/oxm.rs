@@ -21,7 +21,15 @@ const FIELDS: usize = 17;
 pub enum Match {
     All,
     EtherType(u16),
-    Flow { in_port: u32, key: FlowKey },
+    /// The controller writes this, and never needs to read it back.
+    Sender {
+        source: Mac,
+        ether_type: u16,
+    },
+    Flow {
+        in_port: u32,
+        key: FlowKey,
+    },
 }
 
 /// The field of the source port. That of the destination port is the next.
@@ -44,6 +52,10 @@ impl Match {
         match *self {
             Self::All => {}
             Self::EtherType(ether_type) => put(ETH_TYPE, &ether_type.to_be_bytes()),
+            Self::Sender { source, ether_type } => {
+                put(ETH_SOURCE, &source.0);
+                put(ETH_TYPE, &ether_type.to_be_bytes());
+            }
             Self::Flow { in_port, key } => {
                 put(IN_PORT, &in_port.to_be_bytes());
                 put(ETH_DESTINATION, &key.destination.0);
@@ -125,7 +137,7 @@ impl<'a> Fields<'a> {
         self.get(IN_PORT).map(u32::from_be_bytes)
     }
 
-    /// `None` if it is not of a shape that this controller writes.
+    /// `None` if it is not of a shape that this controller reads back.
     pub fn to_match(&self) -> Option<Match> {
         let ether_type = match self.count {
             0 => return Some(Match::All),

@@ -44,6 +44,8 @@ pub struct Switch {
     /// Each meter's rate in kbit/s.
     pub meters: BTreeMap<u32, u32>,
     pub refuses_meters: bool,
+    /// How many entries it has refused, as they named a meter that is not there.
+    pub missed_meters: u32,
     /// Whether it lacks its entries' counters of packets, and of bytes.
     pub lacks_counters: [bool; 2],
     /// How long it takes to act on a message.
@@ -141,7 +143,7 @@ impl Switch {
                 return Some((outputs(actions), frame.to_vec()));
             }
             14 => {
-                self.modify_table(body);
+                self.modify_table(xid, body);
                 self.since_refresh = Duration::MAX;
             }
             18 => self.answer(xid, body),
@@ -164,21 +166,22 @@ impl Switch {
         None
     }
 
-    fn modify_table(&mut self, body: &[u8]) {
+    fn modify_table(&mut self, xid: &[u8], body: &[u8]) {
         let (fields, mut instructions) = split_match(&body[40..]);
         if body[17] != 0 {
             self.table.remove(&fields);
             return;
         }
-        let entry = self.table.entry(fields).or_default();
-        entry.raw = [&body[..8], &body[22..24], &body[40..]].map(<[u8]>::to_vec);
-        entry.meter = instructions
+        let meter = instructions
             .starts_with(&[0, 6])
             .then(|| number(&instructions.split_off(..8).unwrap()[4..]) as u32);
-        assert!(
-            entry.meter.is_none_or(|id| self.meters.contains_key(&id)),
-            "an entry names a meter that is not there"
-        );
+        if meter.is_some_and(|id| !self.meters.contains_key(&id)) {
+            self.missed_meters += 1;
+            return self.outbox.extend(message(1, xid, &[0, 12, 0, 2]));
+        }
+        let entry = self.table.entry(fields).or_default();
+        entry.raw = [&body[..8], &body[22..24], &body[40..]].map(<[u8]>::to_vec);
+        entry.meter = meter;
         entry.outputs = outputs(instructions.get(8..).unwrap_or_default());
     }
 
