@@ -6,7 +6,7 @@ use crate::output::log::{self, Log, Row};
 use crate::output::network as tables;
 use crate::output::{print, print_json, say, say_some};
 use amplay_core::Concealment;
-use amplay_network::controller_server::{Running, Tls, api, metrics};
+use amplay_network::controller_server::{Running, Tls, api, metrics, read_switch_certificates};
 use amplay_network::routing::{
     self, Capacity, ControllerSettings, Correction, EarlyBitrate, FlowReport, NetworkReport, Routing,
     VideoFilter,
@@ -25,7 +25,7 @@ const TICK: Duration = Duration::from_secs(1);
 const FIRST_TICK: Duration = Duration::from_millis(200);
 /// By this tick, switches that were waiting have connected.
 const TICK_OF_PORT_CHECK: u64 = 10;
-const TLS: &str = "TLS for the switches (give all three, as PEM files)";
+const TLS: &str = "TLS for the switches (give the first three together, as PEM files)";
 const ESTIMATION: &str = "Estimation";
 
 /// An OpenFlow 1.3 controller that routes video by its estimated score
@@ -86,6 +86,9 @@ pub struct Controller {
     /// The authorities, one of which must have signed each switch's certificate
     #[arg(long, help_heading = TLS, value_name = "FILE", requires = "tls_cert")]
     tls_ca: Option<PathBuf>,
+    /// Let in only the switches whose certificates are here, each in DATAPATH-ID.pem [default: an ID goes to the first that claims it]
+    #[arg(long, help_heading = TLS, value_name = "FOLDER", requires = "tls_cert")]
+    tls_switches: Option<PathBuf>,
 
     /// The picture size of all video [default: guessed from the bitrate]
     #[arg(long, help_heading = ESTIMATION, value_name = "WxH", value_parser = size)]
@@ -155,7 +158,11 @@ impl Controller {
             _ => None,
         };
         let scheme = if tls.is_some() { "ssl" } else { "tcp" };
-        let running = Running::start(self.listen, tls, routing::Controller::new(settings))?;
+        let mut controller = routing::Controller::new(settings);
+        if let Some(folder) = &self.tls_switches {
+            controller.admit_only(read_switch_certificates(folder)?);
+        }
+        let running = Running::start(self.listen, tls, controller)?;
         let latest = Arc::<Mutex<Arc<NetworkReport>>>::default();
         if let Some((address, latest)) = self.metrics.zip(Some(latest.clone())) {
             crate::telemetry::serve(address, move || metrics::text(&Arc::clone(&latest.lock())).into())?;

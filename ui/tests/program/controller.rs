@@ -180,6 +180,34 @@ fn tls_needs_a_certificate_from_the_peer_and_a_key_that_matches() {
 }
 
 #[test]
+fn a_listed_datapath_id_needs_its_own_certificate() {
+    let (place, port) = (Place::new(), free_port());
+    place.make_certificates("ca", &["ours", "right", "wrong"]);
+    let tls = "--tls-cert ours.pem --tls-key ours.key --tls-ca ca.pem --tls-switches";
+    place
+        .run(&format!("amplay controller --listen {port} {tls} ."))
+        .assert_fails(1, "named for a datapath ID");
+    std::fs::create_dir(place.path("switches")).unwrap();
+    std::fs::copy(place.path("right.pem"), place.path("switches/00000000000000AB.pem")).unwrap();
+    let controller = place.start(&format!("amplay controller --listen {port} {tls} switches"));
+    controller.await_stderr("switches at ssl:");
+
+    let hello = [4, 0, 0, 8, 0, 0, 0, 0];
+    let features = [&[4, 6, 0, 32, 0, 0, 0, 0][..], &0xab_u64.to_be_bytes(), &[0; 16]].concat();
+    let no_ports = [4, 19, 0, 16, 0, 0, 0, 0, 0, 13, 0, 0, 0, 0, 0, 0];
+    std::fs::write(place.path("handshake"), [&hello[..], &features, &no_ports].concat()).unwrap();
+    for (name, outcome) in
+        [("wrong", "not listed for datapath ID 00000000000000ab"), ("right", "is connected")]
+    {
+        let client =
+            format!("openssl s_client -quiet -connect 127.0.0.1:{port} -cert {name}.pem -key {name}.key");
+        std::fs::write(place.path("switch.sh"), format!("exec {client} <handshake")).unwrap();
+        let _switch = place.start("sh switch.sh");
+        controller.await_stderr(outcome);
+    }
+}
+
+#[test]
 fn a_peer_that_is_no_switch_is_sent_away_and_the_controller_goes_on() {
     let (place, port) = (Place::new(), free_port());
     let controller = place.start(&format!("amplay controller --listen {port} --capacity eth9=10 --json"));

@@ -6,4 +6,4 @@ mod sockets;
 mod tls;
 
 pub use sockets::Running;
-pub use tls::Tls;
+pub use tls::{Tls, read_switch_certificates};

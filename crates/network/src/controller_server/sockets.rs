@@ -116,7 +116,8 @@ fn run(mut controller: Controller, waiting: &Receiver<Event>, events: &Sender<Ev
                 controller.disconnect(start.elapsed(), id, &cause);
             }
             Ok(Event::Opened(stream, peer, session)) => {
-                let id = controller.connect(start.elapsed(), peer.ip().to_string());
+                let certificate = session.as_deref().map(Session::peer_certificate).unwrap_or_default();
+                let id = controller.connect_certified(start.elapsed(), peer.ip().to_string(), certificate);
                 let opened = if writers.len() < MAX_CONNECTIONS {
                     open(id, stream, session, events.clone()).map_err(|error| error.to_string())
                 } else {

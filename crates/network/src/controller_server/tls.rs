@@ -1,10 +1,12 @@
 //! TLS for the OpenFlow channel. A switch must show a certificate from an authority that the user named.
 
+use crate::routing::Certificate;
 use amplay_web::pem;
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use parking_lot::Mutex;
 use rustls::server::WebPkiClientVerifier;
 use rustls::{RootCertStore, ServerConfig, ServerConnection};
+use std::collections::BTreeMap;
 use std::io::{self, Read, Write};
 use std::net::TcpStream;
 use std::path::Path;
@@ -59,10 +61,33 @@ impl Tls {
     }
 }
 
+/// Reads a folder that has a PEM file for each switch, named for its datapath ID. Other files are passed over.
+pub fn read_switch_certificates(folder: &Path) -> Result<BTreeMap<u64, Vec<Certificate>>> {
+    let mut switches = BTreeMap::<_, Vec<_>>::new();
+    for entry in folder.read_dir().with_context(|| format!("cannot read {}", folder.display()))? {
+        let path = entry?.path();
+        if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("pem")) {
+            continue;
+        }
+        let name = path.file_stem().unwrap_or_default().to_string_lossy().replace(':', "");
+        let datapath = u64::from_str_radix(name.trim_start_matches("0x"), 16).ok().with_context(|| {
+            format!("{} must be named for a datapath ID, as 00000a1b2c3d4e5f.pem is", path.display())
+        })?;
+        switches.entry(datapath).or_default().extend(pem::certificates(&path)?.iter().map(|it| it.to_vec()));
+    }
+    ensure!(!switches.is_empty(), "{} has no .pem file", folder.display());
+    Ok(switches)
+}
+
 /// A TLS session that touches no socket, so the reader and the writer never wait for each other.
 pub(super) struct Session(Mutex<ServerConnection>);
 
 impl Session {
+    pub fn peer_certificate(&self) -> Certificate {
+        let connection = self.0.lock();
+        connection.peer_certificates().and_then(<[_]>::first).map(|own| own.to_vec()).unwrap_or_default()
+    }
+
     pub fn encrypt(&self, plain: &[u8]) -> io::Result<Vec<u8>> {
         let mut connection = self.0.lock();
         connection.writer().write_all(plain)?;

@@ -23,7 +23,7 @@ mod settings;
 mod topology;
 mod video;
 
-pub use controller::{ConnectionId, Controller, Output, Reservation};
+pub use controller::{Certificate, ConnectionId, Controller, Output, Reservation};
 pub use loss::{Correction, LossMeter};
 pub use report::{FlowReport, HostReport, LinkReport, Move, NetworkReport, SwitchReport};
 pub use settings::{Capacity, ControllerSettings, Routing};

@@ -4,6 +4,7 @@ mod admission;
 mod counters;
 mod fabric;
 mod forwarding;
+mod identities;
 mod neighbours;
 mod protocol;
 mod recovery;

@@ -1,5 +1,6 @@
 //! The connections to switches: framing, the handshake, and what waits to be sent.
 
+use super::Certificate;
 use crate::routing::openflow::{PortDescription, Request};
 use crate::routing::topology::Datapath;
 use std::collections::BTreeMap;
@@ -28,6 +29,7 @@ pub enum Stage {
 
 pub struct Connection {
     pub peer: String,
+    pub certificate: Certificate,
     pub stage: Stage,
     /// The start of a message whose end has not come.
     pub unread: Vec<u8>,
@@ -45,11 +47,12 @@ pub struct Channels {
 }
 
 impl Channels {
-    pub fn open(&mut self, now_s: f64, peer: String) -> ConnectionId {
+    pub fn open(&mut self, now_s: f64, peer: String, certificate: Certificate) -> ConnectionId {
         self.opened += 1;
         let id = ConnectionId(self.opened);
         let connection = Connection {
             peer,
+            certificate,
             stage: Stage::AwaitingHello,
             unread: Vec::new(),
             heard_s: now_s,

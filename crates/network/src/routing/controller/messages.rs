@@ -53,6 +53,12 @@ impl Controller {
         if matches!(connection.stage, Stage::Ready(_)) {
             connection.heard_s = self.now_s;
         }
+        // Another switch may take the ID during a handshake, or after an auxiliary connection was made.
+        if let Stage::AwaitingPorts(switch, _) | Stage::Auxiliary(switch) = connection.stage
+            && let Some(cause) = self.identities.objection(self.now_s, switch, &connection.certificate)
+        {
+            return self.close(id, &cause);
+        }
         match (&mut connection.stage, message) {
             (Stage::AwaitingHello, Message::Hello) => {
                 connection.stage = Stage::AwaitingFeatures;
@@ -137,6 +143,7 @@ impl Controller {
         }
         if let Some(connection) = self.channels.connections.get_mut(&id) {
             connection.stage = Stage::Ready(switch);
+            self.identities.claim(switch, connection.certificate.clone());
         }
         self.channels.of_switch.insert(switch, id);
         self.topology.connect(self.now_s, switch, ports);
@@ -165,6 +172,7 @@ impl Controller {
             switch.is_connected = false;
             switch.changed_s = self.now_s;
         }
+        self.identities.leave(self.now_s, datapath);
         self.channels.close_auxiliaries(datapath);
         self.polls.give_up_on(datapath);
         self.notice(format!("Switch {} is disconnected: {cause}.", self.topology.name(datapath)));

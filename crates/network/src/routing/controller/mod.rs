@@ -5,11 +5,13 @@
 //! probes, and `rounds` reads the counters.
 //!
 //! `steering` chooses a flow's route from what those have found, unless it has one of the `reservations`.
-//! `install` then sends the flow entries. `recovery` takes over the entries that an earlier run left.
+//! `install` then sends the flow entries. `recovery` takes over the entries that an earlier run left. `identities`
+//! keeps one switch from speaking for another.
 
 mod channels;
 mod discovery;
 mod forwarding;
+mod identities;
 mod install;
 mod messages;
 mod meters;
@@ -21,6 +23,7 @@ mod snooping;
 mod steering;
 
 pub use channels::{ConnectionId, Output};
+pub use identities::Certificate;
 pub use reservations::Reservation;
 
 use super::flow::Flow;
@@ -50,6 +53,7 @@ pub struct Controller {
     slot: u64,
     next_slot_s: f64,
     channels: channels::Channels,
+    identities: identities::Identities,
     topology: Topology,
     hosts: Hosts,
     groups: Groups,
@@ -83,10 +87,25 @@ impl Controller {
         Self { settings, ..Self::default() }
     }
 
+    /// Lets in only these datapath IDs, each with one of its certificates.
+    pub fn admit_only(&mut self, switches: BTreeMap<u64, Vec<Certificate>>) {
+        self.identities.listed = Some(switches);
+    }
+
     /// `peer` names the connection in notices.
     pub fn connect(&mut self, now: Duration, peer: String) -> ConnectionId {
+        self.connect_certified(now, peer, Certificate::new())
+    }
+
+    /// The same, for a peer that has proved by TLS that it holds the certificate.
+    pub fn connect_certified(
+        &mut self,
+        now: Duration,
+        peer: String,
+        certificate: Certificate,
+    ) -> ConnectionId {
         self.now_s = now.as_secs_f64();
-        self.channels.open(self.now_s, peer)
+        self.channels.open(self.now_s, peer, certificate)
     }
 
     pub fn disconnect(&mut self, now: Duration, id: ConnectionId, cause: &str) {

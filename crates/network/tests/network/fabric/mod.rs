@@ -124,7 +124,9 @@ impl Fabric {
     }
 
     pub fn connect(&mut self, switch: usize) {
-        self.connections.insert(switch, self.controller.connect(self.now, "a switch".to_owned()));
+        let certificate = self.switches[switch].certificate.clone();
+        let id = self.controller.connect_certified(self.now, "a switch".to_owned(), certificate);
+        self.connections.insert(switch, id);
         self.switches[switch].inbox.clear();
         self.switches[switch].outbox = switch::message(0, &[0; 4], &[]);
     }

@@ -39,6 +39,7 @@ pub struct Entry {
 #[derive(Default)]
 pub struct Switch {
     pub number: u64,
+    pub certificate: Vec<u8>,
     pub ports: BTreeMap<u32, Port>,
     pub table: BTreeMap<Fields, Entry>,
     /// Each meter's rate in kbit/s.
