@@ -167,6 +167,7 @@ impl Transport {
     pub fn set_in_burst(&mut self, is_in_burst: bool) {
         if let Some(sequence) = self.sequence.as_ref().filter(|_| self.is_in_burst) {
             self.first_unreported = sequence.highest() + 1;
+            self.retransmission.iter_mut().for_each(|retransmission| retransmission.end_burst());
         }
         self.is_in_burst = is_in_burst;
     }

@@ -75,8 +75,8 @@ fn left(stream: &StreamSummary) -> u64 {
 
 #[test]
 fn loss_both_ways_is_repaired_with_little_more_than_it_takes() {
-    for (forward, back, share, least_mos) in
-        [("loss:5:1", "loss:5:2", 0.05, 4.7), ("loss:20:1", "loss:20:2", 0.2, 4.5)]
+    for (forward, back, share, excess, least_mos) in
+        [("loss:5:1", "loss:5:2", 0.05, 0.15, 4.7), ("loss:20:1", "loss:20:2", 0.2, 0.25, 4.68)]
     {
         let (stream, transmits) = exchange(ResendLink { forward, back, ..LINK }, 50);
         assert_eq!(left(&stream), 0);
@@ -85,7 +85,7 @@ fn loss_both_ways_is_repaired_with_little_more_than_it_takes() {
         assert_near(resent.round_trip_ms, 100.0, 6.0);
         // Requests in a hurry cost a little more than the least that is possible.
         let least_percent = 100.0 * share / (1.0 - share);
-        assert_near(resent.overhead_percent, least_percent, 0.15 * least_percent);
+        assert_near(resent.overhead_percent, least_percent, excess * least_percent);
         assert!(transmits.iter().all(|transmit| transmit.destination == sender(7001)));
     }
 }

@@ -154,6 +154,10 @@ impl Retransmission {
         self.schedule.restart();
     }
 
+    pub fn end_burst(&mut self) {
+        self.schedule.end_burst();
+    }
+
     /// The first number from `next` on that is still worth waiting for.
     pub fn first_awaited(&self, next: SequenceNumber) -> Option<SequenceNumber> {
         self.schedule.first_awaited(next).filter(|_| self.expects_resends())

@@ -29,6 +29,12 @@ const MAX_UNANSWERED_GAPS: u32 = 8;
 /// With fewer round trips than this left, a datagram is asked for several times in each.
 const HURRY_BELOW_ROUNDS: f64 = 4.0;
 const HURRIED_REQUESTS_PER_ROUND: f64 = 3.0;
+/// With fewer than this and heavy loss, not even the first request for a short gap waits for its answer.
+const HURRY_AT_ONCE_BELOW_ROUNDS: f64 = 3.0;
+const HEAVY_LOSS: f64 = 0.1;
+const MAX_CHANCE_GAP: u64 = 8;
+/// So many round trips before a datagram is given up are hurried too, as a run meets that chance thousands of times.
+const LAST_ROUNDS: f64 = 2.0;
 /// Senders keep about this much by default, so what is younger is asked for first.
 const LIKELY_HISTORY_S: f64 = 2.0;
 /// Until the stream's rate is known, it is taken to be at least this.
@@ -39,6 +45,10 @@ struct Pending {
     opened: ClockTime,
     /// How far back this datagram is from the one whose arrival showed the gap.
     places_back: u64,
+    /// How many are missing in that gap.
+    gap: u64,
+    /// Somebody else may have asked for it first, so its answer tells no round trip.
+    was_held: bool,
     requests: u32,
     /// The round trips that have passed without an answer, up to the last request.
     failed_rounds: f64,
@@ -87,6 +97,8 @@ pub struct Schedule {
     /// How much of the burst has been used, as of the last poll.
     spent: f64,
     last_poll: ClockTime,
+    /// There has been a poll since the stream began, and since any burst.
+    is_live: bool,
     unanswered_gaps: u32,
     last_unanswered: Option<ClockTime>,
     requested: u64,
@@ -110,6 +122,8 @@ impl Schedule {
             let pending = Pending {
                 opened: now,
                 places_back: missing - step,
+                gap: missing,
+                was_held: false,
                 requests: 0,
                 failed_rounds: 0.0,
                 first_request: now,
@@ -125,7 +139,7 @@ impl Schedule {
     pub fn answer(&mut self, now: ClockTime, number: SequenceNumber) {
         self.last_heard = now;
         self.unanswered_gaps = 0;
-        if let Some(pending) = self.pending.remove(&number).filter(|pending| pending.requests > 0)
+        if let Some(pending) = self.pending.remove(&number).filter(|it| it.requests > 0 && !it.was_held)
             && self.round_trip.observe(now - pending.first_request, pending.requests)
         {
             self.transit_when_timed_s = None;
@@ -141,6 +155,10 @@ impl Schedule {
         self.highest = None;
     }
 
+    pub fn end_burst(&mut self) {
+        self.is_live = false;
+    }
+
     pub fn first_awaited(&self, next: SequenceNumber) -> Option<SequenceNumber> {
         let (&number, _) = self.pending.range(next..).next()?;
         self.is_answered().then_some(number)
@@ -151,9 +169,14 @@ impl Schedule {
         let per_second = MIN_PER_SECOND.max(RATE_FACTOR * stream.datagrams_per_second);
         self.spent = (self.spent - (now - self.last_poll).max(0.0) * per_second).max(0.0);
         self.last_poll = now;
-        self.drop_hopeless(now, &stream, history_s);
+        // What fetches a stream's past holds its start back, and meanwhile asks for the gaps in that.
+        if !std::mem::replace(&mut self.is_live, true) {
+            self.pending.values_mut().for_each(|pending| pending.was_held = true);
+        }
+        let max_rounds = self.max_rounds();
+        self.drop_hopeless(now, &stream, history_s, max_rounds);
 
-        let turn = |(&number, pending)| Some((self.turn(now, pending, &stream)?, number));
+        let turn = |(&number, pending)| Some((self.turn(now, pending, &stream, max_rounds)?, number));
         let is_wanted = |(number, pending): &(&SequenceNumber, &Pending)| {
             pending.is_wanted(now, **number, &stream, history_s)
         };
@@ -177,9 +200,8 @@ impl Schedule {
         due.into_iter().map(|(_, number)| number.on_wire()).collect()
     }
 
-    fn drop_hopeless(&mut self, now: ClockTime, stream: &Stream, history_s: f64) {
+    fn drop_hopeless(&mut self, now: ClockTime, stream: &Stream, history_s: f64, max_rounds: f64) {
         let timeout_s = self.round_trip.timeout_s();
-        let max_rounds = self.max_rounds();
         // A queue can grow far faster than the round trip is measured, and answers wait in it as media does.
         let queued_s = stream.transit_s - *self.transit_when_timed_s.get_or_insert(stream.transit_s);
         self.pending.retain(|&number, pending| {
@@ -196,7 +218,7 @@ impl Schedule {
     }
 
     /// `None` if no request is due.
-    fn turn(&self, now: ClockTime, pending: &Pending, stream: &Stream) -> Option<Turn> {
+    fn turn(&self, now: ClockTime, pending: &Pending, stream: &Stream, max_rounds: f64) -> Option<Turn> {
         let waited_s = now - pending.last_request;
         if pending.requests == 0 {
             let is_old = pending.age_s(now, stream) > LIKELY_HISTORY_S;
@@ -208,9 +230,16 @@ impl Schedule {
         }
         let timeout_s = self.round_trip.timeout_s();
         let left_s = pending.opened + stream.allowance_s - now;
-        // Most first requests are answered, and the round trip is timed by them.
-        let may_hurry = pending.requests > 1 && self.round_trip_s().is_some() && self.unanswered_gaps == 0;
-        let is_hurried = may_hurry && left_s < HURRY_BELOW_ROUNDS * timeout_s;
+        let is_hurried = match pending.requests {
+            // A long gap is not of chance, and more resends may be what the line cannot carry.
+            1 => {
+                self.loss_share() > HEAVY_LOSS
+                    && pending.gap <= MAX_CHANCE_GAP
+                    && left_s < HURRY_AT_ONCE_BELOW_ROUNDS * timeout_s
+            }
+            _ => left_s < HURRY_BELOW_ROUNDS * timeout_s || pending.failed_rounds >= max_rounds - LAST_ROUNDS,
+        };
+        let is_hurried = is_hurried && self.unanswered_gaps == 0;
         let interval_s = if is_hurried { timeout_s / HURRIED_REQUESTS_PER_ROUND } else { timeout_s };
         (waited_s >= interval_s).then_some(Turn::Repeated)
     }
@@ -236,12 +265,16 @@ impl Schedule {
         self.requested
     }
 
+    fn loss_share(&self) -> f64 {
+        self.gap_share.max(self.latest_gap_share)
+    }
+
     /// The way back is taken to lose as much as the way here.
     fn max_rounds(&self) -> f64 {
         if self.arrivals < LOSS_MEMORY / 5 {
             return *ROUNDS.end();
         }
-        let failure = (1.0 - (1.0 - self.gap_share.max(self.latest_gap_share)).powi(2)).clamp(0.001, 0.9);
+        let failure = (1.0 - (1.0 - self.loss_share()).powi(2)).clamp(0.001, 0.9);
         (GIVE_UP_CHANCE.ln() / failure.ln()).ceil().clamp(*ROUNDS.start(), *ROUNDS.end())
     }
 }
