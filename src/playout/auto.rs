@@ -87,7 +87,9 @@ impl Law for Auto {
         }
         let jitter =
             situation.arrivals.gop_jitter_s() / (situation.settings.amp.jitter_scale * situation.interval_s);
-        let threshold_s = (START_S * (1.0 + jitter.clamp(0.0, 1.0)))
+        // The wait for a resend shows as jitter too, but the stream behind it has kept its pace.
+        let jitter = if situation.has_stalled_for_resend { 0.0 } else { jitter.clamp(0.0, 1.0) };
+        let threshold_s = (START_S * (1.0 + jitter))
             .max(situation.audio_lag_s.max(situation.repair_s) + situation.interval_s);
         (threshold_s.min(allowed_latency_s(situation.settings) / 2.0) / situation.interval_s).ceil().max(2.0)
     }

@@ -89,6 +89,7 @@ pub struct Buffer {
     frames: VecDeque<Frame>,
     bytes: usize,
     schedule: Option<Schedule>,
+    has_stalled_for_resend: bool,
     position: MediaTime,
     /// The source time that was cut out before `position`.
     cut_s: f64,
@@ -106,6 +107,7 @@ impl Buffer {
             frames: VecDeque::new(),
             bytes: 0,
             schedule: None,
+            has_stalled_for_resend: false,
             position: MediaTime::DISTANT_PAST,
             cut_s: 0.0,
             entry: MediaTime::DISTANT_PAST,
@@ -126,6 +128,11 @@ impl Buffer {
 
     pub fn note_underflow(&mut self, now: ClockTime) {
         self.arrivals.disturb(now);
+        self.has_stalled_for_resend = self.supply.resend_s > 0.0;
+    }
+
+    pub fn note_start(&mut self) {
+        self.has_stalled_for_resend = false;
     }
 
     pub fn mark_break(&mut self) {
@@ -217,6 +224,7 @@ impl Buffer {
             interval_s: self.supply.interval_s,
             latency_s: self.schedule.map_or(0.0, latency_s),
             audio_lag_s: self.supply.audio_lag_s,
+            has_stalled_for_resend: self.has_stalled_for_resend,
             repair_s: self.supply.repair_s,
             head_start: self.supply.head_start,
             arrivals: &self.arrivals,

@@ -21,6 +21,8 @@ pub struct Situation<'a> {
     pub audio_lag_s: f64,
     /// How long a gap may take to repair.
     pub repair_s: f64,
+    /// Playout stands still, and did not run dry for want of data but for one gap in it.
+    pub has_stalled_for_resend: bool,
     pub head_start: HeadStart,
     pub arrivals: &'a Arrivals,
     pub settings: &'a PlayoutSettings,

@@ -131,6 +131,7 @@ impl Playout {
             tracing::debug!(at_s = now.seconds(), policy = %self.settings().policy, frames, "playing");
             self.state = State::Playing;
             self.next_step = now;
+            self.buffer.note_start();
             self.events.push(Event::Started { at: now });
         }
         while self.state == State::Playing && self.next_step <= now {

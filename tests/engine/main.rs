@@ -15,6 +15,7 @@ mod frame_rows;
 mod frames;
 mod framing;
 mod health;
+mod joining;
 mod loss;
 mod media;
 mod pacing;
