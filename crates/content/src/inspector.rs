@@ -99,6 +99,7 @@ impl TrackCheck {
 /// Decodes all that it is given of one stream.
 pub struct Inspector {
     black_level: f64,
+    purpose: Purpose,
     /// Each takes the memory of a few pictures, and some threads.
     max_videos: usize,
     tracks: BTreeMap<TrackId, (TrackCheck, u64)>,
@@ -112,7 +113,12 @@ impl Inspector {
 
     /// The pictures of further programmes than `max_videos` are reported as over the limit.
     pub fn new(black_level: f64, max_videos: usize) -> Self {
-        Self { black_level, max_videos, tracks: BTreeMap::new(), taken: 0 }
+        Self { black_level, purpose: Purpose::Everything, max_videos, tracks: BTreeMap::new(), taken: 0 }
+    }
+
+    /// Gives up some speed, so that every single frame's quantiser is right, and not only their mean.
+    pub fn be_exact(&mut self) {
+        self.purpose = Purpose::EachFrame;
     }
 
     pub fn set_max_videos(&mut self, max_videos: usize) {
@@ -133,7 +139,7 @@ impl Inspector {
                     coded.track.finding(MediaTime::default(), Seen::Fault(DecoderFault::OverLimit));
                 return results.findings.push(over_limit);
             }
-            self.tracks.insert(coded.track, (TrackCheck::new(&coded, Purpose::Everything), 0));
+            self.tracks.insert(coded.track, (TrackCheck::new(&coded, self.purpose), 0));
         }
         self.taken += 1;
         if let Some((track, last_fed)) = self.tracks.get_mut(&coded.track) {

@@ -25,6 +25,8 @@ const MAX_THREADS: usize = 8;
 pub enum Purpose {
     /// All pictures and their quantisers, on as many threads as help.
     Everything,
+    /// The same on one thread. On several, libavcodec now and then gives an H.264 picture's quantisers before it has them all.
+    EachFrame,
     /// The pictures and quantisers of one GOP.
     Gop,
     /// Only the quantisers of one GOP.

@@ -12,6 +12,10 @@ impl FileChecks {
         None
     }
 
+    pub fn be_exact(&mut self) {
+        match *self {}
+    }
+
     pub fn run(&mut self, _: &mut Receiver, _now: Duration, _free_videos: &mut usize) {
         match *self {}
     }

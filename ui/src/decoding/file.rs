@@ -27,6 +27,11 @@ impl FileChecks {
         })
     }
 
+    /// For a run whose frames each get a row.
+    pub fn be_exact(&mut self) {
+        self.inspector.be_exact();
+    }
+
     /// Decodes what the receiver has ready. All flows draw their video decoders from `free_videos`.
     pub fn run(&mut self, receiver: &mut Receiver, now: Duration, free_videos: &mut usize) {
         self.now = self.now.max(now);

@@ -81,11 +81,12 @@ impl Run {
         settings.expected.parity = number < MAX_FLOWS_AWAITING_PARITY;
         settings.expected.backup = self.merge.is_some_and(|merge| merge.main == number);
         settings.expected.resends |= self.resent_flow == Some(number);
-        let checks = self.decodes.then(|| FileChecks::new(&settings.content, is_charted)).flatten();
+        let mut checks = self.decodes.then(|| FileChecks::new(&settings.content, is_charted)).flatten();
         let receiver = Receiver::new(settings);
         let mut receiver = if checks.is_some() { receiver.checking_content() } else { receiver };
         if self.frames.is_some() {
             receiver.log_frames();
+            checks.iter_mut().for_each(FileChecks::be_exact);
         }
         let name = format!("{}#{}", self.file, number + 1);
         self.flows.push(FlowRun { name, receiver, sampler, checks, filmstrips: Filmstrips::new() });

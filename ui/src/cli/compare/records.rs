@@ -37,12 +37,13 @@ impl Records {
     pub fn enrol(&mut self, mut receiver: Receiver, channel: Option<&'static str>) -> Receiver {
         let is_sampled = self.is_charted || self.log.is_some();
         let sampler = is_sampled.then(|| Sampler::new(Sampler::step(self.log.is_some())));
-        let checks = self.decodes.then(|| FileChecks::new(&receiver.settings().content, false)).flatten();
+        let mut checks = self.decodes.then(|| FileChecks::new(&receiver.settings().content, false)).flatten();
         if checks.is_some() {
             receiver = receiver.checking_content();
         }
         if self.frames.is_some() {
             receiver.log_frames();
+            checks.iter_mut().for_each(FileChecks::be_exact);
         }
         self.contenders.push(Contender { channel, sampler, checks, free_videos: MAX_VIDEOS });
         receiver
