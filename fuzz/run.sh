@@ -103,7 +103,7 @@ targets=("$@")
 [ $# -gt 0 ] || targets=(datagrams repair elementary tables file carriers text xmltv servers edge openflow)
 
 # Naming the host keeps libFuzzer's instrumentation out of the build scripts. Without a sanitizer
-# this builds on stable Rust; the parsers have no unsafe code to check.
+# this builds on stable Rust; the parsers touch no memory in unsafe code.
 host=$(rustc --print host-tuple)
 coverage=(level=4 inline-8bit-counters pc-table trace-compares)
 RUSTFLAGS="-Cpasses=sancov-module ${coverage[*]/#/-Cllvm-args=-sanitizer-coverage-} -Cdebug-assertions" \

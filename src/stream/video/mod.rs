@@ -17,6 +17,7 @@ mod interval;
 mod mpeg;
 mod open_frame;
 mod sei;
+mod slice_data;
 mod syntax;
 mod vvc;
 
@@ -171,13 +172,7 @@ impl FrameAssembler {
         if !is_between_codes || end_after(packets.len()) > self.frame.start + MAX_FRAME_BYTES as u64 {
             return 0;
         }
-        let mut count = 0;
-        while let Some(packet) = packets.get(count).map(Packet)
-            && packet.continues(Packet(&packets[0]), count)
-            && !may_hold_start_code(packet.full_payload())
-        {
-            count += 1;
-        }
+        let count = slice_data::count_plain(packets);
         if count == 0 {
             return 0;
         }
@@ -368,18 +363,4 @@ impl FrameAssembler {
         self.buffer_start += used as u64;
         self.scanned -= used;
     }
-}
-
-/// Looks for two zeros in a row, or one at the end. This form compiles to vector code, and others
-/// as natural do not: check a change with `make bench`.
-#[inline]
-fn may_hold_start_code(body: &FullPayload) -> bool {
-    const LANES: usize = 16;
-    let mut least = [u8::MAX; LANES];
-    for start in (0..body.len() - 1).step_by(LANES).map(|start| start.min(body.len() - LANES - 1)) {
-        for lane in 0..LANES {
-            least[lane] = least[lane].min(body[start + lane] | body[start + lane + 1]);
-        }
-    }
-    least.into_iter().fold(body[body.len() - 1], u8::min) == 0
 }
