@@ -26,7 +26,7 @@ struct Lead {
 
 #[derive(Clone)]
 pub struct Laps {
-    pids: Vec<PidLap>,
+    pids: Box<[PidLap; Pid::COUNT]>,
     lead: Option<Lead>,
     is_repeat: bool,
     start_s: f64,
@@ -34,7 +34,7 @@ pub struct Laps {
 
 impl Default for Laps {
     fn default() -> Self {
-        Self { pids: vec![PidLap::default(); Pid::COUNT], lead: None, is_repeat: false, start_s: 0.0 }
+        Self { pids: Box::new([PidLap::default(); Pid::COUNT]), lead: None, is_repeat: false, start_s: 0.0 }
     }
 }
 
@@ -93,7 +93,7 @@ impl Laps {
         let by_video = video_s.filter(|&video_s| video_s > 0.0).map(|video_s| self.start_s + video_s);
         self.start_s = by_video.filter(|next_s| (next_s - end_s).abs() < 1.0).unwrap_or(end_s);
         self.is_repeat = true;
-        for state in &mut self.pids {
+        for state in self.pids.iter_mut() {
             state.shift = None;
             state.has_had_pcr = false;
         }

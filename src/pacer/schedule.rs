@@ -58,12 +58,18 @@ pub struct Schedule {
 impl Schedule {
     #[inline]
     pub fn push(&mut self, packets: &Packets, waiting: &mut Waiting<impl FnMut(Paced)>) {
-        for packet in packets.iter().map(Packet) {
-            self.found += 1;
-            self.laps.note_counter(packet);
-            if packet.starts_unit() || packet.pcr().is_some() || self.is_full() {
-                self.look_for_clock(packet, waiting);
+        let may_have_clock = |packet: Packet| packet.starts_unit() || packet.pcr().is_some();
+        let mut rest = packets;
+        while !rest.is_empty() {
+            let room = MAX_WAITING_PACKETS.saturating_sub(self.found - self.sent).max(1) as usize;
+            let fitting = &rest[..room.min(rest.len())];
+            let mut counted = fitting.iter().map(Packet).inspect(|&packet| self.laps.note_counter(packet));
+            let last = counted.position(may_have_clock).unwrap_or(fitting.len() - 1);
+            self.found += last as u64 + 1;
+            if may_have_clock(Packet(&rest[last])) || self.is_full() {
+                self.look_for_clock(Packet(&rest[last]), waiting);
             }
+            rest = &rest[last + 1..];
         }
     }
 
@@ -202,9 +208,11 @@ impl Schedule {
         self.timed_s += count as f64 * packet_s;
     }
 
-    #[inline]
+    #[inline(always)]
     fn send_at(&mut self, due_s: f64, waiting: &mut Waiting<impl FnMut(Paced)>) {
-        self.emitted_s = self.emitted_s.max(due_s);
+        if due_s > self.emitted_s {
+            self.emitted_s = due_s;
+        }
         // A signed conversion is one instruction, and the time is never negative.
         let at = Duration::from_nanos(((self.emitted_s * 1e9) as i64).unsigned_abs());
         waiting.send(Paced { at, packets: &[], framing: self.framing, has_clock: self.packet_s.is_some() });

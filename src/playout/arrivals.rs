@@ -62,6 +62,8 @@ pub struct Arrivals {
     interarrivals: VecDeque<Interarrival>,
     mean_interarrival_s: Option<f64>,
     delays: VecDeque<DelaySlot>,
+    /// The closed slots whose worst delay no later one reaches. Only these can be the worst once they have faded.
+    peaks: Vec<DelaySlot>,
     least_delay_s: f64,
     /// What another channel learnt of the path. The first frame uses it up.
     known_path: Option<PathMemory>,
@@ -91,7 +93,7 @@ impl Arrivals {
 
     /// Each peak has faded with the square of its age.
     pub fn worst_delay_s(&self, now: ClockTime) -> f64 {
-        let faded = self.delays.iter().map(|slot| {
+        let faded = self.peaks.iter().chain(self.delays.back()).map(|slot| {
             let age = ((now - slot.start) / DELAY_MEMORY_S).min(1.0);
             self.least_delay_s + (slot.most_s - self.least_delay_s) * (1.0 - age * age)
         });
@@ -183,7 +185,13 @@ impl Arrivals {
                 self.least_delay_s = self.least_delay_s.min(delay_s);
             }
             _ => {
-                while self.delays.pop_front_if(|slot| arrival - slot.start > DELAY_MEMORY_S).is_some() {}
+                let is_forgotten = |slot: &DelaySlot| arrival - slot.start > DELAY_MEMORY_S;
+                if let Some(&closed) = self.delays.back() {
+                    self.peaks.retain(|peak| peak.most_s > closed.most_s);
+                    self.peaks.push(closed);
+                }
+                self.peaks.retain(|peak| !is_forgotten(peak));
+                while self.delays.pop_front_if(|slot| is_forgotten(slot)).is_some() {}
                 self.delays.push_back(DelaySlot { start: arrival, least_s: delay_s, most_s: delay_s });
                 self.least_delay_s = self.delays.iter().map(|slot| slot.least_s).fold(delay_s, f64::min);
             }

@@ -161,7 +161,7 @@ impl Receiver {
     }
 
     /// `media_arrival` is `None` while all input has been something else.
-    #[inline]
+    #[inline(always)]
     fn after_media(&mut self, media_arrival: Option<ClockTime>) {
         if self.start.is_none() && media_arrival.is_some() {
             self.start = media_arrival;

@@ -103,6 +103,7 @@ impl Stages {
         self.check_observations(log);
     }
 
+    #[inline]
     pub fn push_packets(&mut self, arrival: ClockTime, paced: &Paced, log: &mut EventLog) {
         self.probes
             .tr101290

@@ -118,6 +118,7 @@ impl Parser {
 
     /// Takes packets that another framer has found, with that framer's totals. Their arrival is worked
     /// out from the stream, so a wait for them is no silence.
+    #[inline]
     pub fn push_packets(
         &mut self,
         arrival: ClockTime,

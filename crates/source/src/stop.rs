@@ -33,6 +33,7 @@ impl Stop {
         self.is_requested.store(true, Relaxed);
     }
 
+    #[inline]
     pub fn is_due(&self) -> bool {
         self.is_requested.load(Relaxed) || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }

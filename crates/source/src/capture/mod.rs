@@ -78,6 +78,7 @@ pub enum Captured<'a> {
 
 impl Captured<'_> {
     /// When it arrived, or is to be sent.
+    #[inline]
     pub fn time(&self) -> Option<Duration> {
         match self {
             Self::Input(_, input) => input.time(),

@@ -31,15 +31,21 @@ pub fn read(
                 false
             }
         };
-        let emit = |paced: Paced| {
-            goes_on = goes_on && take(Captured::Input(0, Input::FilePackets(paced.at, paced))).is_continue();
-        };
         if !has_more {
-            pacer.finish(emit);
+            pacer.finish(|paced| goes_on = goes_on && take(as_captured(paced)).is_continue());
             break;
         }
-        pacer.push(window.bytes(), emit);
+        pacer.push(
+            window.bytes(),
+            #[inline(always)]
+            |paced| goes_on = goes_on && take(as_captured(paced)).is_continue(),
+        );
         window.consume(window.bytes().len());
     }
     if pacer.packets() == packets_before { Err(FileError::NotTs) } else { Ok(reading) }
+}
+
+#[inline(always)]
+fn as_captured(paced: Paced) -> Captured {
+    Captured::Input(0, Input::FilePackets(paced.at, paced))
 }

@@ -81,16 +81,23 @@ impl Analyze {
         run.frames = self.frames.as_deref().map(|path| FrameLog::create(path, &stop)).transpose()?;
         let mut start = None;
         let mut is_cut_short = false;
-        let reading = input.read(|captured| {
-            let elapsed = captured.time().map(|time| time.saturating_sub(*start.get_or_insert(time)));
-            is_cut_short =
-                stop.is_due() || elapsed.zip(self.duration).is_some_and(|(elapsed, limit)| elapsed > limit);
-            if is_cut_short {
-                return ControlFlow::Break(());
-            }
-            run.take(captured);
-            ControlFlow::Continue(())
-        });
+        // Inlined, the match on each input's kind costs nothing, and nor does its copy.
+        let reading = input.read(
+            #[inline(always)]
+            |captured| {
+                let is_past = |limit| {
+                    captured
+                        .time()
+                        .is_some_and(|time| time.saturating_sub(*start.get_or_insert(time)) > limit)
+                };
+                is_cut_short = stop.is_due() || self.duration.is_some_and(is_past);
+                if is_cut_short {
+                    return ControlFlow::Break(());
+                }
+                run.take(captured);
+                ControlFlow::Continue(())
+            },
+        );
         progress.finish_and_clear();
         let mut reading = reading.context(file.clone())?;
         if let Some(absent) =

@@ -93,7 +93,16 @@ impl Run {
     }
 
     /// Brings a flow up to `now`.
+    #[inline(always)]
     fn flow_at(&mut self, number: usize, now: Duration) -> &mut Receiver {
+        let is_plain = |flow: &FlowRun| flow.checks.is_none() && flow.sampler.is_none();
+        if self.frames.is_some() || !self.flows.get(number).is_some_and(is_plain) {
+            self.follow(number, now);
+        }
+        &mut self.flows[number].receiver
+    }
+
+    fn follow(&mut self, number: usize, now: Duration) {
         while number >= self.flows.len() {
             self.add_flow();
         }
@@ -111,7 +120,6 @@ impl Run {
         if let Some(frames) = &mut self.frames {
             frames.write(name, None, &receiver.take_frame_rows());
         }
-        receiver
     }
 
     /// Ends a flow that was silent until `end`. The summary has all of that silence, and the log only its start.
