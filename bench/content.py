@@ -14,9 +14,10 @@ from pathlib import Path
 from typing import Any
 
 from common import AMPLAY, ROOT, WORK, make_clip, print_table
-from speed import CORES, FIRST_CORE, OTHER_CORES, free_port, hd_clip, measure
+from speed import FIRST_CORE, OTHER_CORES, free_port, hd_clip, measure
 
 ROUNDS = 3
+CORES = [("one core", f"{FIRST_CORE}"), *(("two", f"{FIRST_CORE},{core}") for core in OTHER_CORES[:1])]
 FILTERS = "-vf blackdetect,freezedetect -af silencedetect,ebur128=peak=true -f null -"
 CHANNELS, FIRST_PORT = 50, 20000
 # The monitor's clip is so long, and has dead air between these times.

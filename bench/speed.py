@@ -5,6 +5,7 @@ Usage: speed.py [player] [monitor] [analyze]
 
 import json
 import os
+import re
 import signal
 import socket
 import statistics
@@ -18,10 +19,13 @@ from pathlib import Path
 
 from common import AMPLAY, ROOT, WORK, make_clip, print_table
 
-ROUNDS = 9
-MONITOR_ROUNDS = 3
+ROUNDS = 10
+PEER = str(ROOT / "target/release/examples/bench-peer")
+FIRST_PORT = 20000
 FIRST_CORE, *OTHER_CORES = sorted(os.sched_getaffinity(0))
-CORES = [("one core", f"{FIRST_CORE}"), *(("two", f"{FIRST_CORE},{core}") for core in OTHER_CORES[:1])]
+# What is measured has one core to itself, and the load comes from another.
+ON_ONE_CORE = ["taskset", "-c", str(FIRST_CORE)]
+ON_ANOTHER = ["taskset", "-c", str((OTHER_CORES or [FIRST_CORE])[-1])]
 
 
 @dataclass
@@ -32,14 +36,14 @@ class Cost:
     output: str
 
 
-def measure(command: list[str], meanwhile: Callable[[], None] | None = None) -> Cost:
+def measure(command: list[str], meanwhile: Callable[[], None] | None = None, start_s: float = 1.5) -> Cost:
     """Runs a command to its end, or until `meanwhile` returns."""
     with tempfile.TemporaryFile("w+") as output:
         start = time.monotonic()
         child = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.DEVNULL)
         try:
             if meanwhile:
-                time.sleep(1.5)
+                time.sleep(start_s)
                 meanwhile()
         finally:
             if meanwhile:
@@ -51,6 +55,18 @@ def measure(command: list[str], meanwhile: Callable[[], None] | None = None) -> 
             raise subprocess.CalledProcessError(child.returncode, command)
         output.seek(0)
         return Cost(usage.ru_utime + usage.ru_stime, wall_s, usage.ru_maxrss / 1024, output.read())
+
+
+def instructions(command: list[str], meanwhile: Callable[[], None] | None = None) -> int:
+    """Those outside the kernel. Valgrind counts them, as virtual machines have no counters."""
+    with tempfile.NamedTemporaryFile("r") as log:
+        valgrind = "valgrind --tool=cachegrind --cache-sim=no --cachegrind-out-file=/dev/null"
+        measure([*valgrind.split(), f"--log-file={log.name}", *command], meanwhile, start_s=8)
+        return int(re.findall(r"I\s+refs:\s+([\d,]+)", log.read())[0].replace(",", ""))
+
+
+def spread(ratios: list[float]) -> str:
+    return f"{statistics.median(ratios):.2f} ({min(ratios):.2f} to {max(ratios):.2f})"
 
 
 def free_port() -> int:
@@ -87,29 +103,46 @@ def player() -> None:
     print_table(["1080p30 frames", "`amplay play --headless`", "Stock pipeline", "Ratio"], [row])
 
 
+class Load:
+    """Streams of 8 Mbit/s, and two programs that read them at the same pace. The floor does no more."""
+
+    def __init__(self, streams: int) -> None:
+        self.where, self.clip, self.sent = [str(FIRST_PORT), str(streams)], hd_clip(), 0
+        urls = [f"rtp://127.0.0.1:{FIRST_PORT + index}" for index in range(streams)]
+        self.floor = [*ON_ONE_CORE, PEER, "read", *self.where]
+        self.ours = [*ON_ONE_CORE, AMPLAY, "monitor", *urls, "--json"]
+
+    def send(self, seconds: int = 20) -> None:
+        command = [*ON_ANOTHER, PEER, "send", *self.where, str(self.clip), str(seconds)]
+        self.sent = int(subprocess.check_output(command))
+        # The floor reads no more once it is told to stop.
+        time.sleep(0.3)
+
+    def instructions_a_datagram(self, reader: list[str]) -> float:
+        """A short run is taken from a long one, which leaves the start out."""
+        command = reader[len(ON_ONE_CORE) :]
+        short, sent_in_short = instructions(command, lambda: self.send(2)), self.sent
+        return (instructions(command, self.send) - short) / (self.sent - sent_in_short)
+
+
 def monitor() -> None:
-    rows = []
-    for streams in [20, 200]:
-        runs = sorted((monitor_run(streams) for _ in range(MONITOR_ROUNDS)), key=lambda run: run[0])
-        rows.append(runs[MONITOR_ROUNDS // 2][1])
-    print_table(["Streams of 8 Mbit/s", "Lost", "CPU a datagram", "Floor", "Ratio", "Peak memory"], rows)
-
-
-def monitor_run(streams: int) -> tuple[float, list[str]]:
-    """Gives the ratio to the floor, which reads the same sockets at the same pace and does nothing more."""
-    peer, clip, first_port = str(ROOT / "target/release/examples/bench-peer"), hd_clip(), 20000
-    where, sent = [str(first_port), str(streams)], list[int]()
-
-    def send() -> None:
-        sent.append(int(subprocess.check_output([peer, "send", *where, str(clip), "20"])))
-
-    urls = [f"rtp://127.0.0.1:{first_port + index}" for index in range(streams)]
-    floor = measure([peer, "read", *where], send)
-    ours = measure([AMPLAY, "monitor", *urls, "--json"], send)
-    received = sum(stream["datagrams"]["received"] for stream in json.loads(ours.output)["streams"])
-    ours_us, floor_us = ours.cpu_s * 1e6 / received, floor.cpu_s * 1e6 / int(floor.output)
-    costs = [f"{ours_us:.2f} µs", f"{floor_us:.2f} µs", f"{ours_us / floor_us:.2f}"]
-    return ours_us / floor_us, [str(streams), str(sent[1] - received), *costs, f"{ours.peak_mb:.0f} MB"]
+    load, lost, ours_us, floor_us, peak_mb = Load(200), 0, [], [], 0.0
+    for _ in range(ROUNDS):
+        floor, ours = measure(load.floor, load.send), measure(load.ours, load.send)
+        received = sum(stream["datagrams"]["received"] for stream in json.loads(ours.output)["streams"])
+        lost += load.sent - received
+        ours_us.append(ours.cpu_s * 1e6 / received)
+        floor_us.append(floor.cpu_s * 1e6 / int(floor.output))
+        peak_mb = max(peak_mb, ours.peak_mb)
+    ratios = [ours / floor for ours, floor in zip(ours_us, floor_us, strict=True)]
+    # Under Valgrind, one core keeps up with no more than this.
+    few = Load(20)
+    counts = [f"{few.instructions_a_datagram(reader):.0f}" for reader in [few.ours, few.floor]]
+    times = [f"{statistics.median(costs):.2f} µs" for costs in [ours_us, floor_us]]
+    print_table(
+        ["Lost", "CPU a datagram", "Floor", "Ratio", "Instructions a datagram", "Floor", "Peak memory"],
+        [[str(lost), *times, spread(ratios), *counts, f"{peak_mb:.0f} MB"]],
+    )
 
 
 def long_files() -> tuple[Path, Path]:
@@ -118,43 +151,45 @@ def long_files() -> tuple[Path, Path]:
     if not capture.exists():
         looped = ["ffmpeg", "-v", "error", "-y", "-stream_loop", "33", "-i", str(hd_clip())]
         subprocess.run([*looped, *"-c copy -muxrate 8M".split(), str(clip)], check=True)
-        peer = [str(ROOT / "target/release/examples/bench-peer"), "record", "5004", "1"]
+        peer = [PEER, "record", "5004", "1"]
         subprocess.run([*peer, str(clip), "200", str(capture)], check=True, stdout=subprocess.DEVNULL)
     return clip, capture
 
 
 def analyze() -> None:
     clip, capture = long_files()
+    ours, ffprobe = (
+        f"{AMPLAY} analyze",
+        "ffprobe -v error -count_packets -show_entries stream=nb_read_packets",
+    )
     tshark = "tshark -q -d udp.port==5004,rtp -z rtp,streams -r"
-    contests = [
-        (
-            clip,
-            ["ffprobe -v error -count_packets -show_entries stream=nb_read_packets", "tsreport -b", "cat"],
-        ),
-        (capture, [tshark]),
-    ]
-
     rows = []
-    for file, peers in contests:
-        ours = {
-            f"`amplay analyze` on {name}": f"taskset -c {cores} {AMPLAY} analyze" for name, cores in CORES
-        }
-        costs = median_costs({**ours, **{f"`{peer.split()[0]}`": peer for peer in peers}}, file)
-        one_core_s = next(iter(costs.values())).wall_s
-        for name, cost in costs.items():
-            figures = [f"{cost.wall_s:.3f} s", f"{cost.wall_s / one_core_s:.2f}", f"{cost.peak_mb:.0f} MB"]
-            rows.append([f"{file.stat().st_size / 1e6:.0f} MB {file.suffix}", name, *figures])
-    print_table(["File", "Command", "Time", "Over amplay's on one core", "Peak memory"], rows)
+    for file, commands in [(clip, [ours, "tsreport -b", ffprobe, "cat"]), (capture, [ours, tshark])]:
+        runs = take_turns(commands, file)
+        for command, costs in runs.items():
+            ratios = [own.wall_s / cost.wall_s for own, cost in zip(runs[ours], costs, strict=True)]
+            is_counted = command in [ours, "tsreport -b"]
+            rows.append(
+                [
+                    f"{file.stat().st_size / 1e6:.0f} MB {file.suffix}",
+                    f"`{Path(command.split()[0]).name}`",
+                    f"{statistics.median(cost.wall_s for cost in costs):.3f} s",
+                    spread(ratios) if command != ours else "",
+                    f"{instructions([*command.split(), str(file)]) / 1e6:.0f} million" if is_counted else "",
+                    f"{max(cost.peak_mb for cost in costs):.0f} MB",
+                ]
+            )
+    print_table(["File", "Command", "Time", "amplay's over that", "Instructions", "Peak memory"], rows)
 
 
-def median_costs(commands: dict[str, str], file: Path) -> dict[str, Cost]:
-    """They take turns, so that a busy spell of the machine hits all alike."""
-    runs: dict[str, list[Cost]] = {name: [] for name in commands}
+def take_turns(commands: list[str], file: Path) -> dict[str, list[Cost]]:
+    """A busy spell of the machine then hits all alike."""
+    runs: dict[str, list[Cost]] = {command: [] for command in commands}
     for _ in range(ROUNDS):
-        for name, command in commands.items():
+        for command in commands:
             words = ["sh", "-c", 'exec cat "$0" >/dev/null'] if command == "cat" else command.split()
-            runs[name].append(measure([*words, str(file)]))
-    return {name: sorted(costs, key=lambda cost: cost.wall_s)[ROUNDS // 2] for name, costs in runs.items()}
+            runs[command].append(measure([*ON_ONE_CORE, *words, str(file)]))
+    return runs
 
 
 BENCHMARKS = {"player": player, "monitor": monitor, "analyze": analyze}
