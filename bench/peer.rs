@@ -17,7 +17,7 @@ use std::time::{Duration, Instant};
 type Outcome<T> = Result<T, Box<dyn Error>>;
 
 /// The pace at which `amplay monitor` reads streams of this rate, where the system grants its buffers.
-const ROUND: Duration = Duration::from_millis(125);
+const ROUND: Duration = Duration::from_millis(250);
 
 fn main() -> Outcome<()> {
     let words: Vec<_> = std::env::args().skip(1).collect();

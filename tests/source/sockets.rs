@@ -1,6 +1,6 @@
 use amplay_source::{Batch, Listener, UdpAddress};
 use std::net::UdpSocket;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 fn listen(configure: impl FnOnce(&mut UdpAddress)) -> (Listener, UdpSocket) {
     let mut address = UdpAddress::new(([127, 0, 0, 1], 0).into(), true);
@@ -11,7 +11,7 @@ fn listen(configure: impl FnOnce(&mut UdpAddress)) -> (Listener, UdpSocket) {
 }
 
 /// The payloads' lengths, the last arrival, and the drops.
-fn drain(listener: &mut Listener) -> (Vec<usize>, Option<Instant>, u64) {
+fn drain(listener: &mut Listener) -> (Vec<usize>, Option<Duration>, u64) {
     let (mut batch, mut lengths, mut arrival, mut drops) = (Batch::default(), Vec::new(), None, 0);
     while Listener::wait_for_any(std::slice::from_ref(listener), Duration::from_millis(200)) {
         let take = |received: amplay_source::Received| {
@@ -30,7 +30,7 @@ fn a_datagram_is_timed_when_it_came_and_not_when_it_was_read() {
     std::thread::sleep(Duration::from_millis(200));
     sender.send(&[0; 60_000]).unwrap();
     std::thread::sleep(Duration::from_millis(300));
-    let before_reading = Instant::now();
+    let before_reading = amplay_source::clock::now();
     let (lengths, arrival, _) = drain(&mut listener);
     assert_eq!(lengths, [60_000]);
     assert!(arrival.unwrap() < before_reading - Duration::from_millis(100));

@@ -39,7 +39,7 @@ impl Backlog {
         self.recent.is_kept()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, input: Input) {
         self.counts_drops |= matches!(input, Input::HostDrops(_));
         self.recent.push(input);
@@ -62,7 +62,7 @@ impl Backlog {
     }
 
     /// A player that is far behind misses some, and one that has closed is forgotten.
-    #[inline]
+    #[inline(always)]
     fn forward(&mut self, make: impl FnOnce() -> Forwarded) {
         let Some(player) = &self.player else { return };
         if player.try_send(make()).is_err_and(|error| error.is_disconnected()) {

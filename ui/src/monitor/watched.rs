@@ -28,14 +28,21 @@ struct Probe {
 }
 
 impl Subscriber for Probe {
-    #[inline]
+    /// Inlined, the match on the input's kind costs nothing, and nor do its copies.
+    #[inline(always)]
     fn take(&mut self, input: Input) {
         // Playing on at every round would cost time, and only a snapshot needs it.
         if let Input::Time(now) = input {
             self.read_until = now;
             return;
         }
-        self.receiver.handle(input.retimed(|at| at.saturating_sub(self.epoch)));
+        match input {
+            Input::Datagram(mut datagram) => {
+                datagram.arrival = datagram.arrival.saturating_sub(self.epoch);
+                self.receiver.push(datagram);
+            }
+            _ => self.receiver.handle(input.retimed(|at| at.saturating_sub(self.epoch))),
+        }
         self.evidence.push(input);
         #[cfg(feature = "player")]
         self.backlog.push(input);

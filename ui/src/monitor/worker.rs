@@ -17,7 +17,7 @@ struct Pace {
 
 /// Linux's default buffer holds 180.
 const BRISK: Pace = Pace { longest_round: Duration::from_millis(32), datagrams: 32.0 };
-const EASY: Pace = Pace { longest_round: Duration::from_millis(125), datagrams: 128.0 };
+const EASY: Pace = Pace { longest_round: Duration::from_millis(250), datagrams: 256.0 };
 
 impl Pace {
     /// The round that follows one which was to last `round`, and found `busiest` datagrams after `lasted`.
@@ -67,7 +67,7 @@ mod tests {
 
     #[test]
     fn a_full_socket_shortens_the_round_at_once_and_calm_lengthens_it_slowly() {
-        let halved = EASY.next_round(ROUND, ROUND, 256);
+        let halved = EASY.next_round(ROUND, ROUND, 512);
         assert_eq!(halved, ROUND / 2);
         assert_eq!(EASY.next_round(halved, halved, 10), halved + Duration::from_micros(100));
     }

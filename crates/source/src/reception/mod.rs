@@ -154,10 +154,13 @@ impl Reception {
             if let Some(scout) = self.scout.as_mut().filter(|_| role == Role::Main) {
                 scout.hear(received);
             }
-            received.hand_to(|input| match (&mut self.burst, input) {
-                (Some(burst), Input::Datagram(datagram)) => burst.hear(role.into(), datagram),
-                _ => subscriber.take(input),
-            });
+            received.hand_to(
+                #[inline(always)]
+                |input| match (&mut self.burst, input) {
+                    (Some(burst), Input::Datagram(datagram)) => burst.hear(role.into(), datagram),
+                    _ => subscriber.take(input),
+                },
+            );
         };
         let is_drained = match &mut self.listeners[..] {
             [only] => read_batches(only, batch, &mut |received| hand_over(Role::Main, received))?,

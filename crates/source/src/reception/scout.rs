@@ -15,7 +15,7 @@ pub struct Scout {
     address: UdpAddress,
     /// These are opened when the first datagram comes.
     neighbours: Vec<Listener>,
-    first_arrival: Option<Instant>,
+    first_arrival: Option<Duration>,
     datagrams: u32,
     has_other_than_parity: bool,
     is_main_profile: bool,
@@ -51,8 +51,9 @@ impl Scout {
 
     pub fn is_done(&self, now: Instant) -> bool {
         let has_nowhere_to_look = self.has_other_than_parity && self.neighbours.is_empty();
-        let is_late =
-            self.first_arrival.is_some_and(|first| now.saturating_duration_since(first) > LONGEST_LOOK);
+        let is_late = self
+            .first_arrival
+            .is_some_and(|first| crate::clock::of(now).saturating_sub(first) > LONGEST_LOOK);
         has_nowhere_to_look || is_late || self.datagrams >= ENOUGH_DATAGRAMS
     }
 

@@ -9,7 +9,7 @@ use std::io;
 use std::mem::zeroed;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket};
 use std::os::fd::AsRawFd;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 pub const BATCH: usize = 64;
 pub const COUNTS_DROPS: bool = true;
@@ -91,8 +91,7 @@ impl Slots {
                 match (found.cmsg_level, found.cmsg_type) {
                     (libc::SOL_SOCKET, libc::SCM_TIMESTAMPNS) => {
                         let time = data.cast::<libc::timespec>().read_unaligned();
-                        message.stamp = SystemTime::UNIX_EPOCH
-                            .checked_add(Duration::new(time.tv_sec as u64, time.tv_nsec as u32));
+                        message.stamp = Some(Duration::new(time.tv_sec as u64, time.tv_nsec as u32));
                     }
                     (libc::SOL_SOCKET, libc::SO_RXQ_OVFL) => {
                         message.drops = Some(data.cast::<u32>().read_unaligned())

@@ -30,7 +30,7 @@ use socket2::{Domain, SockRef, Socket, Type};
 use std::io::{self, ErrorKind};
 use std::net::{IpAddr, SocketAddr, UdpSocket};
 use std::os::fd::AsFd;
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, SystemTime};
 
 const DEFAULT_BUFFER_BYTES: usize = 4 << 20;
 
@@ -47,7 +47,8 @@ pub struct SocketError {
 struct Message<'a> {
     payload: &'a [u8],
     origin: Option<SocketAddr>,
-    stamp: Option<SystemTime>,
+    /// Since 1970.
+    stamp: Option<Duration>,
     /// The socket's running count, which the kernel sends only once it is above zero.
     drops: Option<u32>,
 }
@@ -131,15 +132,15 @@ impl Listener {
             other => other?,
         };
         // Stamps are on the wall clock, which can be set; only their age is taken from them.
-        let now = Instant::now();
-        let wall_now = SystemTime::now();
+        let now = crate::clock::now();
+        let wall_now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
         let mut count = 0;
         for message in messages {
             count += 1;
             if !self.accepts(message.origin) {
                 continue;
             }
-            let age = message.stamp.and_then(|stamp| wall_now.duration_since(stamp).ok()).unwrap_or_default();
+            let age = message.stamp.map_or(Duration::ZERO, |stamp| wall_now.saturating_sub(stamp));
             let drops = message.drops.unwrap_or(self.drops);
             let dropped_before = u64::from(drops.wrapping_sub(self.drops));
             self.drops = drops;

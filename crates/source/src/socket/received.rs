@@ -1,16 +1,15 @@
 //! Datagrams as a socket gives them.
 
-use crate::clock;
 use amplay_core::{Datagram, Input, Leg};
 use std::net::SocketAddr;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 /// A datagram that has just been read.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Received<'a> {
-    /// When the kernel took it in.
-    pub arrival: Instant,
+    /// When the kernel took it in, on the process's [clock](crate::clock).
+    pub arrival: Duration,
     /// The UDP payload.
     pub payload: &'a [u8],
     /// The sender.
@@ -29,11 +28,11 @@ impl<'a> Received<'a> {
     }
 
     /// Gives the datagram as input, after the count of any that were dropped before it.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn hand_to(self, mut take: impl FnMut(Input)) {
         if self.dropped_before > 0 {
             take(Input::HostDrops(self.dropped_before));
         }
-        take(Input::Datagram(self.at(clock::of(self.arrival))));
+        take(Input::Datagram(self.at(self.arrival)));
     }
 }
