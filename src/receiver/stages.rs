@@ -68,7 +68,11 @@ impl Stages {
         match output {
             Output::Payload { arrival, due, bytes, was_held } => {
                 self.probes.tr101290.advance(due, self.timing);
-                self.push_payload(arrival, bytes, was_held, log);
+                if was_held {
+                    self.parser.release(bytes);
+                }
+                self.parser.push_datagram(arrival, due, bytes, &mut self.parsed);
+                self.check_observations(log);
             }
             Output::Gap { opened, datagrams } => {
                 self.parser.skip_datagrams(datagrams);
@@ -86,15 +90,6 @@ impl Stages {
             Output::TooLate { at } => log.note(at, EventKind::TooLate, None),
             Output::OtherSender { at } => log.note(at, EventKind::OtherSender, None),
         }
-    }
-
-    #[inline]
-    fn push_payload(&mut self, arrival: ClockTime, payload: &[u8], was_held: bool, log: &mut EventLog) {
-        if was_held {
-            self.parser.release(payload);
-        }
-        self.parser.push_datagram(arrival, payload, &mut self.parsed);
-        self.check_observations(log);
     }
 
     pub fn push_bytes(&mut self, arrival: ClockTime, bytes: &[u8], timing: Timing, log: &mut EventLog) {

@@ -54,6 +54,8 @@ pub struct Parser {
     demux: Demux,
     /// A payload that was put back in order counts as arriving after those before it.
     arrival: ClockTime,
+    /// The same, without the wait for any that came late. That wait was no silence of the stream.
+    due: ClockTime,
     datagrams: u64,
 }
 
@@ -64,6 +66,7 @@ impl Parser {
             framing: Framing::default(),
             demux: Demux::new(keeps_data),
             arrival: ClockTime::default(),
+            due: ClockTime::default(),
             datagrams: 0,
         }
     }
@@ -86,8 +89,8 @@ impl Parser {
     }
 
     #[inline]
-    pub fn push_datagram(&mut self, arrival: ClockTime, payload: &[u8], parsed: &mut Parsed) {
-        self.wait_until(arrival);
+    pub fn push_datagram(&mut self, arrival: ClockTime, due: ClockTime, payload: &[u8], parsed: &mut Parsed) {
+        self.wait_until(arrival, due);
         self.datagrams += 1;
         let packets = self.framer.leading_packets(payload);
         if packets.len() * PACKET_BYTES == payload.len() {
@@ -111,7 +114,7 @@ impl Parser {
     }
 
     pub fn push_bytes(&mut self, arrival: ClockTime, bytes: &[u8], parsed: &mut Parsed) {
-        self.wait_until(arrival);
+        self.wait_until(arrival, arrival);
         self.framer.push(bytes, &mut |packet, _| self.demux.push(self.arrival, from_ref(packet.0), parsed));
         self.update_framing(self.framer.framing(), parsed);
     }
@@ -162,8 +165,9 @@ impl Parser {
     }
 
     #[inline]
-    fn wait_until(&mut self, arrival: ClockTime) {
-        self.demux.multiplex_mut().wait(arrival - self.arrival);
+    fn wait_until(&mut self, arrival: ClockTime, due: ClockTime) {
+        self.demux.multiplex_mut().wait(due - self.due);
+        self.due = self.due.max(due);
         self.arrival = self.arrival.max(arrival);
     }
 

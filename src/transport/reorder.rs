@@ -20,6 +20,8 @@ const MAX_LOOK_AHEAD: usize = 256;
 #[derive(Clone)]
 struct Held {
     arrival: ClockTime,
+    /// When it came, or for one that filled a gap, when that opened.
+    due: ClockTime,
     payload: Vec<u8>,
 }
 
@@ -81,7 +83,7 @@ impl Reorder {
     pub fn push(&mut self, arrival: ClockTime, number: SequenceNumber, payload: &[u8], sink: &mut impl Sink) {
         self.make_room_for(arrival, number, sink);
         if number == self.next {
-            let due = self.oldest_gap.unwrap_or(arrival);
+            let due = self.oldest_gap.map_or(arrival, |opened| self.due_at(0, opened));
             sink(Output::Payload { arrival, due, bytes: payload, was_held: false });
             self.next += 1;
             let filled_a_gap = self.slots.pop_front().is_some();
@@ -135,19 +137,22 @@ impl Reorder {
         let mut copy = self.spare_buffers.pop().unwrap_or_default();
         copy.extend_from_slice(payload);
         self.held_bytes += copy.len();
-        self.slots[index] = Some(Held { arrival, payload: copy });
+        self.slots[index] = Some(Held { arrival, due: self.due_at(index, arrival), payload: copy });
         self.oldest_gap.get_or_insert(arrival);
+    }
+
+    /// A datagram that fills a gap was due with the one that overtook it. That one may have filled a gap too.
+    fn due_at(&self, index: usize, arrival: ClockTime) -> ClockTime {
+        let overtaker = self.slots.range(index..).take(MAX_LOOK_AHEAD).flatten().next();
+        overtaker.map_or(arrival, |held| held.due.min(arrival))
     }
 
     /// Passes on what is held, up to the next gap.
     fn release_run(&mut self, sink: &mut impl Sink) {
-        while let Some(Held { arrival, mut payload }) = self.slots.front_mut().and_then(Option::take) {
+        while let Some(Held { arrival, due, mut payload }) = self.slots.front_mut().and_then(Option::take) {
             self.slots.pop_front();
             self.next += 1;
             self.held_bytes -= payload.len();
-            // This payload may itself have filled a gap, behind which others have waited longer.
-            let overtaker = self.slots.iter().take(MAX_LOOK_AHEAD).flatten().next();
-            let due = overtaker.map_or(arrival, |held| held.arrival.min(arrival));
             sink(Output::Payload { arrival, due, bytes: &payload, was_held: true });
             if self.spare_buffers.len() < MAX_SPARE_BUFFERS {
                 payload.clear();

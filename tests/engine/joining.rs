@@ -68,3 +68,18 @@ fn under_heavy_loss_no_start_stalls_for_long_or_misjudges_the_round_trip() {
         assert!(program.playout.initial_delay_s < Some(1.0), "seed {seed}: {:?}", program.playout);
     }
 }
+
+#[test]
+fn waits_for_resends_do_not_make_loss_of_a_pause_in_the_timestamps() {
+    // The multiplex goes on while picture and sound pause for 0.64 s, as at a careless splice.
+    let sent = frames_by(500, 25.0, |mux, number, dts| match number % 150 {
+        ..134 => write_frame(mux, number, dts),
+        _ => mux.pcr(mux::VIDEO_PID, dts - 0.3),
+    });
+    let stream = Vec::from_iter(rtp_from(0x1234, 0, sent));
+    for seed in 1..=5 {
+        let path = format!("delay:80+loss:20:{seed}");
+        let program = watch(&stream, Join { path: &path, at_s: 0.0, history_s: 4.0 }, |_| ());
+        assert_eq!((program.playout.loss_percent, program.damage.frames_missing), (Some(0.0), Some(0)));
+    }
+}
