@@ -55,6 +55,8 @@ pub enum TuningStep {
     Joined,
     /// The stream's first datagram has come, and is held back while its past is fetched. The initial delay counts from here.
     Heard,
+    /// A request for the stream's past was answered within this time, and so resends may be.
+    Answered(Duration),
     /// The datagrams that follow are from the stream's past, and come faster than they were sent.
     BurstBegan(ChangeMethod),
     /// The datagrams that follow are live again.

@@ -39,7 +39,8 @@ impl ChangeMeter {
             TuningStep::Heard => _ = self.figures.first_datagram_s.get_or_insert(elapsed_s),
             TuningStep::BurstBegan(method) => self.figures.method = method,
             TuningStep::Backlog => self.figures.method = ChangeMethod::Neighbour,
-            TuningStep::Chosen | TuningStep::BurstEnded | TuningStep::ReadAhead => {}
+            TuningStep::Chosen | TuningStep::Answered(_) | TuningStep::BurstEnded | TuningStep::ReadAhead => {
+            }
         }
     }
 

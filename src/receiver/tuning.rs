@@ -19,6 +19,7 @@ impl Receiver {
             TuningStep::BurstBegan(_) => self.set_head_start(HeadStart::Growing),
             TuningStep::BurstEnded | TuningStep::Backlog => self.set_head_start(HeadStart::Given),
             TuningStep::ReadAhead => self.set_head_start(HeadStart::Lasting),
+            TuningStep::Answered(round_trip) => self.transport.expect_round_trip(round_trip.as_secs_f64()),
             TuningStep::Requested | TuningStep::Joined => {}
         }
         if let Some(change) = &mut self.change {

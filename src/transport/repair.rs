@@ -61,6 +61,10 @@ impl Transport {
         }
     }
 
+    pub fn expect_round_trip(&mut self, at_most_s: f64) {
+        self.retransmission.iter_mut().for_each(|it| it.expect_round_trip(at_most_s));
+    }
+
     /// The oldest gap holds nothing up for another `slack_s`.
     pub fn poll_request(&mut self, now: ClockTime, slack_s: f64) -> Option<Transmit> {
         let stream = self.stream(now, slack_s);

@@ -154,6 +154,10 @@ impl Retransmission {
         self.schedule.restart();
     }
 
+    pub fn expect_round_trip(&mut self, at_most_s: f64) {
+        self.schedule.expect_round_trip(at_most_s);
+    }
+
     pub fn end_burst(&mut self) {
         self.schedule.end_burst();
     }
@@ -165,7 +169,7 @@ impl Retransmission {
 
     /// How long a repair usually takes, allowing for one request to fail.
     pub fn usual_time_s(&self) -> f64 {
-        if self.expects_resends() { 2.0 * self.schedule.retry_interval_s() } else { 0.0 }
+        if self.expects_resends() { self.schedule.retry_interval_s() + self.further_time_s() } else { 0.0 }
     }
 
     /// How much longer a datagram may take that is being asked for.

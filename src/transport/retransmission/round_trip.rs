@@ -11,6 +11,8 @@ const MAX_AMBIGUOUS: u32 = 16;
 pub struct RoundTrip {
     smoothed_s: Option<f64>,
     deviation_s: f64,
+    /// A better guess than the first.
+    guess_s: Option<f64>,
     ambiguous: u32,
 }
 
@@ -19,7 +21,7 @@ impl RoundTrip {
     pub fn observe(&mut self, taken_s: f64, requests: u32) -> bool {
         // There is no telling which of several requests is answered (Karn's rule). The time is still an upper bound,
         // which is of use if it is about what was expected, or less.
-        let expected_s = self.smoothed_s.unwrap_or(FIRST_GUESS_S) + MIN_MARGIN_S / 3.0;
+        let expected_s = self.expected_s() + MIN_MARGIN_S / 3.0;
         let is_ambiguous = requests > 1 && taken_s > expected_s;
         self.ambiguous = if is_ambiguous { self.ambiguous + 1 } else { 0 };
         if self.ambiguous > MAX_AMBIGUOUS {
@@ -33,12 +35,21 @@ impl RoundTrip {
         true
     }
 
+    /// Somebody else has had an answer within this time. That may have been to a repeated request, so it is no measurement.
+    pub fn expect(&mut self, at_most_s: f64) {
+        self.guess_s = Some(at_most_s.min(FIRST_GUESS_S));
+    }
+
+    fn expected_s(&self) -> f64 {
+        self.smoothed_s.or(self.guess_s).unwrap_or(FIRST_GUESS_S)
+    }
+
     pub fn smoothed_s(&self) -> Option<f64> {
         self.smoothed_s
     }
 
     /// A request that has no answer after this long has failed.
     pub fn timeout_s(&self) -> f64 {
-        self.smoothed_s.unwrap_or(FIRST_GUESS_S) + MIN_MARGIN_S.max(4.0 * self.deviation_s)
+        self.expected_s() + MIN_MARGIN_S.max(4.0 * self.deviation_s)
     }
 }

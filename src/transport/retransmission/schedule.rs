@@ -155,6 +155,10 @@ impl Schedule {
         self.highest = None;
     }
 
+    pub fn expect_round_trip(&mut self, at_most_s: f64) {
+        self.round_trip.expect(at_most_s);
+    }
+
     pub fn end_burst(&mut self) {
         self.is_live = false;
     }

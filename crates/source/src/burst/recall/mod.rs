@@ -256,6 +256,7 @@ impl Recall {
         let ready = self.runs().find(|run| run.end == 0 || run.length >= repair_time);
         if let Some(run) = ready {
             tracing::debug!(datagrams = -run.entry, "starting on a recalled intra picture");
+            self.tell_round_trip(now, actions);
             actions.push_back(Action::Tell(now, TuningStep::BurstBegan(ChangeMethod::Join)));
             self.stage = Stage::Delivering { next: run.entry };
         } else if self.live_entry.is_some() && self.start(now).is_none() {
@@ -312,8 +313,14 @@ impl Recall {
     /// There is no burst, so the live datagrams keep the times at which they came.
     fn go_live(&mut self, now: Duration, actions: &mut Actions) {
         tracing::debug!(has_asked = self.first_request.is_some(), "starting without a recall");
+        self.tell_round_trip(now, actions);
         self.stage = Stage::Live { since: now };
         actions.extend(self.held.take().into_iter().map(|(arrival, _, kept)| Action::Deliver(arrival, kept)));
+    }
+
+    fn tell_round_trip(&self, now: Duration, actions: &mut Actions) {
+        actions
+            .extend(self.requests.round_trip().map(|taken| Action::Tell(now, TuningStep::Answered(taken))));
     }
 
     fn ask(&mut self, now: Duration, first: Media, places: &[Place], actions: &mut Actions) {

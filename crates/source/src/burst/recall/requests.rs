@@ -102,6 +102,10 @@ impl Requests {
         self.round_trip = Some(self.round_trip.map_or(taken, |shortest| shortest.min(taken)));
     }
 
+    pub fn round_trip(&self) -> Option<Duration> {
+        self.round_trip
+    }
+
     /// How long a hole may take to fill. Zero on a path that has shown no loss.
     pub fn repair_time(&self) -> Duration {
         if self.has_loss { REPAIR_ROUNDS * self.timeout() } else { Duration::ZERO }
