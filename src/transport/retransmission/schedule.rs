@@ -177,6 +177,7 @@ impl Schedule {
         if !std::mem::replace(&mut self.is_live, true) {
             self.pending.values_mut().for_each(|pending| pending.was_held = true);
         }
+        self.transit_when_timed_s.get_or_insert(stream.transit_s);
         let max_rounds = self.max_rounds();
         self.drop_hopeless(now, &stream, history_s, max_rounds);
 
@@ -206,8 +207,7 @@ impl Schedule {
 
     fn drop_hopeless(&mut self, now: ClockTime, stream: &Stream, history_s: f64, max_rounds: f64) {
         let timeout_s = self.round_trip.timeout_s();
-        // A queue can grow far faster than the round trip is measured, and answers wait in it as media does.
-        let queued_s = stream.transit_s - *self.transit_when_timed_s.get_or_insert(stream.transit_s);
+        let queued_s = self.queued_s(stream);
         self.pending.retain(|&number, pending| {
             let may_be_queued =
                 queued_s > timeout_s && now - pending.first_request < queued_s + max_rounds * timeout_s;
@@ -243,9 +243,15 @@ impl Schedule {
             }
             _ => left_s < HURRY_BELOW_ROUNDS * timeout_s || pending.failed_rounds >= max_rounds - LAST_ROUNDS,
         };
-        let is_hurried = is_hurried && self.unanswered_gaps == 0;
+        // More resends would only lengthen a queue that holds the answer up.
+        let is_hurried = is_hurried && self.unanswered_gaps == 0 && self.queued_s(stream) < timeout_s / 2.0;
         let interval_s = if is_hurried { timeout_s / HURRIED_REQUESTS_PER_ROUND } else { timeout_s };
         (waited_s >= interval_s).then_some(Turn::Repeated)
+    }
+
+    /// A queue can grow far faster than the round trip is measured, and answers wait in it as media does.
+    fn queued_s(&self, stream: &Stream) -> f64 {
+        self.transit_when_timed_s.map_or(0.0, |then_s| stream.transit_s - then_s)
     }
 
     fn is_answered(&self) -> bool {
