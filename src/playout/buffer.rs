@@ -8,6 +8,9 @@ use super::policy::PlayoutSettings;
 use crate::time::{ClockTime, MediaTime};
 use std::collections::VecDeque;
 
+/// On a path with a longer round trip, a wait for so much to be ready would cost more than the stall that it spares.
+const MAX_RESEND_RESERVE_S: f64 = 0.25;
+
 /// Decode times closer than this are the same moment.
 const SAME_MOMENT_S: f64 = 1e-6;
 
@@ -274,7 +277,7 @@ impl Buffer {
 
     /// Whether the frames that are ready will last until the gap behind them is filled.
     pub fn outlasts_resend(&self) -> bool {
-        self.ready_s() >= self.supply.resend_s
+        self.ready_s() >= self.supply.resend_s.min(MAX_RESEND_RESERVE_S)
     }
 
     pub fn exceeds(&self, capacity_frames: f64) -> bool {
