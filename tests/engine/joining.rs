@@ -19,8 +19,13 @@ fn stream(seconds: usize) -> Vec<Timed> {
     rtp_from(0x1234, 65_000, Broadcast::of(seconds).datagrams()).collect()
 }
 
+/// A trace's name is its own lines.
+fn read_trace(name: &str) -> Result<String, String> {
+    if name.contains(':') { Err("no such trace".to_owned()) } else { Ok(name.replace(';', "\n")) }
+}
+
 fn watch(stream: &[Timed], join: Join, mut look: impl FnMut(&Receiver)) -> ProgramSummary {
-    let forward = PathSpec::parse(join.path, |_| unreachable!()).unwrap();
+    let forward = PathSpec::parse(join.path, read_trace).unwrap();
     let paths = Paths { joined_at: at(join.at_s), ..Paths::like(forward) };
     let means = Means { rist: Some(at(join.history_s)), ..Means::default() };
     let mut trial = Trial::new(means, paths, &[Settings::default()]);
@@ -81,5 +86,16 @@ fn waits_for_resends_do_not_make_loss_of_a_pause_in_the_timestamps() {
         let path = format!("delay:80+loss:20:{seed}");
         let program = watch(&stream, Join { path: &path, at_s: 0.0, history_s: 4.0 }, |_| ());
         assert_eq!((program.playout.loss_percent, program.damage.frames_missing), (Some(0.0), Some(0)));
+    }
+}
+
+#[test]
+fn a_line_with_little_room_is_not_flooded_with_the_past() {
+    let stream = stream(20);
+    // The stream takes 2.1 Mbit/s of the link.
+    for (mbps, queue) in [(2.6, 300), (4.0, 30), (4.0, 300), (7.0, 300), (12.0, 20)] {
+        let path = format!("delay:20+trace:0 {mbps};99 {mbps}:0:{queue}");
+        let program = watch(&stream, Join { path: &path, at_s: 5.1, history_s: 4.0 }, |_| ());
+        assert!(program.mos.overall > Some(4.55) && program.damage.share == Some(0.0), "{path}: {program:?}");
     }
 }

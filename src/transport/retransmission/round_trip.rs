@@ -40,6 +40,10 @@ impl RoundTrip {
         self.guess_s = Some(at_most_s.min(FIRST_GUESS_S));
     }
 
+    pub fn is_guessed(&self) -> bool {
+        self.smoothed_s.is_none() && self.guess_s.is_some()
+    }
+
     fn expected_s(&self) -> f64 {
         self.smoothed_s.or(self.guess_s).unwrap_or(FIRST_GUESS_S)
     }

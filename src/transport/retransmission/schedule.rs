@@ -281,7 +281,8 @@ impl Schedule {
 
     /// The way back is taken to lose as much as the way here.
     fn max_rounds(&self) -> f64 {
-        if self.arrivals < LOSS_MEMORY / 5 {
+        // A sender that has given its past does answer, and a queue may have made that far slower than the guess.
+        if self.arrivals < LOSS_MEMORY / 5 || self.round_trip.is_guessed() {
             return *ROUNDS.end();
         }
         let failure = (1.0 - (1.0 - self.loss_share()).powi(2)).clamp(0.001, 0.9);

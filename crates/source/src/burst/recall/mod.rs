@@ -1,11 +1,13 @@
 //! Makes a burst of what a sender keeps for resends, by asking for the datagrams before the first that came.
 //!
-//! A few probes first show how much the sender keeps. The `past` is then fetched oldest first, as that is the order in
+//! A few probes first show how much the sender keeps, and the `train` of their answers whether the line has room.
+//! The `past` is then fetched oldest first, as that is the order in
 //! which the sender forgets it and playout needs it. If it holds no intra picture, the search goes further back.
 //! `requests` paces all that, and asks again for what is lost. The live datagrams wait until the past has reached them.
 
 mod past;
 mod requests;
+mod train;
 
 use super::rtp::{self, Caller, Media, distance};
 use super::{Action, Actions, Held, Kept, Way};
@@ -17,6 +19,7 @@ use rtcp_types::{Nack, TransportFeedback};
 use std::collections::BTreeSet;
 use std::net::SocketAddr;
 use std::time::Duration;
+use train::Train;
 
 /// Where a datagram lies, in numbers from the first live one. The past is negative.
 type Place = i32;
@@ -29,6 +32,8 @@ const NEAREST_PROBE: Place = -16;
 const MAX_LOST_PROBES: usize = 3;
 /// Probes that have had no answer are sent again after this long.
 const PROBE_INTERVAL: Duration = Duration::from_millis(120);
+/// On a line that carries less than this many times the stream, the past would come too slowly, and crowd the stream out.
+const MIN_LINE_SPEED: f64 = 3.0;
 /// The answers to one request come within this time of each other.
 const BATCH_TIME: Duration = Duration::from_millis(30);
 /// A sender that has given no answer for this long has no more, or is not there.
@@ -37,6 +42,8 @@ const PATIENCE: Duration = Duration::from_millis(400);
 const ENTRY_PATIENCE: Duration = Duration::from_millis(250);
 /// It waits this long for a past that is coming, which is worth a little delay for the reserve that it brings.
 const PAST_PATIENCE: Duration = Duration::from_millis(600);
+/// After that, a past is still taken that has as much ready as a start without it would have.
+const LEAST_RUN: Duration = Duration::from_millis(300);
 /// A stream that has begun no video frame in this time is radio, which needs no intra picture.
 const VIDEO_WAIT: Duration = Duration::from_millis(150);
 const MAX_SEARCH: Duration = Duration::from_millis(1500);
@@ -72,6 +79,7 @@ pub struct Recall {
     has_video: bool,
     /// When the first live intra picture began to come.
     live_entry: Option<Duration>,
+    train: Train,
     past: Past,
     /// The latest place in the past that has come, the probes aside.
     newest_fetched: Option<Place>,
@@ -94,6 +102,7 @@ impl Recall {
             held: Held::default(),
             has_video: false,
             live_entry: None,
+            train: Train::default(),
             past: Past::default(),
             newest_fetched: None,
             requests: Requests::default(),
@@ -192,12 +201,7 @@ impl Recall {
         self.first = Some((now, first));
         self.last_news = now;
         actions.push_back(Action::Tell(now, TuningStep::Heard));
-        if self.wanted_past.is_zero() {
-            self.requests.plan(0, OLDEST, []);
-            self.stage = Stage::Searching;
-        } else {
-            self.stage = Stage::Probing { last_probes: None };
-        }
+        self.stage = Stage::Probing { last_probes: None };
     }
 
     /// Gives the place of a resend, and its original.
@@ -216,6 +220,7 @@ impl Recall {
         let is_probe = matches!(self.stage, Stage::Probing { .. });
         if let Some(sent) = self.first_request.filter(|_| is_probe) {
             self.requests.time_round_trip(now.saturating_sub(sent));
+            self.train.arrive(now);
         }
         let is_fetched = self.requests.answer(now, place);
         self.newest_fetched = self.newest_fetched.max(is_fetched.then_some(place));
@@ -236,6 +241,12 @@ impl Recall {
         if !self.past.contains(0) && now < self.last_news + BATCH_TIME {
             return;
         }
+        let line_speed = self.train.speed(self.past.age(first) / oldest.unsigned_abs().max(1));
+        if line_speed.is_some_and(|speed| speed < MIN_LINE_SPEED) {
+            tracing::debug!(line_speed, "no room on the line for a recall");
+            return self.go_live(now, actions);
+        }
+        self.requests.fit_pace(line_speed);
         if probes().any(|place| place > oldest && !self.past.contains(place)) {
             self.requests.expect_loss();
         }
@@ -252,8 +263,9 @@ impl Recall {
 
     /// Begins the burst as soon as playout could go on from an intra picture while the holes after it are filled.
     fn search(&mut self, now: Duration, actions: &mut Actions) {
-        let repair_time = self.requests.repair_time();
-        let ready = self.runs().find(|run| run.end == 0 || run.length >= repair_time);
+        let longest_needed = if self.is_overdue(now) { LEAST_RUN } else { Duration::MAX };
+        let needed = self.requests.repair_time().min(longest_needed);
+        let ready = self.runs().find(|run| run.end == 0 || run.length >= needed);
         if let Some(run) = ready {
             tracing::debug!(datagrams = -run.entry, "starting on a recalled intra picture");
             self.tell_round_trip(now, actions);
@@ -283,14 +295,16 @@ impl Recall {
             Stage::Probing { .. } => {
                 self.past.oldest().is_none() && self.live_entry.is_some_and(|at| now >= at + ENTRY_PATIENCE)
             }
-            Stage::Searching => {
-                (self.start(now).is_none() && self.requests.has_searched_all(now))
-                    || self.live_entry.is_some_and(|at| now >= at + PAST_PATIENCE)
-            }
+            Stage::Searching => self.start(now).is_none() && self.requests.has_searched_all(now),
             _ => return false,
         };
         let is_radio = !self.has_video && now >= began + VIDEO_WAIT;
-        is_spent || is_radio || now >= self.last_news + PATIENCE || now >= began + MAX_SEARCH
+        is_spent || is_radio || now >= self.last_news + PATIENCE || self.is_overdue(now)
+    }
+
+    fn is_overdue(&self, now: Duration) -> bool {
+        self.first.is_some_and(|(began, _)| now >= began + MAX_SEARCH)
+            || self.live_entry.is_some_and(|at| now >= at + PAST_PATIENCE)
     }
 
     /// Delivers the past up to its first hole, unless that hole will not be filled or there is no time left.

@@ -7,9 +7,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::{Range, RangeInclusive};
 use std::time::Duration;
 
-/// So many are asked for at first, and then so many more for each live datagram.
+/// So many are asked for at first, and then so many more for each live datagram as fill half of the line.
 const FIRST_BATCH: u32 = 32;
-const PACE: u32 = 3;
+const PACE: RangeInclusive<u32> = 3..=10;
 const MAX_BATCH: u32 = 128;
 const INTERVAL: Duration = Duration::from_millis(10);
 /// The round trip that is assumed until an answer has come, and what an answer gets beyond the round trip.
@@ -47,11 +47,16 @@ pub struct Requests {
     /// The holes in the live stream, and all of the past that has been asked for and has not come.
     missing: BTreeMap<Place, Missing>,
     newest_live: Place,
+    pace: Option<u32>,
     /// How much of the pace has been used, and how much the live stream has earned.
     spent: u32,
     earned: u32,
     last_request: Option<Duration>,
     round_trip: Option<Duration>,
+    /// How much longer than that the last answer took. Asking again any sooner would only lengthen the queue.
+    queued: Duration,
+    /// A request that left at this time has been answered, so those before it have had their turn in any queue.
+    answered_until: Duration,
     has_loss: bool,
 }
 
@@ -62,6 +67,11 @@ impl Requests {
         self.start = start;
         self.backward = limit..start;
         self.known = known.into_iter().collect();
+    }
+
+    /// The line can carry the stream `line_speed` times, if that is known.
+    pub fn fit_pace(&mut self, line_speed: Option<f64>) {
+        self.pace = line_speed.map(|speed| ((speed / 2.0) as u32).clamp(*PACE.start(), *PACE.end()));
     }
 
     pub fn search_no_further_back(&mut self) {
@@ -84,7 +94,8 @@ impl Requests {
         }
         self.has_loss |= step > 1;
         self.newest_live = place;
-        self.earned = (self.earned + PACE * step.unsigned_abs()).min(self.spent + MAX_BATCH - FIRST_BATCH);
+        let pace = self.pace.unwrap_or(*PACE.start());
+        self.earned = (self.earned + pace * step.unsigned_abs()).min(self.spent + MAX_BATCH - FIRST_BATCH);
     }
 
     /// Returns whether the datagram was wanted.
@@ -93,6 +104,10 @@ impl Requests {
         self.has_loss |= missing.tries > 1;
         if missing.tries > 0 {
             self.time_round_trip(now.saturating_sub(missing.first_request));
+        }
+        self.answered_until = self.answered_until.max(missing.first_request);
+        if let Some(shortest) = self.round_trip.filter(|_| missing.tries == 1) {
+            self.queued = now.saturating_sub(missing.first_request + shortest);
         }
         true
     }
@@ -106,9 +121,10 @@ impl Requests {
         self.round_trip
     }
 
-    /// How long a hole may take to fill. Zero on a path that has shown no loss.
+    /// How long a hole may take to fill. A path that has shown no loss gets only the time of its queue.
     pub fn repair_time(&self) -> Duration {
-        if self.has_loss { REPAIR_ROUNDS * self.timeout() } else { Duration::ZERO }
+        let rounds = if self.has_loss { REPAIR_ROUNDS } else { 0 };
+        rounds * (self.timeout() - self.queued) + self.queued
     }
 
     pub fn is_hopeless(&self, now: Duration, place: Place) -> bool {
@@ -162,7 +178,9 @@ impl Requests {
     fn is_due(&self, now: Duration, missing: &Missing) -> bool {
         let wait = match missing.tries {
             0 => Duration::ZERO,
+            1 if missing.last_request > self.answered_until => 2 * self.timeout(),
             1 => self.timeout(),
+            _ if self.queued > self.timeout() / HURRIED_PER_ROUND => self.timeout(),
             _ => self.timeout() / HURRIED_PER_ROUND,
         };
         now >= missing.last_request + wait
@@ -173,6 +191,6 @@ impl Requests {
     }
 
     fn timeout(&self) -> Duration {
-        self.round_trip.unwrap_or(FIRST_GUESS) + MARGIN
+        self.round_trip.unwrap_or(FIRST_GUESS) + self.queued + MARGIN
     }
 }
