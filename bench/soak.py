@@ -1,4 +1,6 @@
-"""Plays with repair and subtitles through loss, outages, restarts and channel changes, all on loopback.
+"""Plays with repair and content checks through loss, outages, restarts, channel changes and time-shift.
+
+All traffic is on loopback.
 
 Usage: soak.py [MINUTES]
 """
@@ -7,6 +9,7 @@ import array
 import json
 import mmap
 import os
+import stat
 import statistics
 import subprocess
 import sys
@@ -21,8 +24,12 @@ from common import AMPLAY, print_table
 CHANGES = 200
 RESTART_S = 50
 SYNC_S = 30
+TIMESHIFT_S = 60
+# One of these is pressed every few seconds: pause, go on, rewind, catch up, and back to live.
+SHIFT_KEYS = ["space", "space", "Left", "c", "End"]
+SHIFT_STEP_S = 7
 WIDTH, HEIGHT = 900, 600
-OUTAGES = "+".join(f"outage:{at}:3" for at in range(40, 1800, 70))
+OUTAGES = "+".join(f"outage:{at}:3" for at in range(40, 3600, 130))
 # The first channel is also the last, and its sender is the one that restarts.
 PATHS = ["loss:0.2+outage:20:3", "loss:1", OUTAGES, "jitter:80"]
 ADDRESSES = [
@@ -32,6 +39,19 @@ ADDRESSES = [
     "rtp://127.0.0.1:25034?backup=127.0.0.1:25044",
 ]
 CLIP_S = 24
+
+
+def unnamed_bytes(descriptor: Path) -> int:
+    """The past is kept in such files. One may be closed at any moment."""
+    try:
+        status = descriptor.stat()
+    except FileNotFoundError:
+        return 0
+    return status.st_blocks * 512 if stat.S_ISREG(status.st_mode) and status.st_nlink == 0 else 0
+
+
+def press(key: str) -> None:
+    subprocess.run(["xdotool", "key", key], check=True)
 
 
 class Soak:
@@ -49,7 +69,9 @@ class Soak:
         # With no such listener, the null sink runs 2 s ahead, and a measurement would begin by upsetting it.
         self.start("parec --device=null.monitor --latency-msec=5 --rate=8000 --raw /dev/null")
         time.sleep(2)
-        self.player = self.start(f"{AMPLAY} play list.m3u --subtitle-language en --json")
+        self.player = self.start(
+            f"{AMPLAY} play list.m3u --subtitle-language en --timeshift {TIMESHIFT_S} --json"
+        )
         self.senders = [self.send(channel) for channel in range(len(PATHS))]
         self.restarted = time.monotonic()
 
@@ -90,10 +112,11 @@ class Soak:
             self.senders[0], self.restarted = self.send(0), time.monotonic()
 
     def use(self) -> list[float]:
-        """Megabytes, threads and file descriptors."""
+        """Megabytes, threads, file descriptors, and megabytes in files without a name."""
         process = Path(f"/proc/{self.player.pid}")
         megabytes = int((process / "statm").read_text().split()[1]) * mmap.PAGESIZE / 1e6
-        return [megabytes, *(len(list((process / folder).iterdir())) for folder in ["task", "fd"])]
+        threads, files = (list((process / folder).iterdir()) for folder in ["task", "fd"])
+        return [megabytes, len(threads), len(files), sum(map(unnamed_bytes, files)) / 1e6]
 
     def flashes(self, until: float) -> list[float]:
         with open(self.folder / "Xvfb_screen0", "rb") as file:
@@ -135,14 +158,20 @@ def main(seconds: float) -> None:
         time.sleep(5)
         subprocess.run("xdotool search --name amplay windowfocus".split(), check=True)
         first_offset, changes, uses = soak.sound_offset(), 0, [list[list[float]]() for _ in range(6)]
+        shifts = 0
         # The last fifth has no change of channel, so that errors have time to add up.
         while (elapsed := time.monotonic() - start) < seconds - SYNC_S:
             soak.restart_if_due()
             uses[int(6 * elapsed / seconds)].append(soak.use())
             if changes < CHANGES * min(elapsed / (0.8 * seconds), 1):
-                subprocess.run("xdotool key Next".split(), check=True)
+                press("Next")
                 changes += 1
+            elif shifts < elapsed / SHIFT_STEP_S:
+                press(SHIFT_KEYS[shifts % len(SHIFT_KEYS)])
+                shifts += 1
             time.sleep(0.5)
+        press("End")
+        time.sleep(2)
         last_offset = soak.sound_offset()
         soak.player.terminate()
         streams = json.loads(soak.player.communicate(timeout=10)[0])["streams"]
@@ -150,16 +179,18 @@ def main(seconds: float) -> None:
         (part, map(statistics.median, zip(*use, strict=True))) for part, use in enumerate(uses, 1) if use
     ]
     rows = [[f"{part * seconds / 360:.0f}", *(f"{value:.0f}" for value in use)] for part, use in medians]
-    print_table(["Up to minute", "Memory, MB", "Threads", "File descriptors"], rows)
+    print_table(["Up to minute", "Memory, MB", "Threads", "File descriptors", "Disk, MB"], rows)
     programs = [program for stream in streams for program in stream["programs"]]
     underflows = sum(program["playout"]["underflows"] or 0 for program in programs)
     lost, repaired = (sum(it["datagrams"][count] or 0 for it in streams) for count in ["lost", "repaired"])
-    print(f"{len(streams) - 1} channel changes, {underflows} underflows.")
+    print(f"{len(streams) - 1} channel changes, {shifts} keys of time-shift, {underflows} underflows.")
     print(f"{lost} datagrams lost, and {repaired} repaired.")
     subtitled = sum(any(track["selected"] for track in program["subtitles"]) for program in programs)
     print(f"{subtitled} of {len(programs)} programmes had their subtitles on.")
+    checked = sum(program["content"] is not None for program in programs)
+    print(f"{checked} had their content checked.")
     print(f"Picture behind sound: {first_offset} at the start, {last_offset} at the end.")
 
 
 if __name__ == "__main__":
-    main(60 * float(sys.argv[1] if sys.argv[1:] else 30))
+    main(60 * float(sys.argv[1] if sys.argv[1:] else 60))
