@@ -30,14 +30,17 @@ pub fn play(policy: u8, datagrams: impl Iterator<Item = (Duration, Vec<u8>)>) {
     let policies = [Policy::OWN, Policy::RIVALS].concat();
     let settings = Settings::default().with_policy(policies[usize::from(policy) % policies.len()]);
     let (mut receiver, mut now) = (Receiver::with_media(settings), Duration::ZERO);
+    receiver.log_frames();
     for (pause, payload) in datagrams {
         now += pause;
         receiver.push(Datagram::new(now, &payload));
         while receiver.take_media().is_some() {}
+        receiver.take_frame_rows();
     }
     receiver.samples();
     receiver.finish();
     receiver.advance(now + Duration::from_secs(3600));
+    receiver.take_last_frame_rows();
     receiver.summary("");
 }
 
