@@ -105,6 +105,7 @@ impl Rig {
     }
 
     /// Plays until `is_done`, or gives the text of the first error.
+    #[track_caller]
     pub fn play_until(&mut self, is_done: impl Fn(&Self) -> bool) -> Result<(), String> {
         let start = Instant::now();
         self.pipeline.set_state(gst::State::Playing).unwrap();
@@ -122,12 +123,14 @@ impl Rig {
         Ok(())
     }
 
+    #[track_caller]
     pub fn play_to_end(&mut self) -> Result<(), String> {
         self.play_until(|rig| {
             rig.messages.last().is_some_and(|message| message.type_() == gst::MessageType::Eos)
         })
     }
 
+    #[track_caller]
     pub fn play_pictures(&mut self, count: usize) {
         let wanted = self.pictures.lock().len() + count;
         self.play_until(|rig| rig.pictures.lock().len() >= wanted).unwrap();

@@ -25,6 +25,7 @@ impl Viewer {
         Self { reports: element.subscribe(), rig, element, _folder: folder }
     }
 
+    #[track_caller]
     fn play_until(&mut self, is_reached: impl Fn(&Timeshift) -> bool) -> Timeshift {
         let found = RefCell::new(None);
         let look = |_: &Rig| {
@@ -36,6 +37,7 @@ impl Viewer {
         found.take().unwrap()
     }
 
+    #[track_caller]
     fn shift(&mut self, shift: Shift, is_reached: impl Fn(&Timeshift) -> bool) -> Timeshift {
         self.reports.try_iter().for_each(drop);
         self.element.shift(shift);
