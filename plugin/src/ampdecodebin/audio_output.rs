@@ -1,8 +1,8 @@
 //! Stretches decoded sound along the map that the pictures follow.
 
+use super::clock::running_time;
 use super::decoder::{clock_time, media_time};
 use super::decoder_link::{DecoderLink, Retimer};
-use super::playback::running_time;
 use super::stretch::Stretcher;
 use amplay_core::media::{ClockTime, ScreenEvent};
 

@@ -1,7 +1,8 @@
 //! The thread that decodes for the content checks what playout does not: every sound track, and some GOPs again.
 
 use super::AmpDecodeBin;
-use super::playback::{Playback, running_time};
+use super::clock::running_time;
+use super::playback::Playback;
 use amplay_content::{Results, Sidecar};
 use amplay_core::media::{Specimen, Suspicion};
 use std::time::Duration;

@@ -1,8 +1,9 @@
 //! What ties one decoder's output to the element: a pad of our own, and the retimer behind it.
 
 use super::AmpDecodeBin;
+use super::clock::running_time;
 use super::decoder::clock_time;
-use super::playback::{Kind, Playback, running_time};
+use super::playback::{Kind, Playback};
 use super::source_pad::SourcePad;
 use amplay_core::media::{ClockTime, Finding, MediaTime, MediaUnit, ScreenEvent, Seen};
 use gst::prelude::*;

@@ -1,5 +1,6 @@
 //! The element as GStreamer sees it: pads, properties and states.
 
+use super::clock::RunningClock;
 use super::playback::{Kind, Playback, Shared};
 use super::reporter::{self, Report};
 use super::sink_pad::Upstream;
@@ -17,6 +18,7 @@ use std::thread::JoinHandle;
 pub struct AmpDecodeBin {
     pub(super) sink_pad: gst::Pad,
     pub(super) playback: Shared,
+    pub(super) clock: RunningClock,
     pub(super) upstream: Mutex<Upstream>,
     pub(super) source_pads: [SourcePad; 2],
     pub(super) streams: Streams,
@@ -50,6 +52,7 @@ impl ObjectSubclass for AmpDecodeBin {
         Self {
             sink_pad,
             playback: Shared::default(),
+            clock: RunningClock::default(),
             upstream: Mutex::default(),
             source_pads: [Kind::Video, Kind::Audio].map(SourcePad::new),
             streams: Streams::default(),
@@ -133,8 +136,14 @@ impl ElementImpl for AmpDecodeBin {
         gst::debug!(CAT, imp = self, "{transition}");
         match transition {
             ReadyToPaused => self.start()?,
-            PausedToPlaying => self.playback.update(Playback::play),
-            PlayingToPaused => self.playback.update(Playback::pause),
+            PausedToPlaying => {
+                self.clock.run();
+                self.playback.update(Playback::play);
+            }
+            PlayingToPaused => {
+                self.playback.update(Playback::pause);
+                self.clock.stop(&self.obj());
+            }
             PausedToReady => self.playback.update(|playback| {
                 playback.is_stopping = true;
                 playback.abandon_media();
@@ -153,6 +162,7 @@ impl ElementImpl for AmpDecodeBin {
 
 impl AmpDecodeBin {
     fn start(&self) -> Result<(), gst::StateChangeError> {
+        self.clock.reset();
         *self.upstream.lock() = Upstream::default();
         self.playback.update(|playback| {
             playback.is_stopping = false;

@@ -14,6 +14,7 @@
 
 mod audio_output;
 mod checks;
+mod clock;
 mod decoder;
 mod decoder_link;
 mod filler;
@@ -40,10 +41,11 @@ pub use timeshift::{Shift, Timeshift};
 
 use amplay_core::media::ScreenEvent;
 use amplay_core::{Datagram, FrameRow, Input, PathMemory, Settings, StreamSummary, Transmit};
+use clock::running_time;
 use gst::glib;
 use gst::prelude::*;
 use gst::subclass::prelude::*;
-use playback::{Shared, running_time};
+use playback::Shared;
 use std::net::SocketAddr;
 use std::sync::LazyLock;
 use std::time::{Duration, Instant};

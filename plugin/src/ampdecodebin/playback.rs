@@ -1,11 +1,10 @@
 //! The engine, and the little else that the element's threads share.
 
+use super::CAT;
 use super::pulse::Pulse;
 use super::timeshift::Past;
-use super::{AmpDecodeBin, CAT};
 use amplay_core::media::{ClockTime, MediaTime, MediaUnit, Playhead, PlayoutMap, ScreenEvent, TrackKind};
 use amplay_core::{Receiver, Settings, State};
-use gst::prelude::*;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
@@ -323,8 +322,4 @@ impl Shared {
     pub fn wait_briefly(&self, mut playback: MutexGuard<Playback>, longest: Duration) {
         self.changed.wait_for(&mut playback, longest);
     }
-}
-
-pub fn running_time(element: &AmpDecodeBin) -> Option<Duration> {
-    element.current_running_time().map(Duration::from)
 }

@@ -1,6 +1,6 @@
 //! The thread that keeps playout moving when no data comes, and reports on it.
 
-use super::playback::running_time;
+use super::clock::running_time;
 use super::{AmpDecodeBin, CAT, Timeshift};
 use amplay_core::{AlarmNews, Availability, FrameRecord, Obstacle, Sample, State, StreamSummary, TrackCause};
 use gst::prelude::*;

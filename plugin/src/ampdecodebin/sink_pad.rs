@@ -4,8 +4,8 @@
 //! is held back until the stream's own clock says that each piece is due.
 
 use super::CAT;
+use super::clock::running_time;
 use super::imp::AmpDecodeBin;
-use super::playback::running_time;
 use amplay_core::{Datagram, Input, Paced, Pacer};
 use amplay_source::{LeadLimit, is_only_junk};
 use gio::prelude::*;

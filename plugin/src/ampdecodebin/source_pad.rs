@@ -3,9 +3,10 @@
 //! Sinks and muxers wait for each of their inputs. So a track that has nothing to give says so with GAP
 //! events, and one that is listed and does not come gets a pad for those alone. A muxer gets a `filler` instead.
 
+use super::clock::running_time;
 use super::decoder::clock_time;
 use super::filler::Filler;
-use super::playback::{Kind, OWN_LATENCY, running_time};
+use super::playback::{Kind, OWN_LATENCY};
 use super::streams::is_in_playbin3;
 use super::{AmpDecodeBin, CAT};
 use amplay_core::State;

@@ -1,10 +1,11 @@
 //! The thread that feeds one decoder, and replaces it when the stream or the decoder calls for it.
 
 use super::audio_output::AudioOutput;
+use super::clock::running_time;
 use super::decoder::{Decoder, Factories, Haste, Missing, decoder_package};
 use super::decoder_link::{DecoderLink, Retimer};
 use super::format::Format;
-use super::playback::{Kind, Playback, running_time};
+use super::playback::{Kind, Playback};
 use super::source_pad::announce_pads_if_complete;
 use super::video_output::VideoOutput;
 use super::{AmpDecodeBin, CAT};

@@ -1,9 +1,9 @@
 //! Gives each decoded picture the time at which playout shows it.
 
+use super::clock::running_time;
 use super::decoder::{clock_time, media_time};
 use super::decoder_link::{DecoderLink, Retimer};
 use super::glances::Glances;
-use super::playback::running_time;
 use super::subtitles::Subtitles;
 use amplay_core::State;
 use amplay_core::media::{ClockTime, MediaTime, ScreenEvent, Showing};

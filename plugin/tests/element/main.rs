@@ -11,6 +11,7 @@ mod ports;
 mod released_api;
 mod retuning;
 mod rig;
+mod starting;
 mod subtitles;
 mod timeshift;
 mod timing;

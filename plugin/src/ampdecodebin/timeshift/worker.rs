@@ -1,7 +1,8 @@
 //! The thread that writes the past, and plays from it while the viewer is behind live.
 
 use super::super::AmpDecodeBin;
-use super::super::playback::{Playback, Shared, running_time};
+use super::super::clock::running_time;
+use super::super::playback::{Playback, Shared};
 use super::store::{Entry, Store};
 use super::{Shift, Timeshift};
 use amplay_core::State;
