@@ -75,7 +75,8 @@ impl Monitor {
     /// From now on, each channel's last seconds are kept.
     pub fn keep_backlogs(&self) {
         let max_bytes = MAX_BYTES / self.places.len().max(1);
-        self.ask(move |streams| streams.iter_mut().map(|stream| stream.keep_backlog(max_bytes)).collect());
+        self.pool
+            .ask(move |streams| streams.iter_mut().map(|stream| stream.keep_backlog(max_bytes)).collect());
     }
 
     pub fn watches(&self, source: &Source) -> bool {
@@ -90,6 +91,6 @@ impl Monitor {
         let forward = move |streams: &mut Vec<Watched>| {
             streams.iter_mut().filter(|stream| stream.source == source).filter_map(Watched::forward).collect()
         };
-        self.ask(forward).pop()
+        self.pool.ask(forward).pop()
     }
 }

@@ -4,6 +4,7 @@
 mod backlog;
 mod evidence;
 mod lists;
+mod pool;
 mod recent;
 mod watched;
 mod worker;
@@ -21,23 +22,11 @@ use crate::decoding::{Rota, start_rota};
 use crate::snapshot::{Listed, Snapshot};
 use amplay_core::{Settings, StreamSummary};
 use amplay_source::{Channel, FeedOptions, Reporting, Source};
-use crossbeam_channel::Sender;
+use pool::Pool;
 use std::collections::{HashMap, HashSet};
-use std::thread::JoinHandle;
 use watched::Watched;
 
 pub const MAX_STREAMS: usize = 10_000;
-/// One core reads several times this many streams, and waking a second has its own cost.
-const STREAMS_PER_WORKER: usize = 32;
-
-/// Something to do on a worker's own thread, between its rounds of reading.
-type Job = Box<dyn FnOnce(&mut Vec<Watched>) + Send>;
-
-struct Worker {
-    jobs: Sender<Job>,
-    thread: JoinHandle<()>,
-    load: usize,
-}
 
 /// Where a stream is watched.
 struct Place {
@@ -57,7 +46,7 @@ pub struct Monitor {
     is_passive: bool,
     reporting: Reporting,
     rota: Option<Rota>,
-    workers: Vec<Worker>,
+    pool: Pool,
     /// By each stream's label, which is its `source` in summaries, logs and metrics.
     places: HashMap<String, Place>,
 }
@@ -72,7 +61,7 @@ impl Monitor {
             is_passive: false,
             reporting: Reporting::default(),
             rota: None,
-            workers: Vec::new(),
+            pool: Pool::default(),
             places: HashMap::new(),
         }
     }
@@ -102,22 +91,14 @@ impl Monitor {
         let identified = channels.iter().map(|channel| (channel.source.identity(), channel));
         let wanted = Vec::from_iter(identified.filter(|(identity, _)| seen.insert(identity.clone())));
         let dropped = self.keep_only(&wanted);
-        let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        while self.workers.len() < wanted.len().div_ceil(STREAMS_PER_WORKER).min(cores) {
-            let (jobs, queue) = crossbeam_channel::unbounded();
-            self.workers.push(Worker {
-                jobs,
-                thread: std::thread::spawn(move || worker::run(&queue)),
-                load: 0,
-            });
-        }
+        self.pool.prepare(wanted.len());
         let known: HashSet<_> = self.places.values().map(|place| place.identity.clone()).collect();
         for (order, (identity, channel)) in
             wanted.into_iter().enumerate().filter(|(_, (identity, _))| !known.contains(identity))
         {
             let label = self.free_label(&channel.source);
             let stream = self.open(label.clone(), channel);
-            let worker = self.assign(stream);
+            let worker = self.pool.assign(stream);
             self.places.insert(
                 label,
                 Place { identity, channel: channel.clone(), listed: Listed::default(), order, worker },
@@ -145,7 +126,7 @@ impl Monitor {
             }
         }
         if !changes.is_empty() {
-            self.ask(move |streams| {
+            self.pool.ask(move |streams| {
                 streams
                     .iter_mut()
                     .filter_map(|stream| changes.remove(&stream.source).map(|it| stream.relist(it)))
@@ -170,11 +151,11 @@ impl Monitor {
                     place.channel = channel.clone();
                     names.insert(label.clone(), channel.name.clone());
                 }
-                None => self.workers[place.worker].load -= 1,
+                None => self.pool.release(place.worker),
             }
             kept.is_some()
         });
-        self.ask(move |streams| {
+        self.pool.ask(move |streams| {
             let dropped =
                 Vec::from_iter(streams.extract_if(.., |stream| !names.contains_key(&stream.source)));
             streams.iter_mut().for_each(|stream| stream.channel = names[&stream.source].clone());
@@ -208,7 +189,7 @@ impl Monitor {
 
     /// In the order of the list.
     pub fn snapshots(&self) -> Vec<Snapshot> {
-        let mut snapshots = self.ask(|streams| streams.iter_mut().map(Watched::snapshot).collect());
+        let mut snapshots = self.pool.ask(|streams| streams.iter_mut().map(Watched::snapshot).collect());
         snapshots.sort_by_cached_key(|snapshot| self.order_of(&snapshot.summary));
         snapshots
     }
@@ -224,55 +205,12 @@ impl Monitor {
 
     /// What the user should hear about the sources, each thing once.
     pub fn take_advice(&self) -> Vec<String> {
-        self.ask(|streams| streams.iter_mut().flat_map(Watched::take_advice).collect())
+        self.pool.ask(|streams| streams.iter_mut().flat_map(Watched::take_advice).collect())
     }
 
     pub fn finish(self) -> Vec<StreamSummary> {
-        let mut summaries = self.ask(|streams| Watched::close_all(std::mem::take(streams)));
+        let mut summaries = self.pool.ask(|streams| Watched::close_all(std::mem::take(streams)));
         summaries.sort_by_cached_key(|summary| self.order_of(summary));
         summaries
-    }
-
-    fn assign(&mut self, stream: Watched) -> usize {
-        let (index, worker) = self
-            .workers
-            .iter_mut()
-            .enumerate()
-            .min_by_key(|(_, worker)| worker.load)
-            .expect("there is a worker for any stream");
-        worker.load += 1;
-        worker
-            .jobs
-            .send(Box::new(move |streams| streams.push(stream)))
-            .expect("workers last as long as the monitor");
-        index
-    }
-
-    /// Has every worker answer for its own streams.
-    fn ask<T: Send + 'static>(
-        &self,
-        question: impl FnOnce(&mut Vec<Watched>) -> Vec<T> + Clone + Send + 'static,
-    ) -> Vec<T> {
-        let (answer, answers) = crossbeam_channel::unbounded();
-        for worker in &self.workers {
-            let question = question.clone();
-            let answer = answer.clone();
-            let job = move |streams: &mut Vec<Watched>| drop(answer.send(question(streams)));
-            worker.jobs.send(Box::new(job)).expect("workers last as long as the monitor");
-        }
-        drop(answer);
-        answers.into_iter().flatten().collect()
-    }
-}
-
-impl Drop for Monitor {
-    /// Waits for the sockets to close, so that their ports can be used again at once.
-    fn drop(&mut self) {
-        for Worker { jobs, thread, .. } in self.workers.drain(..) {
-            let _ = jobs.send(Box::new(|streams| streams.iter().for_each(Watched::hang_up)));
-            drop(jobs);
-            // A worker that panicked has said so itself.
-            let _ = thread.join();
-        }
     }
 }

@@ -1,10 +1,12 @@
 //! A thread that goes round its feeds.
 
-use super::Job;
 use super::watched::Watched;
 use amplay_source::Batch;
 use crossbeam_channel::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
+
+/// Something to do on a worker's own thread, between its rounds of reading.
+pub type Job = Box<dyn FnOnce(&mut Vec<Watched>) + Send>;
 
 /// Datagrams gather between rounds, so that one call reads many and a stream's state stays in the cache for
 /// them all. The kernel has timed them, so the wait costs no accuracy.

@@ -99,7 +99,7 @@ impl Evidence {
         let hold = holds.filter(|_| monitor.rota.is_some()).max().unwrap_or_default().min(MAX_HOLD);
         let length = self.before + NOTICE + hold;
         let max_bytes = MAX_BYTES / monitor.places.len().max(1);
-        monitor.ask(move |streams| {
+        monitor.pool.ask(move |streams| {
             streams.iter_mut().map(|stream| stream.keep_evidence(length, max_bytes)).collect()
         });
     }
@@ -163,7 +163,7 @@ impl Evidence {
             return HashMap::new();
         }
         let captures = self.captures.clone();
-        let excerpts = monitor.ask(move |streams| {
+        let excerpts = monitor.pool.ask(move |streams| {
             let excerpt = |capture: &Capture| {
                 let stream = streams.iter().find(|stream| stream.source == capture.source)?;
                 Some((capture.alarm, stream.excerpt(capture.taken, capture.from)))
