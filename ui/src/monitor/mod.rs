@@ -24,11 +24,12 @@ use amplay_core::{Settings, StreamSummary};
 use amplay_source::{Channel, FeedOptions, Reporting, Source};
 use pool::Pool;
 use std::collections::{HashMap, HashSet};
+use std::time::Instant;
 use watched::Watched;
 
 pub const MAX_STREAMS: usize = 10_000;
 
-/// Where a stream is watched.
+/// What is known of a stream outside its worker.
 struct Place {
     identity: String,
     channel: Channel,
@@ -36,7 +37,6 @@ struct Place {
     listed: Listed,
     /// The stream's place in the list.
     order: usize,
-    worker: usize,
 }
 
 pub struct Monitor {
@@ -61,7 +61,7 @@ impl Monitor {
             is_passive: false,
             reporting: Reporting::default(),
             rota: None,
-            pool: Pool::default(),
+            pool: Pool::new(std::thread::available_parallelism().map_or(1, usize::from)),
             places: HashMap::new(),
         }
     }
@@ -98,10 +98,10 @@ impl Monitor {
         {
             let label = self.free_label(&channel.source);
             let stream = self.open(label.clone(), channel);
-            let worker = self.pool.assign(stream);
+            self.pool.assign(stream);
             self.places.insert(
                 label,
-                Place { identity, channel: channel.clone(), listed: Listed::default(), order, worker },
+                Place { identity, channel: channel.clone(), listed: Listed::default(), order },
             );
         }
         dropped
@@ -145,13 +145,10 @@ impl Monitor {
             let kept = by_identity
                 .get(&place.identity)
                 .filter(|(_, channel)| channel.headers == place.channel.headers);
-            match kept {
-                Some(&(order, channel)) => {
-                    place.order = order;
-                    place.channel = channel.clone();
-                    names.insert(label.clone(), channel.name.clone());
-                }
-                None => self.pool.release(place.worker),
+            if let Some(&(order, channel)) = kept {
+                place.order = order;
+                place.channel = channel.clone();
+                names.insert(label.clone(), channel.name.clone());
             }
             kept.is_some()
         });
@@ -185,6 +182,11 @@ impl Monitor {
             channel.source.feedback(&self.reporting, settings.requests).filter(|_| !self.is_passive);
         let options = FeedOptions::for_playout(&settings, self.interface.clone());
         Watched::open(label, channel, &options, settings, self.rota.as_mut().map(Rota::add_stream))
+    }
+
+    /// Takes a further core if the streams need one. Call it about once a second.
+    pub fn keep_up(&mut self) {
+        self.pool.keep_up(Instant::now());
     }
 
     /// In the order of the list.

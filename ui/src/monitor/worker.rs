@@ -3,10 +3,26 @@
 use super::watched::Watched;
 use amplay_source::Batch;
 use crossbeam_channel::{Receiver, RecvTimeoutError};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 /// Something to do on a worker's own thread, between its rounds of reading.
 pub type Job = Box<dyn FnOnce(&mut Vec<Watched>) + Send>;
+
+/// The time that a worker has spent on anything but waiting, in microseconds.
+#[derive(Default)]
+pub struct BusyTime(AtomicU64);
+
+impl BusyTime {
+    pub fn add(&self, span: Duration) {
+        self.0.fetch_add(span.as_micros() as u64, Relaxed);
+    }
+
+    /// Gives the time since the last call.
+    pub fn take(&self) -> Duration {
+        Duration::from_micros(self.0.swap(0, Relaxed))
+    }
+}
 
 /// Datagrams gather between rounds, so that one call reads many and a stream's state stays in the cache for
 /// them all. The kernel has timed them, so the wait costs no accuracy.
@@ -32,7 +48,7 @@ impl Pace {
     }
 }
 
-pub fn run(jobs: &Receiver<Job>) {
+pub fn run(jobs: &Receiver<Job>, busy: &BusyTime) {
     let mut streams = Vec::<Watched>::new();
     let mut batch = Batch::default();
     let mut pace = BRISK;
@@ -58,6 +74,7 @@ pub fn run(jobs: &Receiver<Job>) {
                 round = pace.longest_round;
             }
         }
+        busy.add(started.elapsed());
     }
 }
 

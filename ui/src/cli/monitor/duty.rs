@@ -89,6 +89,7 @@ impl<'a> Duty<'a> {
     }
 
     pub fn look(&mut self, is_last: bool) {
+        self.streams.keep_up();
         self.streams.apply(&self.rules);
         let snapshots = self.streams.snapshots();
         let now = unix_now();

@@ -106,7 +106,8 @@ impl Session {
     }
 
     pub(super) fn show_wall(&mut self) {
-        let Some(wall) = &self.wall else { return };
+        let Some(wall) = &mut self.wall else { return };
+        wall.keep_up();
         let tiles = wall::tiles(wall);
         if tiles != self.tiles || tiles.iter().any(|tile| tile.sample.mos.is_some()) {
             self.update(Update::Wall(tiles.clone()));
