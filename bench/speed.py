@@ -22,10 +22,7 @@ from common import AMPLAY, ROOT, WORK, make_clip, print_table
 ROUNDS = 10
 PEER = str(ROOT / "target/release/examples/bench-peer")
 FIRST_PORT = 20000
-FIRST_CORE, *OTHER_CORES = sorted(os.sched_getaffinity(0))
-# What is measured has one core to itself, and the load comes from another.
-ON_ONE_CORE = ["taskset", "-c", str(FIRST_CORE)]
-ON_ANOTHER = ["taskset", "-c", str((OTHER_CORES or [FIRST_CORE])[-1])]
+ON_ONE_CORE = ["taskset", "-c", str(min(os.sched_getaffinity(0)))]
 
 
 @dataclass
@@ -109,20 +106,19 @@ class Load:
     def __init__(self, streams: int) -> None:
         self.where, self.clip, self.sent = [str(FIRST_PORT), str(streams)], hd_clip(), 0
         urls = [f"rtp://127.0.0.1:{FIRST_PORT + index}" for index in range(streams)]
-        self.floor = [*ON_ONE_CORE, PEER, "read", *self.where]
-        self.ours = [*ON_ONE_CORE, AMPLAY, "monitor", *urls, "--json"]
+        self.floor = [PEER, "read", *self.where]
+        self.ours = [AMPLAY, "monitor", *urls, "--json"]
 
     def send(self, seconds: int = 20) -> None:
-        command = [*ON_ANOTHER, PEER, "send", *self.where, str(self.clip), str(seconds)]
+        command = [PEER, "send", *self.where, str(self.clip), str(seconds)]
         self.sent = int(subprocess.check_output(command))
         # The floor reads no more once it is told to stop.
         time.sleep(0.3)
 
     def instructions_a_datagram(self, reader: list[str]) -> float:
         """A short run is taken from a long one, which leaves the start out."""
-        command = reader[len(ON_ONE_CORE) :]
-        short, sent_in_short = instructions(command, lambda: self.send(2)), self.sent
-        return (instructions(command, self.send) - short) / (self.sent - sent_in_short)
+        short, sent_in_short = instructions(reader, lambda: self.send(2)), self.sent
+        return (instructions(reader, self.send) - short) / (self.sent - sent_in_short)
 
 
 def monitor() -> None:
