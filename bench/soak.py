@@ -29,6 +29,8 @@ TIMESHIFT_S = 60
 SHIFT_KEYS = ["space", "space", "Left", "c", "End"]
 SHIFT_STEP_S = 7
 WIDTH, HEIGHT = 900, 600
+# This pixel is in the picture, clear of the channel list and of the subtitles.
+FLASH_X, FLASH_Y = 600, 200
 OUTAGES = "+".join(f"outage:{at}:3" for at in range(40, 3600, 130))
 # The first channel is also the last, and its sender is the one that restarts.
 PATHS = ["loss:0.2+outage:20:3", "loss:1", OUTAGES, "jitter:80"]
@@ -121,7 +123,8 @@ class Soak:
     def flashes(self, until: float) -> list[float]:
         with open(self.folder / "Xvfb_screen0", "rb") as file:
             screen = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        pixel, was_lit, times = len(screen) - 4 * (WIDTH * (HEIGHT - 200) - 200), True, []
+        pixel = len(screen) - 4 * (WIDTH * (HEIGHT - FLASH_Y) - FLASH_X)
+        was_lit, times = True, []
         while time.monotonic() < until:
             if (is_lit := screen[pixel] > 128) and not was_lit:
                 times.append(time.monotonic())
