@@ -17,11 +17,14 @@ fn segment(kind: u8, body: &[u8]) -> Vec<u8> {
     [&[0x0f, kind, 0, 1][..], &(body.len() as u16).to_be_bytes(), body].concat()
 }
 
-/// A white region of 400 by 60, or a page with none.
+/// A clear region of 400 by 60 that a white object covers, or a page with none.
 fn bitmap(is_shown: bool) -> Vec<u8> {
+    const TWO_WHITE_RUNS_OF_200: [u8; 8] = [0x11, 0x0f, 0xaf, 0x70, 0xfa, 0xf7, 0, 0xf0];
     let page = if is_shown { &[30, 0x08, 0, 0, 0, 160, 1, 200][..] } else { &[30, 0x18] };
-    let region = segment(0x11, &[0, 0x08, 1, 144, 0, 60, 0x48, 0, 0, 0x70]);
-    [vec![0x20, 0], segment(0x10, page), region, segment(0x80, &[]), vec![0xff]].concat()
+    let region = segment(0x11, &[0, 0x08, 1, 144, 0, 60, 0x48, 0, 0, 0, 0, 1, 0, 0, 0, 0]);
+    let field = TWO_WHITE_RUNS_OF_200.repeat(30);
+    let object = segment(0x13, &[&[0, 1, 0, 0, 240, 0, 240][..], &field, &field].concat());
+    [vec![0x20, 0], segment(0x10, page), region, object, segment(0x80, &[]), vec![0xff]].concat()
 }
 
 /// Page 888, followed by the header of another, which is what completes it.
@@ -91,7 +94,8 @@ fn each_kind_shows_with_its_own_frames_at_a_slow_rate() {
     let folder = tempfile::tempdir().unwrap();
     let file = write_clip(folder.path());
     init();
-    for number in 1..=3 {
+    // The bitmap must show whole. Text has far fewer bright pixels.
+    for (number, least_bright) in [(1, 400 * 60), (2, 200), (3, 200)] {
         let pipeline = format!(
             "filesrc location={} ! ampdecodebin policy=amp start-frames=10 subtitles={number} ! appsink name=out sync=false",
             file.display()
@@ -101,7 +105,10 @@ fn each_kind_shows_with_its_own_frames_at_a_slow_rate() {
         let sink: gst_app::AppSink = pipeline.by_name("out").unwrap().downcast().unwrap();
         let look = |sample: gst::Sample| {
             let luma = sample.buffer().unwrap().map_readable().unwrap();
-            (luma[0] > 128, luma[720 * 300..720 * 576].iter().filter(|&&value| value > 128).count() > 200)
+            (
+                luma[0] > 128,
+                luma[720 * 300..720 * 576].iter().filter(|&&value| value > 128).count() >= least_bright,
+            )
         };
         let seen: Vec<_> =
             std::iter::from_fn(|| sink.try_pull_sample(gst::ClockTime::from_seconds(30))).map(look).collect();

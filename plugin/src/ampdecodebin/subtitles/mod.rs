@@ -4,6 +4,7 @@
 
 mod captions;
 mod filter;
+mod regions;
 
 use super::decoder_link::DecoderLink;
 use amplay_core::media::{MediaTime, MediaUnit};
@@ -61,7 +62,7 @@ impl Subtitles {
             self.change_track(link, track);
         }
         let Some(painter) = &mut self.painter else { return picture };
-        units.into_iter().for_each(|unit| painter.read(unit));
+        units.iter().for_each(|unit| painter.read(unit));
         painter.draw(media, picture)
     }
 
@@ -107,9 +108,13 @@ impl Painter {
     }
 
     /// It is due by now.
-    fn read(&mut self, unit: MediaUnit) {
+    fn read(&mut self, unit: &MediaUnit) {
         let time = unit.decode;
-        let mut buffer = gst::Buffer::from_slice(unit);
+        let mut payload = unit.as_ref().to_vec();
+        if unit.codec == Codec::DvbSubtitles {
+            regions::widen(&mut payload);
+        }
+        let mut buffer = gst::Buffer::from_mut_slice(payload);
         buffer.make_mut().set_pts(super::decoder::stamp(time));
         // A damaged packet costs only its own subtitle.
         match &self.source {
