@@ -41,6 +41,15 @@ impl Pipeline {
     /// Without a screen, picture and sound are decoded and thrown away.
     pub fn start(source: String, setup: &Setup, screen: Option<&Arc<Screen>>) -> Result<Self> {
         let sound = (screen.is_some() && !setup.is_silent).then(sound::branch).flatten();
+        Self::start_with_sound(source, setup, screen, sound)
+    }
+
+    fn start_with_sound(
+        source: String,
+        setup: &Setup,
+        screen: Option<&Arc<Screen>>,
+        sound: Option<gst::Bin>,
+    ) -> Result<Self> {
         let latency = if sound.is_some() { SOUND_LATENCY } else { SILENT_LATENCY };
         let element = AmpDecodeBin::new(setup.settings);
         if setup.logs_frames {
@@ -65,6 +74,7 @@ impl Pipeline {
     pub fn retuned(mut self, source: String, settings: Settings) -> Self {
         self.source = source;
         self.element.retune(settings);
+        self.restart_sound();
         self.reports = self.element.subscribe();
         while self.poll().is_some() {}
         self
@@ -81,6 +91,20 @@ impl Pipeline {
         let pause = gst::ClockTime::try_from(pause).unwrap_or_default();
         self.pipeline.set_base_time(self.pipeline.base_time().unwrap_or_default() + pause);
         let _ = self.pipeline.set_state(gst::State::Playing);
+        self.restart_sound();
+    }
+
+    /// Gives the sound server a new stream in place of one that a flush or a pause has corked.
+    ///
+    /// PulseAudio 16's library gives a time years ahead if it is asked just after uncorking, and never goes back from it.
+    /// The sink would then drop all further sound as late.
+    fn restart_sound(&self) {
+        let _no_joining = self.takes_branches.lock();
+        let Some(sound) = self.sound.as_ref().filter(|sound| sound.parent().is_some()) else { return };
+        // A failure comes as a message.
+        let _ = sound.set_state(gst::State::Ready);
+        let _ = sound.sync_state_with_parent();
+        let _ = self.pipeline.recalculate_latency();
     }
 
     pub fn has_sound(&self) -> bool {
@@ -188,11 +212,60 @@ mod tests {
     use super::*;
     use crate::player::viewing::{Opening, Reception, Viewing};
     use amplay_source::Source;
+    use gst_app::gst_base::{BaseSink, prelude::BaseSinkExt};
+    use std::slice::Chunks;
+    use std::time::Instant;
+
+    const DEMO_CLIP: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../assets/demo.ts");
+
+    /// Feeds the clip at about its own rate, until the sink has played some sound that it had not before.
+    fn play_some_sound(pipeline: &Pipeline, sink: &gst_app::AppSink, pieces: &mut Chunks<u8>) {
+        let take_sound = || std::iter::from_fn(|| sink.try_pull_sample(gst::ClockTime::ZERO));
+        take_sound().for_each(drop);
+        let heard = pieces.flat_map(|piece| {
+            pipeline.element.feed(Instant::now(), piece, None);
+            std::thread::sleep(Duration::from_millis(17));
+            take_sound()
+        });
+        assert_eq!(heard.take(10).count(), 10, "the clip ended without sound");
+        assert_eq!(sink.dynamic_cast_ref::<BaseSink>().unwrap().latency(), SOUND_LATENCY);
+    }
+
+    #[test]
+    fn sound_goes_on_in_a_new_stream_after_a_change_of_channel_and_after_a_pause() {
+        gst::init().unwrap();
+        let sound = gst::parse::bin_from_description("appsink name=out async=false", true).unwrap();
+        let sink: gst_app::AppSink = sound.by_name("out").unwrap().downcast().unwrap();
+        let setup = Setup::default();
+        let pipeline = Pipeline::start_with_sound("a".to_owned(), &setup, None, Some(sound)).unwrap();
+        let (opens, openings) = crossbeam_channel::unbounded();
+        let bus = pipeline.pipeline.bus().unwrap();
+        bus.enable_sync_message_emission();
+        bus.connect_sync_message(None, move |_, message| {
+            if let gst::MessageView::StateChanged(change) = message.view()
+                && (change.old(), change.current()) == (gst::State::Ready, gst::State::Paused)
+                && message.src().is_some_and(|source| source.name() == "out")
+            {
+                let _ = opens.send(());
+            }
+        });
+        let clip = std::fs::read(DEMO_CLIP).unwrap();
+        let mut pieces = clip.chunks(7 * 188);
+
+        play_some_sound(&pipeline, &sink, &mut pieces);
+        let pipeline = pipeline.retuned("b".to_owned(), setup.settings);
+        play_some_sound(&pipeline, &sink, &mut pieces);
+        assert_eq!(openings.len(), 2);
+        pipeline.pause();
+        pipeline.resume(Duration::ZERO);
+        play_some_sound(&pipeline, &sink, &mut pieces);
+        assert_eq!(openings.len(), 3);
+    }
 
     #[test]
     fn it_closes_while_a_branch_is_joining() {
         gst::init().unwrap();
-        let clip = Source::File(concat!(env!("CARGO_MANIFEST_DIR"), "/../assets/demo.ts").into());
+        let clip = Source::File(DEMO_CLIP.into());
         let mut setup = Setup::default();
         setup.settings.playout.policy = amplay_core::Policy::Amp;
         let opening = Opening {
