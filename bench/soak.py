@@ -149,11 +149,10 @@ class Soak:
         until = time.monotonic() + SYNC_S
         with ThreadPoolExecutor() as pool:
             heard, seen = pool.submit(self.beeps, until), pool.submit(self.flashes, until)
-        if not heard.result() or len(seen.result()) < 3:
-            sys.exit(f"In {SYNC_S} s there were {len(heard.result())} beeps and {len(seen.result())} flashes.")
-        offsets = [
-            min((flash - beep for beep in heard.result()), key=abs) * 1e3 for flash in seen.result()[1:-1]
-        ]
+        beeps, flashes = heard.result(), seen.result()
+        if not beeps or len(flashes) < 3:
+            sys.exit(f"In {SYNC_S} s there were {len(beeps)} beeps and {len(flashes)} flashes.")
+        offsets = [min((flash - beep for beep in beeps), key=abs) * 1e3 for flash in flashes[1:-1]]
         return f"{statistics.median(offsets):+.0f} ms over {len(offsets)} flashes"
 
 
