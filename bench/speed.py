@@ -22,7 +22,8 @@ from common import AMPLAY, ROOT, WORK, make_clip, print_table
 ROUNDS = 10
 PEER = str(ROOT / "target/release/examples/bench-peer")
 FIRST_PORT = 20000
-ON_ONE_CORE = ["taskset", "-c", str(min(os.sched_getaffinity(0)))]
+FIRST_CORE, *OTHER_CORES = sorted(os.sched_getaffinity(0))
+ON_ONE_CORE = ["taskset", "-c", str(FIRST_CORE)]
 
 
 @dataclass
