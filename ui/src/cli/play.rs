@@ -190,6 +190,7 @@ impl WatchOptions {
     }
 
     pub fn setup(&self) -> Result<(Setup, Preferences)> {
+        player::share_heaps();
         keep_apart(None, &self.outputs())?;
         let has_display = ["DISPLAY", "WAYLAND_DISPLAY"]
             .iter()

@@ -5,6 +5,7 @@
 mod archive;
 mod command;
 mod file_place;
+mod heaps;
 mod lookback;
 mod neighbours;
 mod pipeline;
@@ -22,6 +23,7 @@ mod zap;
 
 pub use command::{Change, Command, Remote, Update, memorable};
 pub use file_place::FilePlace;
+pub use heaps::share_heaps;
 pub use neighbours::Allowance;
 pub use screen::Screen;
 pub use session::Session;

@@ -242,3 +242,24 @@ fn a_recording_survives_a_kill_and_a_full_disk() {
         number(&summary, "/streams/0/datagrams/received") > 30.0 && summary["notes"] == serde_json::json!([])
     );
 }
+
+#[test]
+#[cfg(all(target_os = "linux", target_env = "gnu", target_pointer_width = "64"))]
+fn the_threads_of_a_player_share_their_heaps() {
+    const HEAP_BYTES: u64 = 64 << 20;
+    let (place, port) = (Place::new(), free_port());
+    let player = place.start_player(&format!("rtp://127.0.0.1:{port}"));
+    let _sender = place.start(&format!("amplay send clip.ts rtp://127.0.0.1:{port} --loop --duration 60"));
+    player.await_stderr(" playing ");
+
+    // glibc aligns each heap but the first to its full size, and keeps the unused part inaccessible.
+    let maps = std::fs::read_to_string(format!("/proc/{}/maps", player.id())).unwrap();
+    let address = |text: &str| u64::from_str_radix(text, 16).unwrap();
+    let further_heaps = maps
+        .lines()
+        .filter_map(|line| line.split_once(" ---p ")?.0.split_once('-'))
+        .filter(|(start, end)| address(end) % HEAP_BYTES == 0 && address(end) - address(start) > 1 << 20)
+        .count();
+    // A limit that was set too late would leave one for each thread before it.
+    assert!((1..=2).contains(&further_heaps), "{further_heaps} in {maps}");
+}
