@@ -58,9 +58,11 @@ impl Browser {
             .take()
     }
 
+    /// Also waits for the page to load, as its elements are there before its style sheet lays them out.
     #[track_caller]
-    pub fn await_true(&mut self, script: &str) {
-        wait_for(script, || self.evaluate(script) == true);
+    pub fn await_true(&mut self, condition: &str) {
+        let script = format!("document.readyState == 'complete' && ({condition})");
+        wait_for(&script, || self.evaluate(&script) == true);
     }
 }
 
