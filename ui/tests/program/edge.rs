@@ -64,14 +64,11 @@ impl Edge {
     #[track_caller]
     fn await_state(&self, what: &str, is_reached: impl Fn(&Value) -> bool) -> Value {
         let mut state = Value::Null;
-        wait_for(what, || {
-            let latest = serde_json::from_str(&self.get("/api/edge")).unwrap();
-            if state != latest {
-                println!("{latest}");
-                state = latest;
-            }
+        let is_in_time = comes_true(|| {
+            state = serde_json::from_str(&self.get("/api/edge")).unwrap();
             is_reached(&state)
         });
+        assert!(is_in_time, "gave up waiting for {what}, with {state}");
         state
     }
 }

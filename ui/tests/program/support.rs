@@ -186,12 +186,20 @@ impl Finished {
 }
 
 #[track_caller]
-pub fn wait_for(what: &str, mut is_done: impl FnMut() -> bool) {
+pub fn wait_for(what: &str, is_done: impl FnMut() -> bool) {
+    assert!(comes_true(is_done), "gave up waiting for {what}");
+}
+
+/// Waits, and says whether the condition held in time.
+pub fn comes_true(mut is_done: impl FnMut() -> bool) -> bool {
     let start = Instant::now();
     while !is_done() {
-        assert!(start.elapsed() < PATIENCE, "gave up waiting for {what}");
+        if start.elapsed() >= PATIENCE {
+            return false;
+        }
         std::thread::sleep(Duration::from_millis(20));
     }
+    true
 }
 
 /// A file that release 6701982 wrote, or an input that must never change.
