@@ -4,6 +4,7 @@ Usage: crowd.py [crowd] [browser]
 """
 
 import json
+import os
 import resource
 import socket
 import statistics
@@ -140,7 +141,9 @@ def browser() -> None:
     Origin.asked.clear()
     with serving(page) as site, tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
         quiet = "--disable-background-networking --disable-component-update --disable-sync --no-first-run"
-        options = f"--headless --no-sandbox --disable-gpu --no-proxy-server --user-data-dir={profile} {quiet}"
+        # Chromium does not start as root with its sandbox.
+        sandbox = "--no-sandbox" if os.geteuid() == 0 else ""
+        options = f"--headless {sandbox} --disable-gpu --no-proxy-server --user-data-dir={profile} {quiet}"
         only_loopback = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
         with running(["chromium", *options.split(), only_loopback, "--remote-debugging-port=0", site]):
             deadline = time.monotonic() + 60

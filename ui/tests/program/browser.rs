@@ -7,7 +7,9 @@ use std::process::{Child, ChildStdout, Command, Stdio};
 use tempfile::TempDir;
 
 /// Chromium takes its orders on descriptor 3, and answers on 4. It can look up no name but loopback's.
-const LAUNCH: &str = "exec chromium --headless --no-sandbox --disable-gpu --remote-debugging-pipe --no-proxy-server \
+/// It does not start as root with its sandbox, so only root goes without.
+const LAUNCH: &str = "[ \"$(id -u)\" = 0 ] && set -- --no-sandbox; \
+                      exec chromium \"$@\" --headless --disable-gpu --remote-debugging-pipe --no-proxy-server \
                       --disable-background-networking --host-resolver-rules='MAP * ~NOTFOUND, EXCLUDE 127.0.0.1' \
                       --user-data-dir=\"$0\" 3<&0 4>&1 >/dev/null 2>&1";
 
